@@ -1,0 +1,1 @@
+"""The one ADMM loop, its F-procedures, prox and polish, and the parameter rules. Internal."""

@@ -1,0 +1,171 @@
+"""Algorithm 3 of Alves, Eckstein, Geremia and Melo: inexact inertial relaxed ADMM for f + g."""
+
+import numpy as np
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.float cimport DBL_EPSILON
+from libc.math cimport isfinite, sqrt
+
+from skadmm.core.inertia cimport InertiaGuard
+from skadmm.core.vectors cimport dot, extrapolate
+
+# At a solution both sides of the inner test are noise; this many roundings count as zero.
+cdef double ROUNDING = 8 * DBL_EPSILON
+
+
+cdef class Procedure:
+    """An F-procedure: better and better pairs (x, y) with y in df(x) + p + c (x - z)."""
+
+    def __init__(self, const double[::1] x):
+        self.size = x.shape[0]
+        self.iterates = np.zeros((3, self.size))
+        self.iterates[0, :] = x
+        self.iterates[1, :] = x
+        self.x = &self.iterates[0, 0]
+        self.x_previous = &self.iterates[1, 0]
+        self.y = &self.iterates[2, 0]
+
+    cdef int begin(
+        self, double inertia, const double* p, const double* z, double c
+    ) except -1 nogil:
+        """Open a new subproblem at the extrapolated x. p and z stay valid until the next."""
+        raise NotImplementedError
+
+    cdef int advance(self) except -1 nogil:
+        """Write the next pair and return 1, or return 0 if there is none."""
+        raise NotImplementedError
+
+
+cdef class Prox:
+    """The proximal operator of g."""
+
+    cdef int apply(self, double* point, double step) except -1 nogil:
+        """Replace `point` by the prox of step * g at it."""
+        raise NotImplementedError
+
+
+cdef class Loop:
+    """The state of one ADMM run. The caller decides when to stop.
+
+    `strict` chooses the inner test of the paper's experiments over that of its theory.
+    An inner solve also ends at |y| <= `inner_floor`, or after `max_inner` pairs.
+    """
+
+    def __init__(
+        self,
+        Procedure procedure not None,
+        Prox prox not None,
+        const double[::1] z,
+        const double[::1] p,
+        double c,
+        double sigma,
+        double inertia,
+        double rho,
+        bint strict=False,
+        double inner_floor=0.0,
+        int max_inner=1000,
+    ):
+        self.size = procedure.size
+        if prox.size != self.size:
+            raise ValueError("The F-procedure and the prox differ in size.")
+        self.procedure, self.prox, self.guard = procedure, prox, InertiaGuard()
+        self.c, self.sigma, self.inertia, self.rho = c, sigma, inertia, rho
+        self.strict, self.inner_floor, self.max_inner = strict, inner_floor, max_inner
+        self.finite = True
+        self.state = np.zeros((6, self.size))
+        self.state[0, :] = z
+        self.state[1, :] = p
+        self.state[2, :] = z
+        self.state[3, :] = p
+        self.z_now, self.p_now = &self.state[0, 0], &self.state[1, 0]
+        self.z_previous, self.p_previous = &self.state[2, 0], &self.state[3, 0]
+        self.z_trial, self.difference = &self.state[4, 0], &self.state[5, 0]
+
+    @property
+    def x(self):
+        return np.array(self.procedure.iterates[0])
+
+    @property
+    def z(self):
+        return np.array(self.state[0])
+
+    @property
+    def p(self):
+        return np.array(self.state[1])
+
+    def run(self, long iterations):
+        """Take this many steps, or fewer if a value stops being finite."""
+        for _ in range(iterations):
+            with nogil:
+                self.step()
+            PyErr_CheckSignals()
+            if not self.finite:
+                break
+
+    cdef int step(self) except -1 nogil:
+        cdef double inertia = self.guard.allow(self.inertia, self.rho, self.step_length)
+        extrapolate(self.size, inertia, self.z_now, self.z_previous)
+        extrapolate(self.size, inertia, self.p_now, self.p_previous)
+        if self.solve_inexactly(inertia) and self.finite:
+            self.project()
+            self.n_iterations += 1
+        return 0
+
+    cdef int solve_inexactly(self, double inertia) except -1 nogil:
+        """Draw pairs until the relative-error test passes. Return how many were drawn."""
+        cdef int j, drawn = 0, size = self.size
+        cdef double c = self.c, error, primal, dual, floor
+        cdef const double* x = self.procedure.x
+        cdef const double* y = self.procedure.y
+        cdef const double* z_hat = self.z_now
+        cdef const double* p_hat = self.p_now
+        cdef double* z = self.z_trial
+        cdef double* difference = self.difference
+
+        floor = ROUNDING * (sqrt(dot(size, p_hat, p_hat)) + c * sqrt(dot(size, z_hat, z_hat)))
+        floor = max(floor, self.inner_floor)
+        self.accepted = self.exhausted = False
+        self.procedure.begin(inertia, p_hat, z_hat, c)
+        while self.finite and not self.accepted and drawn < self.max_inner:
+            if not self.procedure.advance():
+                self.exhausted = True
+                break
+            drawn += 1
+            # z = prox(x + p_l / c), with p_l = p_hat + c (x - z_hat) - y
+            for j in range(size):
+                z[j] = 2 * x[j] - z_hat[j] + (p_hat[j] - y[j]) * (1 / c)
+            self.prox.apply(z, 1 / c)
+            for j in range(size):
+                difference[j] = c * (x[j] - z[j])
+            error = dot(size, y, y)
+            primal = dot(size, difference, difference)
+            # p_l - p_hat - c (z - z_hat) simplifies to c (x - z) - y
+            dual = primal - 2 * dot(size, difference, y) + error
+            self.finite = isfinite(error + primal)
+            self.accepted = error <= floor * floor or error <= self.sigma * self.sigma * (
+                max(primal, dual) if self.strict else primal + dual
+            )
+        self.n_inner += drawn
+        return drawn
+
+    cdef void project(self) noexcept nogil:
+        """The relaxed projection on the half-space that the last pair defines."""
+        cdef int j
+        cdef double c = self.c, theta = 1, change, moved = 0, travelled = 0
+        cdef double primal = dot(self.size, self.difference, self.difference)
+        if primal > 0:
+            # The half-space holds every solution whatever y is, so a solve that was cut
+            # short is safe too. If we are inside it already, theta = 0 stays put.
+            theta = max(1 - dot(self.size, self.difference, self.procedure.y) / primal, 0.0)
+        for j in range(self.size):
+            change = self.z_trial[j] - self.z_now[j]
+            self.p_now[j] += c * change + self.rho * theta * self.difference[j]
+            self.z_now[j] = self.z_trial[j]
+            moved += change * change
+            change = (
+                c * (self.z_now[j] - self.z_previous[j]) - (self.p_now[j] - self.p_previous[j])
+            )
+            travelled += change * change
+        self.primal_residual = sqrt(primal) / c
+        self.dual_residual = c * sqrt(moved)
+        self.step_length = sqrt(travelled) / c  # of t = z - p / c

@@ -1,0 +1,147 @@
+"""Runs the ADMM loop on a quadratic model, and decides when to polish and when to stop."""
+
+import numpy as np
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, sqrt
+from libc.string cimport memcpy
+
+from skadmm.core.loop cimport Loop
+from skadmm.core.polish cimport Polish
+from skadmm.core.prox cimport SeparableProx
+from skadmm.core.quadratic cimport Quadratic
+from skadmm.core.vectors cimport dot
+
+# The true violation costs a product, so it is taken when |x - z| promises success, or this often.
+cdef int CHECK_INTERVAL = 10
+# Multiply-adds between two looks for Ctrl-C: some hundredths of a second.
+cdef double SIGNAL_INTERVAL = 3e7
+
+cdef double FIRST_WAIT = 4
+cdef double SETTLED = 0.02
+cdef double WAIT_PER_SIZE = 0.03
+cdef double BUDGET = 2
+cdef double POLISH_ACCURACY = 1e-9
+
+def tune(a, b, c, d, e):
+    global FIRST_WAIT, SETTLED, WAIT_PER_SIZE, BUDGET, POLISH_ACCURACY
+    FIRST_WAIT, SETTLED, WAIT_PER_SIZE, BUDGET, POLISH_ACCURACY = a, b, c, d, e
+
+
+cdef class Monitor:
+    """Keeps the best point of one model, over however many runs it takes.
+
+    The model is solved once a point lowers it and violates its optimality conditions by at
+    most `reduction` times what the origin did. A small |x - z| alone proves nothing.
+    A `smooth` model has no kinks for z to land on, so there x, the better point, is judged.
+    """
+
+    cdef readonly double accuracy, first_violation, violation, decrease
+    cdef readonly bint solved
+    cdef bint smooth
+    cdef int size
+    cdef long iterations, polish_due
+    cdef double floor, amplification
+    cdef SeparableProx prox
+    cdef const double[::1] origin, slope
+    cdef double[:, ::1] vectors
+    cdef double* best
+    cdef double* trial
+    cdef double* gradient
+
+    def __init__(self, origin, slope, SeparableProx prox not None, double reduction, bint smooth):
+        self.origin, self.slope, self.prox, self.smooth = origin, slope, prox, smooth
+        self.size = prox.size
+        self.vectors = np.empty((3, self.size))
+        self.vectors[0, :] = self.origin
+        self.best, self.trial = &self.vectors[0, 0], &self.vectors[1, 0]
+        self.gradient = &self.vectors[2, 0]
+        self.first_violation = self.violation = prox.violation(self.best, &self.slope[0])
+        self.floor = 2 * DBL_EPSILON * sqrt(dot(self.size, &self.slope[0], &self.slope[0]))
+        self.floor += DBL_EPSILON * sqrt(dot(self.size, self.best, self.best))
+        self.accuracy = max(reduction * self.violation, self.floor)
+        self.solved = self.violation <= self.floor
+        self.amplification = 0.5
+        self.polish_due = <long> (FIRST_WAIT + WAIT_PER_SIZE * self.size)
+
+    @property
+    def point(self):
+        return np.array(self.vectors[0])
+
+    def run(
+        self, Loop loop not None, Quadratic quadratic not None, Polish polish,
+        long max_iterations, double max_products,
+    ):
+        """Step until the model is solved or a limit is met. `polish` may be None."""
+        cdef long done = 0
+        cdef double work = 0
+        cdef bint last = False
+        max_products += quadratic.n_products
+        with nogil:
+            while not (self.solved or last):
+                loop.step()
+                if not loop.finite:
+                    break
+                done += 1
+                self.iterations += 1
+                last = done >= max_iterations or quadratic.n_products >= max_products
+                if polish is not None and self.is_polish_due(loop):
+                    self.take(loop, quadratic)
+                    polish.run(
+                        self.trial, self.gradient, <long> (BUDGET * self.iterations),
+                        max(self.floor, min(self.accuracy, POLISH_ACCURACY * self.first_violation)),
+                    )
+                    self.judge()
+                    self.polish_due = 2 * self.iterations
+                elif last or self.is_check_due(loop):
+                    self.take(loop, quadratic)
+                    self.amplification = self.judge() / loop.primal_residual
+                work += <double> self.size * self.size
+                if work > SIGNAL_INTERVAL:
+                    work = 0
+                    with gil:
+                        PyErr_CheckSignals()
+
+    cdef bint is_check_due(self, Loop loop) noexcept nogil:
+        return (
+            self.smooth
+            or self.iterations % CHECK_INTERVAL == 0
+            or self.amplification * loop.primal_residual <= self.accuracy
+        )
+
+    cdef bint is_polish_due(self, Loop loop) noexcept nogil:
+        """Whether the signs have settled, or have had twice the time they were given."""
+        cdef int j, changed = 0
+        if self.iterations < self.polish_due:
+            return False
+        for j in range(self.size):
+            changed += (loop.z_now[j] > 0) != (loop.z_previous[j] > 0) or (
+                (loop.z_now[j] < 0) != (loop.z_previous[j] < 0)
+            )
+        return changed <= SETTLED * self.size or self.iterations >= 2 * self.polish_due
+
+    cdef int take(self, Loop loop, Quadratic quadratic) except -1 nogil:
+        """Make the loop's point the trial point."""
+        cdef int j
+        cdef const double* x = loop.procedure.x
+        if not self.smooth:
+            memcpy(self.trial, loop.z_now, self.size * sizeof(double))
+            return quadratic.gradient_at(self.trial, self.gradient)
+        # With g = 0 the prox is the identity, so c (x - z) is the gradient at x.
+        for j in range(self.size):
+            self.trial[j], self.gradient[j] = x[j], loop.difference[j]
+        return 0
+
+    cdef double judge(self) noexcept nogil:
+        """Keep the trial point if it is the best so far. Return its violation."""
+        cdef int j
+        cdef double violation = self.prox.violation(self.trial, self.gradient)
+        cdef double decrease = -self.prox.change(&self.origin[0], self.trial)
+        for j in range(self.size):
+            decrease -= (self.slope[j] + self.gradient[j]) * (self.trial[j] - self.origin[j]) / 2
+        self.solved = violation <= self.accuracy and decrease >= 0
+        if self.solved or self.decrease < decrease < INFINITY:
+            memcpy(self.best, self.trial, self.size * sizeof(double))
+            self.violation, self.decrease = violation, decrease
+        return violation

@@ -1,0 +1,24 @@
+from skadmm.core.cholesky cimport Cholesky
+from skadmm.core.prox cimport SeparableProx
+from skadmm.core.quadratic cimport GramQuadratic
+
+
+ctypedef struct Ranked:
+    double key
+    int variable
+
+
+cdef class Polish:
+    cdef GramQuadratic quadratic
+    cdef SeparableProx prox
+    cdef Cholesky face
+    cdef double[:, ::1] vectors
+    cdef double* side
+    cdef double* residual
+    cdef double* direction
+    cdef Ranked* ranking
+
+    cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil
+    cdef int open_face(self, const double* z) except -1 nogil
+    cdef bint move(self, double* z) noexcept nogil
+    cdef int admit(self, const double* z, const double* gradient, double floor) noexcept nogil

@@ -1,0 +1,5 @@
+from skadmm.core.prox import SeparableProx
+from skadmm.core.quadratic import GramQuadratic
+
+class Polish:
+    def __init__(self, quadratic: GramQuadratic, prox: SeparableProx) -> None: ...

@@ -1,0 +1,9 @@
+from skadmm.core.arrays import Floats, Indices
+
+def moments(
+    lines: Floats, by_rows: bool, shifts: Floats, weights: Floats, squares: bool
+) -> Floats: ...
+def combine(lines: Floats, by_rows: bool, shifts: Floats, coef: Floats) -> Floats: ...
+def gather(
+    lines: Floats, by_rows: bool, shifts: Floats, columns: Indices, start: int, factors: Floats
+) -> Floats: ...

@@ -1,0 +1,31 @@
+from numpy.typing import NDArray
+
+from skadmm.core.arrays import Floats, Indices
+
+def collect(
+    data: Floats,
+    indices: NDArray,
+    starts: Indices,
+    stops: Indices,
+    vector: Floats,
+    out: Floats,
+    squared: bool,
+) -> None: ...
+def spread(
+    data: Floats,
+    indices: NDArray,
+    starts: Indices,
+    stops: Indices,
+    vector: Floats,
+    out: Floats,
+    squared: bool,
+) -> None: ...
+def cross(
+    data: Floats,
+    indices: NDArray,
+    starts: Indices,
+    stops: Indices,
+    weights: Floats,
+    first: int,
+    width: int,
+) -> Floats: ...
