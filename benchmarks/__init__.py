@@ -1,0 +1,1 @@
+"""Benchmarks of skadmm. Run them as modules from the root of the repository."""

@@ -1,0 +1,121 @@
+"""The benchmark data sets, their preparation, and stand-ins for when they are missing.
+
+A data folder holds one ``NAME.npz`` per set: the keys ``X`` and ``y`` if it is dense, and
+``data``, ``indices``, ``indptr``, ``shape`` and ``y`` if it is a CSR matrix.
+"""
+
+import zlib
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from sklearn import datasets as bundled
+from sklearn.feature_extraction.text import TfidfTransformer
+
+Matrix = np.ndarray | sparse.csr_matrix | sparse.csc_matrix
+Folder = str | Path | None
+
+DEFAULT_FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+WORD_COUNTS = frozenset({"basehock", "pcmac", "relathe", "we8there", "news20"})
+
+_BUNDLED = {"california": "diabetes", "spambase": "breast_cancer", "mnist5k": "digits"}
+
+# Rows, columns, classes (0 for regression) and entries drawn per row (0 for dense).
+_SYNTHETIC = {
+    "colon": (62, 2000, 2, 0),
+    "leukemia": (72, 3571, 2, 0),
+    "prostate": (102, 6033, 2, 0),
+    "brain": (42, 5597, 5, 0),
+    "lymphoma": (62, 4026, 3, 0),
+    "srbct": (63, 2308, 4, 0),
+    "arcene": (200, 10000, 2, 0),
+    "mug32": (410, 1024, 0, 0),
+    "gasoline": (60, 401, 0, 0),
+    "riboflavin": (71, 4088, 0, 0),
+    "eyedata": (120, 200, 0, 0),
+    "wheat": (599, 1279, 0, 0),
+    "mice": (1814, 10346, 0, 0),
+    "basehock": (1993, 4862, 2, 80),
+    "pcmac": (1943, 3289, 2, 60),
+    "relathe": (1427, 4322, 2, 100),
+    "we8there": (6166, 2640, 0, 12),
+    "news20": (18821, 55512, 20, 150),
+    "a9a": (32560, 122, 2, 16),
+}
+
+NAMES = tuple(sorted([*_BUNDLED, *_SYNTHETIC]))
+
+
+def available(folder: Folder = DEFAULT_FOLDER) -> bool:
+    """Whether `load` reads real data from `folder`, as opposed to making stand-ins."""
+    return folder is not None and Path(folder).is_dir()
+
+
+def label(name: str, folder: Folder = DEFAULT_FOLDER) -> str:
+    """The name to publish, so that a stand-in is never passed off as the real set."""
+    if available(folder):
+        return name
+    return _BUNDLED.get(name, f"synthetic-{name}")
+
+
+def load(name: str, folder: Folder = DEFAULT_FOLDER) -> tuple[Matrix, np.ndarray]:
+    """Return ``(X, y)`` as stored, in float64, with sparse sets as CSR.
+
+    Where `folder` does not exist, the result is a stand-in: a set bundled with scikit-learn, or
+    seeded synthetic data of the same shape and kind.
+    """
+    if not available(folder):
+        return _stand_in(name)
+    with np.load(Path(folder) / f"{name}.npz") as archive:
+        y = archive["y"].astype(np.float64)
+        if "X" in archive:
+            return np.ascontiguousarray(archive["X"], dtype=np.float64), y
+        parts = archive["data"].astype(np.float64), archive["indices"], archive["indptr"]
+        return sparse.csr_matrix(parts, shape=tuple(archive["shape"])), y
+
+
+def load_prepared(name: str, folder: Folder = DEFAULT_FOLDER) -> tuple[Matrix, np.ndarray]:
+    """Like `load`, with dense columns standardised and word counts turned into tf-idf."""
+    X, y = load(name, folder)
+    if name in WORD_COUNTS:
+        return tfidf(X), y
+    return (X if sparse.issparse(X) else standardise(X)), y
+
+
+def standardise(X: np.ndarray) -> np.ndarray:
+    """Centre the columns and scale them to unit variance. Constant columns become zero."""
+    scale = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), np.inf)
+    return (X - X.mean(axis=0)) / scale
+
+
+def tfidf(counts: sparse.csr_matrix) -> sparse.csr_matrix:
+    """Turn word counts into tf-idf rows of unit length."""
+    X = sparse.csr_matrix(TfidfTransformer().fit_transform(counts))
+    X.sort_indices()
+    return X
+
+
+def _stand_in(name: str) -> tuple[Matrix, np.ndarray]:
+    if name in _BUNDLED:
+        options = {"scaled": False} if _BUNDLED[name] == "diabetes" else {}
+        X, y = getattr(bundled, f"load_{_BUNDLED[name]}")(return_X_y=True, **options)
+        return np.ascontiguousarray(X, dtype=np.float64), y.astype(np.float64)
+    if name not in _SYNTHETIC:
+        raise ValueError(f"Unknown data set {name!r}. Choose from {', '.join(NAMES)}.")
+    n, p, n_classes, per_row = _SYNTHETIC[name]
+    rng = np.random.default_rng(zlib.crc32(name.encode()))
+    if per_row:
+        # Column frequencies fall off as those of words do.
+        frequency = 1 / (np.arange(p) + 10)
+        columns = rng.choice(p, size=n * per_row, p=frequency / frequency.sum())
+        rows = np.repeat(np.arange(n), per_row)
+        X = sparse.csr_matrix((np.ones(rows.size), (rows, columns)), shape=(n, p))
+    else:
+        # Shared factors correlate the columns, as in spectra and gene expression.
+        X = rng.standard_normal((n, p))
+        X += 0.5 * rng.standard_normal((n, 5)) @ rng.standard_normal((5, p))
+    n_active = min(p, 200 if per_row else 20)
+    signal = X[:, :n_active] @ rng.standard_normal((n_active, max(n_classes, 1)))
+    scores = standardise(signal) + 0.5 * rng.standard_normal(signal.shape)
+    return X, (scores.argmax(axis=1).astype(np.float64) if n_classes else scores[:, 0])
