@@ -1,0 +1,37 @@
+"""The rules for ADMM's penalty c, on a problem scaled to unit diagonal."""
+
+from math import isfinite, sqrt
+
+from skadmm.core.arrays import Floats, inner
+from skadmm.core.loop import Loop
+from skadmm.core.prox import SeparableProx
+
+SMALLEST, LARGEST = 1e-6, 1.0
+# With no kink to find, the best x-step is Newton's. This only keeps it factorable.
+SMOOTH = 1e-9
+# A new c costs a factorisation and the momentum, and any c within a few times the best will do.
+WORTH_A_CHANGE = 5.0
+
+
+def automatic_c(prox: SeparableProx, z: Floats, p: Floats, gradient: Floats) -> float:
+    """The c that gives z and p / c the same size."""
+    c = prox.balance(z, p)
+    if not isfinite(c):
+        # z is zero, so a gradient step stands in for it.
+        c = prox.balance(-gradient - p, p)
+    return _clipped(c) if isfinite(c) else LARGEST
+
+
+def rebalanced_c(loop: Loop) -> float:
+    """The c that evens the relative primal and dual residuals, or the loop's if that is near."""
+    z, p = loop.z, loop.p
+    primal = loop.primal_residual * sqrt(inner(p, p))
+    dual = loop.dual_residual * sqrt(inner(z, z))
+    ratio = sqrt(primal / dual) if dual > 0 else WORTH_A_CHANGE**2 if loop.primal_residual else 1
+    # One step's residuals are noisy, so a single move is limited.
+    ratio = min(max(ratio, WORTH_A_CHANGE**-2), WORTH_A_CHANGE**2)
+    return _clipped(loop.c * (1 if 1 / WORTH_A_CHANGE < ratio < WORTH_A_CHANGE else ratio))
+
+
+def _clipped(c: float) -> float:
+    return min(max(c, SMALLEST), LARGEST)

@@ -1,0 +1,136 @@
+"""Minimise a model with the ADMM loop, on the cheapest F-procedure.
+
+The three forms are CG on the columns, CG on their Gram matrix, and a Cholesky factor. Each costs
+more to set up and less per step. A solve moves on when the work that it has spent, or that the
+last solve predicts, passes the next form's set-up. Costs are counted, never timed, so that a fit
+repeats bit for bit.
+"""
+
+from math import inf
+
+import numpy as np
+
+from skadmm.core import balance
+from skadmm.core.arrays import Floats
+from skadmm.core.loop import Loop, Procedure
+from skadmm.core.model import Model, Work
+from skadmm.core.monitor import Monitor
+from skadmm.core.parameters import Settings
+from skadmm.core.polish import Polish
+from skadmm.core.procedures import ConjugateGradients, ExactSolve
+from skadmm.core.quadratic import GramQuadratic, OperatorQuadratic, Quadratic
+from skadmm.core.scaling import Scaled
+
+# Nanoseconds per entry of a Gram matrix: for a product, and to scale and copy it.
+PRODUCT_COST, COPY_COST = 0.25, 3.0
+# A Cholesky factorisation of size k takes as long as this many times k products.
+FACTOR_PRODUCTS = 1 / 6
+# Products that a first solve is expected to take, and that CG takes per ADMM iteration.
+FIRST_PRODUCTS, PRODUCTS_PER_ITERATION = 12, 3
+# A solve drags if it outlasts this many iterations. Each later stage is twice as long.
+FIRST_STAGE = 100
+MAX_ITERATIONS = 10_000
+
+
+class Minimizer:
+    """Solves one model after another, and predicts each one's work from the last."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.expected_products: float = FIRST_PRODUCTS
+
+    def minimize(self, model: Model, reduction: float) -> tuple[Floats, Work]:
+        """A point that lowers the model and has `reduction` times the origin's violation."""
+        curvature, size = model.curvature, model.origin.size
+        saving = curvature.product_cost - PRODUCT_COST * size**2
+        break_even = (curvature.gram_cost + COPY_COST * size**2) / saving if saving > 0 else inf
+        gram = curvature.gram() if break_even <= self.expected_products else None
+        scaled = Scaled(model, curvature.diagonal() if gram is None else gram.diagonal())
+        solve = _Solve(scaled, self.settings, reduction)
+        if gram is None:
+            operator = OperatorQuadratic(
+                scaled.origin, scaled.slope, curvature.product, model.l2, scaled.scale
+            )
+            solve.run(operator, None, break_even)
+        if solve.unfinished:
+            gram = curvature.gram() if gram is None else gram
+            quadratic = GramQuadratic(scaled.origin, scaled.slope, gram, model.l2, scaled.scale)
+            polish = Polish(quadratic, scaled.prox) if self.settings.polish else None
+            break_even = FACTOR_PRODUCTS * size
+            if max(self.expected_products, solve.products) < break_even:
+                solve.run(quadratic, polish, break_even)
+            solve.run(quadratic, polish, inf, factor=True)
+        if solve.products:
+            self.expected_products = solve.products
+        return scaled.restore(solve.monitor.point), solve.work
+
+
+class _Solve:
+    """The ADMM iterates of one model, carried from one F-procedure or c to the next."""
+
+    def __init__(self, scaled: Scaled, settings: Settings, reduction: float) -> None:
+        self.prox, self.settings, self.smooth = scaled.prox, settings, scaled.model.smooth
+        self.monitor = Monitor(scaled.origin, scaled.slope, self.prox, reduction, self.smooth)
+        self.x = self.z = scaled.origin
+        self.p = self.prox.multiplier(self.z, scaled.slope)
+        if settings.c is not None:
+            c = settings.c
+        elif self.smooth:
+            c = balance.SMOOTH
+        else:
+            c = balance.automatic_c(self.prox, self.z, self.p, scaled.slope)
+        self.work = Work(self.z.size, c=c)
+        self.products = 0.0  # that CG took, or would have taken
+        self.stage_end = FIRST_STAGE
+        self.finite = True
+
+    @property
+    def unfinished(self) -> bool:
+        return not self.monitor.solved and self.finite and self.work.n_iterations < MAX_ITERATIONS
+
+    def run(
+        self, quadratic: Quadratic, polish: Polish | None, budget: float, factor: bool = False
+    ) -> None:
+        """Iterate until the model is solved or `budget` products are spent."""
+        settings, work, loop = self.settings, self.work, None
+        budget += quadratic.n_products
+        while self.unfinished and quadratic.n_products < budget:
+            if loop is None or loop.c != work.c:
+                loop = Loop(
+                    self.procedure(quadratic, factor),
+                    self.prox,
+                    self.z,
+                    self.p,
+                    work.c,
+                    settings.sigma,
+                    settings.inertia,
+                    settings.rho,
+                    inner_floor=self.monitor.accuracy / 2 if self.smooth else 0.0,
+                    max_inner=int(min(budget + 1, 1000)),
+                )
+            iterations, inner = loop.n_iterations, loop.n_inner
+            self.monitor.run(
+                loop,
+                quadratic,
+                polish,
+                self.stage_end - work.n_iterations,
+                budget - quadratic.n_products,
+            )
+            iterations, inner = loop.n_iterations - iterations, loop.n_inner - inner
+            work.n_iterations += iterations
+            work.n_inner += inner
+            self.products += PRODUCTS_PER_ITERATION * iterations if factor else inner
+            self.finite = loop.finite
+            if self.unfinished:
+                self.x, self.z, self.p = loop.x, loop.z, loop.p
+                if work.n_iterations >= self.stage_end:
+                    self.stage_end = min(2 * self.stage_end + FIRST_STAGE, MAX_ITERATIONS)
+                    work.c = balance.SMOOTH if self.smooth else balance.rebalanced_c(loop)
+
+    def procedure(self, quadratic: Quadratic, factor: bool) -> Procedure:
+        if factor and isinstance(quadratic, GramQuadratic):
+            try:
+                return ExactSolve(quadratic, self.work.c)
+            except np.linalg.LinAlgError:
+                pass  # rounding made the matrix indefinite, which CG tolerates
+        return ConjugateGradients(quadratic, self.x)

@@ -1,0 +1,44 @@
+"""A quadratic model with a separable penalty: what one round hands to ADMM."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from skadmm.core.arrays import Floats
+
+
+class Curvature(Protocol):
+    """The Hessian of a loss on some variables. Costs are rough nanoseconds."""
+
+    gram_cost: float  # infinite if the matrix would pass the memory cap
+    product_cost: float
+
+    def diagonal(self) -> Floats:
+        """The diagonal, or a stand-in that preconditions as well."""
+
+    def gram(self) -> Floats: ...
+
+    def product(self, vector: Floats) -> Floats: ...
+
+
+@dataclass(slots=True)
+class Model:
+    """slope . d + d . H d / 2 + sum(l1 |w| + l2 w^2 / 2), with d = w - origin, within bounds."""
+
+    origin: Floats
+    slope: Floats
+    curvature: Curvature
+    l1: Floats
+    l2: Floats
+    lower: Floats
+    upper: Floats
+    smooth: bool  # no L1 weight and no bound
+
+
+@dataclass(slots=True)
+class Work:
+    """What ADMM did in one round."""
+
+    size: int
+    n_iterations: int = 0
+    n_inner: int = 0
+    c: float = float("nan")

@@ -1,0 +1,66 @@
+"""What a solver may ask of the data. Only a design touches X.
+
+The variables are, for each output in turn, one per feature and then the intercept of the
+centred features.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skadmm.core.arrays import Floats, Indices
+from skadmm.core.model import Curvature
+
+
+@dataclass(slots=True)
+class Point:
+    """The loss at some coefficients."""
+
+    coef: Floats
+    loss: float
+    bend: float  # as in `Terms`
+    gradient: Floats
+    state: Any = None  # whatever the design needs for its curvature here
+
+
+class Design(ABC):
+    """A loss on some data, averaged over the rows."""
+
+    quadratic: bool
+    means: Floats  # subtracted from the features
+    norms: Floats  # the root mean square of each centred feature, then 1
+    unit: float  # a typical size of a margin
+    prior: Floats  # per output, the best constant margin, or zero without an intercept
+    # A quadratic loss centres y instead, and so holds the intercept's variable at zero.
+    free_intercept: bool
+
+    @abstractmethod
+    def evaluate(self, coef: Floats) -> Point: ...
+
+    @abstractmethod
+    def curvature(self, point: Point, variables: Indices) -> Curvature:
+        """The Hessian at `point` on the sorted `variables`."""
+
+    def start(self) -> Floats:
+        """The variables of the model with no features."""
+        coef = np.zeros((self.prior.size, self.norms.size))
+        if self.free_intercept:
+            coef[:, -1] = self.prior
+        return coef.ravel()
+
+    def split(self, variables: Floats) -> tuple[Floats, Floats]:
+        """Coefficients and intercepts for X as given, from variables along the last axis."""
+        table = variables.reshape(*variables.shape[:-1], self.prior.size, self.norms.size)
+        coef = table[..., :-1]
+        constant = table[..., -1] if self.free_intercept else self.prior
+        return coef, constant - np.einsum("...j,j->...", coef, self.means)
+
+    def join(self, coef: Floats, intercepts: Floats) -> Floats:
+        """The inverse of `split`."""
+        table = np.zeros((self.prior.size, self.norms.size))
+        table[:, :-1] = coef
+        if self.free_intercept:
+            table[:, -1] = intercepts + np.einsum("kj,j->k", table[:, :-1], self.means)
+        return table.ravel()

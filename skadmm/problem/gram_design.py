@@ -1,0 +1,46 @@
+"""Least squares from its sufficient statistics, so that no round reads X."""
+
+import numpy as np
+from scipy.linalg.blas import dsymv
+
+from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.problem.design import Design, Point
+
+
+class GramDesign(Design):
+    """From A'WA, A'Wy and y'Wy, where A is [X - means, 1] and y has had `offset` subtracted."""
+
+    quadratic, free_intercept = True, False
+
+    def __init__(
+        self, gram: Floats, moments: Floats, square: float, means: Floats, offset: float
+    ) -> None:
+        self.matrix, self.moments, self.square = gram, moments, square
+        self.means, self.norms = means, np.sqrt(np.maximum(gram.diagonal(), 0))
+        self.prior, self.unit = np.array([offset]), square**0.5
+
+    def evaluate(self, coef: Floats) -> Point:
+        gradient = dsymv(1.0, self.matrix.T, coef, -1.0, self.moments)
+        loss = max(self.square + inner(coef, gradient - self.moments), 0.0) / 2
+        return Point(coef, loss, loss, gradient)
+
+    def curvature(self, point: Point, variables: Indices) -> "KnownCurvature":
+        return KnownCurvature(self.matrix.take(variables, axis=0).take(variables, axis=1))
+
+
+class KnownCurvature:
+    """A Hessian that is in memory already."""
+
+    gram_cost, product_cost = 0.0, float("inf")
+
+    def __init__(self, matrix: Floats) -> None:
+        self.matrix = matrix
+
+    def diagonal(self) -> Floats:
+        return self.matrix.diagonal()
+
+    def gram(self) -> Floats:
+        return self.matrix
+
+    def product(self, vector: Floats) -> Floats:
+        return dsymv(1.0, self.matrix.T, vector)

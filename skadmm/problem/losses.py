@@ -1,0 +1,105 @@
+"""Losses as functions of the margins, which have one row per output. Weights sum to one."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from skadmm.core.arrays import Floats, Indices, inner
+
+# A badly misclassified row has a slope and next to no curvature. This bounds Newton's step.
+LEAST_CURVATURE_PER_SLOPE = 1e-6
+# Keeps the odds against a row's own class finite.
+LEAST_PROBABILITY = 1e-100
+
+
+@dataclass(slots=True)
+class Terms:
+    """A loss at some margins."""
+
+    value: float
+    # Shrinking the slopes by a share t adds at most t**2 * bend to the duality gap.
+    bend: float
+    slopes: Floats
+    curvatures: Floats  # the diagonal of each row's Hessian
+    probabilities: Floats | None = None  # of a loss whose outputs are coupled
+
+
+class Loss(Protocol):
+    n_outputs: int
+    quadratic: bool
+
+    def at(self, margins: Floats) -> Terms: ...
+
+
+class SquaredLoss:
+    n_outputs, quadratic = 1, True
+
+    def __init__(self, y: Floats, weights: Floats) -> None:
+        self.y, self.weights = y, weights[None]
+
+    def at(self, margins: Floats) -> Terms:
+        residual = margins - self.y
+        slopes = residual * self.weights
+        value = inner(residual[0], slopes[0]) / 2
+        return Terms(value, value, slopes, self.weights)
+
+
+class BinaryLoss:
+    n_outputs, quadratic = 1, False
+
+    def __init__(self, labels: Indices, weights: Floats) -> None:
+        self.against = 1.0 - 2.0 * labels
+        self.weights, self.signed_weights = weights, weights * self.against
+
+    def at(self, margins: Floats) -> Terms:
+        error = margins[0] * self.against
+        tail = np.exp(-np.abs(error))
+        value = inner(self.weights, np.log1p(tail) + np.maximum(error, 0))
+        likelier = 1 / (1 + tail)
+        rarer, is_wrong = tail * likelier, error > 0
+        wrong, right = np.where(is_wrong, likelier, rarer), np.where(is_wrong, rarer, likelier)
+        bend = inner(self.weights, wrong / np.maximum(right, LEAST_PROBABILITY))
+        curvatures = self.weights * wrong * np.maximum(right, LEAST_CURVATURE_PER_SLOPE)
+        return Terms(value, bend, (self.signed_weights * wrong)[None], curvatures[None])
+
+
+class MultinomialLoss:
+    quadratic = False
+
+    def __init__(self, labels: Indices, n_classes: int, weights: Floats) -> None:
+        self.n_outputs, self.weights = n_classes, weights
+        self.own = labels * labels.size + np.arange(labels.size)  # in the flattened margins
+
+    def at(self, margins: Floats) -> Terms:
+        shifted = margins - margins.max(axis=0)
+        odds = np.exp(shifted)
+        own = odds.take(self.own)
+        # The other classes are summed apart, so that a small loss keeps its digits.
+        odds.put(self.own, 0)
+        others = odds.sum(axis=0)
+        odds.put(self.own, own)
+        total = own + others
+        value = inner(self.weights, np.log1p(own - 1 + others) - shifted.take(self.own))
+        bend = inner(self.weights, others / np.maximum(own, LEAST_PROBABILITY))
+        probabilities = odds / total
+        rest = 1 - probabilities
+        rest.put(self.own, others / total)
+        slopes = probabilities * self.weights
+        slopes.put(self.own, -self.weights * others / total)
+        curvatures = np.maximum(
+            probabilities * rest * self.weights, LEAST_CURVATURE_PER_SLOPE * np.abs(slopes)
+        )
+        return Terms(value, bend, slopes, curvatures, probabilities)
+
+
+def logistic_loss(labels: Indices, n_classes: int, weights: Floats) -> Loss:
+    if n_classes == 2:
+        return BinaryLoss(labels, weights)
+    return MultinomialLoss(labels, n_classes, weights)
+
+
+def prior_margins(shares: Floats) -> Floats:
+    """The best constant margins for classes with these shares of the weight."""
+    logs = np.log(np.maximum(shares, LEAST_PROBABILITY))
+    return logs[1:] - logs[0] if shares.size == 2 else logs - logs.mean()

@@ -1,0 +1,100 @@
+"""X as the solver sees it: centred without being copied, with a last column of ones."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from sklearn import get_config
+
+from skadmm.core.arrays import Floats, Indices
+
+# Squares of values outside this range, and products of two, leave floating point.
+SMALLEST_SIZE, LARGEST_SIZE = 1e-140, 1e140
+# A mean this many times a column's spread costs too many digits to subtract after a product.
+FAR_MEAN = 30.0
+# A solve holds the Gram matrix, a scaled copy and two factors.
+GRAM_COPIES = 4
+SMALLEST_MEMORY_CAP = 64 * 2**20
+
+
+class Columns(NamedTuple):
+    """Products with a few columns, of vectors."""
+
+    times: Callable[[Floats], Floats]
+    transposed_times: Callable[[Floats], Floats]
+    squares: Callable[[Floats], Floats]  # weights @ columns**2
+
+
+class Matrix(ABC):
+    """A = [X - means, 1], with row weights that sum to one. Lists of columns are sorted."""
+
+    n_rows: int
+    means: Floats  # zeros if there is no intercept
+    norms: Floats  # the weighted root mean square of each column of A
+    weights: Floats
+    n_bytes: int
+
+    @abstractmethod
+    def times(self, coef: Floats) -> Floats:
+        """coef @ A.T, for one row of coefficients per output."""
+
+    @abstractmethod
+    def transposed_times(self, values: Floats) -> Floats:
+        """values @ A, for one row of values per output."""
+
+    @abstractmethod
+    def squares(self, weights: Floats) -> Floats:
+        """weights @ A**2"""
+
+    @abstractmethod
+    def gram(self, columns: Indices, weights: Floats) -> Floats:
+        """A[:, columns].T @ diag(weights) @ A[:, columns], for weights that are not negative."""
+
+    @abstractmethod
+    def cross(self, left: Indices, right: Indices, weights: Floats) -> Floats:
+        """A[:, left].T @ diag(weights) @ A[:, right]"""
+
+    @abstractmethod
+    def costs(self, columns: Indices) -> tuple[float, float]:
+        """Nanoseconds for the columns' Gram matrix, and for a product with them and back."""
+
+    def select(self, columns: Indices) -> Columns:
+        """The columns, through products with the whole matrix."""
+
+        def times(vector: Floats) -> Floats:
+            coef = np.zeros((1, self.norms.size))
+            coef[0, columns] = vector
+            return self.times(coef)[0]
+
+        return Columns(
+            times,
+            lambda values: self.transposed_times(values[None])[0, columns],
+            lambda weights: self.squares(weights)[columns],
+        )
+
+
+def largest_gram(n_bytes: int) -> int:
+    """The most variables whose Gram matrix may be formed, for data of this size."""
+    cap = min(max(SMALLEST_MEMORY_CAP, 4 * n_bytes), get_config()["working_memory"] * 2**20)
+    return int((cap / (8 * GRAM_COPIES)) ** 0.5)
+
+
+def check_finite(name: str, values: Floats) -> None:
+    if not np.isfinite(values).all():
+        found = "NaN" if np.isnan(values).any() else "infinity"
+        raise ValueError(f"Input {name} contains {found}; every value must be finite.")
+
+
+def check_sizes(sums: Floats, squares: Floats) -> None:
+    """Refuse columns whose squares overflow or vanish, given their first two moments."""
+    if squares.min() >= SMALLEST_SIZE**2 and squares.max() <= LARGEST_SIZE**2:
+        return
+    large = ~(squares <= LARGEST_SIZE**2)
+    bad = large | ((squares < SMALLEST_SIZE**2) & (sums != 0))
+    if bad.any():
+        column = int(bad.argmax())
+        raise ValueError(
+            f"Column {column} of X is too {'large' if large[column] else 'small'}: its values "
+            f"must vary by between {SMALLEST_SIZE:g} and {LARGEST_SIZE:g}. Rescale it."
+        )

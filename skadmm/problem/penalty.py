@@ -1,0 +1,68 @@
+"""Weighted L1 and L2 terms and bounds, laid out over a design's variables."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from skadmm.core.arrays import Floats, Indices
+from skadmm.problem.design import Design
+from skadmm.problem.penalty_kernels import PenaltyTable
+
+
+@dataclass(frozen=True)
+class FeatureOptions:
+    """A user's choices, each one value for all features or one for each."""
+
+    factors: Floats | float = 1.0
+    lower: Floats | float = -np.inf
+    upper: Floats | float = np.inf
+
+
+class Penalty:
+    """Per variable: the weights of |w| and w**2 / 2 at unit strength, and the bounds."""
+
+    def __init__(self, l1: Floats, l2: Floats, lower: Floats, upper: Floats, norms: Floats) -> None:
+        self.l1, self.l2, self.lower, self.upper, self.norms = l1, l2, lower, upper, norms
+        self.table = PenaltyTable(l1, l2, lower, upper, norms)
+        self.movable = lower < upper
+        self.unpenalised: Indices = np.flatnonzero((l1 == 0) & self.movable)
+
+    @classmethod
+    def of(cls, design: Design, options: FeatureOptions, spreads: Floats | None) -> "Penalty":
+        """`spreads` are the features' standard deviations, if they are to be standardised."""
+        table = np.zeros((5, design.prior.size, design.norms.size))
+        l1, l2, lower, upper, _ = table[:, :, :-1]
+        l1[:], lower[:], upper[:] = options.factors, options.lower, options.upper
+        # A feature that cannot change the loss stays as near zero as it may.
+        idle = np.flatnonzero((design.norms[:-1] == 0) | (l1[0] == np.inf))
+        if idle.size:
+            lower[:, idle] = upper[:, idle] = np.clip(0, lower[:, idle], upper[:, idle])
+            l1[l1 == np.inf] = 0
+        l2[:] = l1
+        if spreads is not None:
+            spreads = np.where(spreads > 0, spreads, 1)
+            l1 *= spreads
+            l2 *= spreads**2
+        if design.free_intercept:
+            table[2, :, -1], table[3, :, -1] = -np.inf, np.inf
+        table[4] = design.norms
+        return cls(*table.reshape(5, -1))
+
+    @cached_property
+    def bounded(self) -> bool:
+        return bool((((self.lower > -np.inf) | (self.upper < np.inf)) & self.movable).any())
+
+    def project(self, coef: Floats) -> Floats:
+        return np.minimum(np.maximum(coef, self.lower), self.upper)
+
+    def at_infinite_strength(self) -> "Penalty":
+        """The penalty that leaves only the unpenalised variables free."""
+        rest, held = self.project(np.zeros(self.l1.size)), self.l1 > 0
+        lower, upper = np.where(held, rest, self.lower), np.where(held, rest, self.upper)
+        return Penalty(self.l1, self.l2, lower, upper, self.norms)
+
+    def holding_strength(self, coef: Floats, gradient: Floats) -> float:
+        """The least L1 strength that keeps every penalised variable where it is."""
+        room = np.where(gradient < 0, coef < self.upper, coef > self.lower) & (self.l1 > 0)
+        return float((np.abs(gradient[room]) / self.l1[room]).max(initial=0))

@@ -1,0 +1,29 @@
+"""The design that reads the rows of a matrix in memory."""
+
+from skadmm.core.arrays import Floats, Indices
+from skadmm.core.model import Curvature
+from skadmm.problem.curvature import CoupledCurvature, GramCache, SingleCurvature
+from skadmm.problem.design import Design, Point
+from skadmm.problem.losses import Loss
+from skadmm.problem.matrix import Matrix, largest_gram
+
+
+class RowDesign(Design):
+    def __init__(
+        self, matrix: Matrix, loss: Loss, prior: Floats, unit: float, free_intercept: bool
+    ) -> None:
+        self.matrix, self.loss, self.quadratic = matrix, loss, loss.quadratic
+        self.means, self.norms = matrix.means, matrix.norms
+        self.prior, self.unit, self.free_intercept = prior, unit, free_intercept
+        self.cache = GramCache(matrix) if loss.quadratic else None
+        self.cap = largest_gram(matrix.n_bytes)
+
+    def evaluate(self, coef: Floats) -> Point:
+        terms = self.loss.at(self.matrix.times(coef.reshape(self.loss.n_outputs, -1)))
+        gradient = self.matrix.transposed_times(terms.slopes).ravel()
+        return Point(coef, terms.value, terms.bend, gradient, terms)
+
+    def curvature(self, point: Point, variables: Indices) -> Curvature:
+        if self.loss.n_outputs > 1:
+            return CoupledCurvature(self.matrix, point.state, variables, self.cap)
+        return SingleCurvature(self.matrix, point.state, variables, self.cap, self.cache)

@@ -1,0 +1,148 @@
+"""Rows of data with their targets and weights: the source of designs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.blas import dgemm
+
+from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.problem.dense import DenseMatrix
+from skadmm.problem.design import Design
+from skadmm.problem.gram_design import GramDesign
+from skadmm.problem.losses import SquaredLoss, logistic_loss, prior_margins
+from skadmm.problem.matrix import LARGEST_SIZE, SMALLEST_SIZE, Matrix, largest_gram
+from skadmm.problem.row_design import RowDesign
+from skadmm.problem.sparse import SparseMatrix
+
+# A Gram matrix costs a pass over X per this many features, and spares about this many
+# passes for each fit that it serves.
+FEATURES_PER_PASS, PASSES_PER_FIT = 10, 6
+
+
+class Samples(Protocol):
+    """Validated data. y is a table of targets, or class numbers from zero."""
+
+    @property
+    def n_features(self) -> int: ...
+
+    @property
+    def dtype(self) -> Any: ...
+
+    @property
+    def total_weight(self) -> float: ...
+
+    def spreads(self) -> Floats:
+        """The weighted standard deviation of each feature."""
+
+    def least_squares(self, intercept: bool, n_fits: int, gram: bool) -> Iterator[Design]:
+        """One design per target, each for `n_fits` fits. `gram` asks for a Gram matrix."""
+
+    def logistic(self, intercept: bool, n_classes: int) -> Design: ...
+
+    def class_totals(self, n_classes: int) -> Floats:
+        """The weight of each class."""
+
+    def weighted_by_class(self, factors: Floats) -> "Samples": ...
+
+    def only(self, rows: Any) -> "Samples":
+        """The same data, with weight on these rows alone."""
+
+    def squared_errors(self, rows: Any, coefs: Floats, intercepts: Floats) -> Floats:
+        """The weighted mean squared error on these rows, for each row of `coefs`."""
+
+
+@dataclass(frozen=True)
+class ArraySamples:
+    """Samples in memory."""
+
+    X: Any
+    y: Any
+    weights: Floats
+
+    @property
+    def n_features(self) -> int:
+        return self.X.shape[1]
+
+    @property
+    def dtype(self) -> Any:
+        return self.X.dtype
+
+    @property
+    def total_weight(self) -> float:
+        return float(self.weights.sum())
+
+    def matrix(self, centre: bool) -> Matrix:
+        kind = SparseMatrix if sparse.issparse(self.X) else DenseMatrix
+        return kind(self.X, self.weights / self.total_weight, centre)
+
+    def spreads(self) -> Floats:
+        return self.matrix(centre=True).norms[:-1]
+
+    def least_squares(self, intercept: bool, n_fits: int, gram: bool) -> Iterator[Design]:
+        matrix = self.matrix(intercept)
+        weights, width = matrix.weights, matrix.norms.size
+        pays = width <= FEATURES_PER_PASS * PASSES_PER_FIT * n_fits * self.y.shape[1]
+        gram = gram or (pays and width <= matrix.n_rows and not sparse.issparse(self.X))
+        products = None
+        if gram and width <= largest_gram(matrix.n_bytes):
+            products = matrix.gram(np.arange(width), weights)
+        for target in self.y.T:
+            y, offset = _centred(target, weights) if intercept else (target, 0.0)
+            check_target_size(max(y.max(), -y.min()))
+            weighted = weights * y
+            square = inner(weighted, y)
+            if products is None:
+                loss = SquaredLoss(y, weights)
+                yield RowDesign(matrix, loss, np.array([offset]), square**0.5, False)
+            else:
+                moments = matrix.transposed_times(weighted[None])[0]
+                yield GramDesign(products, moments, square, matrix.means, offset)
+
+    def logistic(self, intercept: bool, n_classes: int) -> Design:
+        matrix = self.matrix(intercept)
+        prior = prior_margins(self.class_totals(n_classes) / self.total_weight)
+        loss = logistic_loss(self.y, n_classes, matrix.weights)
+        return RowDesign(matrix, loss, prior if intercept else np.zeros_like(prior), 1, intercept)
+
+    def class_totals(self, n_classes: int) -> Any:
+        return np.bincount(self.y, self.weights, n_classes)
+
+    def weighted_by_class(self, factors: Floats) -> "ArraySamples":
+        return replace(self, weights=self.weights * factors[self.y])
+
+    def only(self, rows: Indices) -> "ArraySamples":
+        # Weights spare a copy of X. A row that is drawn twice counts twice.
+        return replace(self, weights=self.weights * np.bincount(rows, minlength=self.weights.size))
+
+    def margins(self, rows: Indices, coefs: Floats) -> Floats:
+        """X[rows] @ coefs.T, reading only the features in use."""
+        used = np.flatnonzero(coefs.any(axis=0))
+        if sparse.issparse(self.X):
+            return self.X[rows][:, used] @ coefs[:, used].T
+        block = self.X[np.ix_(rows, used)]
+        return dgemm(1.0, coefs[:, used], block.T).T if used.size else np.zeros((rows.size, 1))
+
+    def squared_errors(self, rows: Indices, coefs: Floats, intercepts: Floats) -> Floats:
+        errors = self.margins(rows, coefs) + intercepts
+        errors -= self.y[rows]
+        weights = self.weights[rows]
+        return np.einsum("i,ik,ik->k", weights / weights.sum(), errors, errors)
+
+
+def check_target_size(size: float) -> None:
+    if size > LARGEST_SIZE or 0 < size < SMALLEST_SIZE:
+        raise ValueError(
+            f"y varies by {size:g}; that must be between {SMALLEST_SIZE:g} and "
+            f"{LARGEST_SIZE:g}. Rescale it."
+        )
+
+
+def _centred(y: Floats, weights: Floats) -> tuple[Floats, float]:
+    """Subtracting one of its values first makes a constant y exactly zero."""
+    pivot = float(y[weights.argmax()])
+    shifted = y - pivot
+    mean = inner(weights, shifted)
+    return shifted - mean, pivot + mean

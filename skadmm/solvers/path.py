@@ -1,0 +1,59 @@
+"""The walk along a sequence of penalties, each fit starting from those before it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from skadmm.core.arrays import Floats, inner
+from skadmm.core.parameters import Settings
+from skadmm.problem.design import Design, Point
+from skadmm.problem.penalty import Penalty
+from skadmm.problem.problem import Problem
+from skadmm.solvers.solution import Solution
+from skadmm.solvers.solver import Solver, starting_point
+
+# The top of a grid is only as exact as the fit of the unpenalised variables.
+NULL_TOL, NULL_ROUNDS = 1e-12, 100
+
+
+def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> float:
+    """The least L1 strength at which no penalised coefficient leaves zero."""
+    problem = Problem(design, penalty.at_infinite_strength(), 0.0, 0.0)
+    exact = replace(settings, method="working-set", tol=NULL_TOL, max_rounds=NULL_ROUNDS, verbose=0)
+    point = Solver(exact).solve(problem, starting_point(problem)).point
+    return penalty.holding_strength(point.coef, point.gradient)
+
+
+def walk(
+    design: Design,
+    penalty: Penalty,
+    strengths: Sequence[float],
+    l1_ratio: float,
+    settings: Settings,
+    guess: Floats | None = None,
+) -> Iterator[Solution]:
+    """The solution at each of `strengths`, which do not increase."""
+    solver = Solver(settings)
+    points: list[Point] = []
+    for k, strength in enumerate(strengths):
+        problem = Problem(design, penalty, strength * l1_ratio, strength * (1 - l1_ratio))
+        start = points[-1] if points else starting_point(problem, guess)
+        if k >= 2 and strengths[k - 2] > strengths[k - 1]:
+            ratio = (strengths[k - 1] - strength) / (strengths[k - 2] - strengths[k - 1])
+            start = _predicted(problem, points[-2], start, min(ratio, 1.0))
+        solution = solver.solve(problem, start)
+        points = [*points[-1:], solution.point]
+        yield solution
+
+
+def _predicted(problem: Problem, before: Point, last: Point, ratio: float) -> Point:
+    """Continue the line through two solutions. Between its kinks the Lasso's path is that line."""
+    step = last.coef - before.coef
+    coef = last.coef + ratio * step
+    if problem.design.quadratic and not problem.penalty.bounded:
+        # The gradient is affine, so the new point costs no pass over the data.
+        gradient = last.gradient + ratio * (last.gradient - before.gradient)
+        loss = max(last.loss + ratio * inner(step, last.gradient + gradient) / 2, 0.0)
+        return Point(coef, loss, loss, gradient, last.state)
+    coef[coef * last.coef <= 0] = 0
+    trial = problem.design.evaluate(problem.penalty.project(coef))
+    return trial if problem.objective(trial) < problem.objective(last) else last
