@@ -1,0 +1,1 @@
+"""Speed against other libraries at equal accuracy. Run ``python -m benchmarks.speed --help``."""

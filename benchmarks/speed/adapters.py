@@ -1,0 +1,212 @@
+"""How each library is called. Every function here is timed whole.
+
+Libraries are imported on use, as no one environment holds them all. A `tol` of None leaves the
+tolerance and the iteration cap at the library's defaults.
+"""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn import linear_model
+from threadpoolctl import ThreadpoolController
+
+from benchmarks.speed.problem import Problem, Solution
+
+# So high that only `tol` or the time cap ends a fit.
+MANY = 1_000_000
+
+Adapter = Callable[[Problem, float], Solution]
+
+
+def _stop(tol: float | None, max_iter: int = MANY) -> dict[str, Any]:
+    return {} if tol is None else {"tol": tol, "max_iter": max_iter}
+
+
+def _fit(model: Any, p: Problem) -> Solution:
+    model.fit(p.X, p.y)
+    return model.coef_, model.intercept_
+
+
+def _logistic_cv(p: Problem) -> dict[str, Any]:
+    return {"Cs": p.Cs, "l1_ratios": (1.0,), "cv": p.folds(), "scoring": "neg_log_loss"}
+
+
+def _centred_path(solve: Callable[..., tuple], p: Problem) -> Solution:
+    """Give an intercept to a path function that has none."""
+    X_mean, y_mean = p.X.mean(axis=0), p.y.mean()
+    coefs = solve(p.X - X_mean, p.y - y_mean)[1].T
+    return coefs, y_mean - coefs @ X_mean
+
+
+def _refitted_path(model: Any, name: str, values: np.ndarray, p: Problem) -> Solution:
+    """A path from an estimator that has none, warm-started if the estimator can be."""
+    coefs, intercepts = np.empty((len(values), p.X.shape[1])), np.empty(len(values))
+    for k, value in enumerate(values):
+        setattr(model, name, value)
+        coefs[k], intercepts[k : k + 1] = _fit(model, p)
+    return coefs, intercepts
+
+
+def cross_validate(solve: Adapter, p: Problem, tol: float) -> Solution:
+    """CV for a library with no class that takes given folds: a path per fold, then a refit."""
+    losses = np.zeros(len(p.alphas))
+    for train, test in p.folds():
+        # LogisticRegressionCV holds C fixed across folds, and LassoCV alpha.
+        alphas = p.alphas * (1 if p.loss == "lasso" else len(p.y) / len(train))
+        X = p.X[train] if sparse.issparse(p.X) else p.X.T.take(train, axis=1).T
+        coefs, intercepts = solve(replace(p, X=X, y=p.y[train], alphas=alphas), tol)
+        scores = p.X[test] @ coefs.T
+        scores = (scores.toarray() if sparse.issparse(scores) else scores) + intercepts
+        y = p.y[test, None]
+        loss = (scores - y) ** 2 if p.loss == "lasso" else np.logaddexp(0, scores) - y * scores
+        losses += loss.mean(axis=0)
+    return solve(replace(p, alphas=p.alphas[[losses.argmin()]]), tol)
+
+
+def ours(p: Problem, tol: float | None) -> Solution:
+    import skadmm
+
+    stop = _stop(tol, 10_000)
+    if p.loss == "lasso":
+        model, grid = skadmm.InertialADMMLasso(alpha=p.alphas[0], **stop), {"alphas": p.alphas}
+    else:
+        model = skadmm.InertialADMMLogisticRegression(C=p.Cs[0], l1_ratio=float(p.l1), **stop)
+        grid = {"Cs": p.Cs}
+    if len(p.alphas) == 1:
+        return _fit(model, p)
+    path = model.path(p.X, p.y, **grid)
+    _, coefs, _ = path
+    return np.moveaxis(coefs, -1, 0), np.transpose(path.intercepts)
+
+
+def ours_cv(p: Problem, tol: float) -> Solution:
+    import skadmm
+
+    stop = _stop(tol, 10_000)
+    if p.loss == "lasso":
+        return _fit(skadmm.InertialADMMLassoCV(alphas=p.alphas, cv=p.folds(), **stop), p)
+    return _fit(skadmm.InertialADMMLogisticRegressionCV(**_logistic_cv(p), **stop), p)
+
+
+def _is_tall(p: Problem) -> bool:
+    return not sparse.issparse(p.X) and p.X.shape[0] > p.X.shape[1]
+
+
+def sklearn_lasso(p: Problem, tol: float, gram: bool = True) -> Solution:
+    options = {"precompute": gram and _is_tall(p), **_stop(tol)}
+    if len(p.alphas) == 1:
+        return _fit(linear_model.Lasso(alpha=p.alphas[0], **options), p)
+    return _centred_path(
+        lambda X, y: linear_model.lasso_path(X, y, alphas=p.alphas, copy_X=False, **options), p
+    )
+
+
+def sklearn_lasso_cv(p: Problem, tol: float) -> Solution:
+    options = {"precompute": _is_tall(p), **_stop(tol)}
+    return _fit(linear_model.LassoCV(alphas=p.alphas, cv=p.folds(), **options), p)
+
+
+def _logistic_options(solver: str, p: Problem, tol: float | None) -> dict[str, Any]:
+    # liblinear penalises the intercept. These scalings push that bias below the tightest
+    # target; a larger one would only slow its L2 solver, which is sensitive to scale.
+    scaling = {"intercept_scaling": 1e4 if p.l1 else 1e2} if solver == "liblinear" else {}
+    return {"solver": solver, "random_state": 0, **scaling, **_stop(tol)}
+
+
+def sklearn_logistic(solver: str, p: Problem, tol: float | None) -> Solution:
+    model = linear_model.LogisticRegression(
+        C=p.Cs[0], l1_ratio=float(p.l1), warm_start=True, **_logistic_options(solver, p, tol)
+    )
+    return _fit(model, p) if len(p.alphas) == 1 else _refitted_path(model, "C", p.Cs, p)
+
+
+def sklearn_logistic_cv(solver: str, p: Problem, tol: float) -> Solution:
+    options = _logistic_options(solver, p, tol)
+    return _fit(linear_model.LogisticRegressionCV(**_logistic_cv(p), **options), p)
+
+
+def celer(p: Problem, tol: float) -> Solution:
+    from celer import Lasso, celer_path
+
+    stop = _stop(tol, 1000)
+    if len(p.alphas) == 1:
+        model = Lasso(alpha=p.alphas[0], **stop).fit(p.X, p.y)
+        return model.coef_[None], model.intercept_
+    return _centred_path(
+        lambda X, y: celer_path(X, y, "lasso", alphas=p.alphas, prune=True, **stop), p
+    )
+
+
+def skglm(p: Problem, tol: float) -> Solution:
+    from skglm import Lasso, SparseLogisticRegression
+
+    stop = _stop(tol, 1000)
+    if p.loss == "logistic":
+        model = SparseLogisticRegression(p.alphas[0], float(p.l1), warm_start=True, **stop)
+        return _refitted_path(model, "alpha", p.alphas, p)
+    model = Lasso(alpha=p.alphas[0], **stop)
+    if len(p.alphas) == 1:
+        return _fit(model, p)
+    coefs = model.path(p.X, p.y, p.alphas)[1]
+    return coefs[:-1].T, coefs[-1]
+
+
+def glum(p: Problem, tol: float) -> Solution:
+    from glum import GeneralizedLinearRegressor
+
+    is_path = len(p.alphas) > 1
+    model = GeneralizedLinearRegressor(
+        family="normal" if p.loss == "lasso" else "binomial",
+        alpha=list(p.alphas) if is_path else p.alphas[0],
+        alpha_search=is_path,
+        l1_ratio=float(p.l1),
+        gradient_tol=tol,
+        max_iter=1000,
+    )
+    solution = _fit(model, p)
+    return (np.asarray(model.coef_path_), model.intercept_path_) if is_path else solution
+
+
+def adelie(p: Problem, tol: float, lead_in: int = 0) -> Solution:
+    """With `lead_in`, a single fit is reached through that many stronger penalties."""
+    import adelie as ad
+
+    # adelie takes its thread count as an argument, so pass on the limit that the harness set.
+    threads = min((pool.num_threads for pool in _openmp_pools()), default=os.cpu_count())
+    X = ad.matrix.sparse(p.X, n_threads=threads) if sparse.issparse(p.X) else p.X
+    family = {"lasso": "gaussian", "logistic": "binomial", "multinomial": "multinomial"}[p.loss]
+    y = p.targets if p.loss == "multinomial" else p.y
+    n_classes = y.shape[1] if y.ndim == 2 else 1
+    alphas = p.alphas / n_classes  # its multinomial loss is a mean over classes too
+    if lead_in:
+        alphas = np.geomspace(p.alpha_max(), alphas[0], lead_in + 2)[1:]
+    state = ad.grpnet(
+        X,
+        getattr(ad.glm, family)(y),
+        alpha=float(p.l1),
+        penalty=np.ones(p.X.shape[1]),
+        lmda_path=alphas,
+        tol=tol,
+        irls_tol=tol,
+        max_iters=100 * MANY,
+        early_exit=False,
+        n_threads=threads,
+        progress_bar=False,
+    )
+    if len(state.lmdas) < len(alphas):
+        raise RuntimeError(f"adelie stopped after {len(state.lmdas)} of {len(alphas)} penalties")
+    if n_classes > 1:
+        return state.betas.toarray().reshape(-1, n_classes).T, state.intercepts
+    if lead_in:
+        return state.betas[-1], state.intercepts[-1]
+    return state.betas, state.intercepts
+
+
+@cache
+def _openmp_pools() -> list[Any]:
+    return ThreadpoolController().select(user_api="openmp").lib_controllers

@@ -1,0 +1,52 @@
+"""Facts about the machine: its hardware, its library versions, and the memory a call takes."""
+
+import ctypes
+import os
+import platform
+import re
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    return (
+        f"{model[1] if model else platform.processor()}, {os.cpu_count()} cores, "
+        f"{memory:.0f} GB, {platform.system()} {platform.machine()}"
+    )
+
+
+def version(library: str) -> str | None:
+    """The installed version, or None."""
+    if library == "Python":
+        return platform.python_version()
+    try:
+        return metadata.version(library)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def _status_bytes(field: str) -> int:
+    return 1024 * int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+def with_peak_memory(call: Callable[[], T]) -> tuple[T, int | None]:
+    """Run `call`. Also return how far resident memory rose, in bytes; None except on Linux.
+
+    Resident memory, unlike tracemalloc, sees what compiled code allocates for itself.
+    """
+    try:
+        # Freed memory that the allocator kept would be reused without showing.
+        ctypes.CDLL(None).malloc_trim(0)
+        Path("/proc/self/clear_refs").write_text("5")  # resets this process's high-water mark
+    except (AttributeError, OSError):
+        return call(), None
+    before = _status_bytes("VmRSS")
+    result = call()
+    return result, max(_status_bytes("VmHWM") - before, 0)

@@ -1,0 +1,111 @@
+"""A case's arrays and penalties, and the objective by which every solver is judged."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.special import logsumexp
+from sklearn.model_selection import KFold, StratifiedKFold
+
+from benchmarks import datasets
+from benchmarks.datasets import Folder, Matrix
+from benchmarks.speed.cases import Case
+
+PATH_POINTS = 100
+FOLDS = 5
+
+# Coefficients that reshape to (points, classes, features), and intercepts to (points, classes).
+Solution = tuple[Matrix, np.ndarray | float]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise the mean loss plus ``alpha * |w|_1``, or plus ``alpha / 2 * |w|^2``."""
+
+    X: Matrix
+    y: np.ndarray
+    loss: str
+    l1: bool
+    alphas: np.ndarray
+
+    @property
+    def Cs(self) -> np.ndarray:
+        return 1 / (len(self.y) * self.alphas)
+
+    @property
+    def targets(self) -> np.ndarray:
+        """`y` with one column per linear predictor."""
+        if self.loss == "multinomial":
+            return (self.y[:, None] == np.unique(self.y)).astype(np.float64)
+        return self.y[:, None]
+
+    def folds(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        splitter = KFold if self.loss == "lasso" else StratifiedKFold
+        return list(splitter(FOLDS, shuffle=True, random_state=0).split(self.y, self.y))
+
+    def in_order(self, order: str) -> "Problem":
+        """The same problem stored by rows ("C", CSR) or by columns ("F", CSC)."""
+        if sparse.issparse(self.X):
+            return replace(self, X=self.X.tocsr() if order == "C" else self.X.tocsc())
+        return replace(self, X=np.asarray(self.X, order=order))
+
+    def alpha_max(self) -> float:
+        """The smallest L1 penalty that zeroes every coefficient."""
+        Y = self.targets
+        return float(np.abs(self.X.T @ (Y - Y.mean(axis=0))).max() / len(Y))
+
+    def null_objective(self) -> float:
+        """The objective of the best model that has only an intercept."""
+        if self.loss == "lasso":
+            return float(self.y.var() / 2)
+        shares = np.unique(self.y, return_counts=True)[1] / len(self.y)
+        return float(-shares @ np.log(shares))
+
+    def objectives(self, solution: Solution) -> np.ndarray:
+        """The objective at each penalty, computed here and never taken from a solver."""
+        coefs, intercepts = solution
+        Y = self.targets
+        shape = len(self.alphas), Y.shape[1]
+        W = np.reshape(coefs.toarray() if sparse.issparse(coefs) else coefs, (*shape, -1))
+        scores = (self.X @ W.reshape(-1, W.shape[2]).T).reshape(-1, *shape)
+        scores += np.reshape(intercepts, shape)
+        Y = Y[:, None, :]
+        if self.loss == "lasso":
+            losses = (scores - Y)[..., 0] ** 2 / 2
+        elif self.loss == "logistic":
+            losses = (np.logaddexp(0, scores) - Y * scores)[..., 0]
+        else:
+            losses = logsumexp(scores, axis=2) - (Y * scores).sum(axis=2)
+        penalties = np.abs(W) if self.l1 else W**2 / 2
+        return losses.mean(axis=0) + self.alphas * penalties.sum(axis=(1, 2))
+
+
+@lru_cache(maxsize=1)
+def _load(name: str, scaled: bool, folder: Folder) -> tuple[Matrix, np.ndarray]:
+    return (datasets.load_prepared if scaled else datasets.load)(name, folder)
+
+
+def build(case: Case, folder: Folder) -> Problem:
+    """Load and prepare the data of `case`."""
+    X, y = _load(case.data, case.scaled, folder)
+    if (case.data == "news20" and case.loss != "multinomial") or (
+        case.data == "mnist5k" and case.loss == "logistic"
+    ):
+        y = (y < y.max() / 2).astype(np.float64)  # the first half of the classes against the rest
+    problem = Problem(X, y, case.loss, case.ratio is not None, np.array([1 / len(y)]))
+    if case.ratio is None:
+        return problem
+    ratios = [case.ratio] if case.task == "fit" else np.geomspace(1, case.ratio, PATH_POINTS)
+    return replace(problem, alphas=problem.alpha_max() * np.asarray(ratios))
+
+
+def miniature(problem: Problem) -> Problem:
+    """A tiny problem of the same kind, on which to get imports and compilation done."""
+    X = np.random.default_rng(0).standard_normal((100, 8))
+    y = np.arange(100.0) % (3 if problem.loss == "multinomial" else 2)
+    X[:, 0] += y
+    alphas = np.array([0.05, 0.02, 0.01])[: len(problem.alphas)]
+    return replace(
+        problem, X=sparse.csr_matrix(X) if sparse.issparse(problem.X) else X, y=y, alphas=alphas
+    )

@@ -1,0 +1,207 @@
+"""The results as Markdown."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from benchmarks.speed.calibration import Entry
+from benchmarks.speed.cases import GROUPS
+from benchmarks.speed.ladder import TARGETS
+from benchmarks.speed.markdown import duration, megabytes, table
+from benchmarks.speed.ratios import FIELDS, mean_ratio, ratio
+from benchmarks.speed.solvers import OURS
+from benchmarks.speed.store import Record
+
+_HOW_TO_READ = """\
+Each ratio is a peer's time divided by skadmm's, so above 1 skadmm is faster. Pairs are at accuracy
+1e-4 / 1e-8. A group's figure is the geometric mean of its cases. The scikit-learn baseline is saga
+for L1 multinomial, lbfgs for L2, and `lasso_path` or `LassoCV` for the Lasso's paths and CV.
+
+`≥` marks a lower bound: the peer missed the accuracy and counts at its time cap. `≤` means that
+skadmm missed it, and `?` that both did."""
+
+_METHOD = """\
+- **What is timed.** The call a user makes (`fit` or `path`, validation included), with an
+  intercept. Only `tol` and the iteration cap are set on skadmm, which gets X stored by rows.
+- **Accuracy** is the objective minus the best known one, divided by the objective of the
+  intercept-only model. The harness computes it from the coefficients. Each solver is timed at the
+  loosest power of ten for `tol` that reaches the target. A path is judged by its worst point, and
+  CV runs at the `tol` that its path needs.
+- **Cases.** Dense columns are standardised unless marked unscaled, and word counts become tf-idf.
+  The number in a case's name is its penalty, as a share of the smallest one that zeroes every
+  coefficient; L2 has C = 1. Paths have 100 points down to 0.01, and CV has 5 folds.
+- **Peers** get their preferred memory layout, and skglm a warm compiler. scikit-learn gets a Gram
+  matrix on tall data, and liblinear a large `intercept_scaling`. adelie runs with
+  `early_exit=False`, both straight to the penalty and along a short path. For CV, the harness loops
+  the paths of celer, skglm, glum and adelie over the same folds, then refits.
+- **Peers left out.** celer's logistic model has no intercept. Only saga solves the same L1
+  multinomial problem. glum and newton-cholesky skip news20, whose dense Hessian takes 25 GB.
+- **Timing.** Every peer is first run on one thread. Those within twice the fastest, and the
+  baseline, are then interleaved with skadmm for three rounds, and the median counts. A fit that
+  takes seconds gets one round. A peer is stopped at the cap, or earlier once it has taken three
+  times as long as the best so far; a baseline is never stopped early.
+- **Products** is skadmm's time in units of one product Xᵀr (in the tall group, one XᵀX).
+- **Memory** is the peak rise in resident memory during the call, at accuracy 1e-8."""
+
+
+def by_group(records: list[Record]) -> dict[str, list[Record]]:
+    """The records under their groups' titles."""
+    found = {title: [r for r in records if r["group"] == key] for key, title in GROUPS.items()}
+    return {title: members for title, members in found.items() if members}
+
+
+def _pair(values: Iterable[object]) -> str:
+    values = list(values)
+    return " / ".join("–" if v is None else str(v) for v in values) if any(values) else "–"
+
+
+def _time(entry: Entry | None) -> str:
+    if entry is None:
+        return "–"
+    if entry.get("error"):
+        return "failed"
+    return ("" if entry["reached"] else "> ") + duration(entry["seconds"])
+
+
+def _name(record: Record) -> str:
+    return record["case"].replace(record["case"].split("-")[1], record["data"], 1)
+
+
+def summary(records: list[Record]) -> str:
+    """The geometric means of each group, and its worst case."""
+    groups = by_group(records)
+    # Targets for paths and CV are often set on wide and on tall data separately.
+    paths = groups.get(GROUPS["path-cv"], [])
+    for kind, is_wide in (("wide", True), ("tall", False)):
+        if members := [r for r in paths if (r["shape"][1] > r["shape"][0]) == is_wide]:
+            groups[f"{GROUPS['path-cv']}, {kind} only"] = members
+    rows = []
+    for title, members in groups.items():
+        means = [_pair(mean_ratio(members, t, field) for t in TARGETS) for field in FIELDS]
+        worst = [
+            min(filter(None, (ratio(r, t) for r in members)), key=lambda x: x.value, default=None)
+            for t in TARGETS
+        ]
+        rows.append([title, len(members), *means, _pair(worst)])
+    return table(["Group", "Cases", *FIELDS.values(), "Worst case"], rows)
+
+
+def progress_line(record: Record) -> str:
+    """One case on one line, for the terminal."""
+    parts = [f"{_name(record):<32}"]
+    for target, entries in record["targets"].items():
+        ours, best = entries[OURS], ratio(record, target)
+        text = f"{target}: {_time(ours):>8} (tol {ours.get('tol', float('nan')):.0e})"
+        if best:
+            text += f" {best!s:>7}x {best.peer}, drop-ins {ratio(record, target, 'drop-in')}x"
+        parts.append(f"{text:<76}")
+    errors = {e[OURS]["error"] for e in record["targets"].values() if e[OURS].get("error")}
+    return " ".join([*parts, *errors]).rstrip()
+
+
+def _case_row(record: Record, fields: list[str]) -> list[str]:
+    ours = [record["targets"][target][OURS] for target in TARGETS]
+    best = [ratio(record, target) for target in TARGETS]
+    rival = record["targets"][list(TARGETS)[-1]][best[-1].peer] if best[-1] else {}
+    return [
+        _name(record),
+        "{} × {}".format(*record["shape"]),
+        _pair(map(_time, ours)),
+        _pair(dict.fromkeys(found and found.peer for found in best)),
+        *(_pair(ratio(record, target, field) for target in TARGETS) for field in fields),
+        _pair(f"{entry['seconds'] / record['floor']:.1f}" for entry in ours),
+        _pair(megabytes(entry.get("memory")) for entry in (ours[-1], rival)),
+    ]
+
+
+def _cases(records: list[Record]) -> str:
+    fields = [f for f in FIELDS if f != "baseline" or any(r["baseline"] for r in records)]
+    header = ["Case", "Shape", "skadmm", "Which peer", *(FIELDS[field] for field in fields)]
+    header += ["Products", "Memory, skadmm / peer"]
+    return table(header, [_case_row(record, fields) for record in records])
+
+
+def _peer_times(records: list[Record]) -> str:
+    names = dict.fromkeys(name for r in records for e in r["targets"].values() for name in e)
+
+    def cell(entry: Entry | None) -> str | None:
+        is_rough = entry and entry["reached"] and not entry.get("timed")
+        return entry and ("≈ " if is_rough else "") + _time(entry)
+
+    rows = [
+        [_name(r), *(_pair(cell(r["targets"][t].get(name)) for t in TARGETS) for name in names)]
+        for r in records
+    ]
+    return table(["Case", *names], rows)
+
+
+def _defaults(records: list[Record]) -> str:
+    rows = []
+    for record in records:
+        ours, theirs = record["defaults"][OURS], record["defaults"][record["baseline"]]
+        rows.append(
+            [
+                _name(record),
+                *(_time(entry) for entry in (ours, theirs)),
+                f"{theirs['seconds'] / ours['seconds']:.2f}",
+                *(f"{e['accuracy']:.0e}" if "accuracy" in e else "–" for e in (ours, theirs)),
+            ]
+        )
+    header = ["Case", "skadmm", "lbfgs", "Ratio", "skadmm's accuracy", "lbfgs's accuracy"]
+    return table(header, rows)
+
+
+def _set_up(records: list[Record], quick: bool) -> str:
+    def distinct(values: Iterable[str]) -> str:
+        return "; ".join(dict.fromkeys(values))
+
+    one_thread = any(record["threads"] for record in records)
+    command = f"python -m benchmarks.speed{' --quick' * quick}{' --one-thread' * one_thread}"
+    threads = {
+        1: "one for every solver",
+        None: "the default for skadmm; the better of one and the default for peers",
+    }
+    versions = (
+        ", ".join(f"{name} {version or 'not installed'}" for name, version in r["versions"].items())
+        for r in records
+    )
+    caps = " or ".join(f"{cap:g} s" for cap in sorted({record["cap"] for record in records}))
+    return "\n".join(
+        [
+            f"- Command: `{command} --write`",
+            f"- Hardware: {distinct(record['hardware'] for record in records)}",
+            f"- Threads: {distinct(threads[record['threads']] for record in records)}",
+            f"- Versions: {distinct(versions)}",
+            f"- Time cap for a peer's fit: {caps}, by case",
+        ]
+    )
+
+
+def page(records: list[Record], quick: bool = False) -> str:
+    """The whole page."""
+    groups = by_group(records)
+    parts = ["# Speed against other libraries", _HOW_TO_READ, summary(records)]
+    parts += ["![The fastest peer's time over skadmm's, for every case](../images/speed.png)"]
+    parts += ["## Set-up", _set_up(records, quick), "## Method", _METHOD, "## Every case"]
+    for title, members in groups.items():
+        parts += [f"### {title}", _cases(members)]
+    if at_defaults := [record for record in records if record["defaults"]]:
+        parts += ["## L2 logistic at default settings"]
+        parts += ["Here `tol` and `max_iter` keep their defaults, so the accuracies differ."]
+        parts += [_defaults(at_defaults)]
+    parts += ["## Every solver's time"]
+    parts += ["`≈` marks a time from the first, one-thread run; `>` a fit that missed the target."]
+    for title, members in groups.items():
+        parts += [f"### Times: {title}", _peer_times(members)]
+    return "\n\n".join(parts) + "\n"
+
+
+def write(records: list[Record], docs: Path, quick: bool = False) -> list[Path]:
+    """Write the page and its chart under `docs`, and return their paths."""
+    from benchmarks.speed import chart  # only this step needs matplotlib
+
+    text, image = docs / "results" / "speed.md", docs / "images" / "speed.png"
+    for path in (text, image):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    text.write_text(page(records, quick), encoding="utf-8")
+    chart.draw(by_group(records)).savefig(image, dpi=130)
+    return [text, image]

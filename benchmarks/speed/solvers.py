@@ -1,0 +1,114 @@
+"""The solvers, and the cases to which each applies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from benchmarks.speed import adapters
+from benchmarks.speed.adapters import Adapter
+from benchmarks.speed.cases import Case
+
+OURS = "skadmm"
+
+# Libraries with an interface of their own; the rest are drop-ins for scikit-learn.
+GLM_LIBRARIES = ("adelie", "glum")
+
+
+@dataclass(frozen=True)
+class Solver:
+    """One way to solve a case."""
+
+    library: str  # the name of its distribution
+    module: str
+    order: str  # the layout of X that it is given
+    applies: Callable[[Case], bool]
+    solve: Adapter
+    solve_cv: Adapter | None = None
+    compiles: bool = False
+    absolute_tol: bool = False  # its `tol` is in the units of the gradient
+
+    def adapter(self, task: str) -> Adapter:
+        if task != "cv":
+            return self.solve
+        return self.solve_cv or partial(adapters.cross_validate, self.solve)
+
+
+def _lasso(case: Case) -> bool:
+    return case.loss == "lasso"
+
+
+def _l2(case: Case) -> bool:
+    return case.ratio is None
+
+
+def _one_output(case: Case) -> bool:
+    return case.loss != "multinomial"
+
+
+def _hessian_fits(case: Case) -> bool:
+    return case.data != "news20"  # a dense Hessian of its 55,512 features takes 25 GB
+
+
+def _logistic(solver: str, applies: Callable[[Case], bool]) -> Solver:
+    solve = partial(adapters.sklearn_logistic, solver)
+    solve_cv = partial(adapters.sklearn_logistic_cv, solver)
+    return Solver("scikit-learn", "sklearn", "C", applies, solve, solve_cv)
+
+
+# The likeliest winners come first, since a quick time shortens the cap of those that follow.
+SOLVERS = {
+    # Ours takes X as it is stored: by rows.
+    OURS: Solver("skadmm", "skadmm", "C", lambda c: True, adapters.ours, adapters.ours_cv),
+    "newton-cg": _logistic("newton-cg", _l2),
+    "lbfgs": _logistic("lbfgs", _l2),
+    "newton-cholesky": _logistic("newton-cholesky", lambda c: _l2(c) and _hessian_fits(c)),
+    # Its multinomial penalty groups the classes, which is another model unless it is L2.
+    "adelie": Solver("adelie", "adelie", "F", lambda c: _one_output(c) or _l2(c), adapters.adelie),
+    "adelie (short path)": Solver(
+        "adelie",
+        "adelie",
+        "F",
+        lambda c: _one_output(c) and not _l2(c) and c.task == "fit",
+        partial(adapters.adelie, lead_in=8),
+    ),
+    "skglm": Solver(
+        "skglm", "skglm", "F", _one_output, adapters.skglm, compiles=True, absolute_tol=True
+    ),
+    "liblinear": _logistic("liblinear", lambda c: c.loss == "logistic"),
+    "coordinate descent": Solver(
+        "scikit-learn", "sklearn", "F", _lasso, adapters.sklearn_lasso, adapters.sklearn_lasso_cv
+    ),
+    "coordinate descent (no Gram)": Solver(
+        "scikit-learn",
+        "sklearn",
+        "F",
+        lambda c: c.group == "lasso-tall",
+        partial(adapters.sklearn_lasso, gram=False),
+    ),
+    # Its logistic model has no intercept.
+    "celer": Solver("celer", "celer", "F", _lasso, adapters.celer),
+    "saga": _logistic("saga", lambda c: not _lasso(c)),
+    "glum": Solver(
+        "glum",
+        "glum",
+        "F",
+        lambda c: _one_output(c) and _hessian_fits(c),
+        adapters.glum,
+        absolute_tol=True,
+    ),
+}
+
+
+def peers(case: Case) -> list[str]:
+    return [name for name, solver in SOLVERS.items() if name != OURS and solver.applies(case)]
+
+
+def is_drop_in(name: str) -> bool:
+    return SOLVERS[name].library not in GLM_LIBRARIES
+
+
+def baseline(case: Case) -> str | None:
+    """What a scikit-learn user would run, in the groups where it is reported by name."""
+    if case.group == "path-cv":
+        return "coordinate descent" if _lasso(case) else None
+    return {"multinomial": "saga", "logistic-l2": "lbfgs"}.get(case.group)
