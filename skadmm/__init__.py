@@ -1,0 +1,22 @@
+"""Sparse linear models for scikit-learn, fitted by inertial relaxed inexact ADMM."""
+
+from skadmm.estimators.lasso import InertialADMMElasticNet, InertialADMMLasso
+from skadmm.estimators.lasso_cv import InertialADMMElasticNetCV, InertialADMMLassoCV
+from skadmm.estimators.logistic import InertialADMMLogisticRegression
+from skadmm.estimators.logistic_cv import InertialADMMLogisticRegressionCV
+from skadmm.estimators.path_functions import enet_path, lasso_path
+from skadmm.estimators.path_result import RegularizationPath
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InertialADMMElasticNet",
+    "InertialADMMElasticNetCV",
+    "InertialADMMLasso",
+    "InertialADMMLassoCV",
+    "InertialADMMLogisticRegression",
+    "InertialADMMLogisticRegressionCV",
+    "RegularizationPath",
+    "enet_path",
+    "lasso_path",
+]

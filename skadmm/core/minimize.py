@@ -25,6 +25,8 @@ from skadmm.core.scaling import Scaled
 PRODUCT_COST, COPY_COST = 0.25, 3.0
 # A Cholesky factorisation of size k takes as long as this many times k products.
 FACTOR_PRODUCTS = 1 / 6
+# A factor this cheap is always worth having: it makes a small fit exact.
+NEGLIGIBLE_COST = 3e5
 # Products that a first solve is expected to take, and that CG takes per ADMM iteration.
 FIRST_PRODUCTS, PRODUCTS_PER_ITERATION = 12, 3
 # A solve drags if it outlasts this many iterations. Each later stage is twice as long.
@@ -44,6 +46,8 @@ class Minimizer:
         curvature, size = model.curvature, model.origin.size
         saving = curvature.product_cost - PRODUCT_COST * size**2
         break_even = (curvature.gram_cost + COPY_COST * size**2) / saving if saving > 0 else inf
+        if curvature.gram_cost + FACTOR_PRODUCTS * PRODUCT_COST * size**3 < NEGLIGIBLE_COST:
+            break_even = 0
         gram = curvature.gram() if break_even <= self.expected_products else None
         scaled = Scaled(model, curvature.diagonal() if gram is None else gram.diagonal())
         solve = _Solve(scaled, self.settings, reduction)

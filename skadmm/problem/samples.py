@@ -6,7 +6,6 @@ from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import dgemm
 
 from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.problem.dense import DenseMatrix
@@ -15,6 +14,7 @@ from skadmm.problem.gram_design import GramDesign
 from skadmm.problem.losses import SquaredLoss, logistic_loss, prior_margins
 from skadmm.problem.matrix import LARGEST_SIZE, SMALLEST_SIZE, Matrix, largest_gram
 from skadmm.problem.row_design import RowDesign
+from skadmm.problem.scores import CLASS_SCORES, Score, squared_error, total_scores
 from skadmm.problem.sparse import SparseMatrix
 
 # A Gram matrix costs a pass over X per this many features, and spares about this many
@@ -27,6 +27,10 @@ class Samples(Protocol):
 
     @property
     def n_features(self) -> int: ...
+
+    @property
+    def n_entries(self) -> int:
+        """About how many values X stores."""
 
     @property
     def dtype(self) -> Any: ...
@@ -51,7 +55,15 @@ class Samples(Protocol):
         """The same data, with weight on these rows alone."""
 
     def squared_errors(self, rows: Any, coefs: Floats, intercepts: Floats) -> Floats:
-        """The weighted mean squared error on these rows, for each row of `coefs`."""
+        """The weighted mean squared error on these rows, for each of several models.
+
+        `coefs` is shaped (models, outputs, features), and `intercepts` (models, outputs).
+        """
+
+    def class_scores(self, rows: Any, coefs: Floats, intercepts: Floats, scoring: str) -> Floats:
+        """As `squared_errors`, for one of `CLASS_SCORES`."""
+
+    def weight_on(self, rows: Any) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -65,6 +77,10 @@ class ArraySamples:
     @property
     def n_features(self) -> int:
         return self.X.shape[1]
+
+    @property
+    def n_entries(self) -> int:
+        return self.X.size
 
     @property
     def dtype(self) -> Any:
@@ -117,19 +133,20 @@ class ArraySamples:
         # Weights spare a copy of X. A row that is drawn twice counts twice.
         return replace(self, weights=self.weights * np.bincount(rows, minlength=self.weights.size))
 
-    def margins(self, rows: Indices, coefs: Floats) -> Floats:
-        """X[rows] @ coefs.T, reading only the features in use."""
-        used = np.flatnonzero(coefs.any(axis=0))
-        if sparse.issparse(self.X):
-            return self.X[rows][:, used] @ coefs[:, used].T
-        block = self.X[np.ix_(rows, used)]
-        return dgemm(1.0, coefs[:, used], block.T).T if used.size else np.zeros((rows.size, 1))
+    def weight_on(self, rows: Indices) -> float:
+        return float(self.weights[rows].sum())
 
     def squared_errors(self, rows: Indices, coefs: Floats, intercepts: Floats) -> Floats:
-        errors = self.margins(rows, coefs) + intercepts
-        errors -= self.y[rows]
-        weights = self.weights[rows]
-        return np.einsum("i,ik,ik->k", weights / weights.sum(), errors, errors)
+        return self._mean_over(rows, coefs, intercepts, squared_error)
+
+    def class_scores(
+        self, rows: Indices, coefs: Floats, intercepts: Floats, scoring: str
+    ) -> Floats:
+        return self._mean_over(rows, coefs, intercepts, CLASS_SCORES[scoring])
+
+    def _mean_over(self, rows: Indices, coefs: Floats, intercepts: Floats, score: Score) -> Floats:
+        totals = total_scores(self.X, self.y, self.weights, rows, coefs, intercepts, score)
+        return totals / self.weight_on(rows)
 
 
 def check_target_size(size: float) -> None:

@@ -37,23 +37,33 @@ def walk(
     for k, strength in enumerate(strengths):
         problem = Problem(design, penalty, strength * l1_ratio, strength * (1 - l1_ratio))
         start = points[-1] if points else starting_point(problem, guess)
-        if k >= 2 and strengths[k - 2] > strengths[k - 1]:
+        provisional = False
+        if k >= 2 and strengths[k - 2] > strengths[k - 1] and _can_predict(settings):
             ratio = (strengths[k - 1] - strength) / (strengths[k - 2] - strengths[k - 1])
-            start = _predicted(problem, points[-2], start, min(ratio, 1.0))
-        solution = solver.solve(problem, start)
+            start, provisional = _predicted(problem, points[-2], start, min(ratio, 1.0))
+        solution = solver.solve(problem, start, provisional)
         points = [*points[-1:], solution.point]
         yield solution
 
 
-def _predicted(problem: Problem, before: Point, last: Point, ratio: float) -> Point:
-    """Continue the line through two solutions. Between its kinks the Lasso's path is that line."""
+def _can_predict(settings: Settings) -> bool:
+    return settings.method == "working-set" and settings.max_rounds > 0
+
+
+def _predicted(problem: Problem, before: Point, last: Point, ratio: float) -> tuple[Point, bool]:
+    """Continue the line through two solutions. Between its kinks the Lasso's path is that line.
+
+    Also says whether the point ran through a kink, and so lacks a zero that it should have.
+    """
     step = last.coef - before.coef
     coef = last.coef + ratio * step
+    crossed = (coef * last.coef <= 0) & (step != 0)
     if problem.design.quadratic and not problem.penalty.bounded:
         # The gradient is affine, so the new point costs no pass over the data.
         gradient = last.gradient + ratio * (last.gradient - before.gradient)
         loss = max(last.loss + ratio * inner(step, last.gradient + gradient) / 2, 0.0)
-        return Point(coef, loss, loss, gradient, last.state)
-    coef[coef * last.coef <= 0] = 0
+        return Point(coef, loss, loss, gradient, last.state), bool(crossed.any())
+    if problem.l1:
+        coef[crossed & (problem.penalty.l1 > 0)] = 0
     trial = problem.design.evaluate(problem.penalty.project(coef))
-    return trial if problem.objective(trial) < problem.objective(last) else last
+    return trial if problem.objective(trial) < problem.objective(last) else last, False

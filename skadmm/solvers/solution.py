@@ -42,10 +42,13 @@ class Progress:
     point: Point
     certificate: Certificate
     patience: int  # rounds without gain that mean rounding has won
+    provisional: bool = False  # the start is no answer, however small its gap
     rounds: list[Round] = field(default_factory=list)
     idle: int = 0
 
     def status(self) -> Status | None:
+        if self.provisional and not self.rounds:
+            return None
         if self.certificate.separated:
             return "separable"
         if self.certificate.meets(self.settings.tol):

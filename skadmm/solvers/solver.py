@@ -14,10 +14,10 @@ class Solver:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.minimizer = settings, Minimizer(settings)
 
-    def solve(self, problem: Problem, start: Point) -> Solution:
+    def solve(self, problem: Problem, start: Point, provisional: bool = False) -> Solution:
         if self.settings.method == "direct":
             return solve_directly(problem, start, self.settings)
-        return solve_by_working_sets(problem, start, self.minimizer)
+        return solve_by_working_sets(problem, start, self.minimizer, provisional)
 
 
 def starting_point(problem: Problem, guess: Floats | None = None) -> Point:

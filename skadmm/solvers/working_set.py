@@ -18,10 +18,12 @@ FORCING = 0.2
 PATIENCE = 8
 
 
-def solve_by_working_sets(problem: Problem, point: Point, minimizer: Minimizer) -> Solution:
+def solve_by_working_sets(
+    problem: Problem, point: Point, minimizer: Minimizer, provisional: bool
+) -> Solution:
     settings = minimizer.settings
     certificate = problem.certify(point)
-    progress = Progress(settings, point, certificate, PATIENCE)
+    progress = Progress(settings, point, certificate, PATIENCE, provisional)
     while (status := progress.status()) is None:
         variables = _select(problem, certificate, settings)
         model = problem.model(point, variables)
@@ -49,7 +51,10 @@ def _reduction(problem: Problem, certificate: Certificate, settings: Settings) -
     survey = certificate.survey
     if survey.n_violators > SPARE + SPARE_SHARE * survey.n_moving:
         return FORCING
-    enough = FORCING * (settings.tol * certificate.objective + certificate.floor) / certificate.gap
+    allowed = settings.tol * certificate.objective + certificate.floor
+    if certificate.gap <= allowed:
+        return FORCING
+    enough = FORCING * allowed / certificate.gap
     if problem.design.quadratic:
         return enough
     # Newton's model is itself off by about the square of the step.

@@ -1,0 +1,1 @@
+"""The face that scikit-learn sees: arguments, validation and fitted attributes."""

@@ -1,0 +1,164 @@
+"""Checks of the constructor arguments that describe a model."""
+
+import warnings
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+from sklearn.utils.class_weight import compute_class_weight
+
+from skadmm.core.arrays import Floats
+from skadmm.core.parameters import check_choice, check_flag, check_integer, check_real, is_auto
+from skadmm.problem.penalty import FeatureOptions
+
+SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
+PENALTIES = ("l1", "l2", "elasticnet", None, "deprecated")
+
+
+def feature_options(estimator: Any, n_features: int) -> FeatureOptions:
+    factors = _per_feature("penalty_factor", estimator.penalty_factor, 1.0, n_features)
+    lower = _per_feature("lower_bounds", estimator.lower_bounds, -np.inf, n_features)
+    upper = _per_feature("upper_bounds", estimator.upper_bounds, np.inf, n_features)
+    lower_name = "lower_bounds"
+    if check_flag("positive", estimator.positive):
+        lower, lower_name = np.maximum(lower, 0), "lower_bounds (at least 0, as positive=True)"
+    options = FeatureOptions(factors, lower, upper)
+    if estimator.penalty_factor is estimator.lower_bounds is estimator.upper_bounds is None:
+        return options
+    factors, lower, upper = (np.broadcast_to(a, n_features) for a in (factors, lower, upper))
+    excluded = factors == np.inf
+    for broken, rule in (
+        (factors < 0, "penalty_factor must not be negative"),
+        (lower > upper, f"{lower_name} must not exceed upper_bounds"),
+        (lower == np.inf, "lower_bounds must be below infinity"),
+        (upper == -np.inf, "upper_bounds must be above minus infinity"),
+        (
+            excluded & ((lower > 0) | (upper < 0)),
+            "An infinite penalty_factor needs lower_bounds and upper_bounds that allow zero",
+        ),
+    ):
+        if broken.any():
+            j = broken.argmax()
+            raise ValueError(
+                f"{rule}; feature {j} has factor {factors[j]:g} and bounds "
+                f"[{lower[j]:g}, {upper[j]:g}]."
+            )
+    return options
+
+
+def _per_feature(name: str, value: Any, default: float, n_features: int) -> Any:
+    if value is None:
+        return default
+    values = _numbers(name, value)
+    if values.shape not in ((), (n_features,)):
+        raise ValueError(
+            f"{name} must be one number or one for each of the {n_features} features; "
+            f"got shape {values.shape}."
+        )
+    return values
+
+
+def _numbers(name: str, value: Any) -> Floats:
+    try:
+        values = np.asarray(value)
+        if values.dtype.kind in "fiubO":
+            values = values.astype(np.float64)
+            if not np.isnan(values).any():
+                return values
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"{name} must hold real numbers and no NaN; got {value!r}.")
+
+
+def checked_sequence(name: str, value: Any, low: float, high: float, ends: str = "[)") -> Floats:
+    """One or more numbers in an interval."""
+    values = np.atleast_1d(_numbers(name, value))
+    if values.ndim != 1 or not values.size:
+        raise ValueError(f"{name} must be a flat list of at least one number; got {value!r}.")
+    for extreme in (values.min(), values.max()):
+        check_real(f"Each of {name}", float(extreme), low, high, ends)
+    return values
+
+
+def checked_grid(name: str, value: Any, ends: str) -> int | Floats:
+    """A number of points, or the points themselves."""
+    if isinstance(value, Integral):
+        return check_integer(name, value, 1)
+    if np.isscalar(value):
+        raise ValueError(f"{name} must be a number of points or a list of them; got {value!r}.")
+    return checked_sequence(name, value, 0, np.inf, ends)
+
+
+def check_jobs(n_jobs: Any) -> None:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
+
+
+def _check_seed(random_state: Any) -> None:
+    try:
+        if not (isinstance(random_state, Integral) and 0 <= int(random_state) < 2**32):
+            check_random_state(random_state)
+    except ValueError:
+        raise ValueError(
+            "random_state must be None, an integer in [0, 2**32) or a RandomState; "
+            f"got {random_state!r}."
+        ) from None
+
+
+def check_unused_by_regressor(estimator: Any) -> None:
+    check_flag("copy_X", estimator.copy_X)
+    check_choice("selection", estimator.selection, ("cyclic", "random"))
+    _check_seed(estimator.random_state)
+
+
+def check_unused_by_classifier(estimator: Any) -> None:
+    check_flag("dual", estimator.dual)
+    check_choice("solver", estimator.solver, SOLVERS)
+    check_real("intercept_scaling", estimator.intercept_scaling, 0, np.inf, "()")
+    check_jobs(estimator.n_jobs)
+    _check_seed(estimator.random_state)
+
+
+def asks_for_gram(precompute: Any, n_features: int) -> bool:
+    """Whether to form X'X first. A given one is not trusted: the certificate is about X."""
+    if isinstance(precompute, bool | np.bool_):
+        return bool(precompute)
+    if is_auto(precompute) or np.shape(precompute) == (n_features, n_features):
+        return False
+    found = f"shape {precompute.shape}" if hasattr(precompute, "shape") else repr(precompute)
+    raise ValueError(
+        "precompute must be True, False, 'auto' or a Gram matrix of shape "
+        f"{(n_features, n_features)}; got {found}."
+    )
+
+
+def l1_ratios_of(penalty: Any, name: str, ratios: Floats | None) -> Floats:
+    """The shares of L1 that logistic regression's `penalty` and its ratios ask for together."""
+    check_choice("penalty", penalty, PENALTIES)
+    if penalty == "elasticnet" and ratios is None:
+        raise ValueError(f"penalty='elasticnet' needs {name} in [0, 1]; got None.")
+    if penalty in ("elasticnet", "deprecated") and ratios is not None:
+        return ratios
+    implied = float(penalty == "l1")
+    if ratios is not None and ((ratios != 0) & (ratios != implied)).any():
+        warnings.warn(f"{name} is ignored, because penalty={penalty!r}.", stacklevel=2)
+    return np.array([implied])
+
+
+def class_factors(class_weight: Any, classes: Any, totals: Floats) -> Floats:
+    """The multiplier of each class, given the total weight of each."""
+    if isinstance(class_weight, str) and class_weight == "balanced":
+        even = totals.sum() / np.count_nonzero(totals)
+        return np.divide(even, totals, out=np.ones(totals.size), where=totals > 0)
+    if not isinstance(class_weight, Mapping):
+        raise ValueError(f"class_weight must be None, 'balanced' or a dict; got {class_weight!r}.")
+    checked_sequence("class_weight", [1, *class_weight.values()], 0, np.inf)
+    try:
+        return compute_class_weight(dict(class_weight), classes=classes, y=classes)
+    except ValueError as error:
+        raise ValueError(
+            f"class_weight must have its keys among the classes {classes.tolist()}; "
+            f"got {list(class_weight)}."
+        ) from error

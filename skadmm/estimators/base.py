@@ -1,0 +1,81 @@
+"""What every estimator does: store a fit, and compute margins from it."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from skadmm.core.arrays import Floats
+from skadmm.core.parameters import check_flag
+from skadmm.estimators.inputs import Inputs, prediction_input
+from skadmm.estimators.report import history, warn_if_short
+from skadmm.estimators.task import Fits, Task
+from skadmm.solvers.solution import Outcome
+
+
+class LinearModel(BaseEstimator):
+    coef_: Any
+    intercept_: Any
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _keep(self, arguments: dict[str, Any]) -> None:
+        """Store a constructor's `locals()`, unchecked, as scikit-learn requires."""
+        for name, value in arguments.items():
+            if name not in ("self", "__class__"):
+                setattr(self, name, value)
+
+    def _fit_once(self, task: Task, inputs: Inputs, value: float, l1_ratio: float) -> None:
+        warm = check_flag("warm_start", self.warm_start)
+        prepared = task.prepare(1)
+        shape = (len(prepared) * prepared[0][0].prior.size, task.samples.n_features)
+        guess = self._last_model(shape) if warm else None
+        fits = task.solve(prepared, np.array([value]), l1_ratio, guess)
+        self._store(task, inputs, fits)
+        warn_if_short(fits.all_outcomes, task.settings, depth=4)
+
+    def _last_model(self, shape: tuple[int, int]) -> tuple[Floats, Floats] | None:
+        """The stored coefficients and intercepts, if they suit a problem of this shape."""
+        if not hasattr(self, "coef_"):
+            return None
+        coef = np.atleast_2d(self.coef_.toarray() if sparse.issparse(self.coef_) else self.coef_)
+        intercepts = np.ravel(getattr(self, "intercept_", 0.0))
+        if coef.shape != shape or intercepts.size not in (1, shape[0]):
+            return None
+        intercepts = np.broadcast_to(intercepts, shape[0])
+        return (coef, intercepts) if np.isfinite(coef.sum() + intercepts.sum()) else None
+
+    def _store(self, task: Task, inputs: Inputs, fits: Fits) -> None:
+        """Set the fitted attributes from the one point of `fits`."""
+        self.n_features_in_ = task.samples.n_features
+        if inputs.feature_names is None:
+            vars(self).pop("feature_names_in_", None)
+        else:
+            self.feature_names_in_ = inputs.feature_names
+        self.coef_ = fits.coefs[0].astype(task.samples.dtype, copy=False)
+        self.intercept_ = fits.intercepts[0].astype(task.samples.dtype, copy=False)
+        outcomes = fits.all_outcomes
+        self.converged_ = all(outcome.status == "converged" for outcome in outcomes)
+        self.dual_gap_ = per_target(np.array([o.gap for o in outcomes], task.samples.dtype))
+        self.history_ = per_target([history(outcome) for outcome in outcomes])
+        self.n_admm_iter_ = per_target([_total(o, "n_iterations") for o in outcomes])
+        self.n_inner_iter_ = per_target([_total(o, "n_inner") for o in outcomes])
+
+    def _margins(self, X: Any) -> Any:
+        if not hasattr(self, "coef_"):
+            check_is_fitted(self, "coef_")
+        products = prediction_input(self, X) @ self.coef_.T
+        return (products.toarray() if sparse.issparse(products) else products) + self.intercept_
+
+
+def per_target(values: Any) -> Any:
+    return values[0] if len(values) == 1 else values
+
+
+def _total(outcome: Outcome, count: str) -> int:
+    return sum(getattr(one.work, count) for one in outcome.rounds)

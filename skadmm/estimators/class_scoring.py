@@ -1,0 +1,56 @@
+"""Scores a fold's classifiers with the user's scorer."""
+
+from inspect import signature
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.metrics import get_scorer
+
+from skadmm.core.arrays import Floats
+from skadmm.estimators.cross_validation import FoldScorer
+from skadmm.estimators.inputs import Inputs
+from skadmm.estimators.logistic import InertialADMMLogisticRegression
+from skadmm.estimators.task import Fits
+from skadmm.problem.samples import ArraySamples
+from skadmm.problem.scores import CLASS_SCORES
+
+
+def fold_scorer(scoring: Any, inputs: Inputs, weighted: bool, metadata: Any) -> FoldScorer:
+    """Sample weights count in a score, and class weights do not."""
+    samples, scorer = inputs.samples, get_scorer(scoring)
+    if isinstance(scoring, str) and scoring in CLASS_SCORES:
+        # These are computed for a whole path at once, which a scorer cannot do.
+        return lambda test, fits: samples.class_scores(test, fits.coefs, fits.intercepts, scoring)
+    if not isinstance(samples, ArraySamples):
+        raise ValueError(
+            f"On Dask input, scoring must be one of {list(CLASS_SCORES)}; got {scoring!r}."
+        )
+    params = dict(metadata.get("scorer", {}).get("score", {}))
+    routed = get_config()["enable_metadata_routing"] and not isinstance(scoring, str)
+    if weighted and not routed:
+        if not _takes_weights(scorer):
+            raise ValueError(f"scoring must accept sample_weight when fit does; got {scoring!r}.")
+        params["sample_weight"] = samples.weights
+
+    def score(test: Any, fits: Fits) -> Floats:
+        X, y = samples.X[test], inputs.classes[samples.y[test]]
+        held_out = {name: _on_rows(value, test, samples.y.size) for name, value in params.items()}
+        model = InertialADMMLogisticRegression()
+        model.classes_, model.n_features_in_ = inputs.classes, samples.n_features
+        scores = []
+        for coef, intercepts in zip(fits.coefs, fits.intercepts):
+            model.coef_, model.intercept_ = coef, intercepts
+            scores.append(scorer(model, X, y, **held_out))
+        return np.array(scores, dtype=float)
+
+    return score
+
+
+def _takes_weights(scorer: Any) -> bool:
+    parameters = signature(scorer).parameters.values()
+    return any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters)
+
+
+def _on_rows(value: Any, rows: Any, n_samples: int) -> Any:
+    return np.asarray(value)[rows] if np.shape(value)[:1] == (n_samples,) else value

@@ -1,0 +1,120 @@
+"""The text that several estimators' docstrings share."""
+
+from inspect import cleandoc
+from typing import TypeVar
+
+Documented = TypeVar("Documented")
+
+SHARED = {
+    "shared_parameters": """
+fit_intercept : bool, default=True
+    Whether to fit an intercept. It is never penalised.
+tol : float, default=1e-4
+    The fit ends when the duality gap is at most `tol` times the objective.
+positive : bool, default=False
+    Whether coefficients have a lower bound of zero.
+penalty_factor : float or array-like of shape (n_features,), default=None
+    Multipliers of the penalty, used as given. 0 leaves a feature unpenalised, and ``inf``
+    excludes it.
+lower_bounds, upper_bounds : float or array-like of shape (n_features,), default=None
+    Limits on the coefficients, in the units of X.
+standardize : bool, default=False
+    Whether to penalise as if each feature had unit variance. Coefficients stay in the units
+    of X, and sparse X stays sparse.
+sigma : float in [0, 1), default=0.3
+    The relative error allowed in ADMM's inner solve. 0 asks for an exact one.
+inertia : float in [0, 1), default=0.18966
+    ADMM's extrapolation, the paper's alpha.
+rho : float in (0, 2) or "auto", default="auto"
+    ADMM's relaxation. "auto" is the largest value proven for `inertia`, up to 1.8.
+c : float or "auto", default="auto"
+    ADMM's penalty, on the problem scaled to unit diagonal. A solve that drags rebalances it.
+    It changes the work and never the model: it is not logistic regression's ``C``.
+method : {"working-set", "direct"}, default="working-set"
+    Run ADMM on models of a few variables at a time, or on the whole problem as published.
+verbose : int, default=0
+    1 prints a line per round, or shows progress over a path or folds. 2 does both.
+""",
+    "regressor_parameters": """
+max_iter : int, default=1000
+    The most rounds in one fit.
+precompute : bool, "auto" or array-like of shape (n_features, n_features)
+    True forms the Gram matrix first, if it fits the memory cap. Anything else leaves that
+    choice to the solver.
+copy_X, random_state, selection
+    Checked, and without effect. X is never written to.
+""",
+    "classifier_parameters": """
+penalty : {"l1", "l2", "elasticnet", None}, optional
+    Another way to choose the penalty. All but "elasticnet" override the share of L1.
+class_weight : dict or "balanced", default=None
+    Multipliers of the sample weights. "balanced" evens the classes' total weights.
+max_iter : int, default=100
+    The most rounds in one fit.
+solver, dual, intercept_scaling, random_state
+    Checked, and without effect.
+""",
+    "cv_parameters": """
+cv : int, splitter or iterable of splits, default=None
+    The folds. None is five, stratified for a classifier.
+rule : {"min", "1se"}, default="min"
+    Choose the best penalty, or the strongest within one standard error of the best.
+n_jobs : int, default=None
+    Threads for the folds. They share X. Small data uses one, which is faster there.
+""",
+    "cv_attributes": """
+cv_curve_ : dict
+    For the best share of L1: the "grid" of the "parameter", strongest penalty first; the
+    "mean" and "standard_error" over folds of the "metric"; and the values that the rules
+    "min" and "1se" choose.
+""",
+    "regressor_attributes": """
+coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+    The coefficients.
+intercept_ : float or ndarray of shape (n_targets,)
+    The intercept.
+n_iter_ : int or list of int
+    The rounds taken, per target if there are several.
+""",
+    "classifier_attributes": """
+classes_ : ndarray of shape (n_classes,)
+    The labels.
+coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+    The coefficients: one row for two classes.
+intercept_ : ndarray of shape (1,) or (n_classes,)
+    The intercepts.
+""",
+    "shared_attributes": """
+dual_gap_ : float
+    A bound on how far the objective is above its minimum. An array for several targets.
+converged_ : bool
+    Whether every fit met `tol`.
+n_admm_iter_, n_inner_iter_ : int
+    ADMM's iterations, and the steps of its inner solves. Lists for several targets.
+history_ : dict of ndarray
+    Per round: "objective", "gap", "working_set_size", "n_admm_iter", "n_inner_iter" and "c".
+    A list of these for several targets.
+n_features_in_ : int
+    The number of features.
+feature_names_in_ : ndarray of shape (n_features,)
+    The column names of X, if it had any.
+""",
+    "data_parameters": """
+X : array-like, sparse matrix or Dask collection of shape (n_samples, n_features)
+    The features.
+y : array-like of shape (n_samples,)
+    The target. Regressors that do not cross-validate also take several columns.
+sample_weight : float or array-like of shape (n_samples,), default=None
+    Weights that are not negative. A weight of 2 counts a row twice.
+""",
+}
+
+
+def documented(target: Documented) -> Documented:
+    """Fill the ``{names}`` in a docstring from the shared text."""
+    if target.__doc__:  # absent under python -OO
+        text = cleandoc(target.__doc__)
+        for name, shared in SHARED.items():
+            text = text.replace(f"{{{name}}}", shared.strip())
+        target.__doc__ = text
+    return target

@@ -1,0 +1,68 @@
+"""The splits of a cross-validation, and the routing of metadata to them."""
+
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.model_selection import check_cv
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+
+from skadmm.core.arrays import Indices
+from skadmm.estimators.inputs import Inputs
+from skadmm.problem.samples import ArraySamples
+
+Splits = list[tuple[Any, Any]]
+DEFAULT_FOLDS = 5
+
+
+def router(estimator: Any) -> MetadataRouter:
+    routes = MetadataRouter(owner=type(estimator).__name__).add_self_request(estimator)
+    if hasattr(estimator.cv, "split"):  # looking into an iterator of splits would use it up
+        routes.add(
+            splitter=estimator.cv, method_mapping=MethodMapping().add(caller="fit", callee="split")
+        )
+    return routes
+
+
+def routed_metadata(estimator: Any, method: str, sample_weight: Any, params: dict[str, Any]) -> Any:
+    """What each consumer asked for, or an empty dict if routing is off or nothing was passed."""
+    if not get_config()["enable_metadata_routing"]:
+        if params:
+            raise ValueError(
+                f"Passing {sorted(params)} to {method} needs "
+                "sklearn.set_config(enable_metadata_routing=True)."
+            )
+        return {}
+    if sample_weight is not None and estimator.get_metadata_routing().consumes(
+        method, ["sample_weight"]
+    ):
+        params = {**params, "sample_weight": sample_weight}
+    return process_routing(estimator, method, **params) if params else {}
+
+
+def splits_of(estimator: Any, inputs: Inputs, metadata: dict[str, Any]) -> Splits:
+    samples = inputs.samples
+    assert isinstance(samples, ArraySamples)
+    classifier = inputs.classes is not None
+    y = inputs.classes[samples.y] if classifier else samples.y[:, 0]
+    cv = estimator.cv
+    if cv is None and classifier:
+        # Stratified folds cannot outnumber the rows of the largest class.
+        cv = int(np.clip(np.bincount(samples.y).max(), 2, DEFAULT_FOLDS))
+    splitter = check_cv(cv, y, classifier=classifier)
+    splits = [
+        (_rows(train, y.size), _rows(test, y.size))
+        for train, test in splitter.split(samples.X, y, **metadata)
+    ]
+    if not splits:
+        raise ValueError(f"cv must give at least one split; {estimator.cv!r} gave none.")
+    return splits
+
+
+def _rows(selection: Any, n_samples: int) -> Indices:
+    """Row numbers, from numbers, a mask or a slice."""
+    try:
+        index = selection if isinstance(selection, slice) else np.asarray(selection)
+        return np.arange(n_samples)[index if np.size(selection) else slice(0)].ravel()
+    except IndexError as error:
+        raise ValueError(f"cv must give rows of the {n_samples} samples: {error}.") from error

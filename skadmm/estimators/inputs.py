@@ -1,0 +1,110 @@
+"""Turns a user's X, y and weights into samples, without changing them or the estimator."""
+
+import copy
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import validate_data
+
+from skadmm.core.arrays import Floats
+from skadmm.problem.matrix import check_finite
+from skadmm.problem.samples import ArraySamples, Samples
+
+FLOATS = (np.float64, np.float32)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    samples: Samples
+    feature_names: Any  # None unless X has string column names
+    flat_target: bool = True  # y had one dimension
+    classes: Any = None
+
+
+def regression_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Inputs:
+    _require_target(estimator, y)
+    X, names = _features(estimator, X)
+    if not (type(y) is np.ndarray and y.dtype.kind in "fiub" and y.ndim in (1, 2) and y.size):
+        y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+    y = y.astype(np.float64, copy=False)
+    check_finite("y", y)
+    check_length("y", len(y), X.shape[0])
+    samples = ArraySamples(X, y.reshape(len(y), -1), checked_weights(sample_weight, len(y)))
+    return Inputs(samples, names, flat_target=y.ndim == 1)
+
+
+def classification_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Inputs:
+    _require_target(estimator, y)
+    X, names = _features(estimator, X)
+    if not (type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "iub"):
+        y = column_or_1d(y, warn=True)
+        y = check_array(y, ensure_2d=False, dtype=None, input_name="y")
+        check_classification_targets(y)
+    check_length("y", len(y), X.shape[0])
+    classes, labels = np.unique(y, return_inverse=True)
+    samples = ArraySamples(X, labels, checked_weights(sample_weight, len(y)))
+    return Inputs(samples, names, classes=classes)
+
+
+def prediction_input(estimator: Any, X: Any) -> Any:
+    """X, checked against what `estimator` was fitted on."""
+    plain = _is_plain(X) and not hasattr(estimator, "feature_names_in_")
+    if plain and X.shape[1] == getattr(estimator, "n_features_in_", None):
+        check_finite("X", X)
+        return X
+    return validate_data(estimator, X, accept_sparse=["csr", "csc", "coo"], reset=False)
+
+
+def checked_weights(sample_weight: Any, n_samples: int) -> Floats:
+    if sample_weight is None:
+        return np.ones(n_samples)
+    if isinstance(sample_weight, Real):
+        sample_weight = np.full(n_samples, sample_weight)
+    weights = check_array(
+        sample_weight, ensure_2d=False, dtype=np.float64, order="C", input_name="sample_weight"
+    )
+    if weights.shape != (n_samples,):
+        raise ValueError(f"sample_weight must have shape {(n_samples,)}; got {weights.shape}.")
+    with np.errstate(over="ignore"):
+        check_weight_range(weights.min(), weights.sum())
+    return weights
+
+
+def check_weight_range(least: float, total: float) -> None:
+    if least < 0:
+        raise ValueError(f"Negative values in sample_weight are not allowed; got {least:g}.")
+    if total == 0:
+        raise ValueError("Every sample_weight is zero; at least one must be positive.")
+    if not np.isfinite(total):
+        raise ValueError(f"sample_weight must have a finite sum; got {total}.")
+
+
+def check_length(name: str, length: int, n_samples: int) -> None:
+    if length != n_samples:
+        raise ValueError(
+            f"Found inconsistent numbers of samples: X has {n_samples} and {name} has {length}."
+        )
+
+
+def _require_target(estimator: Any, y: Any) -> None:
+    if y is None:
+        name = type(estimator).__name__
+        raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+
+
+def _is_plain(X: Any) -> bool:
+    """Whether X needs none of scikit-learn's conversions, which take longer than a small fit."""
+    return type(X) is np.ndarray and X.ndim == 2 and X.size > 0 and X.dtype in FLOATS
+
+
+def _features(estimator: Any, X: Any) -> tuple[Any, Any]:
+    """X and its column names. The first pass over X looks for NaN, so this does not."""
+    if _is_plain(X):
+        return X, None
+    probe = copy.copy(estimator)  # validation records names, and a failed fit must leave none
+    X = validate_data(probe, X, accept_sparse=["csc", "csr"], dtype=FLOATS, ensure_all_finite=False)
+    return X, getattr(probe, "feature_names_in_", None)

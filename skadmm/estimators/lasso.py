@@ -1,0 +1,153 @@
+"""The Lasso and the elastic net."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import MultiOutputMixin
+from sklearn.utils.metadata_routing import UNUSED
+
+from skadmm.core.parameters import INERTIA, SIGMA, check_real
+from skadmm.estimators.docstrings import documented
+from skadmm.estimators.regressor import LinearRegressor
+
+
+@documented
+class InertialADMMElasticNet(MultiOutputMixin, LinearRegressor):
+    """Least squares with L1 and L2 penalties, in place of scikit-learn's ``ElasticNet``.
+
+    It minimises::
+
+        mean((y - X @ w - b)**2) / 2
+        + alpha * (l1_ratio * sum(|w|) + (1 - l1_ratio) * sum(w**2) / 2)
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+        The strength of the penalty. 0 gives least squares.
+    l1_ratio : float in [0, 1], default=0.5
+        The share of L1 in the penalty. 0 gives ridge regression.
+    warm_start : bool, default=False
+        Whether to start from the last fit.
+    {regressor_parameters}
+    {shared_parameters}
+
+    Attributes
+    ----------
+    {regressor_attributes}
+    {shared_attributes}
+
+    Examples
+    --------
+    >>> from skadmm import InertialADMMElasticNet
+    >>> model = InertialADMMElasticNet(alpha=1.0).fit([[-1.0], [1.0]], [-2.0, 2.0])
+    >>> model.coef_.round(3)
+    array([1.])
+    """
+
+    __metadata_request__fit = {"check_input": UNUSED}
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        l1_ratio: float = 0.5,
+        fit_intercept: bool = True,
+        precompute: Any = False,
+        max_iter: int = 1000,
+        copy_X: bool = True,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        positive: bool = False,
+        random_state: Any = None,
+        selection: str = "cyclic",
+        penalty_factor: Any = None,
+        lower_bounds: Any = None,
+        upper_bounds: Any = None,
+        standardize: bool = False,
+        sigma: float = SIGMA,
+        inertia: float = INERTIA,
+        rho: float | str = "auto",
+        c: float | str = "auto",
+        method: str = "working-set",
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())
+
+    @documented
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True
+    ) -> "InertialADMMElasticNet":
+        """Fit the model.
+
+        Parameters
+        ----------
+        {data_parameters}
+        check_input : bool, default=True
+            Without effect: the checks are part of the first pass over X.
+
+        Returns
+        -------
+        self
+        """
+        alpha, l1_ratio = check_real("alpha", self.alpha, 0, np.inf), self._l1_ratio()
+        self._fit_once(*self._task(X, y, sample_weight), alpha, l1_ratio)
+        return self
+
+
+@documented
+class InertialADMMLasso(InertialADMMElasticNet):
+    """Least squares with an L1 penalty, in place of scikit-learn's ``Lasso``.
+
+    It minimises::
+
+        mean((y - X @ w - b)**2) / 2 + alpha * sum(|w|)
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+        The strength of the penalty. 0 gives least squares.
+    warm_start : bool, default=False
+        Whether to start from the last fit.
+    {regressor_parameters}
+    {shared_parameters}
+
+    Attributes
+    ----------
+    {regressor_attributes}
+    {shared_attributes}
+
+    Examples
+    --------
+    >>> from skadmm import InertialADMMLasso
+    >>> model = InertialADMMLasso(alpha=0.5).fit([[-1.0, 3.0], [1.0, 3.0]], [-2.0, 2.0])
+    >>> model.coef_.round(3)
+    array([1.5, 0. ])
+    """
+
+    l1_ratio = 1.0
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        fit_intercept: bool = True,
+        precompute: Any = False,
+        max_iter: int = 1000,
+        copy_X: bool = True,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        positive: bool = False,
+        random_state: Any = None,
+        selection: str = "cyclic",
+        penalty_factor: Any = None,
+        lower_bounds: Any = None,
+        upper_bounds: Any = None,
+        standardize: bool = False,
+        sigma: float = SIGMA,
+        inertia: float = INERTIA,
+        rho: float | str = "auto",
+        c: float | str = "auto",
+        method: str = "working-set",
+        verbose: int = 0,
+    ) -> None:
+        self._keep(locals())

@@ -1,0 +1,216 @@
+"""The Lasso and the elastic net, with the penalty chosen by cross-validation."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import DataConversionWarning
+
+from skadmm.core.arrays import Floats
+from skadmm.core.parameters import INERTIA, SIGMA
+from skadmm.estimators.arguments import checked_grid, checked_sequence
+from skadmm.estimators.cross_validation import CrossValidation, only_ratio
+from skadmm.estimators.docstrings import documented
+from skadmm.estimators.folds import routed_metadata, router, splits_of
+from skadmm.estimators.regressor import LinearRegressor
+from skadmm.estimators.task import Fits
+
+COLUMN_WARNING = "A column-vector y was passed when a 1d array was expected; it is flattened."
+
+
+class _RegressorCV(LinearRegressor):
+    def _l1_ratios(self) -> Floats:
+        return checked_sequence("l1_ratio", self.l1_ratio, 0, 1, "[]")
+
+    def _l1_ratio(self) -> float:
+        return only_ratio("l1_ratio", self._l1_ratios())
+
+    @documented
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Any:
+        """Choose the penalty by cross-validation, then fit on all the data.
+
+        Parameters
+        ----------
+        {data_parameters}
+        **params
+            Metadata for the splitter, such as ``groups``, if metadata routing is enabled.
+
+        Returns
+        -------
+        self
+        """
+        ratios = self._l1_ratios()
+        points = checked_grid("alphas", 100 if self.alphas is None else self.alphas, "[)")
+        shape = getattr(y, "shape", None) or np.asarray(y).shape
+        if len(shape) == 2:
+            if shape[1] != 1:
+                raise ValueError(f"y must be one target for cross-validation; got shape {shape}.")
+            warnings.warn(COLUMN_WARNING, DataConversionWarning, stacklevel=2)
+        task, inputs = self._task(X, y, sample_weight)
+        metadata = routed_metadata(self, "fit", sample_weight, params)
+        splits = splits_of(self, inputs, metadata.get("splitter", {}).get("split", {}))
+        search = CrossValidation(task, splits, ratios, self.rule, self.n_jobs)
+        prepared = task.prepare(1)
+        grids = np.array([task.grid(prepared, points, self.eps, ratio) for ratio in ratios])
+
+        def score(test: Any, fits: Fits) -> Floats:
+            return -task.samples.squared_errors(test, fits.coefs, fits.intercepts)
+
+        search.run(grids, score)
+        row, column = search.choice()
+        fits = task.quieter().solve(prepared, grids[row, [column]], ratios[row])
+        self._store(task, replace(inputs, flat_target=True), fits)
+        self.alpha_ = grids[row, column]
+        self.alphas_ = grids if isinstance(points, int) and ratios.size > 1 else grids[0]
+        self.mse_path_ = np.squeeze(-np.moveaxis(search.scores, 0, -1))
+        self._store_ratio(ratios[row])
+        search.report(self, "alpha", "mean squared error", fits)
+        return self
+
+    def _store_ratio(self, ratio: float) -> None:
+        """Only the elastic net has a ratio to report."""
+
+    def get_metadata_routing(self) -> Any:
+        """Route metadata to the splitter."""
+        return router(self)
+
+
+@documented
+class InertialADMMElasticNetCV(_RegressorCV):
+    """The elastic net with cross-validated penalties, in place of ``ElasticNetCV``.
+
+    Parameters
+    ----------
+    l1_ratio : float or list of float in [0, 1], default=0.5
+        The shares of L1 to try.
+    alphas : int or array-like, default=100
+        The grid, or the size of a geometric one that starts at the penalty that just zeroes
+        every coefficient.
+    eps : float, default=1e-3
+        The last penalty of a geometric grid, as a share of the first.
+    {cv_parameters}
+    {regressor_parameters}
+    {shared_parameters}
+
+    Attributes
+    ----------
+    alpha_, l1_ratio_ : float
+        The chosen penalty.
+    alphas_ : ndarray of shape (n_alphas,) or (n_l1_ratios, n_alphas)
+        The grids.
+    mse_path_ : ndarray of shape (n_l1_ratios, n_alphas, n_folds)
+        The held-out errors, without axes of length one.
+    {cv_attributes}
+    {regressor_attributes}
+    {shared_attributes}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skadmm import InertialADMMElasticNetCV
+    >>> model = InertialADMMElasticNetCV(l1_ratio=[0.5, 1]).fit(*load_diabetes(return_X_y=True))
+    >>> float(model.l1_ratio_), model.mse_path_.shape
+    (1.0, (2, 100, 5))
+    """
+
+    def __init__(
+        self,
+        *,
+        l1_ratio: Any = 0.5,
+        eps: float = 1e-3,
+        alphas: Any = 100,
+        fit_intercept: bool = True,
+        precompute: Any = "auto",
+        max_iter: int = 1000,
+        tol: float = 1e-4,
+        cv: Any = None,
+        copy_X: bool = True,
+        verbose: int = 0,
+        n_jobs: int | None = None,
+        positive: bool = False,
+        random_state: Any = None,
+        selection: str = "cyclic",
+        rule: str = "min",
+        penalty_factor: Any = None,
+        lower_bounds: Any = None,
+        upper_bounds: Any = None,
+        standardize: bool = False,
+        sigma: float = SIGMA,
+        inertia: float = INERTIA,
+        rho: float | str = "auto",
+        c: float | str = "auto",
+        method: str = "working-set",
+    ) -> None:
+        self._keep(locals())
+
+    def _store_ratio(self, ratio: float) -> None:
+        self.l1_ratio_ = ratio
+
+
+@documented
+class InertialADMMLassoCV(_RegressorCV):
+    """The Lasso with a cross-validated penalty, in place of ``LassoCV``.
+
+    Parameters
+    ----------
+    alphas : int or array-like, default=100
+        The grid, or the size of a geometric one that starts at the penalty that just zeroes
+        every coefficient.
+    eps : float, default=1e-3
+        The last penalty of a geometric grid, as a share of the first.
+    {cv_parameters}
+    {regressor_parameters}
+    {shared_parameters}
+
+    Attributes
+    ----------
+    alpha_ : float
+        The chosen penalty.
+    alphas_ : ndarray of shape (n_alphas,)
+        The grid.
+    mse_path_ : ndarray of shape (n_alphas, n_folds)
+        The held-out errors.
+    {cv_attributes}
+    {regressor_attributes}
+    {shared_attributes}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skadmm import InertialADMMLassoCV
+    >>> model = InertialADMMLassoCV(rule="1se").fit(*load_diabetes(return_X_y=True))
+    >>> int((model.coef_ != 0).sum())
+    6
+    """
+
+    l1_ratio = 1.0
+
+    def __init__(
+        self,
+        *,
+        eps: float = 1e-3,
+        alphas: Any = 100,
+        fit_intercept: bool = True,
+        precompute: Any = "auto",
+        max_iter: int = 1000,
+        tol: float = 1e-4,
+        cv: Any = None,
+        copy_X: bool = True,
+        verbose: int = 0,
+        n_jobs: int | None = None,
+        positive: bool = False,
+        random_state: Any = None,
+        selection: str = "cyclic",
+        rule: str = "min",
+        penalty_factor: Any = None,
+        lower_bounds: Any = None,
+        upper_bounds: Any = None,
+        standardize: bool = False,
+        sigma: float = SIGMA,
+        inertia: float = INERTIA,
+        rho: float | str = "auto",
+        c: float | str = "auto",
+        method: str = "working-set",
+    ) -> None:
+        self._keep(locals())

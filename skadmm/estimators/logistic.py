@@ -1,0 +1,102 @@
+"""Logistic regression."""
+
+from typing import Any
+
+import numpy as np
+
+from skadmm.core.parameters import INERTIA, SIGMA, check_real
+from skadmm.estimators.arguments import l1_ratios_of
+from skadmm.estimators.classifier import LinearClassifier
+from skadmm.estimators.docstrings import documented
+
+
+@documented
+class InertialADMMLogisticRegression(LinearClassifier):
+    """Binary or multinomial logistic regression, in place of ``LogisticRegression``.
+
+    With sample weights s, it minimises::
+
+        (sum(s * log_loss) + (l1_ratio * sum(|w|) + (1 - l1_ratio) * sum(w**2) / 2) / C) / sum(s)
+
+    Parameters
+    ----------
+    C : float, default=1.0
+        The inverse strength of the penalty; ``inf`` is none. Not ADMM's lower-case ``c``.
+    l1_ratio : float in [0, 1], default=0.0
+        The share of L1 in the penalty. 1 gives a sparse model.
+    warm_start : bool, default=False
+        Whether to start from the last fit.
+    n_jobs : int, default=None
+        Checked, and without effect.
+    {classifier_parameters}
+    {shared_parameters}
+
+    Attributes
+    ----------
+    {classifier_attributes}
+    n_iter_ : ndarray of shape (1,)
+        The rounds taken.
+    {shared_attributes}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from skadmm import InertialADMMLogisticRegression
+    >>> X, y = load_breast_cancer(return_X_y=True)
+    >>> model = InertialADMMLogisticRegression(l1_ratio=1).fit(X, y)
+    >>> model.converged_, round(model.score(X, y), 2)
+    (True, 0.96)
+    """
+
+    def __init__(
+        self,
+        penalty: str | None = "deprecated",
+        *,
+        C: float = 1.0,
+        l1_ratio: float | None = 0.0,
+        dual: bool = False,
+        tol: float = 1e-4,
+        fit_intercept: bool = True,
+        intercept_scaling: float = 1,
+        class_weight: Any = None,
+        random_state: Any = None,
+        solver: str = "lbfgs",
+        max_iter: int = 100,
+        verbose: int = 0,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+        positive: bool = False,
+        penalty_factor: Any = None,
+        lower_bounds: Any = None,
+        upper_bounds: Any = None,
+        standardize: bool = False,
+        sigma: float = SIGMA,
+        inertia: float = INERTIA,
+        rho: float | str = "auto",
+        c: float | str = "auto",
+        method: str = "working-set",
+    ) -> None:
+        self._keep(locals())
+
+    def _l1_ratio(self) -> float:
+        ratios = None
+        if self.l1_ratio is not None:
+            ratios = np.array([check_real("l1_ratio", self.l1_ratio, 0, 1, "[]", also="None")])
+        return float(l1_ratios_of(self.penalty, "l1_ratio", ratios)[0])
+
+    @documented
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "InertialADMMLogisticRegression":
+        """Fit the model.
+
+        Parameters
+        ----------
+        {data_parameters}
+
+        Returns
+        -------
+        self
+        """
+        C, l1_ratio = check_real("C", self.C, 0, np.inf, "(]"), self._l1_ratio()
+        C = np.inf if self.penalty is None else C
+        self._fit_once(*self._task(X, y, sample_weight), C, l1_ratio)
+        return self

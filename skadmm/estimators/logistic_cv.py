@@ -1,0 +1,220 @@
+"""Logistic regression, with the penalty chosen by cross-validation."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import get_scorer
+from sklearn.utils.metadata_routing import MethodMapping
+
+from skadmm.core.arrays import Floats
+from skadmm.core.parameters import INERTIA, SIGMA, check_flag
+from skadmm.estimators.arguments import checked_grid, checked_sequence, l1_ratios_of
+from skadmm.estimators.class_scoring import fold_scorer
+from skadmm.estimators.classifier import LinearClassifier
+from skadmm.estimators.cross_validation import CrossValidation, only_ratio
+from skadmm.estimators.docstrings import documented
+from skadmm.estimators.folds import routed_metadata, router, splits_of
+from skadmm.estimators.task import Fits
+from skadmm.solvers.solution import Outcome
+
+
+@documented
+class InertialADMMLogisticRegressionCV(LinearClassifier):
+    """Logistic regression with cross-validated penalties, in place of ``LogisticRegressionCV``.
+
+    Parameters
+    ----------
+    Cs : int or array-like, default=10
+        The values of C to try, or the size of a geometric grid from 1e-4 to 1e4. C is the
+        inverse strength of the penalty, not ADMM's lower-case ``c``.
+    l1_ratios : array-like of float in [0, 1], optional
+        The shares of L1 to try. The default is L2 alone, and ``[1]`` gives a sparse model.
+    scoring : str or callable, optional
+        A scikit-learn scorer. The default is accuracy.
+    refit : bool, default=True
+        Whether to fit the chosen penalty on all the data. If not, the models that the folds
+        chose are averaged, and have no certificate: `dual_gap_` is NaN.
+    use_legacy_attributes : bool, default=True
+        Whether `C_`, `l1_ratio_`, `scores_`, `coefs_paths_` and `n_iter_` take scikit-learn's
+        older forms: per class, with the axis of ratios after that of C, and only if given.
+    {cv_parameters}
+    {classifier_parameters}
+    {shared_parameters}
+
+    Attributes
+    ----------
+    C_, l1_ratio_ : float
+        The chosen penalty.
+    Cs_, l1_ratios_ : ndarray
+        The grids.
+    scores_, n_iter_ : ndarray of shape (n_folds, n_l1_ratios, n_Cs)
+        The held-out scores, and the rounds taken.
+    coefs_paths_ : ndarray of shape (n_folds, n_l1_ratios, n_Cs, n_outputs, n_features + 1)
+        Each fold's coefficients, followed by the intercept if there is one.
+    {cv_attributes}
+    {classifier_attributes}
+    {shared_attributes}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from skadmm import InertialADMMLogisticRegressionCV
+    >>> X, y = load_wine(return_X_y=True)
+    >>> model = InertialADMMLogisticRegressionCV(l1_ratios=[1], standardize=True).fit(X, y)
+    >>> model.coef_.shape, model.converged_
+    ((3, 13), True)
+    """
+
+    def __init__(
+        self,
+        *,
+        Cs: Any = 10,
+        l1_ratios: Any = "warn",
+        fit_intercept: bool = True,
+        cv: Any = None,
+        dual: bool = False,
+        penalty: str = "deprecated",
+        scoring: Any = "warn",
+        solver: str = "lbfgs",
+        tol: float = 1e-4,
+        max_iter: int = 100,
+        class_weight: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        refit: bool = True,
+        intercept_scaling: float = 1.0,
+        random_state: Any = None,
+        use_legacy_attributes: bool | str = "warn",
+        rule: str = "min",
+        positive: bool = False,
+        penalty_factor: Any = None,
+        lower_bounds: Any = None,
+        upper_bounds: Any = None,
+        standardize: bool = False,
+        sigma: float = SIGMA,
+        inertia: float = INERTIA,
+        rho: float | str = "auto",
+        c: float | str = "auto",
+        method: str = "working-set",
+    ) -> None:
+        self._keep(locals())
+
+    def _given_ratios(self) -> Floats | None:
+        ratios = _or_default(self.l1_ratios, None)
+        return None if ratios is None else checked_sequence("l1_ratios", ratios, 0, 1, "[]")
+
+    def _l1_ratios(self) -> Floats:
+        if self.penalty is None:
+            raise ValueError("penalty must be 'l1', 'l2' or 'elasticnet' to be tuned; got None.")
+        return l1_ratios_of(self.penalty, "l1_ratios", self._given_ratios())
+
+    def _l1_ratio(self) -> float:
+        return only_ratio("l1_ratios", self._l1_ratios())
+
+    def _scoring(self) -> Any:
+        scoring = _or_default(self.scoring, None)
+        if not (scoring is None or isinstance(scoring, str) or callable(scoring)):
+            raise ValueError(f"scoring must be a scorer, its name or None; got {scoring!r}.")
+        return "accuracy" if scoring is None else scoring
+
+    @documented
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, **params: Any
+    ) -> "InertialADMMLogisticRegressionCV":
+        """Choose the penalty by cross-validation, then fit on all the data.
+
+        Parameters
+        ----------
+        {data_parameters}
+        **params
+            Metadata for the splitter and the scorer, if metadata routing is enabled.
+
+        Returns
+        -------
+        self
+        """
+        ratios, scoring = self._l1_ratios(), self._scoring()
+        refit = check_flag("refit", self.refit)
+        legacy = check_flag("use_legacy_attributes", _or_default(self.use_legacy_attributes, True))
+        points = checked_grid("Cs", self.Cs, "(]")
+        Cs = np.logspace(-4, 4, points) if isinstance(points, int) else points
+        task, inputs = self._task(X, y, sample_weight)
+        metadata = routed_metadata(self, "fit", sample_weight, params)
+        splits = splits_of(self, inputs, metadata.get("splitter", {}).get("split", {}))
+        search = CrossValidation(task, splits, ratios, self.rule, self.n_jobs, keep_fits=True)
+        score = fold_scorer(scoring, inputs, sample_weight is not None, metadata)
+        prepared = task.prepare(1)
+        order = np.argsort(Cs, kind="stable")
+        grids = np.tile(Cs[order], (ratios.size, 1))
+        search.run(grids, score)
+
+        if refit:
+            row, column = search.choice()
+            C, ratio = grids[row, column], ratios[row]
+            guess = _average([(fold[row], column) for fold in search.fits])
+            start = guess.coefs[0], guess.intercepts[0]
+            fits = task.quieter().solve(prepared, np.array([C]), ratio, start)
+        else:
+            rows, columns = np.array([search.choice(fold) for fold in range(len(splits))]).T
+            C, ratio = grids[rows, columns].mean(), ratios[rows].mean()
+            fits = _average([(f[r], k) for f, r, k in zip(search.fits, rows, columns)])
+        self._store(task, inputs, fits)
+        self.Cs_ = Cs
+        self.C_: Any = float(C)
+        self.l1_ratio_: Any = float(ratio)
+        self._store_folds(search, np.argsort(order), task.intercept)
+        named = self._given_ratios() is not None and self.penalty in ("deprecated", "elasticnet")
+        self.l1_ratios_ = ratios if named else np.array([None])
+        if legacy:
+            self._use_legacy_forms(named)
+        label = scoring if isinstance(scoring, str) else "score"
+        search.report(self, "C", label, fits if refit else replace(fits, outcomes=[]))
+        return self
+
+    def _store_folds(self, search: CrossValidation, order: Any, intercept: bool) -> None:
+        def table(fits: Fits) -> Floats:
+            return np.dstack([fits.coefs, fits.intercepts]) if intercept else fits.coefs
+
+        self.scores_: Any = search.scores[:, :, order]
+        self.n_iter_ = np.array([[f.rounds[0, order] for f in fold] for fold in search.fits], "i4")
+        paths = [[table(fits)[order] for fits in fold] for fold in search.fits]
+        self.coefs_paths_: Any = np.array(paths, self.coef_.dtype)
+
+    def _use_legacy_forms(self, has_ratio_axis: bool) -> None:
+        def older(array: Any) -> Any:
+            return array.swapaxes(1, 2) if has_ratio_axis else array[:, 0]
+
+        labels, paths = self.classes_[-len(self.coef_) :], older(self.coefs_paths_)
+        self.C_ = np.full(labels.size, self.C_)
+        self.l1_ratio_ = np.full(labels.size, self.l1_ratio_ if has_ratio_axis else None)
+        self.scores_ = {label: older(self.scores_) for label in labels}
+        self.coefs_paths_ = {label: paths[..., k, :] for k, label in enumerate(labels)}
+        self.n_iter_ = older(self.n_iter_)[None]
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, **score_params: Any) -> float:
+        """The score under `scoring`, with metadata routed to the scorer."""
+        metadata = routed_metadata(self, "score", sample_weight, score_params)
+        if metadata:
+            score_params = metadata["scorer"]["score"]
+        elif sample_weight is not None:
+            score_params = {"sample_weight": sample_weight}
+        return get_scorer(self._scoring())(self, X, y, **score_params)
+
+    def get_metadata_routing(self) -> Any:
+        """Route metadata to the splitter and the scorer."""
+        calls = MethodMapping().add(caller="fit", callee="score")
+        calls.add(caller="score", callee="score")
+        return router(self).add(scorer=get_scorer(self._scoring()), method_mapping=calls)
+
+
+def _or_default(value: Any, default: Any) -> Any:
+    """scikit-learn marks some defaults with "warn"."""
+    return default if isinstance(value, str) and value == "warn" else value
+
+
+def _average(chosen: list[tuple[Fits, int]]) -> Fits:
+    """The mean of one point from each of several paths."""
+    coef = np.mean([fits.coefs[k] for fits, k in chosen], axis=0)
+    intercepts = np.mean([fits.intercepts[k] for fits, k in chosen], axis=0)
+    return Fits(coef[None], intercepts[None], [[Outcome("converged", np.nan, np.nan, [])]])

@@ -1,0 +1,69 @@
+"""What the Lasso, the elastic net and their cross-validating forms share."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import RegressorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from skadmm.core.parameters import check_real
+from skadmm.estimators.arguments import asks_for_gram, check_unused_by_regressor, checked_grid
+from skadmm.estimators.base import LinearModel, per_target
+from skadmm.estimators.docstrings import documented
+from skadmm.estimators.inputs import Inputs, regression_inputs
+from skadmm.estimators.path_result import RegularizationPath, trace_path
+from skadmm.estimators.task import Fits, RegressionTask, Task
+
+
+class LinearRegressor(RegressorMixin, LinearModel):
+    def _task(self, X: Any, y: Any, sample_weight: Any) -> tuple[RegressionTask, Inputs]:
+        check_unused_by_regressor(self)
+        inputs = regression_inputs(self, X, y, sample_weight)
+        gram = asks_for_gram(self.precompute, inputs.samples.n_features)
+        return RegressionTask.of(self, inputs.samples, gram=gram), inputs
+
+    def _l1_ratio(self) -> float:
+        return check_real("l1_ratio", self.l1_ratio, 0, 1, "[]")
+
+    def _store(self, task: Task, inputs: Inputs, fits: Fits) -> None:
+        super()._store(task, inputs, fits)
+        self.coef_ = per_target(self.coef_)
+        self.n_iter_ = per_target([len(outcome.rounds) for outcome in fits.all_outcomes])
+        if not task.intercept:
+            self.intercept_ = 0.0
+        elif inputs.flat_target:
+            self.intercept_ = self.intercept_[0]
+
+    @property
+    def sparse_coef_(self) -> Any:
+        """`coef_` as a CSR matrix with one row per target."""
+        check_is_fitted(self, "coef_")
+        return sparse.csr_matrix(np.atleast_2d(self.coef_))
+
+    def predict(self, X: Any) -> Any:
+        """The predicted targets, of shape (n_samples,) or (n_samples, n_targets)."""
+        return self._margins(X)
+
+    @documented
+    def path(
+        self, X: Any, y: Any, *, alphas: Any = 100, eps: float = 1e-3, sample_weight: Any = None
+    ) -> RegularizationPath:
+        """Fit along a grid of `alpha`, with this estimator's settings and without changing it.
+
+        Parameters
+        ----------
+        {data_parameters}
+        alphas : int or array-like, default=100
+            The grid, or the size of a geometric one that starts at the penalty that just
+            zeroes every coefficient.
+        eps : float, default=1e-3
+            The last penalty of a geometric grid, as a share of the first.
+
+        Returns
+        -------
+        RegularizationPath
+            It unpacks as ``alphas, coefs, dual_gaps``.
+        """
+        points, l1_ratio = checked_grid("alphas", alphas, "[)"), self._l1_ratio()
+        return trace_path(*self._task(X, y, sample_weight), "alpha", points, eps, l1_ratio)

@@ -1,0 +1,59 @@
+"""Scores of held-out rows, for all the models of a path at once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.blas import dgemm
+from scipy.special import logsumexp
+
+from skadmm.core.arrays import EPSILON, Floats, Indices
+
+# From margins shaped (rows, models, outputs) and y, to a score per row and model.
+Score = Callable[[Floats, Any], Any]
+# Rows are scored in blocks of about this many values.
+BLOCK_ENTRIES = 2**19
+
+
+def squared_error(margins: Floats, y: Floats) -> Floats:
+    return (margins[:, :, 0] - y) ** 2
+
+
+def accuracy(margins: Floats, labels: Indices) -> Any:
+    guesses = margins[:, :, 0] > 0 if margins.shape[2] == 1 else margins.argmax(axis=2)
+    return guesses == labels[:, None]
+
+
+def log_likelihood(margins: Floats, labels: Indices) -> Floats:
+    if margins.shape[2] == 1:
+        logs = -np.logaddexp(0, margins[:, :, 0] * (1 - 2 * labels[:, None]))
+    else:
+        logs = margins[np.arange(labels.size), :, labels] - logsumexp(margins, axis=2)
+    return np.maximum(logs, np.log(EPSILON))  # scikit-learn's log loss has the same limit
+
+
+CLASS_SCORES: dict[str, Score] = {"accuracy": accuracy, "neg_log_loss": log_likelihood}
+
+
+def total_scores(
+    X: Any, y: Any, weights: Floats, rows: Indices, coefs: Floats, intercepts: Floats, score: Score
+) -> Floats:
+    """Each model's weighted sum of scores over `rows`. Only the features in use are read."""
+    used = np.flatnonzero(coefs.any(axis=(0, 1)))
+    table = coefs[:, :, used].reshape(intercepts.size, used.size).astype(np.float64, copy=False)
+    if sparse.issparse(X):
+        X, table = X[:, used].tocsr(), np.ascontiguousarray(table.T)
+    width = intercepts.size + (0 if sparse.issparse(X) else used.size)
+    height, totals = max(BLOCK_ENTRIES // width, 1), np.zeros(len(coefs))
+    for start in range(0, rows.size, height):
+        some = rows[start : start + height]
+        if not used.size:
+            products = np.zeros((some.size, intercepts.size))
+        elif sparse.issparse(X):
+            products = X[some] @ table
+        else:
+            products = dgemm(1.0, table.T, X[np.ix_(some, used)].T, trans_a=True).T
+        margins = products.reshape(some.size, *intercepts.shape) + intercepts
+        totals += np.einsum("i,ik->k", weights[some], score(margins, y[some]))
+    return totals

@@ -1,0 +1,20 @@
+"""scikit-learn's own checks of an estimator, with none expected to fail."""
+
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import skadmm
+
+ESTIMATORS = [
+    skadmm.InertialADMMLasso(),
+    skadmm.InertialADMMElasticNet(),
+    skadmm.InertialADMMLogisticRegression(),
+    skadmm.InertialADMMLogisticRegression(l1_ratio=1),
+    skadmm.InertialADMMLassoCV(),
+    skadmm.InertialADMMElasticNetCV(),
+    skadmm.InertialADMMLogisticRegressionCV(),
+]
+
+
+@parametrize_with_checks(ESTIMATORS)
+def test_check(estimator, check):
+    check(estimator)
