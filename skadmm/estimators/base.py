@@ -54,7 +54,7 @@ class LinearModel(BaseEstimator):
         """Set the fitted attributes from the one point of `fits`."""
         self.n_features_in_ = task.samples.n_features
         if inputs.feature_names is None:
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
         else:
             self.feature_names_in_ = inputs.feature_names
         self.coef_ = fits.coefs[0].astype(task.samples.dtype, copy=False)

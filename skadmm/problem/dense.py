@@ -43,7 +43,7 @@ class DenseMatrix(Matrix):
     def times(self, coef: Floats) -> Floats:
         share = SPARSE_SHARE if len(coef) == 1 else SPARSE_SHARE / 4
         if np.count_nonzero(coef != 0) <= share * coef.size or not self.suits_blas:
-            out = np.empty((len(coef), self.n_rows))
+            out: Floats = np.empty((len(coef), self.n_rows))
             for k, row in enumerate(coef):
                 out[k] = combine(self.lines, self.by_rows, self.shifts, row)
             return out
