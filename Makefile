@@ -1,0 +1,69 @@
+# Each target creates the virtual environment that it needs. ARGS goes to pytest or a benchmark.
+
+PYTHON ?= python3
+VENV ?= .venv
+# pyenv's shim runs only a selected version. Without pyenv the variable does nothing.
+OLDEST_PYTHON ?= PYENV_VERSION=3.10 python3.10
+
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet
+CYTHON_SOURCES := $(wildcard skadmm/*/*.pyx skadmm/*/*.pxd)
+BUILT := $(VENV)/.built
+NEEDS := $(VENV)/.needs
+
+.PHONY: demo test test-oldest lint docs figures bench adelie scaling paper bench-dask
+.NOTPARALLEL:
+
+demo: $(BUILT)
+	$(BIN)/python docs/examples/demo.py
+
+test: $(NEEDS)-test $(BUILT)
+	$(BIN)/python -m pytest $(ARGS)
+
+test-oldest:
+	$(MAKE) test VENV=.venv-oldest PYTHON="$(OLDEST_PYTHON)" PINS=--oldest
+
+# mypy reads the types of the optional packages, and cython-lint looks for pycodestyle on PATH.
+lint: $(NEEDS)-test $(NEEDS)-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PATH="$$(cd $(BIN) && pwd):$$PATH" cython-lint $(CYTHON_SOURCES)
+	$(BIN)/mypy skadmm
+
+docs: $(NEEDS)-docs $(BUILT)
+	$(BIN)/python -m sphinx -q -E -W --keep-going -b html docs docs/_build/html
+
+figures: $(NEEDS)-docs $(BUILT)
+	for script in docs/figures/*.py; do $(BIN)/python $$script || exit; done
+
+bench: $(NEEDS)-bench $(BUILT)
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+# An optional peer for `make bench`. It pins an old NumPy, so it gets an environment of its own.
+adelie:
+	$(PYTHON) -m venv .venv-adelie
+	.venv-adelie/bin/python -m pip install --quiet adelie==1.1.52 scikit-learn
+
+scaling: $(NEEDS)-plot $(BUILT)
+	$(BIN)/python -m benchmarks.scaling $(ARGS)
+
+paper: $(BUILT)
+	$(BIN)/python -m benchmarks.paper --write docs/results/paper.md $(ARGS)
+	$(BIN)/python -m benchmarks.ablation --write docs/results/ablation.md $(ARGS)
+
+bench-dask: $(NEEDS)-bench-dask $(BUILT)
+	$(BIN)/python -m benchmarks.out_of_core --write docs/results/dask.md $(ARGS)
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(BUILT): $(CYTHON_SOURCES) setup.py setup.cfg | $(BIN)/pip
+	@echo "Installing skadmm. Compiling takes a minute or two."
+	$(PIP) --editable .
+	@touch $@
+
+# `pip install ".[extra]"` would compile the package again for every extra.
+$(NEEDS)-%: setup.cfg | $(BIN)/pip
+	$(BIN)/python .ci/requirements.py $* $(PINS) > $@.txt
+	$(PIP) --requirement $@.txt
+	@touch $@
