@@ -1,0 +1,1 @@
+"""The experiments of Alves, Eckstein, Geremia and Melo, run again."""
