@@ -45,7 +45,8 @@ def _run(
     args: argparse.Namespace, selected: list[cases.Case], folder: Path | None, store: Store
 ) -> list[Record]:
     records = []
-    with Runner(folder, store.root / "worker.log") as runner:
+    cpu_time = args.ours_only and args.one_thread  # like the cached times it is compared with
+    with Runner(folder, store.root / "worker.log", cpu_time) as runner:
         for library, version in runner.versions.items():
             if version is None:
                 where = " in .venv-adelie" if library == "adelie" else ""

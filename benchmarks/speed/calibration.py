@@ -22,7 +22,7 @@ from benchmarks.speed.store import Store
 Entry = dict[str, Any]
 
 # A peer this many times slower than the best so far cannot win, so it is stopped early.
-HOPELESS = 3.0
+HOPELESS = 2.0
 SHORTEST_CAP = 0.25
 OUR_CAP_FACTOR = 4.0
 _REFERENCE_TOL = 1e-10

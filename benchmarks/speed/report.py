@@ -37,8 +37,8 @@ _METHOD = """\
   multinomial problem. glum and newton-cholesky skip news20, whose dense Hessian takes 25 GB.
 - **Timing.** Every peer is first run on one thread. Those within twice the fastest, and the
   baseline, are then interleaved with skadmm for three rounds, and the median counts. A fit that
-  takes seconds gets one round. A peer is stopped at the cap, or earlier once it has taken three
-  times as long as the best so far; a baseline is never stopped early.
+  takes seconds gets one round. A peer is stopped at the cap, or earlier once it has taken twice
+  as long as the best so far; a baseline is never stopped early.
 - **Products** is skadmm's time in units of one product Xᵀr (in the tall group, one XᵀX).
 - **Memory** is the peak rise in resident memory during the call, at accuracy 1e-8."""
 

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import skadmm
 from benchmarks.speed import machine
 from benchmarks.speed.cases import Case
 from benchmarks.speed.solvers import SOLVERS
@@ -26,16 +27,20 @@ def _adelie_version() -> str | None:
 
 
 class Runner:
-    """Runs one fit at a time, on the data in `folder`. The libraries' output goes to `log`."""
+    """Runs one fit at a time, on the data in `folder`. The libraries' output goes to `log`.
 
-    def __init__(self, folder: Path | None, log: Path) -> None:
+    With `cpu_time`, one-thread timings are in CPU time, which a busy machine barely moves.
+    """
+
+    def __init__(self, folder: Path | None, log: Path, cpu_time: bool = False) -> None:
+        self.cpu_time = cpu_time
         self.folder = folder and str(folder.resolve())
         self.log = log
         self.workers: dict[str, subprocess.Popen] = {}
         libraries = ["Python", "numpy", "scipy", *(s.library for s in SOLVERS.values())]
         self.versions = {library: machine.version(library) for library in libraries}
         self.versions["adelie"] = _adelie_version()
-        self.versions["skadmm"] = self.versions["skadmm"] or "from the checkout"
+        self.versions["skadmm"] = skadmm.__version__  # it may be built in place, with no metadata
 
     def __enter__(self) -> "Runner":
         return self
@@ -74,7 +79,7 @@ class Runner:
         memory: bool,
     ) -> Reply:
         """Fit against the clock. `threads=None` leaves the libraries' defaults."""
-        options = {"threads": threads, "cpu": False, "memory": memory, "burst": True}
+        options = {"threads": threads, "cpu": self.cpu_time, "memory": memory, "burst": True}
         return self._ask(case, solver, action="fit", tol=tol, cap=cap, judge=False, **options)
 
     def _ask(self, case: Case, solver: str | None, **request: Any) -> Reply:

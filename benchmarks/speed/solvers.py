@@ -62,8 +62,6 @@ SOLVERS = {
     "newton-cg": _logistic("newton-cg", _l2),
     "lbfgs": _logistic("lbfgs", _l2),
     "newton-cholesky": _logistic("newton-cholesky", lambda c: _l2(c) and _hessian_fits(c)),
-    # Its multinomial penalty groups the classes, which is another model unless it is L2.
-    "adelie": Solver("adelie", "adelie", "F", lambda c: _one_output(c) or _l2(c), adapters.adelie),
     "adelie (short path)": Solver(
         "adelie",
         "adelie",
@@ -87,6 +85,8 @@ SOLVERS = {
     ),
     # Its logistic model has no intercept.
     "celer": Solver("celer", "celer", "F", _lasso, adapters.celer),
+    # Its multinomial penalty groups the classes, which is another model unless it is L2.
+    "adelie": Solver("adelie", "adelie", "F", lambda c: _one_output(c) or _l2(c), adapters.adelie),
     "saga": _logistic("saga", lambda c: not _lasso(c)),
     "glum": Solver(
         "glum",
