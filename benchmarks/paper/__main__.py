@@ -14,16 +14,21 @@ from benchmarks.paper.problems import Lasso, Logistic, standardised_logs
 from benchmarks.paper.report import Runs, section
 from benchmarks.speed.machine import hardware, version
 
-BASELINES = {
+BASELINES: dict[str, methods.Method] = {
     "absgeom": methods.absgeom,
     "relerr": methods.relerr,
     "primDR": methods.prim_dr,
     "FISTA": methods.fista,
 }
-# The title, problem, published tables, and the paper's inertia and relaxation.
+# The title, problem, published tables, and the paper's method at its settings for that problem.
 EXPERIMENTS = [
-    ("Lasso", Lasso, published.LASSO, {"inertia": 0.18966, "rho": 1.4882}),
-    ("Logistic regression", Logistic, published.LOGISTIC, {"inertia": 0.1, "rho": 1.7606}),
+    ("Lasso", Lasso, published.LASSO, partial(methods.inertial, inertia=0.18966, rho=1.4882)),
+    (
+        "Logistic regression",
+        Logistic,
+        published.LOGISTIC,
+        partial(methods.inertial, inertia=0.1, rho=1.7606),
+    ),
 ]
 # Inner iterations allowed to a run. Arcene's runs alone would outlast all the others together.
 BUDGET, ARCENE_BUDGET = 200_000, 4_000
@@ -41,9 +46,9 @@ is one run. The paper's times are from MATLAB on another machine, so compare onl
 
 
 def measure(
-    kind: type, table: published.Table, parameters: dict[str, float], options: argparse.Namespace
+    kind: type, table: published.Table, inertial: methods.Method, options: argparse.Namespace
 ) -> Runs:
-    available = {**BASELINES, "inertial": partial(methods.inertial, **parameters)}
+    available = {**BASELINES, "inertial": inertial}
     runs: Runs = {}
     for name in table.rows:
         X, y = datasets.load(name, options.data)
@@ -76,8 +81,8 @@ def main(arguments: list[str] | None = None) -> None:
     flags = " --full" if options.full else ""
     parts = [INTRODUCTION.format(flags=flags, hardware=hardware(), versions=versions)]
     with threadpool_limits(1):
-        for title, kind, tables, parameters in EXPERIMENTS:
-            runs = measure(kind, tables[-1], parameters, options)  # the last has every method
+        for title, kind, tables, inertial in EXPERIMENTS:
+            runs = measure(kind, tables[-1], inertial, options)  # the last has every method
             parts += [section(title, table, runs) for table in tables]
     text = "\n".join(parts)
     print(text)

@@ -52,8 +52,8 @@ def inertial(problem: Problem, inertia: float, rho: float) -> Iterations:
     zero = np.zeros_like(problem.weights)
     procedure = GeneratorProcedure(problem.procedure(), zero)
     prox = CallableProx(problem.prox, zero.size)
-    limits = {"strict": True, "inner_floor": INNER_FLOOR, "max_inner": MAX_INNER}
-    loop = Loop(procedure, prox, zero, zero, C, SIGMA, inertia, rho, **limits)
+    loop = Loop(procedure, prox, zero, zero, C, SIGMA, inertia, rho, strict=True)
+    loop.inner_floor, loop.max_inner = INNER_FLOOR, MAX_INNER
     while True:
         before = loop.n_inner
         loop.run(1)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from benchmarks.paper import methods, published
+from benchmarks.paper import methods, problems, published
 from benchmarks.paper.__main__ import BASELINES, main
 from benchmarks.paper.problems import Lasso, Logistic
 from benchmarks.paper.report import section
@@ -13,9 +13,9 @@ from benchmarks.paper.report import section
 METHODS = {**BASELINES, "inertial": partial(methods.inertial, inertia=0.1, rho=1.7606)}
 
 
-def small_data(rows=30, columns=12):
+def small_data(rows=60, columns=8):
     rng = np.random.default_rng(0)
-    X = rng.uniform(0.1, 3, (rows, columns))
+    X = rng.normal(size=(rows, columns))
     return X, (X[:, 0] - X[:, 1] + rng.normal(size=rows) > 0).astype(float)
 
 
@@ -68,10 +68,11 @@ def test_unfinished_rows_are_marked_and_left_out_of_both_means():
     assert "of 2 | 20 (4) | 5 (2) | 0.25 (0.50) |" in text
 
 
-def test_the_command_writes_six_tables(tmp_path):
-    X, y = small_data(12, 3)
+def test_the_command_writes_six_tables(tmp_path, monkeypatch):
+    monkeypatch.setattr(problems, "TOLERANCE", 1e-2)
+    X, y = small_data(60, 3)
     for name in {*published.LASSO[0].rows, *published.LOGISTIC[0].rows}:
-        np.savez(tmp_path / name, X=X, y=y)
+        np.savez(tmp_path / name, X=np.exp(X) if name == "srbct" else X, y=y)
     main(["--data", str(tmp_path), "--write", str(tmp_path / "out" / "paper.md")])
     text = (tmp_path / "out" / "paper.md").read_text(encoding="utf-8")
     assert text.startswith("# ") and text.count("\n## ") == text.count("Geometric mean") == 6
