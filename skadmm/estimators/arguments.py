@@ -1,6 +1,5 @@
 """Checks of the constructor arguments that describe a model."""
 
-import warnings
 from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
@@ -11,10 +10,13 @@ from sklearn.utils.class_weight import compute_class_weight
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import check_choice, check_flag, check_integer, check_real, is_auto
+from skadmm.estimators.report import warn
 from skadmm.problem.penalty import FeatureOptions
 
 SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
 PENALTIES = ("l1", "l2", "elasticnet", None, "deprecated")
+DEFAULT_POINTS = 100
+MULTI_CLASS = ("auto", "multinomial", "ovr", "deprecated")
 
 
 def feature_options(estimator: Any, n_features: int) -> FeatureOptions:
@@ -91,6 +93,20 @@ def checked_grid(name: str, value: Any, ends: str) -> int | Floats:
     return checked_sequence(name, value, 0, np.inf, ends)
 
 
+def checked_alphas(alphas: Any, n_alphas: Any) -> int | Floats:
+    """The grid from `alphas`, unless that is a default and the older `n_alphas` is given."""
+    if is_unset(n_alphas):
+        return checked_grid("alphas", DEFAULT_POINTS if is_unset(alphas) else alphas, "[)")
+    size = check_integer("n_alphas", n_alphas, 1)
+    points = checked_alphas(alphas, None)
+    return size if isinstance(points, int) and points == DEFAULT_POINTS else points
+
+
+def is_unset(value: Any) -> bool:
+    """Whether `value` is one of scikit-learn's marks for an argument that was not given."""
+    return value is None or (isinstance(value, str) and value in ("warn", "deprecated"))
+
+
 def check_jobs(n_jobs: Any) -> None:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
@@ -121,6 +137,21 @@ def check_unused_by_classifier(estimator: Any) -> None:
     _check_seed(estimator.random_state)
 
 
+def check_multi_class(multi_class: Any, n_classes: int) -> None:
+    """Older scikit-learn has this argument. Refuse the values that name another model."""
+    check_choice("multi_class", multi_class, MULTI_CLASS)
+    if multi_class == "ovr" and n_classes > 2:
+        raise ValueError(
+            f"multi_class='ovr' is not supported for {n_classes} classes; "
+            "wrap the estimator in sklearn.multiclass.OneVsRestClassifier."
+        )
+    if multi_class == "multinomial" and n_classes == 2:
+        raise ValueError(
+            "multi_class='multinomial' is not supported for two classes; leave it out. "
+            "With an L2 penalty, doubling C then gives the same probabilities."
+        )
+
+
 def asks_for_gram(precompute: Any, n_features: int) -> bool:
     """Whether to form X'X first. A given one is not trusted: the certificate is about X."""
     if isinstance(precompute, bool | np.bool_):
@@ -143,7 +174,7 @@ def l1_ratios_of(penalty: Any, name: str, ratios: Floats | None) -> Floats:
         return ratios
     implied = float(penalty == "l1")
     if ratios is not None and ((ratios != 0) & (ratios != implied)).any():
-        warnings.warn(f"{name} is ignored, because penalty={penalty!r}.", stacklevel=2)
+        warn(f"{name} is ignored, because penalty={penalty!r}.")
     return np.array([implied])
 
 

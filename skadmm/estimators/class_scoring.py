@@ -27,8 +27,7 @@ def fold_scorer(scoring: Any, inputs: Inputs, weighted: bool, metadata: Any) -> 
             f"On Dask input, scoring must be one of {list(CLASS_SCORES)}; got {scoring!r}."
         )
     params = dict(metadata.get("scorer", {}).get("score", {}))
-    routed = get_config()["enable_metadata_routing"] and not isinstance(scoring, str)
-    if weighted and not routed:
+    if weighted and not is_routed(scoring):
         if not _takes_weights(scorer):
             raise ValueError(f"scoring must accept sample_weight when fit does; got {scoring!r}.")
         params["sample_weight"] = samples.weights
@@ -45,6 +44,11 @@ def fold_scorer(scoring: Any, inputs: Inputs, weighted: bool, metadata: Any) -> 
         return np.array(scores, dtype=float)
 
     return score
+
+
+def is_routed(scoring: Any) -> bool:
+    """Whether the scorer's own requests decide what it is passed."""
+    return get_config()["enable_metadata_routing"] and not isinstance(scoring, str)
 
 
 def _takes_weights(scorer: Any) -> bool:

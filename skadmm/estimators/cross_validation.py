@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import check_choice
 from skadmm.estimators.arguments import check_jobs
 from skadmm.estimators.folds import Splits
@@ -25,6 +25,7 @@ FEWEST_ENTRIES_FOR_THREADS = 500_000
 class CrossValidation:
     scores: Floats  # (folds, ratios, points)
     grids: Floats  # (ratios, points), strongest penalty first
+    ranks: Indices  # (ratios, points)
 
     def __init__(
         self,
@@ -50,7 +51,9 @@ class CrossValidation:
         self.fits: list[list[Fits]] = [[] for _ in splits]
         self.outcomes: list[Outcome] = []
 
-    def run(self, grids: Floats, score: FoldScorer) -> None:
+    def run(self, grids: Floats, score: FoldScorer, ranks: Indices | None = None) -> None:
+        """Of equal scores the lowest of `ranks` wins: by default the first in `grids`."""
+        self.ranks = np.arange(grids.size).reshape(grids.shape) if ranks is None else ranks
         self.grids, self.scores = grids, np.empty((len(self.splits), *grids.shape))
         abandoned = Event()
         with progress("cross-validation", self.scores.size, self.task.settings.verbose) as advance:
@@ -86,10 +89,13 @@ class CrossValidation:
             raise ValueError(f"In fold {fold}: {error}") from error
 
     def choice(self, fold: int | None = None, rule: str | None = None) -> tuple[int, int]:
-        """The chosen ratio and point, on average or by one fold. Ties go to the stronger."""
+        """The chosen ratio and point, on average or by one fold."""
         scores = self.scores.mean(axis=0) if fold is None else self.scores[fold]
-        row, best = divmod(int(scores.argmax()), scores.shape[1])
-        slack = self._standard_errors(row)[best] if (rule or self.rule) == "1se" else 0.0
+        winner = np.where(scores == scores.max(), self.ranks, scores.size).argmin()
+        row, best = divmod(int(winner), scores.shape[1])
+        if (rule or self.rule) == "min":
+            return row, best
+        slack = self._standard_errors(row)[best]
         return row, int(np.argmax(scores[row] >= scores[row, best] - slack))
 
     def _standard_errors(self, row: int) -> Floats:
@@ -111,7 +117,7 @@ class CrossValidation:
         }
         outcomes = self.outcomes + final.all_outcomes
         estimator.converged_ = all(outcome.status == "converged" for outcome in outcomes)
-        warn_if_short(outcomes, self.task.settings, depth=4)
+        warn_if_short(outcomes, self.task.settings)
 
 
 def only_ratio(name: str, ratios: Floats) -> float:

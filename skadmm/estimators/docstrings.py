@@ -51,6 +51,9 @@ class_weight : dict or "balanced", default=None
     Multipliers of the sample weights. "balanced" evens the classes' total weights.
 max_iter : int, default=100
     The most rounds in one fit.
+multi_class : {"auto", "multinomial", "ovr"}, optional
+    From older scikit-learn. Two classes get the binary model and more the multinomial one;
+    a value that asks otherwise is refused.
 solver, dual, intercept_scaling, random_state
     Checked, and without effect.
 """,

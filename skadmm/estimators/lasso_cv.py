@@ -1,6 +1,5 @@
 """The Lasso and the elastic net, with the penalty chosen by cross-validation."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +8,12 @@ from sklearn.exceptions import DataConversionWarning
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import INERTIA, SIGMA
-from skadmm.estimators.arguments import checked_grid, checked_sequence
+from skadmm.estimators.arguments import checked_alphas, checked_sequence
 from skadmm.estimators.cross_validation import CrossValidation, only_ratio
 from skadmm.estimators.docstrings import documented
 from skadmm.estimators.folds import routed_metadata, router, splits_of
 from skadmm.estimators.regressor import LinearRegressor
+from skadmm.estimators.report import warn
 from skadmm.estimators.task import Fits
 
 COLUMN_WARNING = "A column-vector y was passed when a 1d array was expected; it is flattened."
@@ -41,12 +41,12 @@ class _RegressorCV(LinearRegressor):
         self
         """
         ratios = self._l1_ratios()
-        points = checked_grid("alphas", 100 if self.alphas is None else self.alphas, "[)")
+        points = checked_alphas(self.alphas, self.n_alphas)
         shape = getattr(y, "shape", None) or np.asarray(y).shape
         if len(shape) == 2:
             if shape[1] != 1:
                 raise ValueError(f"y must be one target for cross-validation; got shape {shape}.")
-            warnings.warn(COLUMN_WARNING, DataConversionWarning, stacklevel=2)
+            warn(COLUMN_WARNING, DataConversionWarning)
         task, inputs = self._task(X, y, sample_weight)
         metadata = routed_metadata(self, "fit", sample_weight, params)
         splits = splits_of(self, inputs, metadata.get("splitter", {}).get("split", {}))
@@ -87,6 +87,8 @@ class InertialADMMElasticNetCV(_RegressorCV):
     alphas : int or array-like, default=100
         The grid, or the size of a geometric one that starts at the penalty that just zeroes
         every coefficient.
+    n_alphas : int, optional
+        Older scikit-learn's name for the size of the grid.
     eps : float, default=1e-3
         The last penalty of a geometric grid, as a share of the first.
     {cv_parameters}
@@ -119,6 +121,7 @@ class InertialADMMElasticNetCV(_RegressorCV):
         *,
         l1_ratio: Any = 0.5,
         eps: float = 1e-3,
+        n_alphas: int | str = "deprecated",
         alphas: Any = 100,
         fit_intercept: bool = True,
         precompute: Any = "auto",
@@ -157,6 +160,8 @@ class InertialADMMLassoCV(_RegressorCV):
     alphas : int or array-like, default=100
         The grid, or the size of a geometric one that starts at the penalty that just zeroes
         every coefficient.
+    n_alphas : int, optional
+        Older scikit-learn's name for the size of the grid.
     eps : float, default=1e-3
         The last penalty of a geometric grid, as a share of the first.
     {cv_parameters}
@@ -190,6 +195,7 @@ class InertialADMMLassoCV(_RegressorCV):
         self,
         *,
         eps: float = 1e-3,
+        n_alphas: int | str = "deprecated",
         alphas: Any = 100,
         fit_intercept: bool = True,
         precompute: Any = "auto",

@@ -62,6 +62,7 @@ class InertialADMMLogisticRegression(LinearClassifier):
         random_state: Any = None,
         solver: str = "lbfgs",
         max_iter: int = 100,
+        multi_class: str = "deprecated",
         verbose: int = 0,
         warm_start: bool = False,
         n_jobs: int | None = None,

@@ -10,7 +10,7 @@ from sklearn.utils.metadata_routing import MethodMapping
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import INERTIA, SIGMA, check_flag
 from skadmm.estimators.arguments import checked_grid, checked_sequence, l1_ratios_of
-from skadmm.estimators.class_scoring import fold_scorer
+from skadmm.estimators.class_scoring import fold_scorer, is_routed
 from skadmm.estimators.classifier import LinearClassifier
 from skadmm.estimators.cross_validation import CrossValidation, only_ratio
 from skadmm.estimators.docstrings import documented
@@ -84,6 +84,7 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         verbose: int = 0,
         refit: bool = True,
         intercept_scaling: float = 1.0,
+        multi_class: str = "deprecated",
         random_state: Any = None,
         use_legacy_attributes: bool | str = "warn",
         rule: str = "min",
@@ -140,14 +141,15 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         points = checked_grid("Cs", self.Cs, "(]")
         Cs = np.logspace(-4, 4, points) if isinstance(points, int) else points
         task, inputs = self._task(X, y, sample_weight)
-        metadata = routed_metadata(self, "fit", sample_weight, params)
+        metadata = self._metadata("fit", sample_weight, params)
         splits = splits_of(self, inputs, metadata.get("splitter", {}).get("split", {}))
         search = CrossValidation(task, splits, ratios, self.rule, self.n_jobs, keep_fits=True)
         score = fold_scorer(scoring, inputs, sample_weight is not None, metadata)
         prepared = task.prepare(1)
         order = np.argsort(Cs, kind="stable")
         grids = np.tile(Cs[order], (ratios.size, 1))
-        search.run(grids, score)
+        # As in scikit-learn, a tie goes to the first C given, and then to the first ratio.
+        search.run(grids, score, ranks=order * ratios.size + np.arange(ratios.size)[:, None])
 
         if refit:
             row, column = search.choice()
@@ -194,18 +196,25 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, **score_params: Any) -> float:
         """The score under `scoring`, with metadata routed to the scorer."""
-        metadata = routed_metadata(self, "score", sample_weight, score_params)
-        if metadata:
-            score_params = metadata["scorer"]["score"]
-        elif sample_weight is not None:
-            score_params = {"sample_weight": sample_weight}
-        return get_scorer(self._scoring())(self, X, y, **score_params)
+        scoring, metadata = self._scoring(), self._metadata("score", sample_weight, score_params)
+        params = dict(metadata.get("scorer", {}).get("score", {}))
+        if sample_weight is not None and not is_routed(scoring):
+            params["sample_weight"] = sample_weight
+        return get_scorer(scoring)(self, X, y, **params)
+
+    def _metadata(self, method: str, sample_weight: Any, params: dict[str, Any]) -> Any:
+        if sample_weight is not None and is_routed(self._scoring()):
+            # Routing then refuses a scorer that has not said whether it wants the weights.
+            params = {**params, "sample_weight": sample_weight}
+        return routed_metadata(self, method, sample_weight, params)
 
     def get_metadata_routing(self) -> Any:
         """Route metadata to the splitter and the scorer."""
+        if isinstance(self._scoring(), str):  # a name can make no request, and always gets weights
+            return router(self)
         calls = MethodMapping().add(caller="fit", callee="score")
         calls.add(caller="score", callee="score")
-        return router(self).add(scorer=get_scorer(self._scoring()), method_mapping=calls)
+        return router(self).add(scorer=self._scoring(), method_mapping=calls)
 
 
 def _or_default(value: Any, default: Any) -> Any:

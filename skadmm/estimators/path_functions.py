@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
-from skadmm.estimators.arguments import checked_grid
+from skadmm.estimators.arguments import checked_alphas
 from skadmm.estimators.lasso import InertialADMMElasticNet
 from skadmm.estimators.path_result import trace_path
 
@@ -66,9 +66,7 @@ def enet_path(
     >>> coefs.round(3)
     array([[0., 1.]])
     """
-    if _is_unset(alphas, "warn"):
-        alphas = 100 if _is_unset(n_alphas, "deprecated") else n_alphas
-    points = checked_grid("alphas", alphas, "[)")
+    points = checked_alphas(alphas, n_alphas)
     sample_weight = params.pop("sample_weight", None)
     model = InertialADMMElasticNet(
         l1_ratio=l1_ratio,
@@ -123,6 +121,8 @@ def lasso_path(
     >>> alphas, coefs.round(3)
     (array([2. , 1. , 0.5]), array([[0. , 1. , 1.5]]))
     """
+    if "l1_ratio" in params:
+        raise ValueError(f"lasso_path has no l1_ratio; got {params['l1_ratio']!r}. Use enet_path.")
     return enet_path(
         X,
         y,
@@ -139,7 +139,3 @@ def lasso_path(
         positive=positive,
         **params,
     )
-
-
-def _is_unset(value: Any, marker: str) -> bool:
-    return value is None or (isinstance(value, str) and value == marker)

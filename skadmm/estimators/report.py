@@ -1,5 +1,6 @@
 """What a fit tells its user: the history, progress, and one warning if it stopped short."""
 
+import inspect
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -34,8 +35,15 @@ def history(outcome: Outcome) -> dict[str, np.ndarray]:
     }
 
 
-def warn_if_short(outcomes: Sequence[Outcome], settings: Settings, depth: int = 3) -> None:
-    """`depth` is the caller's distance from the user's line, as for `warnings.warn`."""
+def warn(message: str, category: type[Warning] = UserWarning, depth: int = 1) -> None:
+    """Warn about the user's line: the first outside this package, at least `depth` calls out."""
+    frame, level = inspect.currentframe(), 1
+    while frame and (level < depth or frame.f_globals.get("__name__", "").startswith("skadmm.")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warn_if_short(outcomes: Sequence[Outcome], settings: Settings, depth: int = 1) -> None:
     short = [outcome for outcome in outcomes if outcome.status != "converged"]
     if not short:
         return
@@ -44,11 +52,11 @@ def warn_if_short(outcomes: Sequence[Outcome], settings: Settings, depth: int = 
     advice = ADVICE[worst.status].format(settings=settings)
     if settings.method == "direct" and worst.status != "separable":
         advice += " method='working-set' needs far less work."
-    warnings.warn(
+    warn(
         f"{subject} did not converge: the duality gap reached {_relative_gap(worst):.2g} of the "
         f"objective, and tol is {settings.tol:g}. {advice}",
         ConvergenceWarning,
-        stacklevel=depth,
+        depth,
     )
 
 

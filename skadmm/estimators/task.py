@@ -9,7 +9,7 @@ import numpy as np
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings, check_flag, check_real
-from skadmm.estimators.arguments import feature_options
+from skadmm.estimators.arguments import check_multi_class, feature_options
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import FeatureOptions, Penalty
 from skadmm.problem.samples import Samples
@@ -137,6 +137,11 @@ class RegressionTask(Task):
 @dataclass(frozen=True)
 class ClassificationTask(Task):
     classes: Any
+
+    @classmethod
+    def of(cls, estimator: Any, samples: Samples, **particular: Any) -> "ClassificationTask":
+        check_multi_class(estimator.multi_class, particular["classes"].size)
+        return super().of(estimator, samples, **particular)
 
     def designs(self, n_fits: int) -> Iterator[Design]:
         present = self.classes[self.samples.class_totals(self.classes.size) > 0]
