@@ -1,5 +1,7 @@
 """What every estimator does: store a fit, and compute margins from it."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import check_flag
-from skadmm.estimators.inputs import Inputs, prediction_input
+from skadmm.estimators.inputs import Inputs, is_dask, prediction_input
 from skadmm.estimators.report import history, warn_if_short
 from skadmm.estimators.task import Fits, Task
 from skadmm.solvers.solution import Outcome
@@ -66,11 +68,22 @@ class LinearModel(BaseEstimator):
         self.n_admm_iter_ = per_target([_total(o, "n_iterations") for o in outcomes])
         self.n_inner_iter_ = per_target([_total(o, "n_inner") for o in outcomes])
 
-    def _margins(self, X: Any) -> Any:
+    def _margins(self, X: Any, finish: Callable[[Floats], Any] = np.asarray) -> Any:
+        """`finish` of the margins, which it must treat row by row. Lazy if X is."""
         if not hasattr(self, "coef_"):
             check_is_fitted(self, "coef_")
-        products = prediction_input(self, X) @ self.coef_.T
-        return (products.toarray() if sparse.issparse(products) else products) + self.intercept_
+        predict = partial(_predict, self.coef_, self.intercept_, finish)
+        if not is_dask(X):
+            return predict(prediction_input(self, X))
+        from skadmm.estimators.dask_inputs import map_rows, stand_in
+
+        prediction_input(self, stand_in(X))
+        return map_rows(X, predict)
+
+
+def _predict(coef: Any, intercept: Any, finish: Callable[[Floats], Any], X: Any) -> Any:
+    products = X @ coef.T
+    return finish((products.toarray() if sparse.issparse(products) else products) + intercept)
 
 
 def per_target(values: Any) -> Any:

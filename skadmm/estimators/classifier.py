@@ -1,5 +1,6 @@
 """What logistic regression and its cross-validating form share."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,22 +35,21 @@ class LinearClassifier(ClassifierMixin, LinearModel):
 
     def decision_function(self, X: Any) -> Any:
         """The margins: (n_samples,) in favour of the second of two classes, else one per class."""
-        margins = self._margins(X)
-        return margins[:, 0] if margins.shape[1] == 1 else margins
+        return self._margins(X, _decisions)
 
     def predict(self, X: Any) -> Any:
         """The likeliest class of each row."""
-        margins = self.decision_function(X)
-        chosen = (margins > 0).astype(np.intp) if margins.ndim == 1 else margins.argmax(axis=1)
-        return self.classes_[chosen]
+        if not hasattr(self, "classes_"):
+            check_is_fitted(self, "classes_")
+        return self._margins(X, partial(_likeliest, self.classes_))
 
     def predict_proba(self, X: Any) -> Any:
         """The probability of each class, in the order of `classes_`."""
-        return _probabilities(self._margins(X))
+        return self._margins(X, _probabilities)
 
     def predict_log_proba(self, X: Any) -> Any:
         """The logarithm of `predict_proba`, finite even where that rounds to zero."""
-        return _log_probabilities(self._margins(X))
+        return self._margins(X, _log_probabilities)
 
     def sparsify(self) -> Any:
         """Store `coef_` as a CSR matrix, and return the estimator."""
@@ -88,6 +88,15 @@ class LinearClassifier(ClassifierMixin, LinearModel):
             raise ValueError("A path needs a penalty to vary; got penalty=None.")
         points, l1_ratio = checked_grid("Cs", Cs, "(]"), self._l1_ratio()
         return trace_path(*self._task(X, y, sample_weight), "C", points, eps, l1_ratio)
+
+
+def _decisions(margins: Floats) -> Floats:
+    return margins[:, 0] if margins.shape[1] == 1 else margins
+
+
+def _likeliest(classes: Any, margins: Floats) -> Any:
+    binary = margins.shape[1] == 1
+    return classes[(margins[:, 0] > 0).astype(np.intp) if binary else margins.argmax(axis=1)]
 
 
 def _probabilities(margins: Floats) -> Floats:

@@ -42,7 +42,10 @@ def routed_metadata(estimator: Any, method: str, sample_weight: Any, params: dic
 
 def splits_of(estimator: Any, inputs: Inputs, metadata: dict[str, Any]) -> Splits:
     samples = inputs.samples
-    assert isinstance(samples, ArraySamples)
+    if not isinstance(samples, ArraySamples):
+        from skadmm.estimators.dask_folds import dask_splits
+
+        return dask_splits(estimator.cv, inputs, DEFAULT_FOLDS)
     classifier = inputs.classes is not None
     y = inputs.classes[samples.y] if classifier else samples.y[:, 0]
     cv = estimator.cv

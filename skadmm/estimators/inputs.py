@@ -27,11 +27,10 @@ class Inputs:
 
 def regression_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Inputs:
     _require_target(estimator, y)
+    if is_dask(X):
+        return _dask_inputs(estimator, X, y, sample_weight, classify=False)
     X, names = _features(estimator, X)
-    if not (type(y) is np.ndarray and y.dtype.kind in "fiub" and y.ndim in (1, 2) and y.size):
-        y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
-    y = y.astype(np.float64, copy=False)
-    check_finite("y", y)
+    y = checked_targets(y)
     check_length("y", len(y), X.shape[0])
     samples = ArraySamples(X, y.reshape(len(y), -1), checked_weights(sample_weight, len(y)))
     return Inputs(samples, names, flat_target=y.ndim == 1)
@@ -39,11 +38,10 @@ def regression_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Inp
 
 def classification_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Inputs:
     _require_target(estimator, y)
+    if is_dask(X):
+        return _dask_inputs(estimator, X, y, sample_weight, classify=True)
     X, names = _features(estimator, X)
-    if not (type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "iub"):
-        y = column_or_1d(y, warn=True)
-        y = check_array(y, ensure_2d=False, dtype=None, input_name="y")
-        check_classification_targets(y)
+    y = checked_labels(y)
     check_length("y", len(y), X.shape[0])
     classes, labels = np.unique(y, return_inverse=True)
     samples = ArraySamples(X, labels, checked_weights(sample_weight, len(y)))
@@ -57,6 +55,27 @@ def prediction_input(estimator: Any, X: Any) -> Any:
         check_finite("X", X)
         return X
     return validate_data(estimator, X, accept_sparse=["csr", "csc", "coo"], reset=False)
+
+
+def is_dask(data: Any) -> bool:
+    """Told by name, so that only Dask input ever imports Dask."""
+    return type(data).__module__.startswith("dask.")
+
+
+def checked_targets(y: Any) -> Floats:
+    if not (type(y) is np.ndarray and y.dtype.kind in "fiub" and y.ndim in (1, 2) and y.size):
+        y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+    y = y.astype(np.float64, copy=False)
+    check_finite("y", y)
+    return y
+
+
+def checked_labels(y: Any) -> Any:
+    if not (type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "iub"):
+        y = column_or_1d(y, warn=True)
+        y = check_array(y, ensure_2d=False, dtype=None, input_name="y")
+        check_classification_targets(y)
+    return y
 
 
 def checked_weights(sample_weight: Any, n_samples: int) -> Floats:
@@ -94,6 +113,12 @@ def _require_target(estimator: Any, y: Any) -> None:
     if y is None:
         name = type(estimator).__name__
         raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+
+
+def _dask_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any, classify: bool) -> Inputs:
+    from skadmm.estimators.dask_inputs import dask_inputs, stand_in
+
+    return dask_inputs(X, y, sample_weight, _features(estimator, stand_in(X))[1], classify)
 
 
 def _is_plain(X: Any) -> bool:

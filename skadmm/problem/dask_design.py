@@ -1,0 +1,159 @@
+"""The design whose rows lie in Dask blocks. Each operation is a sum of designs in memory."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from skadmm.core.arrays import Floats, Indices
+from skadmm.problem.dask_table import Job
+from skadmm.problem.design import Design, Point
+from skadmm.problem.losses import Loss, SquaredLoss, logistic_loss
+from skadmm.problem.matrix import FAR_MEAN, Matrix
+from skadmm.problem.row_design import RowDesign
+from skadmm.problem.samples import ArraySamples
+
+# Nanoseconds to schedule a block, and to read a stored value as if from a file.
+BLOCK_COST, READ_COST = 5e6, 10.0
+# Nanoseconds per pair of values in a row of a Gram matrix, and per entry sent and added.
+DENSE_PAIR_COST, SPARSE_PAIR_COST, SEND_COST = 0.1, 2.0, 10.0
+
+
+class Extent(NamedTuple):
+    """How much data a pass reads, and the most variables that a Gram matrix may have."""
+
+    n_blocks: int
+    n_rows: int
+    n_entries: int
+    cap: int
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How a worker makes the design of its block: a term of the whole one."""
+
+    means: Floats
+    far: np.ndarray  # whether a mean is too large to subtract after a product
+    total_weight: float
+    n_classes: int  # 0 for least squares
+    target: int
+    prior: Floats
+    features: Indices | None = None  # the columns to keep, if not all
+
+    def narrowed(self, features: Indices) -> "Recipe":
+        return replace(self, means=self.means[features], far=self.far[features], features=features)
+
+    def design(self, block: ArraySamples) -> RowDesign:
+        weights = block.weights / self.total_weight
+        loss: Loss
+        if self.n_classes:
+            loss = logistic_loss(block.y, self.n_classes, weights)
+        else:
+            loss = SquaredLoss(block.y[:, self.target] - self.prior[0], weights)
+        return RowDesign(self._matrix(block), loss, self.prior, 1.0, False)
+
+    def _matrix(self, block: ArraySamples) -> Matrix:
+        X = block.X
+        if self.features is not None:
+            by_rows = not sparse.issparse(X) and X.flags.c_contiguous
+            X = X.take(self.features, axis=1) if by_rows else X[:, self.features]
+        if self.far.any():
+            X = _minus(X, self.means * self.far)
+        matrix: Any = replace(block, X=X).matrix(centre=False)
+        # The block is centred and weighted as a part of all the rows, not on its own.
+        matrix.shifts[:-1] = self.means * ~self.far
+        matrix.weights = block.weights / self.total_weight
+        return matrix
+
+
+def _minus(X: Any, row: Floats) -> Any:
+    if not sparse.issparse(X):
+        return X - row
+    return X - sparse.csr_array(np.ones((X.shape[0], 1))) @ sparse.csr_array(row[None])
+
+
+class DaskDesign(Design):
+    def __init__(
+        self,
+        total: Callable[[Job], Any],
+        extent: Extent,
+        recipe: Recipe,
+        norms: Floats,
+        unit: float,
+        free_intercept: bool,
+    ) -> None:
+        self.total, self.extent, self.recipe = total, extent, recipe
+        self.means, self.norms, self.prior = recipe.means, norms, recipe.prior
+        self.quadratic, self.unit, self.free_intercept = not recipe.n_classes, unit, free_intercept
+
+    def evaluate(self, coef: Floats) -> Point:
+        sums = self.total(partial(_evaluate, self.recipe, coef))
+        return Point(coef, float(sums[0]), float(sums[1]), sums[2:])
+
+    def curvature(self, point: Point, variables: Indices) -> "DaskCurvature":
+        return DaskCurvature(self, point.coef, variables)
+
+
+class DaskCurvature:
+    """Every call is a pass. Workers keep no margins, so each finds them again from `coef`."""
+
+    def __init__(self, design: DaskDesign, coef: Floats, variables: Indices) -> None:
+        self.design, recipe, size, width = design, design.recipe, variables.size, design.norms.size
+        table = coef.reshape(-1, width)
+        outputs, columns = np.divmod(variables, width)
+        # The Hessian reads only these columns. One feature is kept even if none is needed.
+        used = np.union1d(columns, np.append(np.flatnonzero(table.any(axis=0)), [0, width - 1]))
+        if 2 * used.size <= width:
+            recipe, coef = recipe.narrowed(used[:-1]), table[:, used].ravel()
+            variables = outputs * used.size + np.searchsorted(used, columns)
+        self.job = partial(_curvature, recipe, coef, variables)
+
+        n_blocks, n_rows, n_entries, cap = design.extent
+        density = n_entries / (n_rows * (width - 1))
+        pair_cost = min(DENSE_PAIR_COST, SPARSE_PAIR_COST * density**2)
+        self.product_cost = n_blocks * BLOCK_COST + n_entries * READ_COST
+        extra = size**2 * (n_rows * pair_cost / 2 + n_blocks * SEND_COST)
+        self.gram_cost = self.product_cost + extra if size <= cap else inf
+
+    def diagonal(self) -> Floats:
+        return self.design.total(partial(self.job, "diagonal", ()))
+
+    def gram(self) -> Floats:
+        return np.array(self.design.total(partial(self.job, "gram", ())), order="C")
+
+    def product(self, vector: Floats) -> Floats:
+        return self.design.total(partial(self.job, "product", (vector,)))
+
+
+def far_columns(means: Floats, norms: Floats) -> np.ndarray:
+    return (np.abs(means) > FAR_MEAN * norms) & (norms > 0)
+
+
+def _evaluate(recipe: Recipe, coef: Floats, block: ArraySamples, _: Indices) -> Floats | None:
+    if not block.weights.any():
+        return None
+    point = recipe.design(block).evaluate(coef)
+    return np.concatenate([[point.loss, point.bend], point.gradient])
+
+
+def _curvature(
+    recipe: Recipe,
+    coef: Floats,
+    variables: Indices,
+    operation: str,
+    arguments: tuple[Floats, ...],
+    block: ArraySamples,
+    _: Indices,
+) -> Floats | None:
+    if not block.weights.any():
+        return None
+    design = recipe.design(block)
+    design.cache = None  # it would answer with the block's own norms
+    # The gradient is not needed here, and would cost one more product.
+    terms = design.loss.at(design.matrix.times(coef.reshape(design.prior.size, -1)))
+    point = Point(coef, terms.value, terms.bend, np.empty(0), terms)
+    return getattr(design.curvature(point, variables), operation)(*arguments)

@@ -1,0 +1,192 @@
+"""Samples in Dask blocks. A selection of rows is a list of fold numbers."""
+
+import operator
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial, reduce
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+
+from skadmm.core.arrays import Floats, Indices
+from skadmm.problem.dask_design import DaskDesign, Extent, Recipe, far_columns
+from skadmm.problem.dask_moments import Moments, add_by_fold, moments_by_fold, moments_of
+from skadmm.problem.dask_table import Job, Table
+from skadmm.problem.design import Design
+from skadmm.problem.gram_design import GramDesign
+from skadmm.problem.losses import prior_margins
+from skadmm.problem.matrix import check_sizes, largest_gram
+from skadmm.problem.samples import ArraySamples, check_target_size
+from skadmm.problem.scores import CLASS_SCORES, Score, squared_error, total_scores
+
+# Every block sends a Gram matrix on, and at this many features one takes 134 MB.
+MOST_GRAM_FEATURES = 4096
+
+
+@dataclass(frozen=True)
+class DaskSamples:
+    table: Table
+    factors: Floats | None = None  # of the classes
+    chosen: Indices | None = None  # the folds that have weight, if not all
+    # Moments per fold, by the number of folds. Selections of the same weights share them.
+    known: dict[int, dict[int, Moments]] = field(default_factory=dict)
+
+    @property
+    def n_features(self) -> int:
+        return self.table.n_features
+
+    @property
+    def n_entries(self) -> int:
+        return int(self.table.edges[-1]) * self.n_features
+
+    @property
+    def dtype(self) -> Any:
+        return self.table.dtype
+
+    @property
+    def total_weight(self) -> float:
+        return 0.0 if self._found is None else self._found.weight
+
+    def spreads(self) -> Floats:
+        return np.sqrt(self._moments.variances[: self.n_features])
+
+    def least_squares(self, intercept: bool, n_fits: int, gram: bool) -> Iterator[Design]:
+        """A pass costs so much that the Gram matrix is formed whenever it fits."""
+        size = self.n_features
+        means, squares = self._centres(intercept)
+        products = self._products(intercept) if self._has_gram else None
+        for column in range(size, means.size):
+            unit, offset = float(squares[column]) ** 0.5, float(means[column])
+            check_target_size(unit)
+            if products is None:
+                yield self._design(intercept, np.array([offset]), unit, column - size)
+                continue
+            moments = np.append(self._moments.covariance[column, :size], 0)
+            if not intercept:
+                moments += self._moments.means[column] * products[-1]
+            yield GramDesign(products, moments, float(squares[column]), means[:size], offset)
+
+    def logistic(self, intercept: bool, n_classes: int) -> Design:
+        prior = prior_margins(self._moments.totals / self.total_weight)
+        return self._design(intercept, prior if intercept else np.zeros_like(prior), 1.0, 0)
+
+    def class_totals(self, n_classes: int) -> Floats:
+        return np.zeros(n_classes) if self._found is None else self._found.totals
+
+    def weighted_by_class(self, factors: Floats) -> "DaskSamples":
+        factors = factors if self.factors is None else factors * self.factors
+        return replace(self, factors=factors, known={})
+
+    def only(self, rows: Indices) -> "DaskSamples":
+        return replace(self, chosen=rows)
+
+    def weight_on(self, rows: Indices) -> float:
+        if self._keeps_folds:
+            return sum(moments.weight for moments in self._of_folds(rows))
+        return self._total(_weight, rows)
+
+    def squared_errors(self, rows: Indices, coefs: Floats, intercepts: Floats) -> Floats:
+        if not self._has_gram:
+            return self._mean_over(rows, coefs, intercepts, squared_error)
+        # A residual is linear in [X, y], so its mean and variance follow from their moments.
+        moments = self.only(rows)._moments
+        vectors = np.column_stack([coefs[:, 0], -np.ones(len(coefs))])
+        variances = np.einsum("kj,kj->k", vectors @ moments.covariance, vectors)
+        return np.maximum(variances, 0) + (vectors @ moments.means + intercepts[:, 0]) ** 2
+
+    def class_scores(
+        self, rows: Indices, coefs: Floats, intercepts: Floats, scoring: str
+    ) -> Floats:
+        return self._mean_over(rows, coefs, intercepts, CLASS_SCORES[scoring])
+
+    def _mean_over(self, rows: Indices, coefs: Floats, intercepts: Floats, score: Score) -> Floats:
+        sums = self._total(partial(_scores, coefs, intercepts, score), rows)
+        return sums[:-1] / sums[-1]
+
+    def _total(self, job: Job, chosen: Indices | None) -> Any:
+        return self.table.total(job, chosen, self.factors)
+
+    @property
+    def _n_classes(self) -> int:
+        return 0 if self.table.classes is None else self.table.classes.size
+
+    @cached_property
+    def _cap(self) -> int:
+        return min(largest_gram(sys.maxsize), MOST_GRAM_FEATURES + 1)
+
+    @property
+    def _has_gram(self) -> bool:
+        return not self._n_classes and self.n_features < self._cap
+
+    @property
+    def _keeps_folds(self) -> bool:
+        """Whether the moments of all folds fit in memory together, and so take one pass."""
+        entries = self.n_features * (self.n_features if self._has_gram else 3)
+        fits = 8 * entries * self.table.n_folds <= get_config()["working_memory"] * 2**20
+        return fits or self.table.n_folds in self.known
+
+    def _of_folds(self, chosen: Indices | None) -> list[Moments]:
+        n_folds = self.table.n_folds
+        if n_folds not in self.known:
+            job = partial(moments_by_fold, self._n_classes, self._has_gram)
+            self.known[n_folds] = self.table.total(job, None, self.factors, add_by_fold)
+        found = self.known[n_folds]
+        return [found[k] for k in (range(n_folds) if chosen is None else chosen) if k in found]
+
+    @cached_property
+    def _found(self) -> Moments | None:
+        """The moments of the chosen rows, unless they have no weight."""
+        if not self._keeps_folds:
+            return self._total(partial(moments_of, self._n_classes, self._has_gram), self.chosen)
+        parts = self._of_folds(self.chosen)
+        return reduce(operator.add, parts) if parts else None
+
+    @property
+    def _moments(self) -> Moments:
+        assert self._found is not None
+        return self._found
+
+    def _centres(self, intercept: bool) -> tuple[Floats, Floats]:
+        """What is subtracted from each column of [X, y], and the mean square that is left."""
+        means, squares, size = self._moments.means, self._moments.variances, self.n_features
+        if intercept:
+            check_sizes(self._moments.offset[:size] * (squares[:size] > 0), squares[:size])
+            return means, squares
+        with np.errstate(over="ignore"):
+            squares = squares + means**2
+        check_sizes(means[:size], squares[:size])
+        return np.zeros(means.size), squares
+
+    def _products(self, intercept: bool) -> Floats:
+        """The Gram matrix of the features, centred if there is an intercept, and of ones."""
+        size = self.n_features
+        means = np.append(np.zeros(size) if intercept else self._moments.means[:size], 1)
+        products = np.outer(means, means)
+        products[:size, :size] += self._moments.covariance[:size, :size]
+        return products
+
+    def _design(self, intercept: bool, prior: Floats, unit: float, target: int) -> DaskDesign:
+        means, squares = (values[: self.n_features] for values in self._centres(intercept))
+        norms, n_classes = np.sqrt(squares), self._n_classes
+        far = far_columns(means, norms)
+        recipe = Recipe(means, far, self.total_weight, n_classes, target, prior)
+        share = 1.0 if self.chosen is None else self.chosen.size / self.table.n_folds
+        n_rows = max(int(share * self.table.edges[-1]), 1)
+        extent = Extent(len(self.table.X), n_rows, self._moments.n_entries, self._cap)
+        total, free = partial(self._total, chosen=self.chosen), intercept and n_classes > 0
+        return DaskDesign(total, extent, recipe, np.append(norms, 1), unit, free)
+
+
+def _weight(block: ArraySamples, _: Indices) -> float:
+    return block.total_weight
+
+
+def _scores(
+    coefs: Floats, intercepts: Floats, score: Score, block: ArraySamples, _: Indices
+) -> Floats:
+    """Each model's weighted sum of scores, then the sum of the weights."""
+    rows = np.flatnonzero(block.weights)
+    totals = total_scores(block.X, block.y, block.weights, rows, coefs, intercepts, score)
+    return np.append(totals, block.total_weight)
