@@ -111,8 +111,8 @@ class StoppingTest:
         if drawn == method.max_inner:
             raise Breakdown(
                 f"{method.procedure_name} did not pass the relative-error test within "
-                f"max_inner={method.max_inner} iterates. Check that it converges, or raise "
-                "sigma or max_inner."
+                f"max_inner={method.max_inner} iterates. Check that it converges and ends once "
+                "it stops improving, or raise sigma or max_inner."
             )
         if step.error > EXACT_ENOUGH * self.magnitude:
             raise Breakdown(

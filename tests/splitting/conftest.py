@@ -31,7 +31,7 @@ class Inclusion:
     def approach(self, w, gamma):
         exact = self.solve(w, gamma)
         error = w - exact
-        while True:
+        for _ in range(70):  # by then only rounding is left
             error = error / 2
             yield exact + error, self.M @ (exact + error) + self.q
 

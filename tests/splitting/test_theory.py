@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from skadmm.splitting import admm, douglas_rachford, max_inertia, proximal_projection
 
-quick = settings(max_examples=30, derandomize=True, deadline=None, database=None)
+quick = settings(max_examples=30, derandomize=True, deadline=None, phases=[Phase.generate])
 seeds = st.integers(0, 10_000)
 relaxations = st.floats(0.2, 1.95)
 PLAIN = {"sigma": 0, "inertia": 0, "rho": 1, "tol": 0, "max_iter": 12}
