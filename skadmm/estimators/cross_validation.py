@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from threading import Event
 from typing import Any
 
 import numpy as np
@@ -55,26 +54,16 @@ class CrossValidation:
         """Of equal scores the lowest of `ranks` wins: by default the first in `grids`."""
         self.ranks = np.arange(grids.size).reshape(grids.shape) if ranks is None else ranks
         self.grids, self.scores = grids, np.empty((len(self.splits), *grids.shape))
-        abandoned = Event()
-        with progress("cross-validation", self.scores.size, self.task.settings.verbose) as advance:
-
-            def tick() -> None:
-                if abandoned.is_set():  # only the main thread hears Ctrl-C
-                    raise InterruptedError
-                advance()
-
-            try:
-                folds = range(len(self.splits))
-                map_in_threads(lambda fold: self._run_fold(fold, score, tick), folds, self.n_jobs)
-            finally:
-                abandoned.set()
+        with progress("cross-validation", self.scores.size, self.task.settings.verbose) as tick:
+            folds = range(len(self.splits))
+            map_in_threads(lambda fold: self._run_fold(fold, score, tick), folds, self.n_jobs)
         if not np.isfinite(self.scores).all():
             fold = np.argwhere(~np.isfinite(self.scores))[0, 0]
             raise ValueError(
                 f"The score of fold {fold} is not finite; its test set may lack a class."
             )
 
-    def _run_fold(self, fold: int, score: FoldScorer, tick: Callable[[], None]) -> None:
+    def _run_fold(self, fold: int, score: FoldScorer, tick: Callable[[], object]) -> None:
         train, test = self.splits[fold]
         task = replace(self.task.quieter(), samples=self.task.samples.only(train))
         try:
