@@ -90,7 +90,10 @@ def test_classifier_attributes(n_classes, intercept, dtype):
     X, y = make_data(n_classes)
     X = X.astype(dtype)
     models = pair("LogisticRegression", fit_intercept=intercept, solver="newton-cholesky")
-    assert_same_forms(*(model.fit(X, y) for model in models), X)
+    ours, theirs = (model.fit(X, y) for model in models)
+    if VERSION < (1, 9):  # without an intercept, older releases report float64 zeros
+        theirs.intercept_ = theirs.intercept_.astype(dtype)
+    assert_same_forms(ours, theirs, X)
 
 
 @dtypes

@@ -130,8 +130,9 @@ def test_a_scorer_gets_weights_only_if_it_asks(routing, wanted):
 
 
 def test_a_scorer_must_say_whether_it_wants_weights(routing):
+    undecided = make_scorer(accuracy_score).set_score_request(sample_weight=None)
     with pytest.raises(UnsetMetadataPassedError):
-        LogisticCV(scoring=make_scorer(accuracy_score)).fit(*make_data(2), WEIGHTS)
+        LogisticCV(scoring=undecided).fit(*make_data(2), WEIGHTS)
 
 
 @pytest.mark.parametrize("routed", [True, False])

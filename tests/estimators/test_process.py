@@ -1,6 +1,7 @@
 """A fit's manners in its process: interrupts, threads, global state and imports."""
 
 import _thread
+import signal
 import subprocess
 import sys
 import threading
@@ -86,6 +87,7 @@ def test_ctrl_c(subject, method):
         _thread.interrupt_main()
 
     timer = threading.Timer(0.4, press)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
     timer.start()
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -93,6 +95,7 @@ def test_ctrl_c(subject, method):
     finally:
         timer.cancel()
         timer.join()
+        signal.signal(signal.SIGINT, handler)
     # Workers that ran on would keep the cores busy, long after the prompt came back.
     while threading.active_count() > threads and time.monotonic() < pressed[0] + 5:
         time.sleep(0.02)
