@@ -7,13 +7,14 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, log_expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted
 
 from skadmm.core.arrays import Floats
 from skadmm.estimators.arguments import check_unused_by_classifier, checked_grid, class_factors
 from skadmm.estimators.base import LinearModel
 from skadmm.estimators.docstrings import documented
-from skadmm.estimators.inputs import Inputs, classification_inputs
+from skadmm.estimators.inputs import Inputs, classification_inputs, gathered
 from skadmm.estimators.path_result import RegularizationPath, trace_path
 from skadmm.estimators.task import ClassificationTask, Fits, Task
 
@@ -50,6 +51,11 @@ class LinearClassifier(ClassifierMixin, LinearModel):
     def predict_log_proba(self, X: Any) -> Any:
         """The logarithm of `predict_proba`, finite even where that rounds to zero."""
         return self._margins(X, _log_probabilities)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The weighted share of rows whose class is predicted correctly."""
+        y, predicted, sample_weight = gathered(y, self.predict(X), sample_weight)
+        return accuracy_score(y, predicted, sample_weight=sample_weight)
 
     def sparsify(self) -> Any:
         """Store `coef_` as a CSR matrix, and return the estimator."""

@@ -62,6 +62,11 @@ def is_dask(data: Any) -> bool:
     return type(data).__module__.startswith("dask.")
 
 
+def gathered(*vectors: Any) -> list[Any]:
+    """In memory, for scikit-learn's metrics, which refuse a Dask array of unknown length."""
+    return [vector.compute() if is_dask(vector) else vector for vector in vectors]
+
+
 def checked_targets(y: Any) -> Floats:
     if not (type(y) is np.ndarray and y.dtype.kind in "fiub" and y.ndim in (1, 2) and y.size):
         y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")

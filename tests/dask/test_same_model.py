@@ -178,6 +178,14 @@ def test_predictions_and_score(data, n_classes, convert):
     assert score == pytest.approx(model.score(X, y, weights))
 
 
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_score_of_a_data_frame(data, n_classes):
+    X, y = pd.DataFrame(data[0]).add_prefix("x"), pd.Series(data[2][n_classes])
+    model = model_for(n_classes).fit(X, y)
+    score = model.score(dd.from_pandas(X, npartitions=3), dd.from_pandas(y, npartitions=2))
+    assert score == pytest.approx(model.score(X, y))
+
+
 def test_warm_start(data):
     X, y = blocks(data[0]), data[2][2]
     model = model_for(2, warm_start=True).set_params(tol=1e-6)
