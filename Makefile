@@ -57,7 +57,7 @@ bench-dask: $(NEEDS)-bench-dask $(BUILT)
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
-$(BUILT): $(CYTHON_SOURCES) setup.py setup.cfg | $(BIN)/pip
+$(BUILT): $(CYTHON_SOURCES) $(wildcard skadmm/*/*.h) setup.py setup.cfg | $(BIN)/pip
 	@echo "Installing skadmm. Compiling takes a minute or two."
 	$(PIP) --editable .
 	@touch $@

@@ -17,7 +17,13 @@ DIRECTIVES = {
 }
 
 extensions = [
-    Extension(".".join(path.with_suffix("").parts), [path.as_posix()], extra_compile_args=FLAGS)
+    Extension(
+        ".".join(path.with_suffix("").parts),
+        [path.as_posix()],
+        include_dirs=[path.parent.as_posix()],
+        depends=[header.as_posix() for header in path.parent.glob("*.h")],
+        extra_compile_args=FLAGS,
+    )
     for path in sorted(Path("skadmm").rglob("*.pyx"))
 ]
 setup(

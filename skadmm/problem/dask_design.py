@@ -15,7 +15,7 @@ from skadmm.problem.design import Design, Point
 from skadmm.problem.losses import Loss, SquaredLoss, logistic_loss
 from skadmm.problem.matrix import FAR_MEAN, Matrix
 from skadmm.problem.row_design import RowDesign
-from skadmm.problem.samples import ArraySamples
+from skadmm.problem.samples import ArraySamples, matrix_of
 
 # Nanoseconds to schedule a block, and to read a stored value as if from a file.
 BLOCK_COST, READ_COST = 5e6, 10.0
@@ -54,19 +54,16 @@ class Recipe:
             loss = logistic_loss(block.y, self.n_classes, weights)
         else:
             loss = SquaredLoss(block.y[:, self.target] - self.prior[0], weights)
-        return RowDesign(self._matrix(block), loss, self.prior, 1.0, False)
+        return RowDesign(self._matrix(block.X, weights), loss, self.prior, 1.0, False)
 
-    def _matrix(self, block: ArraySamples) -> Matrix:
-        X = block.X
+    def _matrix(self, X: Any, weights: Floats) -> Matrix:
         if self.features is not None:
             by_rows = not sparse.issparse(X) and X.flags.c_contiguous
             X = X.take(self.features, axis=1) if by_rows else X[:, self.features]
         if self.far.any():
             X = _minus(X, self.means * self.far)
-        matrix: Any = replace(block, X=X).matrix(centre=False)
-        # The block is centred and weighted as a part of all the rows, not on its own.
-        matrix.shifts[:-1] = self.means * ~self.far
-        matrix.weights = block.weights / self.total_weight
+        matrix = matrix_of(X, weights)
+        matrix.assume(self.means * ~self.far)
         return matrix
 
 
@@ -153,7 +150,4 @@ def _curvature(
         return None
     design = recipe.design(block)
     design.cache = None  # it would answer with the block's own norms
-    # The gradient is not needed here, and would cost one more product.
-    terms = design.loss.at(design.matrix.times(coef.reshape(design.prior.size, -1)))
-    point = Point(coef, terms.value, terms.bend, np.empty(0), terms)
-    return getattr(design.curvature(point, variables), operation)(*arguments)
+    return getattr(design.curvature(design.probe(coef), variables), operation)(*arguments)

@@ -7,3 +7,6 @@ def combine(lines: Floats, by_rows: bool, shifts: Floats, coef: Floats) -> Float
 def gather(
     lines: Floats, by_rows: bool, shifts: Floats, columns: Indices, start: int, factors: Floats
 ) -> Floats: ...
+def refill(
+    lines: Floats, by_rows: bool, shifts: Floats, columns: Indices, old: Floats, places: Indices
+) -> Floats: ...

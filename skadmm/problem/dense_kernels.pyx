@@ -7,35 +7,25 @@ stands for a column of zeros.
 import numpy as np
 
 from cython cimport floating
+from libc.string cimport memcpy
 
 cdef enum:
-    LANES = 8  # independent partial sums, which the compiler may then vectorise
+    TILE = 16  # rows transposed together, so that each column is written a cache line at a time
 
 
-cdef inline void sum_line(
-    const floating* x, double shift, const double* weights, Py_ssize_t size, bint squares,
-    double* first, double* second,
-) noexcept nogil:
-    cdef double firsts[LANES]
-    cdef double seconds[LANES]
-    cdef double deviation
-    cdef Py_ssize_t i, lane, block, whole = size - size % LANES
-    for lane in range(LANES):
-        firsts[lane] = seconds[lane] = 0
-    for block in range(size // LANES):
-        i = block * LANES
-        for lane in range(LANES):
-            deviation = x[i + lane] - shift
-            firsts[lane] += weights[i + lane] * deviation
-            if squares:
-                seconds[lane] += weights[i + lane] * deviation * deviation
-    for i in range(whole, size):
-        deviation = x[i] - shift
-        first[0] += weights[i] * deviation
-        second[0] += weights[i] * deviation * deviation
-    for lane in range(LANES):
-        first[0] += firsts[lane]
-        second[0] += seconds[lane]
+cdef extern from "dense_sums.h" nogil:
+    void sum_rows_f32(
+        const float*, Py_ssize_t, Py_ssize_t, const double*, const double*, double*, double*
+    )
+    void sum_rows_f64(
+        const double*, Py_ssize_t, Py_ssize_t, const double*, const double*, double*, double*
+    )
+    void sum_columns_f32(
+        const float*, Py_ssize_t, Py_ssize_t, const double*, const double*, double*, double*
+    )
+    void sum_columns_f64(
+        const double*, Py_ssize_t, Py_ssize_t, const double*, const double*, double*, double*
+    )
 
 
 def moments(
@@ -43,25 +33,22 @@ def moments(
     const double[::1] weights, bint squares,
 ):
     """weights @ (X - shifts), and weights @ (X - shifts)**2 if `squares`."""
-    cdef Py_ssize_t i, j, length = lines.shape[1]
-    cdef double weight, deviation
-    result = np.zeros((2, length if by_rows else lines.shape[0]))
+    cdef Py_ssize_t count = lines.shape[0], length = lines.shape[1]
+    result = np.zeros((2, length if by_rows else count))
     cdef double[:, ::1] out = result
     cdef double* first = &out[0, 0]
-    cdef double* second = &out[1, 0]
+    cdef double* second = &out[1, 0] if squares else NULL
+    cdef const floating* x = &lines[0, 0]
     with nogil:
-        for i in range(lines.shape[0]):
+        if floating is float:
             if by_rows:
-                weight = weights[i]
-                for j in range(length):
-                    deviation = lines[i, j] - shifts[j]
-                    first[j] += weight * deviation
-                    if squares:
-                        second[j] += weight * deviation * deviation
-            elif squares:
-                sum_line(&lines[i, 0], shifts[i], &weights[0], length, True, first + i, second + i)
+                sum_rows_f32(x, count, length, &shifts[0], &weights[0], first, second)
             else:
-                sum_line(&lines[i, 0], shifts[i], &weights[0], length, False, first + i, second + i)
+                sum_columns_f32(x, count, length, &shifts[0], &weights[0], first, second)
+        elif by_rows:
+            sum_rows_f64(x, count, length, &shifts[0], &weights[0], first, second)
+        else:
+            sum_columns_f64(x, count, length, &shifts[0], &weights[0], first, second)
     return result
 
 
@@ -129,4 +116,40 @@ def gather(
             if stored < count:
                 for i in range(n_rows):
                     out[stored, i] = -shifts[n_columns] * factors[i]
+    return result
+
+
+def refill(
+    const floating[:, ::1] lines, bint by_rows, const double[::1] shifts,
+    const Py_ssize_t[::1] columns, const double[:, ::1] old, const Py_ssize_t[::1] places,
+):
+    """(X - shifts)[:, columns].T, with column k copied from old[places[k]] unless that is -1."""
+    cdef Py_ssize_t i, j, k, new, tile, n_new = 0
+    cdef Py_ssize_t n_rows = lines.shape[0 if by_rows else 1]
+    cdef Py_ssize_t n_columns = lines.shape[1 if by_rows else 0]
+    cdef Py_ssize_t[::1] missing = np.empty(columns.shape[0], dtype=np.intp)
+    cdef double shift
+    result = np.empty((columns.shape[0], n_rows))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for k in range(columns.shape[0]):
+            j = columns[k]
+            shift = shifts[j]
+            if places[k] >= 0:
+                memcpy(&out[k, 0], &old[places[k], 0], n_rows * sizeof(double))
+            elif j == n_columns:
+                out[k, :] = -shift
+            elif by_rows:
+                missing[n_new] = k
+                n_new += 1
+            else:
+                for i in range(n_rows):
+                    out[k, i] = lines[j, i] - shift
+        for tile in range(n_rows // TILE + 1):
+            for new in range(n_new):
+                k = missing[new]
+                j = columns[k]
+                shift = shifts[j]
+                for i in range(tile * TILE, min((tile + 1) * TILE, n_rows)):
+                    out[k, i] = lines[i, j] - shift
     return result

@@ -43,6 +43,13 @@ class Design(ABC):
     def curvature(self, point: Point, variables: Indices) -> Curvature:
         """The Hessian at `point` on the sorted `variables`."""
 
+    def probe(self, coef: Floats) -> Point:
+        """As `evaluate`, but the gradient may be left for `complete`."""
+        return self.evaluate(coef)
+
+    def complete(self, point: Point) -> Point:
+        return point
+
     def start(self) -> Floats:
         """The variables of the model with no features."""
         coef = np.zeros((self.prior.size, self.norms.size))

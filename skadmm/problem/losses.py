@@ -7,8 +7,9 @@ import numpy as np
 
 from skadmm.core.arrays import Floats, Indices, inner
 
-# A badly misclassified row has a slope and next to no curvature. This bounds Newton's step.
-LEAST_CURVATURE_PER_SLOPE = 1e-6
+# A badly misclassified row has a slope and next to no curvature, which sends Newton's step far
+# off. Its curvature is taken as if its own class had at least this probability.
+LEAST_OWN_PROBABILITY = 0.05
 # Keeps the odds against a row's own class finite.
 LEAST_PROBABILITY = 1e-100
 
@@ -57,10 +58,11 @@ class BinaryLoss:
         tail = np.exp(-np.abs(error))
         value = inner(self.weights, np.log1p(tail) + np.maximum(error, 0))
         likelier = 1 / (1 + tail)
-        rarer, is_wrong = tail * likelier, error > 0
-        wrong, right = np.where(is_wrong, likelier, rarer), np.where(is_wrong, rarer, likelier)
+        # The maximum picks 1 or the tail, several times faster than `where` does.
+        wrong = np.maximum(tail, error > 0) * likelier
+        right = np.maximum(tail, error <= 0) * likelier
         bend = inner(self.weights, wrong / np.maximum(right, LEAST_PROBABILITY))
-        curvatures = self.weights * wrong * np.maximum(right, LEAST_CURVATURE_PER_SLOPE)
+        curvatures = self.weights * wrong * np.maximum(right, LEAST_OWN_PROBABILITY)
         return Terms(value, bend, (self.signed_weights * wrong)[None], curvatures[None])
 
 
@@ -82,14 +84,14 @@ class MultinomialLoss:
         total = own + others
         value = inner(self.weights, np.log1p(own - 1 + others) - shifted.take(self.own))
         bend = inner(self.weights, others / np.maximum(own, LEAST_PROBABILITY))
-        probabilities = odds / total
-        rest = 1 - probabilities
-        rest.put(self.own, others / total)
-        slopes = probabilities * self.weights
+        slopes = odds * (self.weights / total)
         slopes.put(self.own, -self.weights * others / total)
-        curvatures = np.maximum(
-            probabilities * rest * self.weights, LEAST_CURVATURE_PER_SLOPE * np.abs(slopes)
-        )
+        own = np.maximum(own, LEAST_OWN_PROBABILITY * total)
+        odds.put(self.own, own)
+        probabilities = odds / (own + others)
+        rest = 1 - probabilities
+        rest.put(self.own, others / (own + others))
+        curvatures = probabilities * rest * self.weights
         return Terms(value, bend, slopes, curvatures, probabilities)
 
 

@@ -27,13 +27,24 @@ class Columns(NamedTuple):
 
 
 class Matrix(ABC):
-    """A = [X - means, 1], with row weights that sum to one. Lists of columns are sorted."""
+    """A = [X - means, 1], with row weights that sum to one. Lists of columns are sorted.
+
+    A new matrix is ready after `measure` or `assume`.
+    """
 
     n_rows: int
     means: Floats  # zeros if there is no intercept
     norms: Floats  # the weighted root mean square of each column of A
     weights: Floats
     n_bytes: int
+
+    @abstractmethod
+    def measure(self, centre: bool) -> None:
+        """Check X, and find its means and norms."""
+
+    @abstractmethod
+    def assume(self, means: Floats) -> None:
+        """Serve, for one operation, as some rows of a checked matrix with these modest means."""
 
     @abstractmethod
     def times(self, coef: Floats) -> Floats:
@@ -58,6 +69,9 @@ class Matrix(ABC):
     @abstractmethod
     def costs(self, columns: Indices) -> tuple[float, float]:
         """Nanoseconds for the columns' Gram matrix, and for a product with them and back."""
+
+    def focus(self, columns: Indices) -> None:  # noqa: B027
+        """A hint that the next operations will read only these columns."""
 
     def select(self, columns: Indices) -> Columns:
         """The columns, through products with the whole matrix."""

@@ -26,6 +26,7 @@ class Penalty:
         self.l1, self.l2, self.lower, self.upper, self.norms = l1, l2, lower, upper, norms
         self.table = PenaltyTable(l1, l2, lower, upper, norms)
         self.movable = lower < upper
+        self.n_movable = np.count_nonzero(self.movable)
         self.unpenalised: Indices = np.flatnonzero((l1 == 0) & self.movable)
 
     @classmethod

@@ -16,9 +16,6 @@ GRADIENT_ROUNDING = 16 * EPSILON
 GAP_ROUNDING = 4 * EPSILON
 # An unpenalised logistic loss this small has separated the classes, and has no minimum.
 SEPARATED = 1e-10
-# A step must gain this share of what its slope promises.
-SUFFICIENT_DECREASE = 1e-4
-MAX_HALVINGS = 60
 
 
 @dataclass(slots=True)
@@ -85,25 +82,20 @@ class Problem:
             smooth=self.l1 == 0 and not penalty.bounded,
         )
 
-    def step_towards(
-        self, point: Point, certificate: Certificate, variables: Indices, target: Floats
-    ) -> Point:
-        """Move `variables` to `target`, or as far as the objective keeps falling."""
-        coef = point.coef.copy()
-        coef[variables] = target
-        trial = self.design.evaluate(coef)
-        if self.design.quadratic:  # the model was exact
-            return trial
-        direction, objective = coef - point.coef, self.objective(trial)
-        penalty_change = objective - trial.loss - (certificate.objective - point.loss)
-        slope = min(inner(point.gradient, direction) + penalty_change, 0.0)
-        length = 1.0
-        for _ in range(MAX_HALVINGS):
-            excess = objective - certificate.objective
-            if excess <= SUFFICIENT_DECREASE * length * slope + certificate.rounding:
-                return trial
-            # The minimum of the parabola through both ends, kept well inside.
-            length *= min(0.5, max(0.1, -slope * length / (2 * (excess - slope * length))))
-            trial = self.design.evaluate(self.penalty.project(point.coef + length * direction))
-            objective = self.objective(trial)
-        return point
+    def extrapolated(self, before: Floats, last: Floats, ratio: float) -> Floats:
+        """`last + ratio * (last - before)`, with each variable stopped at its first kink."""
+        coef = last + ratio * (last - before)
+        if self.l1:
+            coef *= (coef * last > 0) | (self.penalty.l1 == 0)
+            coef += 0.0  # no negative zeros
+        return self.penalty.project(coef) if self.penalty.bounded else coef
+
+    def levelled(self, point: Point) -> Point:
+        """Shift each feature's classes together, which changes no loss, to lower the penalty."""
+        if self.design.prior.size == 1:
+            return point
+        table = point.coef.reshape(self.design.prior.size, -1)
+        # A median minimises the L1 term and the mean the L2 term.
+        centre = table.mean(axis=0) if self.l2 else np.sort(table, axis=0)[len(table) // 2]
+        trial = self.design.evaluate(self.penalty.project((table - centre).ravel()))
+        return trial if self.objective(trial) < self.objective(point) else point

@@ -1,5 +1,7 @@
 """The design that reads the rows of a matrix in memory."""
 
+import numpy as np
+
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.model import Curvature
 from skadmm.problem.curvature import CoupledCurvature, GramCache, SingleCurvature
@@ -19,11 +21,20 @@ class RowDesign(Design):
         self.cap = largest_gram(matrix.n_bytes)
 
     def evaluate(self, coef: Floats) -> Point:
+        return self.complete(self.probe(coef))
+
+    def probe(self, coef: Floats) -> Point:
         terms = self.loss.at(self.matrix.times(coef.reshape(self.loss.n_outputs, -1)))
-        gradient = self.matrix.transposed_times(terms.slopes).ravel()
-        return Point(coef, terms.value, terms.bend, gradient, terms)
+        return Point(coef, terms.value, terms.bend, coef[:0], terms)
+
+    def complete(self, point: Point) -> Point:
+        if not point.gradient.size:
+            point.gradient = self.matrix.transposed_times(point.state.slopes).ravel()
+        return point
 
     def curvature(self, point: Point, variables: Indices) -> Curvature:
         if self.loss.n_outputs > 1:
+            self.matrix.focus(np.unique(variables % self.norms.size))
             return CoupledCurvature(self.matrix, point.state, variables, self.cap)
+        self.matrix.focus(variables)
         return SingleCurvature(self.matrix, point.state, variables, self.cap, self.cache)

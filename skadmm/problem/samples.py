@@ -91,8 +91,9 @@ class ArraySamples:
         return float(self.weights.sum())
 
     def matrix(self, centre: bool) -> Matrix:
-        kind = SparseMatrix if sparse.issparse(self.X) else DenseMatrix
-        return kind(self.X, self.weights / self.total_weight, centre)
+        matrix = matrix_of(self.X, self.weights / self.total_weight)
+        matrix.measure(centre)
+        return matrix
 
     def spreads(self) -> Floats:
         return self.matrix(centre=True).norms[:-1]
@@ -147,6 +148,10 @@ class ArraySamples:
     def _mean_over(self, rows: Indices, coefs: Floats, intercepts: Floats, score: Score) -> Floats:
         totals = total_scores(self.X, self.y, self.weights, rows, coefs, intercepts, score)
         return totals / self.weight_on(rows)
+
+
+def matrix_of(X: Any, weights: Floats) -> Matrix:
+    return SparseMatrix(X, weights) if sparse.issparse(X) else DenseMatrix(X, weights)
 
 
 def check_target_size(size: float) -> None:

@@ -14,7 +14,9 @@ from skadmm.problem.sparse_kernels import collect, cross, spread
 
 # Nanoseconds per entry in a product, per pair of entries in one row, and per entry of a Gram
 # matrix. The cost of a pair allows for rows of uneven length.
-PRODUCT_COST, PAIR_COST, GRAM_ENTRY_COST = 1.2, 2.0, 3.0
+PRODUCT_COST, PAIR_COST, GRAM_ENTRY_COST = 1.4, 3.0, 3.0
+# Pairs cost twice as much in a Gram matrix of this size, which has left the cache.
+UNCACHED_SIZE = 1000
 
 
 class Lines(NamedTuple):
@@ -40,10 +42,16 @@ class Lines(NamedTuple):
 
 
 class SparseMatrix(Matrix):
-    def __init__(self, X: Any, weights: Floats, centre: bool) -> None:
-        check_finite("X", X.data)
+    def __init__(self, X: Any, weights: Floats) -> None:
         self.n_rows, self.weights = X.shape[0], weights
         self._adopt(_without_duplicates(X))
+
+    def assume(self, means: Floats) -> None:
+        self.means, self.shifts, self.norms = means, np.append(means, -1), np.ones(means.size + 1)
+
+    def measure(self, centre: bool) -> None:
+        check_finite("X", self.X.data)
+        weights = self.weights
         sums, squares = self._sums(weights), self._sums(weights, squared=True)
         check_sizes(sums, squares)
         pivot = np.zeros(sums.size)
@@ -52,7 +60,8 @@ class SparseMatrix(Matrix):
             # Such columns are all but full, so shifting them outright adds next to no entries.
             pivot[far] = self.X[:, far].tocsr()[[weights.argmax()]].toarray()[0]
             ones = sparse.csc_array(np.ones((self.n_rows, 1)))
-            self._adopt((self.X - ones @ sparse.csr_array(pivot[None, :-1])).tocsc())
+            shifted = self.X - ones @ sparse.csr_array(pivot[None, :-1])
+            self._adopt(_without_duplicates(shifted))
             sums, squares = self._sums(weights), self._sums(weights, squared=True)
         self.shifts = sums if centre else np.zeros(sums.size)
         self.norms = np.sqrt(np.maximum(squares - self.shifts**2, 0))
@@ -61,6 +70,7 @@ class SparseMatrix(Matrix):
 
     def _adopt(self, X: Any) -> None:
         self.X = X
+        self.__dict__.pop("columns", None)
         self.n_bytes = X.data.nbytes + X.indices.nbytes
         self.rows = _lines(X) if X.format == "csr" else None
 
@@ -127,7 +137,8 @@ class SparseMatrix(Matrix):
             entries = float(self.X.nnz)
         else:
             entries = float((self.columns.stops[columns] - self.columns.starts[columns]).sum())
-        gram = entries * (PAIR_COST * entries / self.n_rows / 2 + 8 * PRODUCT_COST)
+        pair = PAIR_COST * (1 + columns.size / UNCACHED_SIZE)
+        gram = entries * (pair * entries / self.n_rows / 2 + 8 * PRODUCT_COST)
         product = 2 * PRODUCT_COST * (entries + self.n_rows + 4 * columns.size)
         return gram + GRAM_ENTRY_COST * columns.size**2, product
 
