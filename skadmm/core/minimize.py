@@ -12,26 +12,32 @@ import numpy as np
 
 from skadmm.core import balance
 from skadmm.core.arrays import Floats
+from skadmm.core.iterative_polish import IterativePolish
 from skadmm.core.loop import Loop, Procedure
 from skadmm.core.model import Model, Work
 from skadmm.core.monitor import Monitor
 from skadmm.core.parameters import Settings
-from skadmm.core.polish import Polish
+from skadmm.core.polish import FactoredPolish, Polish
 from skadmm.core.procedures import ConjugateGradients, ExactSolve
 from skadmm.core.quadratic import GramQuadratic, OperatorQuadratic, Quadratic
 from skadmm.core.scaling import Scaled
 
 # Nanoseconds per entry of a Gram matrix: for a product, and to scale and copy it.
-PRODUCT_COST, COPY_COST = 0.25, 3.0
+PRODUCT_COST, COPY_COST = 0.15, 2.0
 # A Cholesky factorisation of size k takes as long as this many times k products.
 FACTOR_PRODUCTS = 1 / 6
 # A factor this cheap is always worth having: it makes a small fit exact.
 NEGLIGIBLE_COST = 1e6
 # Products that a first solve is expected to take, and that CG takes per ADMM iteration.
-FIRST_PRODUCTS, PRODUCTS_PER_ITERATION = 12, 3
+FIRST_PRODUCTS, PRODUCTS_PER_ITERATION = 12, 5
 # A solve drags if it outlasts this many iterations. Each later stage is twice as long.
 FIRST_STAGE = 100
 MAX_ITERATIONS = 10_000
+# Iterations before the first polish. A factor costs as much as many, so it waits for more of
+# the violators to find their signs.
+ITERATIVE_WAIT, FACTORED_WAIT, WAIT_PER_VIOLATOR = 4, 3, 0.1
+# Once a face is factored, solving it to the end costs next to nothing.
+POLISH_REDUCTION = 1e-9
 
 
 class Minimizer:
@@ -41,8 +47,11 @@ class Minimizer:
         self.settings = settings
         self.expected_products: float = FIRST_PRODUCTS
 
-    def minimize(self, model: Model, reduction: float) -> tuple[Floats, Work]:
-        """A point that lowers the model and has `reduction` times the origin's violation."""
+    def minimize(self, model: Model, reduction: float, n_violators: int) -> tuple[Floats, Work]:
+        """A point that lowers the model and has `reduction` times the origin's violation.
+
+        `n_violators` counts the variables that want to leave a kink.
+        """
         curvature, size = model.curvature, model.origin.size
         saving = curvature.product_cost - PRODUCT_COST * size**2
         break_even = (curvature.gram_cost + COPY_COST * size**2) / saving if saving > 0 else inf
@@ -52,20 +61,25 @@ class Minimizer:
         scaled = Scaled(model, curvature.diagonal() if gram is None else gram.diagonal())
         solve = _Solve(scaled, self.settings, reduction)
         if gram is None:
+            if self.settings.c is None and not model.smooth:
+                solve.work.c **= 0.5  # CG's steps are the cost here, and a larger c needs fewer
             operator = OperatorQuadratic(
                 scaled.origin, scaled.slope, curvature.product, model.l2, scaled.scale
             )
-            solve.run(operator, None, break_even)
+            solve.plan_polish(IterativePolish(operator, scaled.prox), ITERATIVE_WAIT, 1.0)
+            solve.run(operator, break_even)
         if solve.unfinished:
             gram = curvature.gram() if gram is None else gram
             quadratic = GramQuadratic(scaled.origin, scaled.slope, gram, model.l2, scaled.scale)
-            polish = Polish(quadratic, scaled.prox) if self.settings.polish else None
             break_even = FACTOR_PRODUCTS * size
+            wait = int(FACTORED_WAIT + WAIT_PER_VIOLATOR * n_violators)
+            solve.plan_polish(FactoredPolish(quadratic, scaled.prox), wait, POLISH_REDUCTION)
             if max(self.expected_products, solve.products) < break_even:
-                solve.run(quadratic, polish, break_even)
-            solve.run(quadratic, polish, inf, factor=True)
+                solve.run(quadratic, break_even)
+            solve.run(quadratic, inf, factor=True)
         if solve.products:
             self.expected_products = solve.products
+        solve.work.decrease = solve.monitor.decrease
         return scaled.restore(solve.monitor.point), solve.work
 
 
@@ -78,7 +92,7 @@ class _Solve:
         self.x = self.z = scaled.origin
         self.p = self.prox.multiplier(self.z, scaled.slope)
         if settings.c is not None:
-            c = settings.c
+            c = balance.usable(settings.c)
         elif self.smooth:
             c = balance.SMOOTH
         else:
@@ -86,20 +100,23 @@ class _Solve:
         self.work = Work(self.z.size, c=c)
         self.products = 0.0  # that CG took, or would have taken
         self.stage_end = FIRST_STAGE
+        self.pair = settings.inertia, settings.rho
         self.finite = True
 
     @property
     def unfinished(self) -> bool:
         return not self.monitor.solved and self.finite and self.work.n_iterations < MAX_ITERATIONS
 
-    def run(
-        self, quadratic: Quadratic, polish: Polish | None, budget: float, factor: bool = False
-    ) -> None:
+    def plan_polish(self, polish: Polish, wait: int, reduction: float) -> None:
+        if self.settings.polish:
+            self.monitor.plan_polish(polish, wait, reduction)
+
+    def run(self, quadratic: Quadratic, budget: float, factor: bool = False) -> None:
         """Iterate until the model is solved or `budget` products are spent."""
         settings, work, loop = self.settings, self.work, None
         budget += quadratic.n_products
         while self.unfinished and quadratic.n_products < budget:
-            if loop is None or loop.c != work.c:
+            if loop is None or (loop.c, loop.rho) != (work.c, self.pair[1]):
                 loop = Loop(
                     self.procedure(quadratic, factor),
                     self.prox,
@@ -107,29 +124,30 @@ class _Solve:
                     self.p,
                     work.c,
                     settings.sigma,
-                    settings.inertia,
-                    settings.rho,
+                    *self.pair,
                     inner_floor=self.monitor.accuracy / 2 if self.smooth else 0.0,
                     max_inner=int(min(budget + 1, 1000)),
                 )
-            iterations, inner = loop.n_iterations, loop.n_inner
+            iterations, inner, products = loop.n_iterations, loop.n_inner, quadratic.n_products
             self.monitor.run(
                 loop,
                 quadratic,
-                polish,
                 self.stage_end - work.n_iterations,
                 budget - quadratic.n_products,
             )
             iterations, inner = loop.n_iterations - iterations, loop.n_inner - inner
             work.n_iterations += iterations
             work.n_inner += inner
-            self.products += PRODUCTS_PER_ITERATION * iterations if factor else inner
+            self.products += (
+                PRODUCTS_PER_ITERATION * iterations if factor else quadratic.n_products - products
+            )
             self.finite = loop.finite
             if self.unfinished:
                 self.x, self.z, self.p = loop.x, loop.z, loop.p
                 if work.n_iterations >= self.stage_end:
                     self.stage_end = min(2 * self.stage_end + FIRST_STAGE, MAX_ITERATIONS)
                     work.c = balance.SMOOTH if self.smooth else balance.rebalanced_c(loop)
+                    self.pair = balance.dependable(*self.pair)
 
     def procedure(self, quadratic: Quadratic, factor: bool) -> Procedure:
         if factor and isinstance(quadratic, GramQuadratic):

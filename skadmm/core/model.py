@@ -42,3 +42,4 @@ class Work:
     n_iterations: int = 0
     n_inner: int = 0
     c: float = float("nan")
+    decrease: float = 0.0  # of the model

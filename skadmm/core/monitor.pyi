@@ -14,11 +14,11 @@ class Monitor:
     def __init__(
         self, origin: Floats, slope: Floats, prox: SeparableProx, reduction: float, smooth: bool
     ) -> None: ...
+    def plan_polish(self, polish: Polish, wait: int, reduction: float) -> None: ...
     def run(
         self,
         loop: Loop,
         quadratic: Quadratic,
-        polish: Polish | None,
         max_iterations: int,
         max_products: float,
     ) -> None: ...

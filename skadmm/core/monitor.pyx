@@ -18,15 +18,10 @@ cdef int CHECK_INTERVAL = 10
 # Multiply-adds between two looks for Ctrl-C: some hundredths of a second.
 cdef double SIGNAL_INTERVAL = 3e7
 
-cdef double FIRST_WAIT = 4
+# The signs have settled when at most this share of them changes in a step.
 cdef double SETTLED = 0.02
-cdef double WAIT_PER_SIZE = 0.03
-cdef double BUDGET = 2
-cdef double POLISH_ACCURACY = 1e-9
-
-def tune(a, b, c, d, e):
-    global FIRST_WAIT, SETTLED, WAIT_PER_SIZE, BUDGET, POLISH_ACCURACY
-    FIRST_WAIT, SETTLED, WAIT_PER_SIZE, BUDGET, POLISH_ACCURACY = a, b, c, d, e
+# The polish may take this many solves per ADMM iteration so far, so that it never dominates.
+cdef double BUDGET = 4
 
 
 cdef class Monitor:
@@ -42,7 +37,8 @@ cdef class Monitor:
     cdef bint smooth
     cdef int size
     cdef long iterations, polish_due
-    cdef double floor, amplification
+    cdef double floor, amplification, polish_accuracy
+    cdef Polish polish
     cdef SeparableProx prox
     cdef const double[::1] origin, slope
     cdef double[:, ::1] vectors
@@ -63,17 +59,21 @@ cdef class Monitor:
         self.accuracy = max(reduction * self.violation, self.floor)
         self.solved = self.violation <= self.floor
         self.amplification = 0.5
-        self.polish_due = <long> (FIRST_WAIT + WAIT_PER_SIZE * self.size)
+
+    def plan_polish(self, Polish polish, long wait, double reduction):
+        """Try `polish` once `wait` iterations are done. It aims for `reduction` if that is less."""
+        self.polish, self.polish_due = polish, wait
+        self.polish_accuracy = max(self.floor, min(self.accuracy, reduction * self.first_violation))
 
     @property
     def point(self):
         return np.array(self.vectors[0])
 
     def run(
-        self, Loop loop not None, Quadratic quadratic not None, Polish polish,
-        long max_iterations, double max_products,
+        self, Loop loop not None, Quadratic quadratic not None, long max_iterations,
+        double max_products,
     ):
-        """Step until the model is solved or a limit is met. `polish` may be None."""
+        """Step until the model is solved or a limit is met."""
         cdef long done = 0
         cdef double work = 0
         cdef bint last = False
@@ -86,11 +86,11 @@ cdef class Monitor:
                 done += 1
                 self.iterations += 1
                 last = done >= max_iterations or quadratic.n_products >= max_products
-                if polish is not None and self.is_polish_due(loop):
+                if self.polish is not None and self.is_polish_due(loop):
                     self.take(loop, quadratic)
-                    polish.run(
+                    self.polish.run(
                         self.trial, self.gradient, <long> (BUDGET * self.iterations),
-                        max(self.floor, min(self.accuracy, POLISH_ACCURACY * self.first_violation)),
+                        self.polish_accuracy,
                     )
                     self.judge()
                     self.polish_due = 2 * self.iterations

@@ -9,6 +9,10 @@ ctypedef struct Ranked:
 
 
 cdef class Polish:
+    cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil
+
+
+cdef class FactoredPolish(Polish):
     cdef GramQuadratic quadratic
     cdef SeparableProx prox
     cdef Cholesky face
@@ -18,7 +22,6 @@ cdef class Polish:
     cdef double* direction
     cdef Ranked* ranking
 
-    cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil
     cdef int open_face(self, const double* z) except -1 nogil
     cdef bint move(self, double* z) noexcept nogil
     cdef int admit(self, const double* z, const double* gradient, double floor) noexcept nogil

@@ -1,5 +1,7 @@
 from skadmm.core.prox import SeparableProx
 from skadmm.core.quadratic import GramQuadratic
 
-class Polish:
+class Polish: ...
+
+class FactoredPolish(Polish):
     def __init__(self, quadratic: GramQuadratic, prox: SeparableProx) -> None: ...

@@ -34,6 +34,12 @@ cdef int descending(const void* a, const void* b) noexcept nogil:
 
 
 cdef class Polish:
+    cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil:
+        """Improve z and its gradient in place, with at most `budget` solves."""
+        raise NotImplementedError
+
+
+cdef class FactoredPolish(Polish):
     def __init__(self, GramQuadratic quadratic not None, SeparableProx prox not None):
         self.quadratic, self.prox = quadratic, prox
         self.face = Cholesky(quadratic.gram, SHIFT)
@@ -49,7 +55,6 @@ cdef class Polish:
         free(self.ranking)
 
     cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil:
-        """Improve z and its gradient in place, with at most `budget` solves."""
         cdef int j, position, refinements = 0
         cdef bint arrived = True
         if not self.open_face(z):

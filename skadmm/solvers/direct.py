@@ -1,9 +1,11 @@
 """The published method: ADMM on the whole problem, with CG or L-BFGS as the F-procedure."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from skadmm.core import balance
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import EPSILON, Floats, inner
 from skadmm.core.callbacks import GeneratorProcedure
 from skadmm.core.lbfgs import LBFGS
 from skadmm.core.loop import Loop, Procedure
@@ -21,34 +23,53 @@ from skadmm.solvers.solution import Progress, Solution
 FIRST_BLOCK, BLOCK_GROWTH, LONGEST_BLOCK = 10, 1.15, 1000
 # ADMM's objective does not fall at every step, so a stall takes long to call.
 PATIENCE = 40
-MAX_INNER = 200
+# A fit that outlasts this many rounds drags. It restarts then, and each time it has doubled.
+DRAGGING = 10
+MAX_INNER = 100
+# Early steps are about gradient / c long, and a logistic loss is too flat to pull z back.
+LEAST_FIRST_C = 0.03
+# z carries the gradient's rounding divided by c. This keeps that well under tol.
+ROUNDING_MARGIN, LARGEST_FLOOR = 1e4 * EPSILON, 1e-2
 
 
 def solve_directly(problem: Problem, point: Point, settings: Settings) -> Solution:
     progress = Progress(settings, point, problem.certify(point), PATIENCE)
-    if (status := progress.status()) is not None:
-        return progress.solution(status)
-    whole = _Whole(problem, point)
+    last_round = DRAGGING
+    while (status := progress.status()) is None:
+        if not _run_epoch(problem, progress, settings, last_round):
+            return progress.solution("stalled")
+        last_round *= 2
+        inertia, rho = balance.dependable(settings.inertia, settings.rho)
+        settings = replace(settings, inertia=inertia, rho=rho, c=None)
+    return progress.solution(status)
+
+
+def _run_epoch(problem: Problem, progress: Progress, settings: Settings, last_round: int) -> bool:
+    """Rounds from the best point, scaled by the curvature there. False if they overflow."""
+    whole = _Whole(problem, problem.levelled(progress.point))
     scaled = whole.scaled
     p = scaled.prox.multiplier(scaled.origin, scaled.slope)
-    c = settings.c or balance.automatic_c(scaled.prox, scaled.origin, p, scaled.slope)
-    loop = whole.loop(settings, scaled.origin, scaled.origin, p, c)
-    # A small relaxation takes short steps, and so needs more of them.
-    block, next_review = FIRST_BLOCK / min(settings.rho, 1), 2
-    while (status := progress.status()) is None:
-        iterations, inner = loop.n_iterations, loop.n_inner
-        loop.run(int(block))
-        if not loop.finite:
-            return progress.solution("stalled")
-        point = problem.design.evaluate(whole.expand(scaled.restore(loop.z)))
-        work = Work(p.size, loop.n_iterations - iterations, loop.n_inner - inner, loop.c)
-        progress.record(point, problem.certify(point), work)
-        block = min(block * BLOCK_GROWTH, LONGEST_BLOCK / min(settings.rho, 1))
-        if len(progress.rounds) >= next_review and (c := balance.rebalanced_c(loop)) != loop.c:
-            # Reviews thin out, so that c settles and the paper's theory applies.
-            next_review = len(progress.rounds) * 5 // 4 + 1
+    if settings.c is None:
+        c = balance.automatic_c(scaled.prox, scaled.origin, p, scaled.slope)
+        c = c if problem.design.quadratic else max(c, LEAST_FIRST_C)
+    else:
+        c = balance.usable(settings.c)
+    least_c = min(ROUNDING_MARGIN / max(settings.tol, EPSILON), LARGEST_FLOOR)
+    loop = whole.loop(settings, scaled.origin, scaled.origin, p, max(c, least_c))
+    next_review = len(progress.rounds) + 2
+    while progress.status() is None and (done := len(progress.rounds)) < last_round:
+        if done >= next_review and (c := max(balance.rebalanced_c(loop), least_c)) != loop.c:
+            # Changes thin out, so that c settles and the paper's theory applies.
+            next_review = done * 5 // 4 + 1
             loop = whole.loop(settings, loop.x, loop.z, loop.p, c)
-    return progress.solution(status)
+        iterations, steps = loop.n_iterations, loop.n_inner
+        loop.run(int(min(FIRST_BLOCK * BLOCK_GROWTH ** min(done, 100), LONGEST_BLOCK)))
+        if not loop.finite:
+            return False
+        point = problem.design.evaluate(whole.expand(scaled.restore(loop.z)))
+        work = Work(p.size, loop.n_iterations - iterations, loop.n_inner - steps, loop.c)
+        progress.record(point, problem.certify(point), work)
+    return True
 
 
 class _Whole:
@@ -59,7 +80,13 @@ class _Whole:
         self.variables = np.flatnonzero(problem.penalty.movable)
         model = problem.model(point, self.variables)
         self.curvature = model.curvature
-        self.scaled = Scaled(model, model.curvature.diagonal(), ridge_in_slope=False)
+        diagonal = model.curvature.diagonal()
+        if not self.design.quadratic:
+            # Where the loss has gone flat, the penalty sets the scale.
+            norms = problem.penalty.norms
+            margin = 1 + inner(np.abs(point.coef), norms)
+            diagonal = diagonal + problem.objective(point) * (norms[self.variables] / margin) ** 2
+        self.scaled = Scaled(model, diagonal, ridge_in_slope=False)
         self.lbfgs = LBFGS(self.value_and_gradient)
 
     def expand(self, values: Floats) -> Floats:
@@ -82,4 +109,14 @@ class _Whole:
 
     def loop(self, settings: Settings, x: Floats, z: Floats, p: Floats, c: float) -> Loop:
         parameters = settings.sigma, settings.inertia, settings.rho
-        return Loop(self.procedure(x), self.scaled.prox, z, p, c, *parameters, max_inner=MAX_INNER)
+        floor = EPSILON * inner(self.scaled.slope, self.scaled.slope) ** 0.5
+        return Loop(
+            self.procedure(x),
+            self.scaled.prox,
+            z,
+            p,
+            c,
+            *parameters,
+            inner_floor=floor,
+            max_inner=MAX_INNER,
+        )

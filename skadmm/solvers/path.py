@@ -55,15 +55,15 @@ def _predicted(problem: Problem, before: Point, last: Point, ratio: float) -> tu
 
     Also says whether the point ran through a kink, and so lacks a zero that it should have.
     """
-    step = last.coef - before.coef
-    coef = last.coef + ratio * step
-    crossed = (coef * last.coef <= 0) & (step != 0)
     if problem.design.quadratic and not problem.penalty.bounded:
         # The gradient is affine, so the new point costs no pass over the data.
+        step = last.coef - before.coef
+        coef = last.coef + ratio * step
         gradient = last.gradient + ratio * (last.gradient - before.gradient)
         loss = max(last.loss + ratio * inner(step, last.gradient + gradient) / 2, 0.0)
-        return Point(coef, loss, loss, gradient, last.state), bool(crossed.any())
-    if problem.l1:
-        coef[crossed & (problem.penalty.l1 > 0)] = 0
-    trial = problem.design.evaluate(problem.penalty.project(coef))
-    return trial if problem.objective(trial) < problem.objective(last) else last, False
+        crossed = bool(((coef * last.coef <= 0) & (step != 0)).any())
+        return Point(coef, loss, loss, gradient, last.state), crossed
+    trial = problem.design.probe(problem.extrapolated(before.coef, last.coef, ratio))
+    if problem.objective(trial) < problem.objective(last):
+        return problem.design.complete(trial), False
+    return last, False

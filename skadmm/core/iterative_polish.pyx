@@ -1,0 +1,104 @@
+"""The polish for a face too large to factor: CG on the signs that ADMM found.
+
+Each stage runs CG on the face, puts every variable that passed a kink back on it, and lets the
+violators in. Stages go on for as long as they lower the model.
+"""
+
+import numpy as np
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport sqrt
+from libc.string cimport memcpy
+
+from skadmm.core.polish cimport Polish
+from skadmm.core.prox cimport SeparableProx, nearest_subgradient
+from skadmm.core.quadratic cimport Quadratic
+from skadmm.core.vectors cimport clip, dot
+
+# A stage ends at this share of its residual: the face may be wrong, so more would be wasted.
+cdef double STAGE_REDUCTION = 0.05
+cdef int STAGE_STEPS = 30
+
+
+cdef class IterativePolish(Polish):
+    cdef Quadratic quadratic
+    cdef SeparableProx prox
+    cdef double[::1] low, high, residual, direction, image, trial
+
+    def __init__(self, Quadratic quadratic not None, SeparableProx prox not None):
+        self.quadratic, self.prox = quadratic, prox
+        vectors = np.empty((6, quadratic.size))
+        self.low, self.high, self.residual, self.direction, self.image, self.trial = vectors
+
+    cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil:
+        cdef int j, size = self.quadratic.size
+        cdef double change
+        cdef double* trial = &self.trial[0]
+        cdef double* trial_gradient = &self.image[0]
+        for _ in range(budget):
+            self.open_face(z, gradient)
+            self.descend(accuracy)
+            for j in range(size):
+                trial[j] = clip(trial[j], self.low[j], self.high[j])
+            self.quadratic.gradient_at(trial, trial_gradient)
+            change = self.prox.change(z, trial)
+            for j in range(size):
+                change += (gradient[j] + trial_gradient[j]) * (trial[j] - z[j]) / 2
+            if not change < 0:
+                break
+            memcpy(z, trial, size * sizeof(double))
+            memcpy(gradient, trial_gradient, size * sizeof(double))
+            if self.prox.violation(z, gradient) <= accuracy:
+                break
+            with gil:
+                PyErr_CheckSignals()
+        return 0
+
+    cdef void open_face(self, const double* z, const double* gradient) noexcept nogil:
+        """Find the kinks on either side of each variable, which are equal if it is off the face."""
+        cdef int j
+        cdef double l1, lower, upper, heading
+        for j in range(self.quadratic.size):
+            l1, lower, upper = self.prox.l1[j], self.prox.lower[j], self.prox.upper[j]
+            self.trial[j] = z[j]
+            self.residual[j] = -gradient[j] - nearest_subgradient(
+                -gradient[j], z[j], l1, lower, upper
+            )
+            heading = z[j] if z[j] != 0 else self.residual[j]
+            if self.residual[j] == 0 and not (lower < z[j] < upper and (z[j] != 0 or l1 == 0)):
+                lower = upper = z[j]
+            elif l1 > 0 and heading > 0:
+                lower = max(lower, 0.0)
+            elif l1 > 0:
+                upper = min(upper, 0.0)
+            self.low[j], self.high[j] = lower, upper
+
+    cdef int descend(self, double accuracy) except -1 nogil:
+        """CG on the face, from the trial point, ignoring the kinks."""
+        cdef int j, size = self.quadratic.size
+        cdef double* residual = &self.residual[0]
+        cdef double* direction = &self.direction[0]
+        cdef double* image = &self.image[0]
+        cdef double* trial = &self.trial[0]
+        cdef double square = dot(size, residual, residual), length, curvature, carried, past, total
+        cdef double enough = max(STAGE_REDUCTION * sqrt(square), accuracy / 2)
+        memcpy(direction, residual, size * sizeof(double))
+        for _ in range(STAGE_STEPS):
+            self.quadratic.multiply(direction, image)
+            curvature = dot(size, direction, image)
+            if not curvature > 0:
+                break
+            length, total = square / curvature, 0
+            for j in range(size):
+                trial[j] += length * direction[j]
+                residual[j] -= length * image[j] * (self.low[j] < self.high[j])
+                past = trial[j] - clip(trial[j], self.low[j], self.high[j])
+                total += past * past
+            carried, square = square, dot(size, residual, residual)
+            # The overshoot of kinks will be undone, so it must not outweigh the residual.
+            if square <= max(enough * enough, total):
+                break
+            carried = square / carried
+            for j in range(size):
+                direction[j] = residual[j] + carried * direction[j]
+        return 0

@@ -1,0 +1,38 @@
+"""The step from a point towards the minimum of its model."""
+
+from skadmm.core.arrays import Floats, inner
+from skadmm.problem.design import Point
+from skadmm.problem.problem import Certificate, Problem
+
+# A step must gain this share of what its slope promises.
+SUFFICIENT_DECREASE = 1e-4
+MAX_SHORTENINGS = 60
+# A logistic loss flattens as margins grow, so Newton's step falls short. One that gains this
+# many times what its model promised is tried at twice the length.
+SURPRISE = 1.2
+
+
+def step_towards(
+    problem: Problem, point: Point, certificate: Certificate, target: Floats, promised: float
+) -> Point:
+    """A point on the line to `target` with an objective no higher than `point` has."""
+    design = problem.design
+    if design.quadratic:  # the model was exact
+        return design.evaluate(target)
+    trial = design.probe(target)
+    direction, objective = target - point.coef, problem.objective(trial)
+    if certificate.objective - objective > SURPRISE * promised + certificate.rounding:
+        longer = design.probe(problem.extrapolated(point.coef, target, 1.0))
+        return design.complete(longer if problem.objective(longer) < objective else trial)
+    penalty_change = objective - trial.loss - (certificate.objective - point.loss)
+    slope = min(inner(point.gradient, direction) + penalty_change, 0.0)
+    length = 1.0
+    for _ in range(MAX_SHORTENINGS):
+        excess = objective - certificate.objective
+        if excess <= SUFFICIENT_DECREASE * length * slope + certificate.rounding:
+            return design.complete(trial)
+        # The minimum of the parabola through both ends, kept well inside.
+        length *= min(0.5, max(0.1, -slope * length / (2 * (excess - slope * length))))
+        trial = design.probe(problem.penalty.project(point.coef + length * direction))
+        objective = problem.objective(trial)
+    return point
