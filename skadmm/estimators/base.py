@@ -39,7 +39,7 @@ class LinearModel(BaseEstimator):
         guess = self._last_model(shape) if warm else None
         fits = task.solve(prepared, np.array([value]), l1_ratio, guess)
         self._store(task, inputs, fits)
-        warn_if_short(fits.all_outcomes, task.settings, depth=4)
+        warn_if_short(fits.all_outcomes, task.settings)
 
     def _last_model(self, shape: tuple[int, int]) -> tuple[Floats, Floats] | None:
         """The stored coefficients and intercepts, if they suit a problem of this shape."""

@@ -43,7 +43,8 @@ def classification_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any) ->
     X, names = _features(estimator, X)
     y = checked_labels(y)
     check_length("y", len(y), X.shape[0])
-    classes, labels = np.unique(y, return_inverse=True)
+    classes = np.unique(y)
+    labels = classes.searchsorted(y)
     samples = ArraySamples(X, labels, checked_weights(sample_weight, len(y)))
     return Inputs(samples, names, classes=classes)
 
@@ -76,7 +77,7 @@ def checked_targets(y: Any) -> Floats:
 
 
 def checked_labels(y: Any) -> Any:
-    if not (type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "iub"):
+    if not (type(y) is np.ndarray and y.ndim == 1 and _is_whole(y)):
         y = column_or_1d(y, warn=True)
         y = check_array(y, ensure_2d=False, dtype=None, input_name="y")
         check_classification_targets(y)
@@ -124,6 +125,12 @@ def _dask_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any, classify: b
     from skadmm.estimators.dask_inputs import dask_inputs, stand_in
 
     return dask_inputs(X, y, sample_weight, _features(estimator, stand_in(X))[1], classify)
+
+
+def _is_whole(y: np.ndarray) -> bool:
+    if y.dtype.kind == "f":
+        return bool(np.isfinite(y).all() and (y == np.rint(y)).all())
+    return y.dtype.kind in "iub"
 
 
 def _is_plain(X: Any) -> bool:

@@ -200,6 +200,8 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         params = dict(metadata.get("scorer", {}).get("score", {}))
         if sample_weight is not None and not is_routed(scoring):
             params["sample_weight"] = sample_weight
+        if scoring == "accuracy":
+            return super().score(X, y, **params)
         return get_scorer(scoring)(self, X, y, **params)
 
     def _metadata(self, method: str, sample_weight: Any, params: dict[str, Any]) -> Any:

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from skadmm.core.parameters import check_real
 from skadmm.estimators.arguments import asks_for_gram, check_unused_by_regressor, checked_grid
 from skadmm.estimators.base import LinearModel, per_target
 from skadmm.estimators.docstrings import documented
-from skadmm.estimators.inputs import Inputs, regression_inputs
+from skadmm.estimators.inputs import Inputs, gathered, regression_inputs
 from skadmm.estimators.path_result import RegularizationPath, trace_path
 from skadmm.estimators.task import Fits, RegressionTask, Task
 
@@ -44,6 +45,11 @@ class LinearRegressor(RegressorMixin, LinearModel):
     def predict(self, X: Any) -> Any:
         """The predicted targets, of shape (n_samples,) or (n_samples, n_targets)."""
         return self._margins(X)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The coefficient of determination, R^2, of the predictions."""
+        y, predicted, sample_weight = gathered(y, self.predict(X), sample_weight)
+        return r2_score(y, predicted, sample_weight=sample_weight)
 
     @documented
     def path(

@@ -35,15 +35,15 @@ def history(outcome: Outcome) -> dict[str, np.ndarray]:
     }
 
 
-def warn(message: str, category: type[Warning] = UserWarning, depth: int = 1) -> None:
-    """Warn about the user's line: the first outside this package, at least `depth` calls out."""
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn about the user's line: the first outside this package."""
     frame, level = inspect.currentframe(), 1
-    while frame and (level < depth or frame.f_globals.get("__name__", "").startswith("skadmm.")):
+    while frame and frame.f_globals.get("__name__", "").startswith("skadmm."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 
 
-def warn_if_short(outcomes: Sequence[Outcome], settings: Settings, depth: int = 1) -> None:
+def warn_if_short(outcomes: Sequence[Outcome], settings: Settings) -> None:
     short = [outcome for outcome in outcomes if outcome.status != "converged"]
     if not short:
         return
@@ -56,7 +56,6 @@ def warn_if_short(outcomes: Sequence[Outcome], settings: Settings, depth: int = 
         f"{subject} did not converge: the duality gap reached {_relative_gap(worst):.2g} of the "
         f"objective, and tol is {settings.tol:g}. {advice}",
         ConvergenceWarning,
-        depth,
     )
 
 

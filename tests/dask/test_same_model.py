@@ -178,7 +178,7 @@ def test_predictions_and_score(data, n_classes, convert):
     assert score == pytest.approx(model.score(X, y, weights))
 
 
-@pytest.mark.parametrize("n_classes", [2, 3])
+@pytest.mark.parametrize("n_classes", [0, 2, 3])
 def test_score_of_a_data_frame(data, n_classes):
     X, y = pd.DataFrame(data[0]).add_prefix("x"), pd.Series(data[2][n_classes])
     model = model_for(n_classes).fit(X, y)
