@@ -11,11 +11,14 @@ from sklearn.utils.class_weight import compute_class_weight
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import check_choice, check_flag, check_integer, check_real, is_auto
 from skadmm.estimators.report import warn
+from skadmm.estimators.versions import GRID_OF_ALPHAS
 from skadmm.problem.penalty import FeatureOptions
 
-SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
+NEWTON_SOLVERS = ("newton-cd", "newton-cd-gram", "newton-cg", "newton-cholesky")
+SOLVERS = ("auto", "lbfgs", "liblinear", *NEWTON_SOLVERS, "sag", "saga")
 PENALTIES = ("l1", "l2", "elasticnet", None, "deprecated")
 DEFAULT_POINTS = 100
+DEFAULT_LOGISTIC_POINTS = 10
 MULTI_CLASS = ("auto", "multinomial", "ovr", "deprecated")
 
 
@@ -107,6 +110,45 @@ def is_unset(value: Any) -> bool:
     return value is None or (isinstance(value, str) and value in ("warn", "deprecated"))
 
 
+def or_default(value: Any, default: Any) -> Any:
+    """`default` in place of the words that scikit-learn has for a default that is changing."""
+    return default if value is not None and is_unset(value) else value
+
+
+def checked_c(C: Any, alpha: Any) -> float:
+    """Logistic regression's C, from whichever of its two spellings is not at its default."""
+    C = check_real("C", or_default(C, 1.0), 0, np.inf, "(]")
+    alpha = check_real("alpha", alpha, 0, np.inf, "[)")
+    if alpha == 1:
+        return C
+    if C != 1:
+        raise ValueError(f"Give alpha or C = 1 / alpha, not both; got alpha={alpha} and C={C}.")
+    return float(reciprocal(alpha))
+
+
+def logistic_grids(Cs: Any, alphas: Any) -> tuple[Floats, Floats, bool]:
+    """The grid as values of C and of alpha, and whether alpha is the one that defines it."""
+    c_points = checked_grid("Cs", or_default(Cs, DEFAULT_LOGISTIC_POINTS), "(]")
+    alpha_points = checked_grid("alphas", alphas, "[)")
+    has_cs, has_alphas = (
+        not isinstance(points, int) or points != DEFAULT_LOGISTIC_POINTS
+        for points in (c_points, alpha_points)
+    )
+    if has_cs and has_alphas:
+        raise ValueError(f"Give alphas or Cs, not both; got alphas={alphas!r} and Cs={Cs!r}.")
+    if has_alphas or (GRID_OF_ALPHAS and not has_cs):
+        grid = np.logspace(4, -4, alpha_points) if isinstance(alpha_points, int) else alpha_points
+        return reciprocal(grid), grid, True
+    grid = np.logspace(-4, 4, c_points) if isinstance(c_points, int) else c_points
+    return grid, reciprocal(grid), False
+
+
+def reciprocal(values: Any) -> Any:
+    """C from alpha, or alpha from C. No penalty is an alpha of 0 and an infinite C."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return 1 / np.abs(values)  # so that -0.0 is no penalty too
+
+
 def check_jobs(n_jobs: Any) -> None:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
@@ -130,9 +172,9 @@ def check_unused_by_regressor(estimator: Any) -> None:
 
 
 def check_unused_by_classifier(estimator: Any) -> None:
-    check_flag("dual", estimator.dual)
+    check_flag("dual", or_default(estimator.dual, False))
     check_choice("solver", estimator.solver, SOLVERS)
-    check_real("intercept_scaling", estimator.intercept_scaling, 0, np.inf, "()")
+    check_real("intercept_scaling", or_default(estimator.intercept_scaling, 1), 0, np.inf, "()")
     check_jobs(estimator.n_jobs)
     _check_seed(estimator.random_state)
 

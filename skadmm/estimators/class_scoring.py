@@ -17,7 +17,7 @@ from skadmm.problem.scores import CLASS_SCORES
 
 
 def fold_scorer(scoring: Any, inputs: Inputs, weighted: bool, metadata: Any) -> FoldScorer:
-    """Sample weights count in a score, and class weights do not."""
+    """The weights of `inputs` count in a score."""
     samples, scorer = inputs.samples, get_scorer(scoring)
     if isinstance(scoring, str) and scoring in CLASS_SCORES:
         # These are computed for a whole path at once, which a scorer cannot do.
@@ -29,7 +29,9 @@ def fold_scorer(scoring: Any, inputs: Inputs, weighted: bool, metadata: Any) -> 
     params = dict(metadata.get("scorer", {}).get("score", {}))
     if weighted and not is_routed(scoring):
         if not _takes_weights(scorer):
-            raise ValueError(f"scoring must accept sample_weight when fit does; got {scoring!r}.")
+            raise ValueError(
+                f"scoring must accept sample_weight for weighted rows; got {scoring!r}."
+            )
         params["sample_weight"] = samples.weights
 
     def score(test: Any, fits: Fits) -> Floats:

@@ -32,6 +32,7 @@ class LinearClassifier(ClassifierMixin, LinearModel):
     def _store(self, task: Task, inputs: Inputs, fits: Fits) -> None:
         super()._store(task, inputs, fits)
         self.classes_ = inputs.classes
+        self.solver_ = "admm"
         self.n_iter_ = fits.rounds[0].astype(np.int32)
 
     def decision_function(self, X: Any) -> Any:

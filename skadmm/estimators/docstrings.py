@@ -86,6 +86,8 @@ coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
     The coefficients: one row for two classes.
 intercept_ : ndarray of shape (1,) or (n_classes,)
     The intercepts.
+solver_ : str
+    Always "admm", whatever `solver` is.
 """,
     "shared_attributes": """
 dual_gap_ : float

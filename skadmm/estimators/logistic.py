@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skadmm.core.parameters import INERTIA, SIGMA, check_real
-from skadmm.estimators.arguments import l1_ratios_of
+from skadmm.estimators.arguments import checked_c, l1_ratios_of
 from skadmm.estimators.classifier import LinearClassifier
 from skadmm.estimators.docstrings import documented
 
@@ -20,6 +20,8 @@ class InertialADMMLogisticRegression(LinearClassifier):
 
     Parameters
     ----------
+    alpha : float, default=1.0
+        The strength of the penalty, ``1 / C``; 0 is none. Change this or `C`, not both.
     C : float, default=1.0
         The inverse strength of the penalty; ``inf`` is none. Not ADMM's lower-case ``c``.
     l1_ratio : float in [0, 1], default=0.0
@@ -52,6 +54,7 @@ class InertialADMMLogisticRegression(LinearClassifier):
         self,
         penalty: str | None = "deprecated",
         *,
+        alpha: float = 1.0,
         C: float = 1.0,
         l1_ratio: float | None = 0.0,
         dual: bool = False,
@@ -86,18 +89,24 @@ class InertialADMMLogisticRegression(LinearClassifier):
         return float(l1_ratios_of(self.penalty, "l1_ratio", ratios)[0])
 
     @documented
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "InertialADMMLogisticRegression":
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, **params: Any
+    ) -> "InertialADMMLogisticRegression":
         """Fit the model.
 
         Parameters
         ----------
         {data_parameters}
+        **params
+            Must be empty. scikit-learn hands these to callbacks, and this class has none.
 
         Returns
         -------
         self
         """
-        C, l1_ratio = check_real("C", self.C, 0, np.inf, "(]"), self._l1_ratio()
+        if params:
+            raise ValueError(f"fit takes no metadata but sample_weight; got {sorted(params)}.")
+        C, l1_ratio = checked_c(self.C, self.alpha), self._l1_ratio()
         C = np.inf if self.penalty is None else C
         self._fit_once(*self._task(X, y, sample_weight), C, l1_ratio)
         return self

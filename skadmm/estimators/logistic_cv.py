@@ -9,7 +9,14 @@ from sklearn.utils.metadata_routing import MethodMapping
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import INERTIA, SIGMA, check_flag
-from skadmm.estimators.arguments import checked_grid, checked_sequence, l1_ratios_of
+from skadmm.estimators import versions
+from skadmm.estimators.arguments import (
+    checked_sequence,
+    l1_ratios_of,
+    logistic_grids,
+    or_default,
+    reciprocal,
+)
 from skadmm.estimators.class_scoring import fold_scorer, is_routed
 from skadmm.estimators.classifier import LinearClassifier
 from skadmm.estimators.cross_validation import CrossValidation, only_ratio
@@ -25,28 +32,33 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
 
     Parameters
     ----------
+    alphas : int or array-like, default=10
+        The strengths ``1 / C`` to try, or the size of a geometric grid from 1e4 to 1e-4.
+        Change this or `Cs`, not both.
     Cs : int or array-like, default=10
         The values of C to try, or the size of a geometric grid from 1e-4 to 1e4. C is the
         inverse strength of the penalty, not ADMM's lower-case ``c``.
     l1_ratios : array-like of float in [0, 1], optional
         The shares of L1 to try. The default is L2 alone, and ``[1]`` gives a sparse model.
     scoring : str or callable, optional
-        A scikit-learn scorer. The default is accuracy.
+        A scikit-learn scorer. The default is that of the installed scikit-learn: accuracy,
+        up to 1.10. From 1.10, `class_weight` also weights the held-out scores.
     refit : bool, default=True
         Whether to fit the chosen penalty on all the data. If not, the models that the folds
         chose are averaged, and have no certificate: `dual_gap_` is NaN.
-    use_legacy_attributes : bool, default=True
-        Whether `C_`, `l1_ratio_`, `scores_`, `coefs_paths_` and `n_iter_` take scikit-learn's
-        older forms: per class, with the axis of ratios after that of C, and only if given.
+    use_legacy_attributes : bool, optional
+        Whether `alpha_`, `C_`, `l1_ratio_`, `scores_`, `coefs_paths_` and `n_iter_` take the
+        older forms: per class, with the axis of ratios after that of C. Before scikit-learn
+        1.10 that is the default, and the axis is there only if `l1_ratios` is given.
     {cv_parameters}
     {classifier_parameters}
     {shared_parameters}
 
     Attributes
     ----------
-    C_, l1_ratio_ : float
+    alpha_, C_, l1_ratio_ : float
         The chosen penalty.
-    Cs_, l1_ratios_ : ndarray
+    alphas_, Cs_, l1_ratios_ : ndarray
         The grids.
     scores_, n_iter_ : ndarray of shape (n_folds, n_l1_ratios, n_Cs)
         The held-out scores, and the rounds taken.
@@ -69,6 +81,7 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
     def __init__(
         self,
         *,
+        alphas: Any = 10,
         Cs: Any = 10,
         l1_ratios: Any = "warn",
         fit_intercept: bool = True,
@@ -102,7 +115,7 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         self._keep(locals())
 
     def _given_ratios(self) -> Floats | None:
-        ratios = _or_default(self.l1_ratios, None)
+        ratios = or_default(self.l1_ratios, None)
         return None if ratios is None else checked_sequence("l1_ratios", ratios, 0, 1, "[]")
 
     def _l1_ratios(self) -> Floats:
@@ -114,7 +127,7 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         return only_ratio("l1_ratios", self._l1_ratios())
 
     def _scoring(self) -> Any:
-        scoring = _or_default(self.scoring, None)
+        scoring = or_default(self.scoring, versions.DEFAULT_SCORING)
         if not (scoring is None or isinstance(scoring, str) or callable(scoring)):
             raise ValueError(f"scoring must be a scorer, its name or None; got {scoring!r}.")
         return "accuracy" if scoring is None else scoring
@@ -137,10 +150,13 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         """
         ratios, scoring = self._l1_ratios(), self._scoring()
         refit = check_flag("refit", self.refit)
-        legacy = check_flag("use_legacy_attributes", _or_default(self.use_legacy_attributes, True))
-        points = checked_grid("Cs", self.Cs, "(]")
-        Cs = np.logspace(-4, 4, points) if isinstance(points, int) else points
+        legacy = or_default(self.use_legacy_attributes, versions.LEGACY_ATTRIBUTES)
+        legacy = check_flag("use_legacy_attributes", legacy)
+        Cs, alphas, by_alpha = logistic_grids(self.Cs, self.alphas)
         task, inputs = self._task(X, y, sample_weight)
+        if versions.CLASS_WEIGHTS_IN_SCORES and self.class_weight is not None:
+            inputs = replace(inputs, samples=task.samples)
+            sample_weight = getattr(task.samples, "weights", sample_weight)
         metadata = self._metadata("fit", sample_weight, params)
         splits = splits_of(self, inputs, metadata.get("splitter", {}).get("split", {}))
         search = CrossValidation(task, splits, ratios, self.rule, self.n_jobs, keep_fits=True)
@@ -153,20 +169,24 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
 
         if refit:
             row, column = search.choice()
-            C, ratio = grids[row, column], ratios[row]
+            chosen, ratio = order[[column]], ratios[row]
             guess = _average([(fold[row], column) for fold in search.fits])
             start = guess.coefs[0], guess.intercepts[0]
-            fits = task.quieter().solve(prepared, np.array([C]), ratio, start)
+            fits = task.quieter().solve(prepared, Cs[chosen], ratio, start)
         else:
             rows, columns = np.array([search.choice(fold) for fold in range(len(splits))]).T
-            C, ratio = grids[rows, columns].mean(), ratios[rows].mean()
+            chosen, ratio = order[columns], ratios[rows].mean()
             fits = _average([(f[r], k) for f, r, k in zip(search.fits, rows, columns)])
         self._store(task, inputs, fits)
-        self.Cs_ = Cs
-        self.C_: Any = float(C)
+        self.Cs_, self.alphas_ = Cs, alphas
+        # Without a refit the folds' choices are averaged, in the terms that the grid came in.
+        mean = (alphas if by_alpha else Cs)[chosen].mean()
+        self.alpha_: Any = float(mean if by_alpha else reciprocal(mean))
+        self.C_: Any = float(reciprocal(mean) if by_alpha else mean)
         self.l1_ratio_: Any = float(ratio)
         self._store_folds(search, np.argsort(order), task.intercept)
-        named = self._given_ratios() is not None and self.penalty in ("deprecated", "elasticnet")
+        named = versions.ALWAYS_HAS_RATIOS or self._given_ratios() is not None
+        named = named and self.penalty in ("deprecated", "elasticnet")
         self.l1_ratios_ = ratios if named else np.array([None])
         if legacy:
             self._use_legacy_forms(named)
@@ -188,7 +208,7 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
             return array.swapaxes(1, 2) if has_ratio_axis else array[:, 0]
 
         labels, paths = self.classes_[-len(self.coef_) :], older(self.coefs_paths_)
-        self.C_ = np.full(labels.size, self.C_)
+        self.alpha_, self.C_ = np.full(labels.size, self.alpha_), np.full(labels.size, self.C_)
         self.l1_ratio_ = np.full(labels.size, self.l1_ratio_ if has_ratio_axis else None)
         self.scores_ = {label: older(self.scores_) for label in labels}
         self.coefs_paths_ = {label: paths[..., k, :] for k, label in enumerate(labels)}
@@ -217,11 +237,6 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         calls = MethodMapping().add(caller="fit", callee="score")
         calls.add(caller="score", callee="score")
         return router(self).add(scorer=self._scoring(), method_mapping=calls)
-
-
-def _or_default(value: Any, default: Any) -> Any:
-    """scikit-learn marks some defaults with "warn"."""
-    return default if isinstance(value, str) and value == "warn" else value
 
 
 def _average(chosen: list[tuple[Fits, int]]) -> Fits:

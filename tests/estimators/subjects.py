@@ -4,12 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
+import sklearn
 from numpy.testing import assert_allclose
 from sklearn.model_selection import KFold
 
 import skadmm
 from tests.references import Objective, make_data
 
+VERSION = tuple(int(part) for part in sklearn.__version__.split(".")[:2])
 TIGHT = 1e-12
 METHODS = ["working-set", "direct"]
 
@@ -88,6 +90,7 @@ Logistic, LogisticCV = (
     skadmm.InertialADMMLogisticRegression,
     skadmm.InertialADMMLogisticRegressionCV,
 )
+NEW_FORMS = {"use_legacy_attributes": False}  # the default depends on the release
 LOG_LOSS = {"scoring": "neg_log_loss"}  # accuracy has ties, which rounding breaks either way
 REGRESSORS = [
     Subject("lasso", skadmm.InertialADMMLasso, "fit", 1.0, params={"alpha": 0.1}),

@@ -19,7 +19,9 @@ from sklearn.model_selection import (
 from skadmm import InertialADMMElasticNet, InertialADMMElasticNetCV, InertialADMMLassoCV
 from tests.estimators.subjects import (
     CROSS_VALIDATED,
+    NEW_FORMS,
     TIGHT,
+    VERSION,
     Logistic,
     LogisticCV,
     assert_optimal,
@@ -114,10 +116,48 @@ def test_logistic_regression_matches_scikit_learn(n_classes, refit):
     theirs = linear_model.LogisticRegressionCV(**shared, tol=1e-10, solver="newton-cg").fit(X, y)
     for name in ("C_", "coef_", "intercept_"):
         assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-5, err_msg=name)
-    for label in theirs.scores_:
-        assert_allclose(ours.scores_[label], theirs.scores_[label], atol=1e-5)
-        assert_allclose(ours.coefs_paths_[label], theirs.coefs_paths_[label], atol=1e-4)
+    assert_allclose(stacked(ours.scores_), stacked(theirs.scores_), atol=1e-5)
+    assert_allclose(stacked(ours.coefs_paths_), stacked(theirs.coefs_paths_), atol=1e-4)
     assert np.isnan(ours.dual_gap_) != refit
+
+
+def stacked(value):
+    return np.array([value[key] for key in sorted(value)]) if isinstance(value, dict) else value
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("options", [{}, {"scoring": "neg_log_loss"}, {"scoring": "f1"}], ids=str)
+def test_scores_with_class_weights_match_scikit_learn(options):
+    X, y = make_data(2, 120)
+    shared = {"Cs": [0.01, 1], "cv": 3, "class_weight": {0: 3.0}, **options}
+    ours = LogisticCV(**shared, tol=TIGHT).fit(X, y)
+    theirs = linear_model.LogisticRegressionCV(**shared, tol=1e-10, solver="newton-cg").fit(X, y)
+    assert_allclose(stacked(ours.scores_), stacked(theirs.scores_), atol=1e-5)
+
+
+@pytest.mark.skipif(VERSION < (1, 10), reason="alphas came with scikit-learn 1.10")
+@pytest.mark.parametrize("refit", [True, False])
+@pytest.mark.parametrize("grid", [{}, {"alphas": 7}, {"alphas": [0.5, 3, 0, 1]}], ids=str)
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_a_grid_of_alphas_matches_scikit_learn(grid, refit):
+    X, y = make_data(2, 200, 4)
+    shared = {**grid, "scoring": "neg_log_loss", "refit": refit}
+    ours = LogisticCV(**shared, tol=TIGHT).fit(X, y)
+    theirs = linear_model.LogisticRegressionCV(**shared, tol=1e-10, solver="newton-cg").fit(X, y)
+    for name in ("alphas_", "Cs_", "alpha_", "C_", "scores_", "coef_"):
+        assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-5, err_msg=name)
+
+
+def test_without_a_refit_the_grid_as_given_is_averaged():
+    X, y = make_data(2, 200, 4)
+    alphas = np.array([0.5, 3, 0.1, 1])
+    shared = {"scoring": "neg_log_loss", "refit": False, **NEW_FORMS}
+    by_alpha = LogisticCV(alphas=alphas, **shared).fit(X, y)
+    by_c = LogisticCV(Cs=1 / alphas, **shared).fit(X, y)
+    chosen = alphas[by_c.scores_[:, 0].argmax(axis=1)]
+    assert np.ptp(chosen) > 0
+    assert_allclose([by_alpha.alpha_, 1 / by_alpha.C_], chosen.mean())
+    assert_allclose([by_c.C_, 1 / by_c.alpha_], (1 / chosen).mean())
 
 
 def margin_of_the_truth(model, X, y, sample_weight=None):
@@ -150,20 +190,21 @@ def test_scoring_over_a_list_of_ratios(n_classes, scoring):
 @pytest.mark.parametrize("l1_ratios", [[1, 0], [0, 1]])
 def test_a_tie_goes_to_the_first_c_and_then_the_first_ratio(l1_ratios):
     X = np.tile([[-1.0], [1.0]], (10, 1))
-    model = LogisticCV(Cs=[0.01, 10], l1_ratios=l1_ratios).fit(X, X[:, 0] > 0)
-    assert (model.C_[0], model.l1_ratio_[0]) == (0.01, 0)
+    model = LogisticCV(Cs=[0.01, 10], l1_ratios=l1_ratios, scoring="accuracy", **NEW_FORMS)
+    model.fit(X, X[:, 0] > 0)
+    assert (model.C_, model.l1_ratio_) == (0.01, 0)
     model.set_params(Cs=[10, 0.01]).fit(X, X[:, 0] > 0)
-    assert (model.C_[0], model.l1_ratio_[0]) == (10, l1_ratios[0])
+    assert (model.C_, model.l1_ratio_) == (10, l1_ratios[0])
 
 
 @each(CROSS_VALIDATED)
 def test_one_standard_error_rule(subject):
     X, y = subject.data(n_samples=300, n_features=20)
-    grid = {"Cs": np.geomspace(10, 0.01, 20)} if subject.n_classes else {"alphas": 20}
+    grid = {"Cs": np.geomspace(10, 0.01, 20), **NEW_FORMS} if subject.n_classes else {"alphas": 20}
     run = subject.exact(X, y, rule="1se", **grid)
     model = run.estimator
     if subject.n_classes:
-        values, losses = model.Cs_[::-1], -model.scores_[1][:, ::-1, 0]
+        values, losses = model.Cs_[::-1], -model.scores_[:, 0, ::-1]
     else:
         values, losses = model.alphas_, model.mse_path_.T
     best = losses.mean(axis=0).argmin()
@@ -211,17 +252,18 @@ def test_a_training_set_that_lacks_one_of_three_classes(l1_ratio):
     model = LogisticCV(Cs=[1.0], l1_ratios=[l1_ratio], cv=[(y < 2, ROWS)], tol=1e-9).fit(X, y)
     # Two softmax rows at C are one binary row at C for L1, and at 2 C for L2.
     binary = Logistic(C=2 - l1_ratio, l1_ratio=l1_ratio, tol=1e-9).fit(X[y < 2], y[y < 2])
-    assert model.scores_[0].item() == pytest.approx(binary.score(X, y))
+    assert model.cv_curve_["mean"].item() == pytest.approx(binary.score(X, y))
 
 
 @pytest.mark.parametrize("scoring", ["neg_log_loss", "accuracy"])
 def test_test_sets_of_one_row(scoring):
     X, y = make_data(3, 15, 3)
-    model = LogisticCV(Cs=[1.0], cv=LeaveOneOut(), scoring=scoring, tol=TIGHT).fit(X, y)
+    model = LogisticCV(Cs=[1.0], cv=LeaveOneOut(), scoring=scoring, tol=TIGHT, **NEW_FORMS)
+    model.fit(X, y)
     first = Logistic(tol=TIGHT).fit(X[1:], y[1:])
     logs = first.predict_log_proba(X)[0]
     expected = logs[y[0]] if scoring == "neg_log_loss" else float(logs.argmax() == y[0])
-    assert model.scores_[0][0, 0] == pytest.approx(expected, abs=1e-5)
+    assert model.scores_[0, 0, 0] == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.filterwarnings("ignore:Only one class")
@@ -243,4 +285,5 @@ def test_attributes_do_not_alias_arguments():
     InertialADMMLassoCV(alphas=grid).fit(X, y).alphas_[:] = 0
     model = LogisticCV(Cs=grid, l1_ratios=grid).fit(X, y)
     model.Cs_[:] = model.l1_ratios_[:] = 0
+    LogisticCV(alphas=grid).fit(X, y).alphas_[:] = 0
     assert_array_equal(grid, [0.5, 0.1])

@@ -4,23 +4,31 @@ import inspect
 
 import numpy as np
 import pytest
-import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import linear_model
 
 import skadmm
-from tests.estimators.subjects import Logistic, LogisticCV
+from tests.estimators.subjects import NEW_FORMS, VERSION, Logistic, LogisticCV
 from tests.references import make_data
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::FutureWarning", "ignore:l1_ratios? parameter:UserWarning"
 )
-VERSION = tuple(int(part) for part in sklearn.__version__.split(".")[:2])
 CLASSES = ["Lasso", "ElasticNet", "LogisticRegression"]
 CLASSES += [f"{name}CV" for name in CLASSES]
 # Older releases spell these defaults differently, and mean the same.
 RESPELLED = {"alphas", "n_alphas", "penalty", "l1_ratio", "l1_ratios", "scoring"}
+if VERSION >= (1, 10):
+    RESPELLED = {
+        "C",
+        "Cs",
+        "l1_ratios",
+        "dual",
+        "intercept_scaling",
+        "solver",
+        "use_legacy_attributes",
+    }
 dtypes = pytest.mark.parametrize("dtype", [np.float64, np.float32])
 intercepts = pytest.mark.parametrize("intercept", [True, False])
 
@@ -41,6 +49,15 @@ def test_arguments_and_defaults(name):
 
 
 @pytest.mark.parametrize("name", CLASSES)
+def test_the_installed_spelling_of_the_defaults_gives_the_default_model(name):
+    X, y = make_data(3 if "Logistic" in name else 0)
+    ours, theirs = pair(name)
+    copied = type(ours)(**theirs.get_params()).fit(X, y)
+    assert_array_equal(copied.coef_, ours.fit(X, y).coef_)
+    assert_same_forms(copied, ours, X)
+
+
+@pytest.mark.parametrize("name", CLASSES)
 def test_methods(name):
     ours, theirs = pair(name)
     methods = {key for key in dir(theirs) if key[0] != "_" and callable(getattr(theirs, key, None))}
@@ -49,6 +66,8 @@ def test_methods(name):
         our_names, their_names = (
             list(inspect.signature(getattr(model, method)).parameters) for model in (ours, theirs)
         )
+        if (name, method) == ("LogisticRegression", "fit") and VERSION < (1, 10):
+            their_names.append("params")
         assert our_names == their_names
 
 
@@ -61,7 +80,11 @@ def form(value, with_dtype):
 
 
 def assert_same_forms(ours, theirs, X, any_precision=()):
-    for name in (key for key in vars(theirs) if key.endswith("_") and key[0] != "_"):
+    properties = [name for name in ("C_", "Cs_") if hasattr(theirs, name)]  # from 1.10
+    for name in properties + [key for key in vars(theirs) if key.endswith("_") and key[0] != "_"]:
+        if name == "solver_":  # a string, whose length is no part of its form
+            assert ours.solver_ == "admm"
+            continue
         strict = name not in any_precision
         assert form(getattr(ours, name), strict) == form(getattr(theirs, name), strict), name
     for name in ("predict", "predict_proba", "predict_log_proba", "decision_function"):
@@ -128,6 +151,8 @@ def test_cross_validated_regressor_attributes(name, params, column, dtype):
         {"penalty": "elasticnet", "l1_ratios": [0.2, 0.8]},
         {"penalty": "elasticnet", "l1_ratios": np.array([0.2, 0.8]), "refit": False},
         {"l1_ratios": [1.0]},
+        {"use_legacy_attributes": True},
+        {"use_legacy_attributes": True, "l1_ratios": np.array([0.2, 0.8]), "refit": False},
         {"use_legacy_attributes": False},
         {"use_legacy_attributes": False, "l1_ratios": [0.2, 0.8]},
     ],
@@ -136,6 +161,8 @@ def test_cross_validated_regressor_attributes(name, params, column, dtype):
 def test_cross_validated_classifier_attributes(params, n_classes, intercept):
     if VERSION < (1, 8) and params and "penalty" not in params:
         pytest.skip("this form came with scikit-learn 1.8")
+    if VERSION >= (1, 10) and "penalty" in params:
+        pytest.skip("scikit-learn 1.10 has no penalty")
     X, y = make_data(n_classes)
     shared = {"Cs": [0.3, 0.01, 0.03, 0.1], "cv": 3, "solver": "saga", "max_iter": 1000}
     models = pair("LogisticRegressionCV", **shared, **params, fit_intercept=intercept)
@@ -154,6 +181,10 @@ def test_cross_validated_classifier_attributes(params, n_classes, intercept):
         ({"penalty": "l2", "dual": True, "intercept_scaling": 5, "random_state": 1}, {}),
         ({"penalty": "elasticnet", "l1_ratio": 0.3}, {"l1_ratio": 0.3}),
         ({"penalty": None}, {"C": np.inf}),
+        ({"C": 0.25}, {"alpha": 4}),
+        ({"C": 0.25, "penalty": "l1"}, {"alpha": 4, "l1_ratio": 1, "solver": "newton-cd"}),
+        ({"C": np.inf}, {"alpha": 0, "solver": "auto"}),
+        ({"C": np.inf}, {"alpha": -0.0, "C": "deprecated", "solver": "newton-cd-gram"}),
         ({"multi_class": "multinomial"}, {}),
         ({"multi_class": "auto"}, {}),
     ],
@@ -162,6 +193,35 @@ def test_cross_validated_classifier_attributes(params, n_classes, intercept):
 def test_both_spellings_of_a_model(old, new):
     X, y = make_data(3, 100, 4)
     assert_array_equal(Logistic(**old).fit(X, y).coef_, Logistic(**new).fit(X, y).coef_)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("Cs", "alphas"), [([0.5, np.inf, 0.125], [2, 0, 8]), (3, 3)], ids=str)
+def test_both_spellings_of_a_logistic_grid(Cs, alphas):
+    X, y = make_data(3, 200, 4)
+    old, new = (LogisticCV(**g, **NEW_FORMS).fit(X, y) for g in ({"Cs": Cs}, {"alphas": alphas}))
+    for name in ("Cs_", "alphas_", "C_", "alpha_", "scores_", "coef_"):
+        assert_allclose(getattr(old, name), getattr(new, name), atol=1e-9, err_msg=name)
+    assert_allclose(new.alphas_, [1e4, 1, 1e-4] if alphas == 3 else alphas)
+    assert new.alpha_ == new.alphas_[new.scores_.mean(axis=0).argmax()]
+    assert new.solver_ == "admm"
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (Logistic(alpha=2, C=0.5), "not both.*alpha=2.*C=0.5"),
+        (LogisticCV(alphas=[2], Cs=3), r"not both.*alphas=\[2\].*Cs=3"),
+    ],
+)
+def test_both_spellings_at_once_are_refused(model, message):
+    with pytest.raises(ValueError, match=message):
+        model.fit(*make_data(2))
+
+
+def test_metadata_that_nothing_uses_is_refused():
+    with pytest.raises(ValueError, match="metadata.*sample_weights"):
+        Logistic().fit(*make_data(2), sample_weights=np.ones(60))
 
 
 @pytest.mark.parametrize("cls", [Logistic, LogisticCV])

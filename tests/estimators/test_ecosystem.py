@@ -110,7 +110,7 @@ def test_metadata_is_routed_to_the_scorer(routing):
     train, test = np.arange(40), np.arange(40, 60)
     model = LogisticCV(Cs=[1.0], cv=[(train, test)], scoring=scorer).fit(X, y, price=WEIGHTS)
     guesses = Logistic().fit(X[train], y[train]).predict(X[test])
-    assert model.scores_[1].item() == pytest.approx(-cost(y[test], guesses, WEIGHTS[test]))
+    assert model.cv_curve_["mean"].item() == pytest.approx(-cost(y[test], guesses, WEIGHTS[test]))
     assert model.score(X, y, price=WEIGHTS) == -cost(y, model.predict(X), WEIGHTS)
 
 
@@ -124,7 +124,7 @@ def test_a_scorer_gets_weights_only_if_it_asks(routing, wanted):
     fold = Logistic(tol=TIGHT).fit(X[train], y[train], WEIGHTS[train])
     weights = WEIGHTS if wanted else np.ones(60)
     expected = -log_loss(y[test], fold.predict_proba(X[test]), sample_weight=weights[test])
-    assert model.scores_[1].item() == pytest.approx(expected, rel=1e-5)
+    assert model.cv_curve_["mean"].item() == pytest.approx(expected, rel=1e-5)
     expected = -log_loss(y, model.predict_proba(X), sample_weight=weights)
     assert model.score(X, y, sample_weight=WEIGHTS) == pytest.approx(expected)
 

@@ -16,6 +16,7 @@ from tests.estimators.subjects import (
     METHODS,
     SINGLE,
     TIGHT,
+    VERSION,
     Logistic,
     assert_optimal,
     each,
@@ -94,6 +95,9 @@ def test_classifier_matches_scikit_learn(penalty, n_classes, method):
     if penalty is not None:
         shared.update(C=0.3, l1_ratio={"l1": 1.0, "l2": 0.0, "elasticnet": 0.4}[penalty])
     ours = Logistic(**shared, tol=1e-10, method=method).fit(X, y)
+    if VERSION >= (1, 10):
+        del shared["penalty"]
+        shared["alpha"] = 1 / shared.pop("C", np.inf)
     theirs = linear_model.LogisticRegression(
         **shared, solver="saga", tol=1e-11, max_iter=10**5, random_state=0
     ).fit(X, y)
