@@ -11,6 +11,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import sklearn
 from scipy import sparse
 from sklearn import linear_model
 from threadpoolctl import ThreadpoolController
@@ -19,6 +20,7 @@ from benchmarks.speed.problem import Problem, Solution
 
 # So high that only `tol` or the time cap ends a fit.
 MANY = 1_000_000
+RATIO_SETS_PENALTY = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 8)
 
 Adapter = Callable[[Problem, float], Solution]
 
@@ -118,16 +120,25 @@ def _logistic_options(solver: str, p: Problem, tol: float | None) -> dict[str, A
     return {"solver": solver, "random_state": 0, **scaling, **_stop(tol)}
 
 
+def _sklearn_penalty(p: Problem, ratio: dict[str, Any]) -> dict[str, Any]:
+    """Before 1.8, scikit-learn ignores the share of L1 and goes by `penalty`."""
+    return (
+        ratio if RATIO_SETS_PENALTY else {"penalty": "l1" if p.l1 else "l2", **dict.fromkeys(ratio)}
+    )
+
+
 def sklearn_logistic(solver: str, p: Problem, tol: float | None) -> Solution:
+    penalty = _sklearn_penalty(p, {"l1_ratio": float(p.l1)})
     model = linear_model.LogisticRegression(
-        C=p.Cs[0], l1_ratio=float(p.l1), warm_start=True, **_logistic_options(solver, p, tol)
+        C=p.Cs[0], **penalty, warm_start=True, **_logistic_options(solver, p, tol)
     )
     return _fit(model, p) if len(p.alphas) == 1 else _refitted_path(model, "C", p.Cs, p)
 
 
 def sklearn_logistic_cv(solver: str, p: Problem, tol: float) -> Solution:
-    options = _logistic_options(solver, p, tol)
-    return _fit(linear_model.LogisticRegressionCV(**_logistic_cv(p), **options), p)
+    options = _logistic_cv(p) | _logistic_options(solver, p, tol)
+    options |= _sklearn_penalty(p, {"l1_ratios": options["l1_ratios"]})
+    return _fit(linear_model.LogisticRegressionCV(**options), p)
 
 
 def celer(p: Problem, tol: float) -> Solution:

@@ -41,7 +41,8 @@ def blocks(X, convert=np.asarray):
 def assert_same_fit(model, lazy, eager, atol=1e-6):
     ours, reference = clone(model).fit(*lazy), clone(model).fit(*eager)
     assert reference.coef_.any()
-    assert_allclose(ours.coef_, reference.coef_, atol=atol, strict=True)
+    assert_allclose(ours.coef_, reference.coef_, atol=atol)
+    assert (ours.coef_.shape, ours.coef_.dtype) == (reference.coef_.shape, reference.coef_.dtype)
     assert_array_equal(ours.coef_ == 0, reference.coef_ == 0)
     assert_allclose(ours.intercept_, reference.intercept_, atol=atol, rtol=atol)
     return ours, reference

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.model_selection import KFold
+from sklearn.preprocessing import StandardScaler
 
 from tests.estimators.subjects import ALL, CLASSIFIERS, assert_same, each
 
@@ -149,6 +150,10 @@ def test_data_frames(subject, kind):
         frame = frame.astype(library.SparseDtype(float, 0.0))
     run = subject.exact(frame, series, library.Series(weights))
     assert_same(run, subject.exact(X, y, weights))
+    if kind == "polars" and not hasattr(StandardScaler().fit(frame), "feature_names_in_"):
+        # Older scikit-learn reads names through __dataframe__, which polars 2 no longer has.
+        assert run.names is None
+        return
     assert list(run.names) == names
     if hasattr(run.estimator, "coef_"):
         assert run.estimator.predict(frame).shape == y.shape
