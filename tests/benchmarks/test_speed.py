@@ -76,6 +76,14 @@ def test_scikit_learn_minimises_the_harness_objective(loss, l1):
         assert problem.objectives((coefs, intercepts * factor)) > best
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_scikit_learn_cross_validates_the_l1_model():
+    problem = small_problem("logistic", alphas=[0.05])
+    coef, _ = adapters.sklearn_logistic_cv("saga", problem, 1e-10)
+    assert coef == pytest.approx(solve(problem)[0], abs=1e-6)
+    assert 0 < np.count_nonzero(coef) < coef.size
+
+
 def test_logistic_objective_of_sparse_data():
     dense = small_problem("logistic")
     problem = Problem(sparse.csr_matrix(dense.X), dense.y, "logistic", True, dense.alphas)
