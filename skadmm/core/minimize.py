@@ -27,7 +27,7 @@ PRODUCT_COST, COPY_COST = 0.15, 2.0
 # A Cholesky factorisation of size k takes as long as this many times k products.
 FACTOR_PRODUCTS = 1 / 6
 # A factor this cheap is always worth having: it makes a small fit exact.
-NEGLIGIBLE_COST = 1e6
+NEGLIGIBLE_COST = 2e6
 # Products that a first solve is expected to take, and that CG takes per ADMM iteration.
 FIRST_PRODUCTS, PRODUCTS_PER_ITERATION = 12, 5
 # A solve drags if it outlasts this many iterations. Each later stage is twice as long.

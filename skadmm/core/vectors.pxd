@@ -4,8 +4,14 @@ from scipy.linalg.cython_blas cimport ddot
 
 
 cdef inline double dot(int size, const double* a, const double* b) noexcept nogil:
-    cdef int one = 1
-    return ddot(&size, <double*> a, &one, <double*> b, &one)
+    """a @ b, in pieces too short for BLAS to thread: waking a thread costs more than it saves."""
+    cdef int piece, one = 1
+    cdef double total = 0
+    while size > 0:
+        piece = min(size, 8192)
+        total += ddot(&piece, <double*> a, &one, <double*> b, &one)
+        a, b, size = a + piece, b + piece, size - piece
+    return total
 
 
 cdef inline double clip(double value, double lower, double upper) noexcept nogil:

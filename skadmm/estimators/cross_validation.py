@@ -18,7 +18,7 @@ from skadmm.solvers.solution import Outcome
 # From the held-out rows and a path's models to their scores. Higher is better.
 FoldScorer = Callable[[Any, Fits], Floats]
 # With fewer entries of X a round is mostly Python, and threads only fight over the interpreter.
-FEWEST_ENTRIES_FOR_THREADS = 500_000
+FEWEST_ENTRIES_FOR_THREADS = 1_000_000
 
 
 class CrossValidation:

@@ -1,5 +1,6 @@
 """The Hessian of a loss on some columns of a matrix, as an operator or as a Gram matrix."""
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 from math import inf
@@ -7,12 +8,15 @@ from math import inf
 import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
+from skadmm.core.model import Curvature
 from skadmm.problem.gram_kernels import merge
 from skadmm.problem.losses import Terms
 from skadmm.problem.matrix import Columns, Matrix
 
 # Nanoseconds of Python around one product, and around one block of a Gram matrix.
 PRODUCT_OVERHEAD, BLOCK_OVERHEAD = 1e4, 2e4
+# A row is light under this share of the mean curvature. Much more would slow Newton's method.
+LIGHT_ROW = 0.01
 
 
 class GramCache:
@@ -85,8 +89,7 @@ class CoupledCurvature:
         edges = np.searchsorted(variables, width * np.arange(n_classes + 1))
         self.spans = {k: slice(*edges[k : k + 2]) for k in np.flatnonzero(np.diff(edges))}
         self.columns = {k: variables[span] - k * width for k, span in self.spans.items()}
-        # With many variables, one product for all classes beats one for each.
-        self.whole = 4 * variables.size > n_classes * width
+        self.whole = not matrix.suits_selection(variables.size, n_classes)
         gram_cost, product_cost = np.sum([matrix.costs(c) for c in self.columns.values()], axis=0)
         gram_cost = (gram_cost + BLOCK_OVERHEAD * n_classes / 2) * len(self.spans)
         self.gram_cost = gram_cost if variables.size <= cap else inf
@@ -102,9 +105,12 @@ class CoupledCurvature:
 
     def diagonal(self) -> Floats:
         if self.whole:
-            # One scale per feature keeps the flat direction, a shift of all classes, out of CG.
-            squares = self.matrix.squares(self.curvatures.mean(axis=0))
-            return squares[self.variables % squares.size]
+            width = self.matrix.norms.size
+            features = self.variables % width
+            if np.unique(features).size * len(self.curvatures) > features.size:
+                return _squares(self.matrix, self.curvatures)[self.variables]
+            # Shifting a feature in all classes is a flat direction. One scale keeps it out of CG.
+            return self.matrix.squares(self.curvatures.mean(axis=0))[features]
         return np.concatenate([b.squares(self.curvatures[k]) for k, b in self.blocks.items()])
 
     def gram(self) -> Floats:
@@ -134,3 +140,44 @@ class CoupledCurvature:
         margins *= self.probabilities
         margins *= self.matrix.weights
         return margins
+
+
+class SkimmedCurvature:
+    """A Hessian from the rows that hold nearly all of it, and the diagonal of the others."""
+
+    def __init__(self, main: CoupledCurvature, rest: Floats) -> None:
+        self.main, self.rest = main, rest
+        self.gram_cost, self.product_cost = main.gram_cost, main.product_cost
+
+    def diagonal(self) -> Floats:
+        return self.main.diagonal() + self.rest
+
+    def gram(self) -> Floats:
+        gram = self.main.gram()
+        gram[np.diag_indices_from(gram)] += self.rest
+        return gram
+
+    def product(self, vector: Floats) -> Floats:
+        return self.main.product(vector) + self.rest * vector
+
+
+def coupled_curvature(matrix: Matrix, terms: Terms, variables: Indices, cap: int) -> Curvature:
+    """As classes separate, most rows lose their curvature, and products can skip them."""
+    assert terms.probabilities is not None
+    mass = terms.curvatures.sum(axis=0)
+    heavy = mass > LIGHT_ROW * mass.mean()
+    rows = np.flatnonzero(heavy)
+    if (part := matrix.of_rows(rows)) is None:
+        matrix.focus(np.unique(variables % matrix.norms.size))
+        return CoupledCurvature(matrix, terms, variables, cap)
+    some = replace(
+        terms,
+        curvatures=terms.curvatures.take(rows, axis=1),
+        probabilities=terms.probabilities.take(rows, axis=1),
+    )
+    rest = _squares(matrix, terms.curvatures * ~heavy)[variables]
+    return SkimmedCurvature(CoupledCurvature(part, some, variables, cap), rest)
+
+
+def _squares(matrix: Matrix, curvatures: Floats) -> Floats:
+    return np.concatenate([matrix.squares(row) for row in curvatures])

@@ -9,7 +9,14 @@ from scipy.linalg.blas import dgemm, dgemv, dsyrk
 from skadmm.core.arrays import Floats, Indices
 from skadmm.problem.dense_kernels import combine, gather, moments, refill
 from skadmm.problem.gram_kernels import mirror
-from skadmm.problem.matrix import FAR_MEAN, Columns, Matrix, check_finite, check_sizes
+from skadmm.problem.matrix import (
+    FAR_MEAN,
+    SMALLEST_MEMORY_CAP,
+    Columns,
+    Matrix,
+    check_finite,
+    check_sizes,
+)
 
 # Rows go to BLAS in blocks of about this many entries, so that no whole copy of X is made.
 BLOCK_ENTRIES, FEWEST_BLOCK_ROWS = 2**18, 256
@@ -110,11 +117,33 @@ class DenseMatrix(Matrix):
         product = 2 * read * (CACHED_COST if read < CACHED_ENTRIES else PRODUCT_COST)
         return entries * (GATHER_COST + GRAM_COST * columns.size / 2), product
 
+    def suits_selection(self, count: int, n_outputs: int) -> bool:
+        fits = 8 * self.n_rows * count <= max(self.n_bytes / 2, SMALLEST_MEMORY_CAP)
+        whole = self.norms.size * (PRODUCT_COST + GRAM_COST * n_outputs)
+        return fits and count * PRODUCT_COST < whole
+
+    def of_rows(self, rows: Indices) -> Matrix | None:
+        if (
+            not 0 < 2 * rows.size <= self.n_rows
+            or self.lines.size < CACHED_ENTRIES
+            or not self.lasts
+        ):
+            return None
+        self.places[self.kept] = -1  # the rows take the kept columns' share of memory
+        self.kept, self.block = self.kept[:0], np.empty((0, self.n_rows))
+        X = self.lines[rows] if self.by_rows else self.lines.take(rows, axis=1).T
+        part = DenseMatrix(X, self.weights[rows])
+        part.shifts, part.suits_blas = self.shifts, self.suits_blas
+        return part
+
     def select(self, columns: Indices) -> Columns:
         source = self._source(columns)
-        if source.lines is not self.block:
+        if source.lines is self.block:
+            block = self.block if columns.size == self.kept.size else self.block[source.columns]
+        elif self._is_small(columns):
+            block = refill(*source, self.block, self.places[columns])
+        else:
             return super().select(columns)
-        block = self.block if columns.size == self.kept.size else self.block[source.columns]
         return Columns(
             lambda vector: dgemv(1.0, block.T, vector),
             lambda values: dgemv(1.0, block.T, values, trans=True),

@@ -70,6 +70,14 @@ class Matrix(ABC):
     def costs(self, columns: Indices) -> tuple[float, float]:
         """Nanoseconds for the columns' Gram matrix, and for a product with them and back."""
 
+    @abstractmethod
+    def suits_selection(self, count: int, n_outputs: int) -> bool:
+        """Whether `count` columns, spread over the outputs, beat one product for all outputs."""
+
+    def of_rows(self, rows: Indices) -> "Matrix | None":
+        """These rows as a matrix of their own, if that would pay."""
+        return None
+
     def focus(self, columns: Indices) -> None:  # noqa: B027
         """A hint that the next operations will read only these columns."""
 
@@ -90,7 +98,7 @@ class Matrix(ABC):
 
 def largest_gram(n_bytes: int) -> int:
     """The most variables whose Gram matrix may be formed, for data of this size."""
-    cap = min(max(SMALLEST_MEMORY_CAP, 4 * n_bytes), get_config()["working_memory"] * 2**20)
+    cap = min(max(SMALLEST_MEMORY_CAP, 8 * n_bytes), get_config()["working_memory"] * 2**20)
     return int((cap / (8 * GRAM_COPIES)) ** 0.5)
 
 

@@ -1,10 +1,8 @@
 """The design that reads the rows of a matrix in memory."""
 
-import numpy as np
-
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.model import Curvature
-from skadmm.problem.curvature import CoupledCurvature, GramCache, SingleCurvature
+from skadmm.problem.curvature import GramCache, SingleCurvature, coupled_curvature
 from skadmm.problem.design import Design, Point
 from skadmm.problem.losses import Loss
 from skadmm.problem.matrix import Matrix, largest_gram
@@ -34,7 +32,6 @@ class RowDesign(Design):
 
     def curvature(self, point: Point, variables: Indices) -> Curvature:
         if self.loss.n_outputs > 1:
-            self.matrix.focus(np.unique(variables % self.norms.size))
-            return CoupledCurvature(self.matrix, point.state, variables, self.cap)
+            return coupled_curvature(self.matrix, point.state, variables, self.cap)
         self.matrix.focus(variables)
         return SingleCurvature(self.matrix, point.state, variables, self.cap, self.cache)

@@ -1,7 +1,7 @@
 """A sparse X. It is centred in the algebra, so it stays sparse."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +10,7 @@ from scipy.linalg.blas import dger
 from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.problem.gram_kernels import mirror
 from skadmm.problem.matrix import FAR_MEAN, Columns, Matrix, check_finite, check_sizes
-from skadmm.problem.sparse_kernels import collect, cross, spread
+from skadmm.problem.sparse_lines import Crew, Lines
 
 # Nanoseconds per entry in a product, per pair of entries in one row, and per entry of a Gram
 # matrix. The cost of a pair allows for rows of uneven length.
@@ -19,34 +19,13 @@ PRODUCT_COST, PAIR_COST, GRAM_ENTRY_COST = 1.4, 3.0, 3.0
 UNCACHED_SIZE = 1000
 
 
-class Lines(NamedTuple):
-    """Some rows of a CSR matrix, or columns of a CSC one."""
-
-    data: Floats
-    indices: Any
-    starts: Indices
-    stops: Indices
-
-    def pick(self, which: Indices) -> "Lines":
-        return Lines(self.data, self.indices, self.starts[which], self.stops[which])
-
-    def collect(self, vector: Floats, squared: bool = False) -> Floats:
-        out = np.empty(self.starts.size)
-        collect(*self, vector, out, squared)
-        return out
-
-    def spread(self, vector: Floats, length: int, squared: bool = False) -> Floats:
-        out = np.empty(length)
-        spread(*self, vector, out, squared)
-        return out
-
-
 class SparseMatrix(Matrix):
     def __init__(self, X: Any, weights: Floats) -> None:
-        self.n_rows, self.weights = X.shape[0], weights
+        self.n_rows, self.weights, self.crew = X.shape[0], weights, Crew()
         self._adopt(_without_duplicates(X))
 
     def assume(self, means: Floats) -> None:
+        self.crew.size = 1  # other threads have the other rows
         self.means, self.shifts, self.norms = means, np.append(means, -1), np.ones(means.size + 1)
 
     def measure(self, centre: bool) -> None:
@@ -72,13 +51,12 @@ class SparseMatrix(Matrix):
         self.X = X
         self.__dict__.pop("columns", None)
         self.n_bytes = X.data.nbytes + X.indices.nbytes
-        self.rows = _lines(X) if X.format == "csr" else None
+        self.rows = Lines.of(X, self.crew) if X.format == "csr" else None
 
     @cached_property
     def columns(self) -> Lines:
         """The columns of X and an empty last one. Only a CSR matrix is copied for them."""
-        data, indices, starts, stops = _lines(self.X.tocsc())
-        return Lines(data, indices, np.append(starts, 0), np.append(stops, 0))
+        return Lines.of(self.X.tocsc(), self.crew, spare=1)
 
     def _sums(self, values: Floats, squared: bool = False) -> Floats:
         if self.rows is None or "columns" in vars(self):
@@ -113,14 +91,14 @@ class SparseMatrix(Matrix):
         return _centred_squares(sums, squares, self.shifts, weights)
 
     def gram(self, columns: Indices, weights: Floats) -> Floats:
-        out = cross(*self.columns.pick(columns), weights, 0, columns.size)
+        out = self.columns.pick(columns).cross(weights, 0, columns.size)
         self._centre(out, columns, columns, weights)
         mirror(out)
         return out
 
     def cross(self, left: Indices, right: Indices, weights: Floats) -> Floats:
         lines = self.columns.pick(np.concatenate([right, left]))
-        out = cross(*lines, weights, right.size, right.size)
+        out = lines.cross(weights, right.size, right.size)
         self._centre(out, left, right, weights)
         return out
 
@@ -142,6 +120,9 @@ class SparseMatrix(Matrix):
         product = 2 * PRODUCT_COST * (entries + self.n_rows + 4 * columns.size)
         return gram + GRAM_ENTRY_COST * columns.size**2, product
 
+    def suits_selection(self, count: int, n_outputs: int) -> bool:
+        return 4 * count <= n_outputs * self.norms.size
+
     def select(self, columns: Indices) -> Columns:
         if 2 * columns.size > self.norms.size and "columns" not in vars(self):
             return super().select(columns)
@@ -157,12 +138,6 @@ class SparseMatrix(Matrix):
 
 def _centred_squares(sums: Floats, squares: Floats, shifts: Floats, weights: Floats) -> Floats:
     return np.maximum(squares - shifts * (2 * sums - weights.sum() * shifts), 0)
-
-
-def _lines(X: Any) -> Lines:
-    bounds = X.indptr.astype(np.intp)
-    data, indices = np.ascontiguousarray(X.data), np.ascontiguousarray(X.indices)
-    return Lines(data, indices, bounds[:-1], bounds[1:])
 
 
 def _without_duplicates(X: Any) -> Any:

@@ -1,0 +1,94 @@
+"""Products with the lines of a compressed sparse matrix, shared among threads when large."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from skadmm.core.arrays import Floats, Indices
+from skadmm.problem.sparse_kernels import collect, cross, spread
+
+# Waking a thread takes about as long as a fifth of this many entries.
+ENTRIES_PER_THREAD = 200_000
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+class Crew:
+    """As many threads as BLAS may use, so that one limit governs both. They end with the fit."""
+
+    @cached_property
+    def size(self) -> int:
+        return min((library["num_threads"] for library in _blas().info()), default=1)
+
+    @cached_property
+    def pool(self) -> ThreadPoolExecutor:
+        return ThreadPoolExecutor(self.size - 1)
+
+    def map(self, job: Callable[[slice], Floats], shares: list[slice]) -> list[Floats]:
+        others = [self.pool.submit(job, share) for share in shares[1:]]
+        return [job(shares[0]), *(other.result() for other in others)]
+
+
+class Lines:
+    """Some rows of a CSR matrix, or columns of a CSC one."""
+
+    def __init__(
+        self, data: Floats, indices: Any, starts: Indices, stops: Indices, crew: Crew
+    ) -> None:
+        self.data, self.indices, self.starts, self.stops = data, indices, starts, stops
+        self.crew = crew
+
+    @classmethod
+    def of(cls, X: Any, crew: Crew, spare: int = 0) -> "Lines":
+        """The lines of X, and then `spare` empty ones."""
+        bounds = np.append(X.indptr, [X.indptr[-1]] * spare).astype(np.intp)
+        data, indices = np.ascontiguousarray(X.data), np.ascontiguousarray(X.indices)
+        return cls(data, indices, bounds[:-1], bounds[1:], crew)
+
+    def pick(self, which: Indices) -> "Lines":
+        return Lines(self.data, self.indices, self.starts[which], self.stops[which], self.crew)
+
+    @cached_property
+    def shares(self) -> list[slice]:
+        """One run of lines per thread, with about as many entries in each."""
+        if self.data.size < 2 * ENTRIES_PER_THREAD:
+            return [slice(None)]
+        ends = np.cumsum(self.stops - self.starts)
+        count = max(min(self.crew.size, ends[-1] // ENTRIES_PER_THREAD), 1)
+        cuts = ends.searchsorted(ends[-1] * np.arange(1, count) // count)
+        return [slice(*pair) for pair in pairwise([0, *cuts, ends.size])]
+
+    def collect(self, vector: Floats, squared: bool = False) -> Floats:
+        """lines @ vector, or lines**2 @ vector."""
+        out = np.empty(self.starts.size)
+
+        def job(share: slice) -> Floats:
+            collect(*self._arrays(share), vector, out[share], squared)
+            return out
+
+        return self.crew.map(job, self.shares)[0]
+
+    def spread(self, vector: Floats, length: int, squared: bool = False) -> Floats:
+        """vector @ lines, or vector @ lines**2."""
+
+        def job(share: slice) -> Floats:
+            out = np.empty(length)
+            spread(*self._arrays(share), vector[share], out, squared)
+            return out
+
+        first, *others = self.crew.map(job, self.shares)
+        return sum(others, first)
+
+    def cross(self, weights: Floats, first: int, width: int) -> Floats:
+        return cross(*self._arrays(slice(None)), weights, first, width)
+
+    def _arrays(self, share: slice) -> tuple[Floats, Any, Indices, Indices]:
+        return self.data, self.indices, self.starts[share], self.stops[share]

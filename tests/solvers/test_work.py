@@ -1,0 +1,71 @@
+"""Ceilings on counted work. They catch a slower method without timing anything."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from skadmm import InertialADMMLasso, InertialADMMLogisticRegression
+from skadmm.problem import curvature, dense
+
+
+@pytest.fixture(scope="module")
+def wide():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(80, 2000)) + rng.normal(size=(80, 4)) @ rng.normal(size=(4, 2000)) / 2
+    return X, X[:, :10].sum(axis=1) + rng.normal(size=80)
+
+
+def zeroing_alpha(X, y):
+    return np.abs(X.T @ (y - y.mean())).max() / y.size
+
+
+def test_the_polish_ends_a_wide_fit_exactly(wide):
+    model = InertialADMMLasso(0.01 * zeroing_alpha(*wide), tol=1e-12).fit(*wide)
+    assert model.n_iter_ <= 15
+    assert model.n_admm_iter_ <= 250
+    assert model.history_["working_set_size"].max() <= 200
+
+
+def test_no_round_raises_the_objective(wide):
+    X, y = wide
+    model = InertialADMMLogisticRegression(C=100, l1_ratio=1, tol=1e-10).fit(X, y > 0)
+    assert 3 <= model.n_iter_[0] <= 22
+    assert np.diff(model.history_["objective"]).max() <= 1e-14
+
+
+def test_the_cg_polish_ends_a_large_sparse_fit():
+    rng = np.random.default_rng(0)
+    cells = rng.integers(5000, size=40_000), rng.integers(2000, size=40_000)
+    X = sparse.csr_array((rng.random(40_000), cells), shape=(5000, 2000))
+    y = X @ rng.normal(size=2000) + rng.normal(size=5000)
+    model = InertialADMMLasso(0.01 * zeroing_alpha(X, y), tol=1e-10).fit(X, y)
+    assert np.count_nonzero(model.coef_) > 1500
+    assert model.n_admm_iter_ <= 70
+
+
+def test_a_path_needs_no_round_between_its_kinks():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 5))
+    path = InertialADMMLasso().path(X, X @ np.arange(1.0, 6) + rng.normal(size=200))
+    assert np.count_nonzero(path.coefs[:, -1]) == 5
+    assert path.n_iters.sum() <= 15
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("l1_ratio", [0, 1])
+def test_skipping_flat_rows_finds_the_same_optimum(monkeypatch, order, l1_ratio):
+    rng = np.random.default_rng(0)
+    X = np.asarray(rng.normal(size=(600, 12)), order=order)
+    y = X[:, :4].argmax(axis=1)
+    model = InertialADMMLogisticRegression(C=1e3, l1_ratio=l1_ratio, tol=1e-9)
+    expected = model.fit(X, y).predict_proba(X)
+    sizes, original = [], curvature.SkimmedCurvature
+
+    def skimmed(main, rest):
+        sizes.append(main.matrix.n_rows)
+        return original(main, rest)
+
+    monkeypatch.setattr(dense, "CACHED_ENTRIES", 0)
+    monkeypatch.setattr(curvature, "SkimmedCurvature", skimmed)
+    assert np.abs(model.fit(X, y).predict_proba(X) - expected).max() < 1e-4
+    assert min(sizes) < 300
