@@ -1,6 +1,7 @@
 """What each part of the default method buys: time and iterations with that part changed."""
 
 import argparse
+import random
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +16,7 @@ from benchmarks.speed.problem import Problem, build
 from skadmm import InertialADMMLasso, InertialADMMLogisticRegression
 
 TOL = 1e-6
-REPEATS = 5
+REPEATS = 9
 # A variant that has used this many seconds on a case is not repeated.
 ENOUGH_SECONDS = 1.0
 GROUPS = {
@@ -63,8 +64,10 @@ def fit(problem: Problem, changes: dict[str, Any]) -> tuple[float, int, int]:
 def ratios_to_default(problem: Problem) -> np.ndarray:
     """One row per variant. The variants take turns, so that they share the machine's noise."""
     runs: list[list[tuple[float, int, int]]] = [[] for _ in VARIANTS]
+    pairs, shuffler = list(zip(runs, VARIANTS.values())), random.Random(0)
     for _ in range(REPEATS):
-        for done, changes in zip(runs, VARIANTS.values()):
+        # A fit that follows a long one finds the caches cold, so the order varies.
+        for done, changes in shuffler.sample(pairs, len(pairs)):
             if sum(run[0] for run in done) < ENOUGH_SECONDS:
                 done.append(fit(problem, changes))
     medians = np.array([np.median(done, axis=0) for done in runs])
