@@ -18,6 +18,7 @@ from threadpoolctl import ThreadpoolController
 from benchmarks import datasets
 from benchmarks.datasets import Folder, Matrix
 from benchmarks.speed import machine
+from benchmarks.speed.adapters import RATIO_SETS_PENALTY
 from benchmarks.speed.markdown import duration, megabytes, table
 from benchmarks.speed.problem import Problem
 from skadmm import InertialADMMLasso, InertialADMMLogisticRegression
@@ -112,7 +113,8 @@ def _share(memory: int | None, X: Matrix) -> str:
 def small_fits() -> str:
     X, y = synthetic(100, 20)
     (_, lasso, _), (_, logistic, labels) = models(X, y)
-    liblinear = LogisticRegression(C=logistic.C, l1_ratio=1, solver="liblinear")
+    l1 = {"l1_ratio": 1} if RATIO_SETS_PENALTY else {"penalty": "l1"}
+    liblinear = LogisticRegression(C=logistic.C, solver="liblinear", **l1)
     rows = []
     for name, ours, theirs, target in [
         ("Lasso", lasso, Lasso(alpha=lasso.alpha), y),
