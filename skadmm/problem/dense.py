@@ -26,6 +26,9 @@ GRAM_COST, GATHER_COST, PRODUCT_COST = 0.08, 2.0, 0.55
 CACHED_ENTRIES, CACHED_COST = 10**6, 0.25
 # Picking out a support beats BLAS on all columns while it is under this share of them.
 SPARSE_SHARE = 0.15
+# X'X can stand in for the Gram matrix of this share of the columns, if no mean is further from
+# zero than this many spreads: the subtraction then costs under two digits.
+WHOLE_SHARE, NEAR_MEAN = 0.9, 4.0
 
 
 class DenseMatrix(Matrix):
@@ -57,6 +60,7 @@ class DenseMatrix(Matrix):
         if centre:
             self.means += pivot + sums
             squares = np.maximum(squares - sums * sums, 0)
+        self.sums_left = 0.0 if centre else sums  # weights @ (X - means)
         norms = np.sqrt(squares, out=self.norms[:-1])
         far = (np.abs(self.means) > FAR_MEAN * norms) & (norms > 0)
         self.suits_blas &= not far.any()
@@ -98,9 +102,28 @@ class DenseMatrix(Matrix):
             self.places[columns], self.kept = np.arange(columns.size), columns
 
     def gram(self, columns: Indices, weights: Floats) -> Floats:
+        if weights is self.weights and self._suits_whole_gram(columns):
+            return self._whole_gram()[np.ix_(columns, columns)]
         out, source = np.zeros((columns.size, columns.size)), self._source(columns)
         for block in source.blocks(np.sqrt(weights), columns.size):
             dsyrk(1.0, block.T, 1.0, out.T, trans=not source.by_rows, overwrite_c=True)
+        mirror(out)
+        return out
+
+    def _suits_whole_gram(self, columns: Indices) -> bool:
+        """Whether X'X, centred afterwards, is as exact as gathering the columns and cheaper."""
+        return (
+            self.suits_blas
+            and columns.size >= WHOLE_SHARE * self.means.size
+            and bool((np.abs(self.means) <= NEAR_MEAN * self.norms[:-1]).all())
+            and self.weights.min() == self.weights.max()
+        )
+
+    def _whole_gram(self) -> Floats:
+        out = np.zeros((self.norms.size, self.norms.size))
+        out[:-1, :-1] = dsyrk(self.weights[0], self.lines.T, trans=not self.by_rows).T
+        out[:-1, :-1] -= self.means[:, None] * self.means
+        out[-1, :-1], out[-1, -1] = self.sums_left, 1
         mirror(out)
         return out
 

@@ -2,23 +2,18 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from skadmm.core.arrays import Floats, Indices
+from skadmm.core.blas_threads import allowed_threads
 from skadmm.problem.sparse_kernels import collect, cross, spread
 
 # Waking a thread takes about as long as a fifth of this many entries.
 ENTRIES_PER_THREAD = 200_000
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
 
 
 class Crew:
@@ -26,7 +21,7 @@ class Crew:
 
     @cached_property
     def size(self) -> int:
-        return min((library["num_threads"] for library in _blas().info()), default=1)
+        return allowed_threads()
 
     @cached_property
     def pool(self) -> ThreadPoolExecutor:
@@ -69,6 +64,9 @@ class Lines:
     def collect(self, vector: Floats, squared: bool = False) -> Floats:
         """lines @ vector, or lines**2 @ vector."""
         out = np.empty(self.starts.size)
+        if len(self.shares) == 1:
+            collect(self.data, self.indices, self.starts, self.stops, vector, out, squared)
+            return out
 
         def job(share: slice) -> Floats:
             collect(*self._arrays(share), vector, out[share], squared)
@@ -84,6 +82,8 @@ class Lines:
             spread(*self._arrays(share), vector[share], out, squared)
             return out
 
+        if len(self.shares) == 1:
+            return job(self.shares[0])
         first, *others = self.crew.map(job, self.shares)
         return sum(others, first)
 

@@ -16,7 +16,9 @@ from scipy import sparse
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import skadmm
+from skadmm import InertialADMMLasso
 from tests.estimators.subjects import ALL, CROSS_VALIDATED, METHODS, each
+from tests.references import make_data
 
 
 def assert_identical(run, other):
@@ -109,6 +111,7 @@ import sys
 import numpy as np, sklearn.linear_model, sklearn.model_selection
 before = set(sys.modules)
 import skadmm
+from skadmm import InertialADMMLasso
 imported = set(sys.modules)
 extras = {"matplotlib", "tqdm", "dask", "distributed", "cvxpy", "numba", "pandas", "polars"}
 assert not extras & {name.split(".")[0] for name in imported - before}
@@ -124,3 +127,14 @@ def test_importing_loads_no_extra_and_a_first_fit_loads_nothing():
     root = Path(skadmm.__file__).parents[1]
     done = subprocess.run([sys.executable, "-c", FIRST_FITS], cwd=root, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
+
+
+def test_overlapping_fits_restore_the_thread_limits():
+    X, y = make_data(0, 100, 200)
+    with threadpool_limits(2):
+        before = threadpool_info()
+        with ThreadPoolExecutor(3) as pool:
+            list(pool.map(lambda alpha: InertialADMMLasso(alpha).fit(X, y), [0.1, 0.01] * 10))
+        with pytest.raises(ValueError, match="NaN"):
+            InertialADMMLasso().fit(X * np.nan, y)
+        assert threadpool_info() == before
