@@ -2,21 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from threading import Lock
 from typing import Any
 
+import scipy.linalg.blas  # noqa: F401  (loads the library that is looked for below)
 from threadpoolctl import ThreadpoolController
 
-
-@cache
-def _libraries() -> list[Any]:
-    """Finding the libraries takes longer than a small fit, so it is done once."""
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+# Finding the libraries takes as long as many small fits, so it is done once, on import.
+_LIBRARIES = ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 def allowed_threads() -> int:
-    return min((library.num_threads or 1 for library in _libraries()), default=1)
+    return min((library.num_threads or 1 for library in _LIBRARIES), default=1)
 
 
 class _Limit:
@@ -32,7 +29,7 @@ class _Limit:
             with self.lock:
                 self.holders += 1
                 if self.holders == 1:
-                    counts = ((library, library.num_threads or 1) for library in _libraries())
+                    counts = ((library, library.num_threads or 1) for library in _LIBRARIES)
                     self.lowered = [pair for pair in counts if pair[1] > n_threads]
                     for library, _ in self.lowered:
                         library.set_num_threads(n_threads)
