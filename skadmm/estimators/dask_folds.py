@@ -13,20 +13,22 @@ from sklearn.model_selection import KFold, StratifiedKFold
 
 from skadmm.core.arrays import Indices
 from skadmm.estimators.dask_inputs import DaskInputs
+from skadmm.estimators.folds import DEFAULT_FOLDS, default_stratified_folds
 from skadmm.estimators.inputs import Inputs
 from skadmm.problem.dask_samples import DaskSamples
 from skadmm.problem.dask_table import Column, Folds
 
 
-def dask_splits(cv: Any, inputs: Inputs, default: int) -> list[tuple[Indices, Indices]]:
+def dask_splits(cv: Any, inputs: Inputs) -> list[tuple[Indices, Indices]]:
     """Cuts the table into folds, and gives the fold numbers of each training and test set."""
     assert isinstance(inputs, DaskInputs) and isinstance(inputs.samples, DaskSamples)
     table, classes = inputs.samples.table, inputs.classes
-    if cv is None or isinstance(cv, Integral):
-        kind = KFold if classes is None else StratifiedKFold
-        if cv is None and classes is not None:
-            default = int(np.clip(_class_counts(inputs)[1].sum(axis=0).max(), 2, default))
-        cv = kind(default if cv is None else cv)
+    if cv is None and classes is None:
+        cv = DEFAULT_FOLDS
+    elif cv is None:
+        cv = default_stratified_folds(_class_counts(inputs)[1].sum(axis=0))
+    if isinstance(cv, Integral):
+        cv = KFold(cv) if classes is None else StratifiedKFold(cv)
     stratified = type(cv) is StratifiedKFold and classes is not None
     if not (stratified or type(cv) is KFold) or cv.shuffle:
         raise ValueError(

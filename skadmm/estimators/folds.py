@@ -40,18 +40,22 @@ def routed_metadata(estimator: Any, method: str, sample_weight: Any, params: dic
     return process_routing(estimator, method, **params) if params else {}
 
 
+def default_stratified_folds(class_sizes: Indices) -> int:
+    """Stratified folds cannot outnumber the rows of the largest class."""
+    return int(np.clip(class_sizes.max(), 2, DEFAULT_FOLDS))
+
+
 def splits_of(estimator: Any, inputs: Inputs, metadata: dict[str, Any]) -> Splits:
     samples = inputs.samples
     if not isinstance(samples, ArraySamples):
         from skadmm.estimators.dask_folds import dask_splits
 
-        return dask_splits(estimator.cv, inputs, DEFAULT_FOLDS)
+        return dask_splits(estimator.cv, inputs)
     classifier = inputs.classes is not None
     y = inputs.classes[samples.y] if classifier else samples.y[:, 0]
     cv = estimator.cv
     if cv is None and classifier:
-        # Stratified folds cannot outnumber the rows of the largest class.
-        cv = int(np.clip(np.bincount(samples.y).max(), 2, DEFAULT_FOLDS))
+        cv = default_stratified_folds(np.bincount(samples.y))
     splitter = check_cv(cv, y, classifier=classifier)
     splits = [
         (_rows(train, y.size), _rows(test, y.size))

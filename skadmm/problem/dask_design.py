@@ -13,9 +13,10 @@ from skadmm.core.arrays import Floats, Indices
 from skadmm.problem.dask_table import Job
 from skadmm.problem.design import Design, Point
 from skadmm.problem.losses import Loss, SquaredLoss, logistic_loss
-from skadmm.problem.matrix import FAR_MEAN, Matrix
+from skadmm.problem.matrix import Matrix
 from skadmm.problem.row_design import RowDesign
 from skadmm.problem.samples import ArraySamples, matrix_of
+from skadmm.problem.sparse import minus_row
 
 # Nanoseconds to schedule a block, and to read a stored value as if from a file.
 BLOCK_COST, READ_COST = 5e6, 10.0
@@ -61,16 +62,11 @@ class Recipe:
             by_rows = not sparse.issparse(X) and X.flags.c_contiguous
             X = X.take(self.features, axis=1) if by_rows else X[:, self.features]
         if self.far.any():
-            X = _minus(X, self.means * self.far)
+            row = self.means * self.far
+            X = minus_row(X, row) if sparse.issparse(X) else X - row
         matrix = matrix_of(X, weights)
         matrix.assume(self.means * ~self.far)
         return matrix
-
-
-def _minus(X: Any, row: Floats) -> Any:
-    if not sparse.issparse(X):
-        return X - row
-    return X - sparse.csr_array(np.ones((X.shape[0], 1))) @ sparse.csr_array(row[None])
 
 
 class DaskDesign(Design):
@@ -124,10 +120,6 @@ class DaskCurvature:
 
     def product(self, vector: Floats) -> Floats:
         return self.design.total(partial(self.job, "product", (vector,)))
-
-
-def far_columns(means: Floats, norms: Floats) -> np.ndarray:
-    return (np.abs(means) > FAR_MEAN * norms) & (norms > 0)
 
 
 def _evaluate(recipe: Recipe, coef: Floats, block: ArraySamples, _: Indices) -> Floats | None:

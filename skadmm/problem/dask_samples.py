@@ -11,13 +11,13 @@ import numpy as np
 from sklearn import get_config
 
 from skadmm.core.arrays import Floats, Indices
-from skadmm.problem.dask_design import DaskDesign, Extent, Recipe, far_columns
+from skadmm.problem.dask_design import DaskDesign, Extent, Recipe
 from skadmm.problem.dask_moments import Moments, add_by_fold, moments_by_fold, moments_of
 from skadmm.problem.dask_table import Job, Table
 from skadmm.problem.design import Design
 from skadmm.problem.gram_design import GramDesign
 from skadmm.problem.losses import prior_margins
-from skadmm.problem.matrix import check_sizes, largest_gram
+from skadmm.problem.matrix import check_sizes, far_columns, largest_gram
 from skadmm.problem.samples import ArraySamples, check_target_size
 from skadmm.problem.scores import CLASS_SCORES, Score, squared_error, total_scores
 

@@ -10,12 +10,12 @@ from skadmm.core.arrays import Floats, Indices
 from skadmm.problem.dense_kernels import combine, gather, moments, refill
 from skadmm.problem.gram_kernels import mirror
 from skadmm.problem.matrix import (
-    FAR_MEAN,
     SMALLEST_MEMORY_CAP,
     Columns,
     Matrix,
     check_finite,
     check_sizes,
+    far_columns,
 )
 
 # Rows go to BLAS in blocks of about this many entries, so that no whole copy of X is made.
@@ -62,8 +62,7 @@ class DenseMatrix(Matrix):
             squares = np.maximum(squares - sums * sums, 0)
         self.sums_left = 0.0 if centre else sums  # weights @ (X - means)
         norms = np.sqrt(squares, out=self.norms[:-1])
-        far = (np.abs(self.means) > FAR_MEAN * norms) & (norms > 0)
-        self.suits_blas &= not far.any()
+        self.suits_blas &= not far_columns(self.means, norms).any()
 
     def times(self, coef: Floats) -> Floats:
         share = SPARSE_SHARE if len(coef) == 1 else SPARSE_SHARE / 4

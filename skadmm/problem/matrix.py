@@ -102,6 +102,11 @@ def largest_gram(n_bytes: int) -> int:
     return int((cap / (8 * GRAM_COPIES)) ** 0.5)
 
 
+def far_columns(means: Floats, norms: Floats) -> np.ndarray:
+    """Which columns must be centred before a product, not after it."""
+    return (np.abs(means) > FAR_MEAN * norms) & (norms > 0)
+
+
 def check_finite(name: str, values: Floats) -> None:
     if not np.isfinite(values).all():
         found = "NaN" if np.isnan(values).any() else "infinity"

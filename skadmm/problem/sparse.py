@@ -38,9 +38,7 @@ class SparseMatrix(Matrix):
         if centre and far.size:
             # Such columns are all but full, so shifting them outright adds next to no entries.
             pivot[far] = self.X[:, far].tocsr()[[weights.argmax()]].toarray()[0]
-            ones = sparse.csc_array(np.ones((self.n_rows, 1)))
-            shifted = self.X - ones @ sparse.csr_array(pivot[None, :-1])
-            self._adopt(_without_duplicates(shifted))
+            self._adopt(_without_duplicates(minus_row(self.X, pivot[:-1])))
             sums, squares = self._sums(weights), self._sums(weights, squared=True)
         self.shifts = sums if centre else np.zeros(sums.size)
         self.norms = np.sqrt(np.maximum(squares - self.shifts**2, 0))
@@ -134,6 +132,11 @@ class SparseMatrix(Matrix):
                 lines.collect(weights), lines.collect(weights, squared=True), shifts, weights
             ),
         )
+
+
+def minus_row(X: Any, row: Floats) -> Any:
+    """X - row, filling only the columns where `row` is not zero."""
+    return X - sparse.csr_array(np.ones((X.shape[0], 1))) @ sparse.csr_array(row[None])
 
 
 def _centred_squares(sums: Floats, squares: Floats, shifts: Floats, weights: Floats) -> Floats:
