@@ -3,10 +3,13 @@
 import os
 from pathlib import Path
 
+import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-FLAGS = [] if os.name == "nt" else ["-O3", "-g0", "-fno-math-errno"]
+HEADERS = sorted(Path("skadmm").rglob("*.h"))
+# The last two change no result. They let loops with a square root or a choice be vectorised.
+FLAGS = [] if os.name == "nt" else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,
@@ -20,8 +23,9 @@ extensions = [
     Extension(
         ".".join(path.with_suffix("").parts),
         [path.as_posix()],
-        include_dirs=[path.parent.as_posix()],
-        depends=[header.as_posix() for header in path.parent.glob("*.h")],
+        include_dirs=[*{header.parent.as_posix() for header in HEADERS}, numpy.get_include()],
+        depends=[header.as_posix() for header in HEADERS],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
         extra_compile_args=FLAGS,
     )
     for path in sorted(Path("skadmm").rglob("*.pyx"))

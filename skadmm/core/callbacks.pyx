@@ -1,24 +1,18 @@
 """An F-procedure and a prox that call Python. Both work on flat float64 vectors."""
 
-import numpy as np
+cimport numpy as cnp
 
-from libc.string cimport memcpy
-
+from skadmm.core.buffers cimport copy_of
 from skadmm.core.loop cimport Procedure, Prox
-from skadmm.core.vectors cimport extrapolate
+from skadmm.core.vectors cimport copy, extrapolate
 
-
-cdef object copy_out(int size, const double* source):
-    array = np.empty(size)
-    cdef double[::1] view = array
-    memcpy(&view[0], source, size * sizeof(double))
-    return array
+cnp.import_array()
 
 
 cdef int copy_in(int size, const double[::1] source, double* target) except -1:
     if source.shape[0] != size:
         raise ValueError(f"Expected {size} values, got {source.shape[0]}.")
-    memcpy(target, &source[0], size * sizeof(double))
+    copy(size, &source[0], target)
     return 0
 
 
@@ -37,7 +31,7 @@ cdef class GeneratorProcedure(Procedure):
         extrapolate(self.size, inertia, self.x, self.x_previous)
         with gil:
             self.pairs = self.generate(
-                copy_out(self.size, p), copy_out(self.size, z), c, copy_out(self.size, self.x)
+                copy_of(p, self.size), copy_of(z, self.size), c, copy_of(self.x, self.size)
             )
         return 0
 
@@ -61,5 +55,5 @@ cdef class CallableProx(Prox):
 
     cdef int apply(self, double* point, double step) except -1 nogil:
         with gil:
-            copy_in(self.size, self.prox(copy_out(self.size, point), step), point)
+            copy_in(self.size, self.prox(copy_of(point, self.size), step), point)
         return 0

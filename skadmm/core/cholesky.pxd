@@ -1,12 +1,19 @@
+from skadmm.core.quadratic cimport GramQuadratic
+
+
 cdef class Cholesky:
     cdef int size, capacity
-    cdef const double[:, ::1] gram
+    cdef GramQuadratic quadratic
     cdef double shift
-    cdef double[::1, :] lower
-    cdef double[::1] work
-    cdef int[::1] members
+    cdef object arrays
+    cdef double* lower
+    cdef double* work
+    cdef Py_ssize_t* members
 
-    cdef int factor(self, int size) except -1 nogil
+    cdef int attach(self, GramQuadratic quadratic) except -1
+    cdef int extend(self, int size) except -1 nogil
+    cdef bint add_panel(self, int width) noexcept nogil
     cdef void solve(self, double* vector) noexcept nogil
-    cdef void append(self, int member) noexcept nogil
+    cdef void append(self, Py_ssize_t member) noexcept nogil
     cdef void remove(self, int position) noexcept nogil
+    cdef double diagonal(self, Py_ssize_t member) noexcept nogil

@@ -1,4 +1,4 @@
-from skadmm.core.arrays import Floats
+from skadmm.core.quadratic import GramQuadratic
 
 class Cholesky:
-    def __init__(self, gram: Floats, shift: float) -> None: ...
+    def __init__(self, quadratic: GramQuadratic, shift: float) -> None: ...

@@ -1,96 +1,186 @@
-"""A Cholesky factor of gram[members, members] + shift I that members can join and leave."""
+"""A Cholesky factor of H[members, members] + shift I that members can join and leave."""
 
-import numpy as np
-
+cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport sqrt
 from libc.string cimport memmove
-from scipy.linalg.cython_blas cimport drot, dsyrk, dtrsm, dtrsv
-from scipy.linalg.cython_lapack cimport dpotrf
+from scipy.linalg.cython_blas cimport dgemm, dtrsm, dtrsv
 
-from skadmm.core.vectors cimport dot
+from skadmm.core.buffers cimport doubles, integers, new_doubles, new_integers
+from skadmm.core.quadratic cimport GramQuadratic
+from skadmm.core.vectors cimport copy, dot, widest_void
 
-# A larger matrix is factored a panel at a time, so that Ctrl-C is heard in between.
-cdef int PANEL = 512
+cnp.import_array()
+
+cdef enum:
+    PANEL = 16  # columns factored together; the rest of the work is then a matrix product
+    TILE = 64  # rows of a panel per product: BLAS does not copy matrices this small
+    INTERRUPTIBLE_SIZE = 1000
+    FEWEST_FOR_A_BLOCK = 6  # newcomers that pay for a triangular solve with a matrix
 
 
 cdef class Cholesky:
-    def __init__(self, gram, double shift):
-        self.gram, self.shift = gram, shift
-        self.capacity = self.gram.shape[0]
-        self.lower = np.empty((self.capacity, self.capacity), order="F")
-        self.work = np.empty(self.capacity)
-        self.members = np.arange(self.capacity, dtype=np.intc)
+    """L[i, j] is lower[i + j * capacity]."""
 
-    cdef int factor(self, int size) except -1 nogil:
-        """Factor afresh for the first `size` members. Return 0 if rounding defeats it."""
-        cdef int i, j, width, rest, info, start = 0
-        cdef double unit = 1, minus = -1
-        cdef const double* row
-        self.size = size
+    def __init__(self, GramQuadratic quadratic not None, double shift):
+        self.shift = shift
+        self.attach(quadratic)
+
+    cdef int attach(self, GramQuadratic quadratic) except -1:
+        """Read new entries from this quadratic, and make room for all its variables."""
+        cdef Py_ssize_t j, capacity = quadratic.size
+        self.quadratic = quadratic
+        if capacity <= self.capacity:
+            return 0
+        if self.capacity:
+            capacity += capacity // 8
+        capacity += -capacity & 7 | 8  # whole cache lines, and seldom a power of two
+        values, members = new_doubles(capacity * (capacity + 1)), new_integers(capacity)
+        cdef double* lower = doubles(values, 0)
+        cdef Py_ssize_t* kept = integers(members, 0)
+        for j in range(self.size):
+            copy(self.size - j, self.lower + j * (self.capacity + 1), lower + j * (capacity + 1))
+            kept[j] = self.members[j]
+        self.arrays, self.capacity = (values, members), capacity
+        self.lower, self.work, self.members = lower, lower + capacity * capacity, kept
+        return 0
+
+    cdef double diagonal(self, Py_ssize_t member) noexcept nogil:
+        cdef double scale = self.quadratic.scale[member]
+        cdef double entry = self.quadratic.entries[member * (self.quadratic.stride + 1)]
+        return (entry + self.quadratic.ridge[member]) * scale * scale
+
+    cdef int extend(self, int size) except -1 nogil:
+        """Take in the members listed after the present ones, up to `size` in all.
+
+        Return 0 if rounding defeats that; the factor then covers fewer.
+        """
+        cdef int start = self.size, count = size - start
+        cdef Py_ssize_t j, stride = self.capacity
+        cdef double unit = 1
+        if start and count < FEWEST_FOR_A_BLOCK:
+            for j in range(start, size):
+                self.append(self.members[j])
+            return 1
         for j in range(size):
-            row = &self.gram[self.members[j], 0]
-            for i in range(j, size):
-                self.lower[i, j] = row[self.members[i]]
-            self.lower[j, j] += self.shift
-        while start < size:
-            width = min(PANEL, size - start)
-            rest = size - start - width
-            dpotrf("L", &width, &self.lower[start, start], &self.capacity, &info)
-            if info != 0:
+            self.quadratic.read_row(
+                self.members[j], self.members + max(j, start), size - max(j, start),
+                self.lower + j * stride + max(j, start),
+            )
+        if start:
+            dtrsm(
+                "R", "L", "T", "N", &count, &start, &unit, self.lower, &self.capacity,
+                self.lower + start, &self.capacity,
+            )
+        while self.size < size:
+            if not self.add_panel(size):
                 return 0
-            if rest > 0:
-                # below = below @ inv(panel).T; trailing -= below @ below.T
-                dtrsm(
-                    "R", "L", "T", "N", &rest, &width, &unit, &self.lower[start, start],
-                    &self.capacity, &self.lower[start + width, start], &self.capacity,
-                )
-                dsyrk(
-                    "L", "N", &rest, &width, &minus, &self.lower[start + width, start],
-                    &self.capacity, &unit, &self.lower[start + width, start + width],
-                    &self.capacity,
-                )
+            if size > INTERRUPTIBLE_SIZE:
                 with gil:
                     PyErr_CheckSignals()
-            start += width
         return 1
+
+    cdef bint add_panel(self, int size) noexcept nogil:
+        """Finish the next columns of a factor whose first `size` rows have been read."""
+        cdef int height, top = self.size, done = self.size, width = min(PANEL, size - self.size)
+        cdef Py_ssize_t j, stride = self.capacity
+        cdef double unit = 1, minus = -1
+        cdef double* corner = self.lower + done * (stride + 1)
+        cdef double* column
+        for j in range(width):
+            column = corner + j * stride
+            column[j] = self.diagonal(self.members[done + j]) + self.shift
+            for height in range(j):
+                column[height] = 0  # above the diagonal, but the product passes over it
+        while done and top < size:
+            height = min(TILE, size - top)
+            dgemm(
+                "N", "T", &height, &width, &done, &minus, self.lower + top, &self.capacity,
+                self.lower + done, &self.capacity, &unit, corner + top - done, &self.capacity,
+            )
+            top += height
+        for j in range(width):
+            finish_column(corner + j, stride, j, size - done - j)
+            if not corner[j * (stride + 1)] > 0:
+                return False
+            self.size += 1
+        return True
 
     cdef void solve(self, double* vector) noexcept nogil:
         """vector = inv(L @ L.T) @ vector"""
         cdef int one = 1
-        dtrsv("L", "N", "N", &self.size, &self.lower[0, 0], &self.capacity, vector, &one)
-        dtrsv("L", "T", "N", &self.size, &self.lower[0, 0], &self.capacity, vector, &one)
+        dtrsv("L", "N", "N", &self.size, self.lower, &self.capacity, vector, &one)
+        dtrsv("L", "T", "N", &self.size, self.lower, &self.capacity, vector, &one)
 
-    cdef void append(self, int member) noexcept nogil:
-        cdef int j, one = 1, last = self.size
-        cdef double* row = &self.work[0]
+    cdef void append(self, Py_ssize_t member) noexcept nogil:
+        cdef int one = 1, last = self.size
+        cdef Py_ssize_t j, stride = self.capacity
+        cdef double* row = self.work
+        self.quadratic.read_row(member, self.members, last, row)
+        dtrsv("L", "N", "N", &last, self.lower, &self.capacity, row, &one)
         for j in range(last):
-            row[j] = self.gram[member, self.members[j]]
-        dtrsv("L", "N", "N", &last, &self.lower[0, 0], &self.capacity, row, &one)
-        for j in range(last):
-            self.lower[last, j] = row[j]
+            self.lower[last + j * stride] = row[j]
         # The true pivot is at least the shift; only rounding can take it lower.
-        self.lower[last, last] = sqrt(
-            max(self.gram[member, member] - dot(last, row, row), 0.0) + self.shift
+        self.lower[last * (stride + 1)] = sqrt(
+            max(self.diagonal(member) - dot(last, row, row), 0.0) + self.shift
         )
         self.members[last] = member
         self.size += 1
 
     cdef void remove(self, int position) noexcept nogil:
         """Drop a member, and rotate its column into those after it."""
-        cdef int j, count, one = 1, last = self.size - 1
-        cdef double radius, cosine, sine
-        cdef double* spare = &self.work[0]
-        cdef size_t tail = (last - position) * sizeof(double)
-        if position < last:
-            memmove(&spare[position], &self.lower[position + 1, position], tail)
-            for j in range(position):
-                memmove(&self.lower[position, j], &self.lower[position + 1, j], tail)
-        for j in range(position, last):
-            count = last - j
-            memmove(&self.lower[j, j], &self.lower[j + 1, j + 1], count * sizeof(double))
-            radius = sqrt(self.lower[j, j] * self.lower[j, j] + spare[j] * spare[j])
-            cosine, sine = self.lower[j, j] / radius, spare[j] / radius
-            drot(&count, &self.lower[j, j], &one, &spare[j], &one, &cosine, &sine)
-            self.members[j] = self.members[j + 1]
-        self.size = last
+        cdef Py_ssize_t j, stride = self.capacity, tail = self.size - 1 - position
+        cdef double* row = self.lower + position
+        self.size -= 1
+        if tail == 0:
+            return
+        for j in range(position):
+            memmove(row + j * stride, row + j * stride + 1, tail * sizeof(double))
+        copy(tail, row + position * stride + 1, self.work)
+        rotate_in(row + position * stride, stride, tail, self.work)
+        memmove(self.members + position, self.members + position + 1, tail * sizeof(Py_ssize_t))
+
+
+cdef widest_void finish_column(
+    double* top, Py_ssize_t stride, Py_ssize_t count, Py_ssize_t height
+) noexcept nogil:
+    """Eliminate `count` finished columns from the next. `top` is in the row of its diagonal."""
+    cdef Py_ssize_t i, k = 0
+    cdef double* column = top + count * stride
+    cdef const double* left
+    cdef double a, b, c, d
+    while k + 4 <= count:
+        left = top + k * stride
+        a, b, c, d = left[0], left[stride], left[2 * stride], left[3 * stride]
+        for i in range(height):
+            column[i] -= (a * left[i] + b * left[i + stride]) + (
+                c * left[i + 2 * stride] + d * left[i + 3 * stride]
+            )
+        k += 4
+    for k in range(k, count):
+        left = top + k * stride
+        a = left[0]
+        for i in range(height):
+            column[i] -= a * left[i]
+    a = 1 / sqrt(column[0])
+    for i in range(height):
+        column[i] *= a
+
+
+cdef widest_void rotate_in(
+    double* corner, Py_ssize_t stride, Py_ssize_t size, double* spare
+) noexcept nogil:
+    """Add spare @ spare.T to the triangle after `corner`, and move that up to `corner`."""
+    cdef Py_ssize_t i, j
+    cdef double radius, cosine, sine, entry
+    cdef double* target
+    cdef const double* source
+    for j in range(size):
+        target = corner + j * stride
+        source = target + stride + 1
+        radius = sqrt(source[j] * source[j] + spare[j] * spare[j])
+        cosine, sine = source[j] / radius, spare[j] / radius
+        for i in range(j, size):
+            entry = source[i]
+            target[i] = cosine * entry + sine * spare[i]
+            spare[i] = cosine * spare[i] - sine * entry

@@ -4,16 +4,17 @@ Each stage runs CG on the face, puts every variable that passed a kink back on i
 violators in. Stages go on for as long as they lower the model.
 """
 
-import numpy as np
-
+cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport sqrt
-from libc.string cimport memcpy
 
+from skadmm.core.buffers cimport doubles, new_doubles
 from skadmm.core.polish cimport Polish
 from skadmm.core.prox cimport SeparableProx, nearest_subgradient
 from skadmm.core.quadratic cimport Quadratic
-from skadmm.core.vectors cimport clip, dot
+from skadmm.core.vectors cimport clip, copy, dot
+
+cnp.import_array()
 
 # A stage ends at this share of its residual: the face may be wrong, so more would be wasted.
 cdef double STAGE_REDUCTION = 0.05
@@ -23,18 +24,27 @@ cdef int STAGE_STEPS = 30
 cdef class IterativePolish(Polish):
     cdef Quadratic quadratic
     cdef SeparableProx prox
-    cdef double[::1] low, high, residual, direction, image, trial
+    cdef object vectors
+    cdef double* low
+    cdef double* high
+    cdef double* residual
+    cdef double* direction
+    cdef double* image
+    cdef double* trial
 
     def __init__(self, Quadratic quadratic not None, SeparableProx prox not None):
-        self.quadratic, self.prox = quadratic, prox
-        vectors = np.empty((6, quadratic.size))
-        self.low, self.high, self.residual, self.direction, self.image, self.trial = vectors
+        cdef int size = quadratic.size
+        self.quadratic, self.prox, self.vectors = quadratic, prox, new_doubles(6 * size)
+        self.low = doubles(self.vectors, 0)
+        self.high, self.residual = self.low + size, self.low + 2 * size
+        self.direction, self.image = self.low + 3 * size, self.low + 4 * size
+        self.trial = self.low + 5 * size
 
     cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil:
         cdef int j, size = self.quadratic.size
         cdef double change
-        cdef double* trial = &self.trial[0]
-        cdef double* trial_gradient = &self.image[0]
+        cdef double* trial = self.trial
+        cdef double* trial_gradient = self.image
         for _ in range(budget):
             self.open_face(z, gradient)
             self.descend(accuracy)
@@ -46,8 +56,8 @@ cdef class IterativePolish(Polish):
                 change += (gradient[j] + trial_gradient[j]) * (trial[j] - z[j]) / 2
             if not change < 0:
                 break
-            memcpy(z, trial, size * sizeof(double))
-            memcpy(gradient, trial_gradient, size * sizeof(double))
+            copy(size, trial, z)
+            copy(size, trial_gradient, gradient)
             if self.prox.violation(z, gradient) <= accuracy:
                 break
             with gil:
@@ -76,13 +86,13 @@ cdef class IterativePolish(Polish):
     cdef int descend(self, double accuracy) except -1 nogil:
         """CG on the face, from the trial point, ignoring the kinks."""
         cdef int j, size = self.quadratic.size
-        cdef double* residual = &self.residual[0]
-        cdef double* direction = &self.direction[0]
-        cdef double* image = &self.image[0]
-        cdef double* trial = &self.trial[0]
+        cdef double* residual = self.residual
+        cdef double* direction = self.direction
+        cdef double* image = self.image
+        cdef double* trial = self.trial
         cdef double square = dot(size, residual, residual), length, curvature, carried, past, total
         cdef double enough = max(STAGE_REDUCTION * sqrt(square), accuracy / 2)
-        memcpy(direction, residual, size * sizeof(double))
+        copy(size, residual, direction)
         for _ in range(STAGE_STEPS):
             self.quadratic.multiply(direction, image)
             curvature = dot(size, direction, image)

@@ -3,7 +3,7 @@ from skadmm.core.inertia cimport InertiaGuard
 
 cdef class Procedure:
     cdef readonly int size
-    cdef double[:, ::1] iterates
+    cdef object iterates
     cdef double* x
     cdef double* x_previous
     cdef double* y
@@ -32,7 +32,7 @@ cdef class Loop:
     cdef Procedure procedure
     cdef Prox prox
     cdef InertiaGuard guard
-    cdef double[:, ::1] state
+    cdef object state
     cdef double* z_now
     cdef double* p_now
     cdef double* z_previous

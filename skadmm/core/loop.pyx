@@ -1,13 +1,15 @@
 """Algorithm 3 of Alves, Eckstein, Geremia and Melo: inexact inertial relaxed ADMM for f + g."""
 
-import numpy as np
-
+cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
 from libc.math cimport isfinite, sqrt
 
+from skadmm.core.buffers cimport copy_of, doubles, new_zeros
 from skadmm.core.inertia cimport InertiaGuard
-from skadmm.core.vectors cimport dot, extrapolate
+from skadmm.core.vectors cimport copy, dot, extrapolate
+
+cnp.import_array()
 
 # At a solution both sides of the inner test are noise; this many roundings count as zero.
 cdef double ROUNDING = 8 * DBL_EPSILON
@@ -16,14 +18,13 @@ cdef double ROUNDING = 8 * DBL_EPSILON
 cdef class Procedure:
     """An F-procedure: better and better pairs (x, y) with y in df(x) + p + c (x - z)."""
 
-    def __init__(self, const double[::1] x):
-        self.size = x.shape[0]
-        self.iterates = np.zeros((3, self.size))
-        self.iterates[0, :] = x
-        self.iterates[1, :] = x
-        self.x = &self.iterates[0, 0]
-        self.x_previous = &self.iterates[1, 0]
-        self.y = &self.iterates[2, 0]
+    def __init__(self, x):
+        self.size = len(x)
+        self.iterates = new_zeros(3 * self.size)
+        self.x = doubles(self.iterates, 0)
+        self.x_previous, self.y = self.x + self.size, self.x + 2 * self.size
+        copy(self.size, doubles(x, self.size), self.x)
+        copy(self.size, self.x, self.x_previous)
 
     cdef int begin(
         self, double inertia, const double* p, const double* z, double c
@@ -55,8 +56,8 @@ cdef class Loop:
         self,
         Procedure procedure not None,
         Prox prox not None,
-        const double[::1] z,
-        const double[::1] p,
+        z,
+        p,
         double c,
         double sigma,
         double inertia,
@@ -72,26 +73,27 @@ cdef class Loop:
         self.c, self.sigma, self.inertia, self.rho = c, sigma, inertia, rho
         self.strict, self.inner_floor, self.max_inner = strict, inner_floor, max_inner
         self.finite = True
-        self.state = np.zeros((6, self.size))
-        self.state[0, :] = z
-        self.state[1, :] = p
-        self.state[2, :] = z
-        self.state[3, :] = p
-        self.z_now, self.p_now = &self.state[0, 0], &self.state[1, 0]
-        self.z_previous, self.p_previous = &self.state[2, 0], &self.state[3, 0]
-        self.z_trial, self.difference = &self.state[4, 0], &self.state[5, 0]
+        cdef int size = self.size
+        self.state = new_zeros(6 * size)
+        self.z_now = doubles(self.state, 0)
+        self.p_now, self.z_previous = self.z_now + size, self.z_now + 2 * size
+        self.p_previous, self.z_trial = self.z_now + 3 * size, self.z_now + 4 * size
+        self.difference = self.z_now + 5 * size
+        copy(size, doubles(z, size), self.z_now)
+        copy(size, doubles(p, size), self.p_now)
+        copy(2 * size, self.z_now, self.z_previous)
 
     @property
     def x(self):
-        return np.array(self.procedure.iterates[0])
+        return copy_of(self.procedure.x, self.size)
 
     @property
     def z(self):
-        return np.array(self.state[0])
+        return copy_of(self.z_now, self.size)
 
     @property
     def p(self):
-        return np.array(self.state[1])
+        return copy_of(self.p_now, self.size)
 
     def run(self, long iterations):
         """Take this many steps, or fewer if a value stops being finite."""

@@ -46,6 +46,8 @@ class Minimizer:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.expected_products: float = FIRST_PRODUCTS
+        self.polish: FactoredPolish | None = None
+        self.lineage: object = None  # of the Hessian that the polish has factored
 
     def minimize(self, model: Model, reduction: float, n_violators: int) -> tuple[Floats, Work]:
         """A point that lowers the model and has `reduction` times the origin's violation.
@@ -58,7 +60,8 @@ class Minimizer:
         if curvature.gram_cost + FACTOR_PRODUCTS * PRODUCT_COST * size**3 < NEGLIGIBLE_COST:
             break_even = 0
         gram = curvature.gram() if break_even <= self.expected_products else None
-        scaled = Scaled(model, curvature.diagonal() if gram is None else gram.diagonal())
+        scaled = Scaled(model, curvature.diagonal() if gram is None else gram.diagonal()[:size].copy())
+        by_gram = gram is not None
         solve = _Solve(scaled, self.settings, reduction)
         if gram is None:
             if self.settings.c is None and not model.smooth:
@@ -73,7 +76,7 @@ class Minimizer:
             quadratic = GramQuadratic(scaled.origin, scaled.slope, gram, model.l2, scaled.scale)
             break_even = FACTOR_PRODUCTS * size
             wait = int(FACTORED_WAIT + WAIT_PER_VIOLATOR * n_violators)
-            solve.plan_polish(FactoredPolish(quadratic, scaled.prox), wait, POLISH_REDUCTION)
+            solve.plan_polish(self._polish(scaled, quadratic, by_gram), wait, POLISH_REDUCTION)
             if max(self.expected_products, solve.products) < break_even:
                 solve.run(quadratic, break_even)
             solve.run(quadratic, inf, factor=True)
@@ -81,6 +84,16 @@ class Minimizer:
             self.expected_products = solve.products
         solve.work.decrease = solve.monitor.decrease
         return scaled.restore(solve.monitor.point), solve.work
+
+    def _polish(self, scaled: Scaled, quadratic: GramQuadratic, by_gram: bool) -> FactoredPolish:
+        """A polish that starts from the last one's factor, if the scaled Hessian is the same."""
+        model = scaled.model
+        shared = by_gram and model.curvature.lineage is not None
+        lineage = (model.curvature.lineage, model.l2_strength) if shared else None
+        last = self.polish if shared and lineage == self.lineage else None
+        self.polish = FactoredPolish(quadratic, scaled.prox, model.variables, last)
+        self.lineage = lineage
+        return self.polish
 
 
 class _Solve:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, Indices
 
 
 class Curvature(Protocol):
@@ -11,11 +11,14 @@ class Curvature(Protocol):
 
     gram_cost: float  # infinite if the matrix would pass the memory cap
     product_cost: float
+    # After `gram`, an object that Hessians share if their entries agree, or else None.
+    lineage: object
 
     def diagonal(self) -> Floats:
         """The diagonal, or a stand-in that preconditions as well."""
 
-    def gram(self) -> Floats: ...
+    def gram(self) -> Floats:
+        """The matrix, which may be the top left corner of what is returned."""
 
     def product(self, vector: Floats) -> Floats: ...
 
@@ -24,13 +27,15 @@ class Curvature(Protocol):
 class Model:
     """slope . d + d . H d / 2 + sum(l1 |w| + l2 w^2 / 2), with d = w - origin, within bounds."""
 
+    variables: Indices
+    curvature: Curvature
     origin: Floats
     slope: Floats
-    curvature: Curvature
     l1: Floats
     l2: Floats
     lower: Floats
     upper: Floats
+    l2_strength: float
     smooth: bool  # no L1 weight and no bound
 
 

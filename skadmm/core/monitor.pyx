@@ -1,17 +1,18 @@
 """Runs the ADMM loop on a quadratic model, and decides when to polish and when to stop."""
 
-import numpy as np
-
+cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, sqrt
-from libc.string cimport memcpy
 
+from skadmm.core.buffers cimport copy_of, doubles, new_doubles
 from skadmm.core.loop cimport Loop
 from skadmm.core.polish cimport Polish
 from skadmm.core.prox cimport SeparableProx
 from skadmm.core.quadratic cimport Quadratic
-from skadmm.core.vectors cimport dot
+from skadmm.core.vectors cimport copy, dot
+
+cnp.import_array()
 
 # The true violation costs a product, so it is taken when |x - z| promises success, or this often.
 cdef int CHECK_INTERVAL = 10
@@ -40,21 +41,24 @@ cdef class Monitor:
     cdef double floor, amplification, polish_accuracy
     cdef Polish polish
     cdef SeparableProx prox
-    cdef const double[::1] origin, slope
-    cdef double[:, ::1] vectors
+    cdef object arrays
+    cdef const double* origin
+    cdef const double* slope
     cdef double* best
     cdef double* trial
     cdef double* gradient
 
     def __init__(self, origin, slope, SeparableProx prox not None, double reduction, bint smooth):
-        self.origin, self.slope, self.prox, self.smooth = origin, slope, prox, smooth
-        self.size = prox.size
-        self.vectors = np.empty((3, self.size))
-        self.vectors[0, :] = self.origin
-        self.best, self.trial = &self.vectors[0, 0], &self.vectors[1, 0]
-        self.gradient = &self.vectors[2, 0]
-        self.first_violation = self.violation = prox.violation(self.best, &self.slope[0])
-        self.floor = 2 * DBL_EPSILON * sqrt(dot(self.size, &self.slope[0], &self.slope[0]))
+        cdef int size = prox.size
+        vectors = new_doubles(3 * size)
+        self.size, self.prox, self.smooth = size, prox, smooth
+        self.arrays = origin, slope, vectors
+        self.origin, self.slope = doubles(origin, size), doubles(slope, size)
+        self.best = doubles(vectors, 0)
+        self.trial, self.gradient = self.best + size, self.best + 2 * size
+        copy(size, self.origin, self.best)
+        self.first_violation = self.violation = prox.violation(self.best, self.slope)
+        self.floor = 2 * DBL_EPSILON * sqrt(dot(self.size, self.slope, self.slope))
         self.floor += DBL_EPSILON * sqrt(dot(self.size, self.best, self.best))
         self.accuracy = max(reduction * self.violation, self.floor)
         self.solved = self.violation <= self.floor
@@ -67,7 +71,7 @@ cdef class Monitor:
 
     @property
     def point(self):
-        return np.array(self.vectors[0])
+        return copy_of(self.best, self.size)
 
     def run(
         self, Loop loop not None, Quadratic quadratic not None, long max_iterations,
@@ -126,7 +130,7 @@ cdef class Monitor:
         cdef int j
         cdef const double* x = loop.procedure.x
         if not self.smooth:
-            memcpy(self.trial, loop.z_now, self.size * sizeof(double))
+            copy(self.size, loop.z_now, self.trial)
             return quadratic.gradient_at(self.trial, self.gradient)
         # With g = 0 the prox is the identity, so c (x - z) is the gradient at x.
         for j in range(self.size):
@@ -137,11 +141,11 @@ cdef class Monitor:
         """Keep the trial point if it is the best so far. Return its violation."""
         cdef int j
         cdef double violation = self.prox.violation(self.trial, self.gradient)
-        cdef double decrease = -self.prox.change(&self.origin[0], self.trial)
+        cdef double decrease = -self.prox.change(self.origin, self.trial)
         for j in range(self.size):
             decrease -= (self.slope[j] + self.gradient[j]) * (self.trial[j] - self.origin[j]) / 2
         self.solved = violation <= self.accuracy and decrease >= 0
         if self.solved or self.decrease < decrease < INFINITY:
-            memcpy(self.best, self.trial, self.size * sizeof(double))
+            copy(self.size, self.trial, self.best)
             self.violation, self.decrease = violation, decrease
         return violation

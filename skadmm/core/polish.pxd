@@ -16,12 +16,14 @@ cdef class FactoredPolish(Polish):
     cdef GramQuadratic quadratic
     cdef SeparableProx prox
     cdef Cholesky face
-    cdef double[:, ::1] vectors
+    cdef object variables, vectors
     cdef double* side
     cdef double* residual
     cdef double* direction
     cdef Ranked* ranking
 
+    cdef int inherit(self, FactoredPolish last) except -1
     cdef int open_face(self, const double* z) except -1 nogil
+    cdef int keep_members(self, int size) noexcept nogil
     cdef bint move(self, double* z) noexcept nogil
     cdef int admit(self, const double* z, const double* gradient, double floor) noexcept nogil

@@ -5,16 +5,18 @@ plain quadratic. A step towards its minimum stops where a variable meets a kink,
 raises the model. The model's ridge must be in the quadratic, not in the prox.
 """
 
-import numpy as np
-
+cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport fabs
 from libc.stdlib cimport free, malloc, qsort
 
+from skadmm.core.buffers cimport doubles, integers, new_doubles
 from skadmm.core.cholesky cimport Cholesky
 from skadmm.core.prox cimport SeparableProx, nearest_subgradient
 from skadmm.core.quadratic cimport GramQuadratic
 from skadmm.core.vectors cimport clip
+
+cnp.import_array()
 
 # Keeps a singular face factorable. A step along its null space then runs into a kink.
 cdef double SHIFT = 1e-12
@@ -23,6 +25,8 @@ cdef int NEWCOMERS = 4
 # Solves on an unchanged face, which remove the error of the shift and of rounding.
 cdef int REFINEMENTS = 3
 cdef int INTERRUPTIBLE_SIZE = 500
+# Beyond this share of leavers, a new factor is cheaper than mending the old one.
+cdef double MOST_LEAVING = 0.08
 
 
 cdef int descending(const void* a, const void* b) noexcept nogil:
@@ -40,25 +44,52 @@ cdef class Polish:
 
 
 cdef class FactoredPolish(Polish):
-    def __init__(self, GramQuadratic quadratic not None, SeparableProx prox not None):
-        self.quadratic, self.prox = quadratic, prox
-        self.face = Cholesky(quadratic.gram, SHIFT)
-        self.vectors = np.empty((3, quadratic.size))
-        self.side = &self.vectors[0, 0]  # by variable: its sign on the face, or 0 if off it
-        self.residual = &self.vectors[1, 0]  # by variable: minus the slope along the face
-        self.direction = &self.vectors[2, 0]  # by position in the face
-        self.ranking = <Ranked*> malloc(quadratic.size * sizeof(Ranked))
+    """`last`, if given, polished a model with the same Hessian, and hands over its factor."""
+
+    def __init__(
+        self, GramQuadratic quadratic not None, SeparableProx prox not None, variables,
+        FactoredPolish last,
+    ):
+        cdef int size = quadratic.size
+        self.quadratic, self.prox, self.variables = quadratic, prox, variables
+        self.vectors = new_doubles(3 * size)
+        self.side = doubles(self.vectors, 0)  # by variable: its sign on the face, or 0 if off it
+        self.residual = self.side + size  # by variable: minus the slope along the face
+        self.direction = self.side + 2 * size  # by position in the face
+        self.ranking = <Ranked*> malloc(size * sizeof(Ranked))
         if self.ranking == NULL:
             raise MemoryError
+        if last is None:
+            self.face = Cholesky(quadratic, SHIFT)
+        else:
+            self.inherit(last)
+
+    cdef int inherit(self, FactoredPolish last) except -1:
+        """Take the factor, and give its members their numbers in this model, or -1."""
+        cdef Py_ssize_t j, position, variable, size = self.quadratic.size
+        cdef const Py_ssize_t* old = integers(last.variables, last.quadratic.size)
+        cdef const Py_ssize_t* new = integers(self.variables, size)
+        self.face = last.face
+        self.face.attach(self.quadratic)
+        for position in range(self.face.size):
+            j = self.face.members[position]
+            if j < 0:
+                continue
+            variable = old[j]
+            if j >= size or new[j] != variable:  # most variables keep their places
+                j = size - 1
+                while j >= 0 and new[j] != variable:
+                    j -= 1
+            self.face.members[position] = j
+        return 0
 
     def __dealloc__(self):
         free(self.ranking)
 
     cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil:
-        cdef int j, position, refinements = 0
+        cdef Py_ssize_t j, position, refinements = 0
         cdef bint arrived = True
-        if not self.open_face(z):
-            return 0
+        self.open_face(z)
         while budget > 0 and refinements < REFINEMENTS:
             for position in range(self.face.size):
                 j = self.face.members[position]
@@ -75,26 +106,51 @@ cdef class FactoredPolish(Polish):
                 break
             if self.admit(z, gradient, accuracy / self.quadratic.size) == 0:
                 refinements += 1
+        if refinements == REFINEMENTS:
+            self.face.size = 0  # updates may have worn the factor out
         return 0
 
     cdef int open_face(self, const double* z) except -1 nogil:
-        cdef int j, size = 0
+        cdef int j, size = 0, joining = 0
         for j in range(self.quadratic.size):
             self.side[j] = 0
             if self.prox.lower[j] < z[j] < self.prox.upper[j]:
                 if z[j] != 0 or self.prox.l1[j] == 0:
                     self.side[j] = 1 if z[j] > 0 else -1
-                    self.ranking[size] = Ranked(fabs(z[j]), j)
                     size += 1
+            self.residual[j] = self.side[j]  # for now, whether the factor lacks the variable
+        for j in range(self.keep_members(size)):
+            self.residual[self.face.members[j]] = 0
+        for j in range(self.quadratic.size):
+            if self.residual[j] != 0:
+                self.ranking[joining] = Ranked(fabs(z[j]), j)
+                joining += 1
         # Small values are the likeliest to leave, and leaving is cheapest from the end.
-        qsort(self.ranking, size, sizeof(Ranked), descending)
-        for j in range(size):
-            self.face.members[j] = self.ranking[j].variable
-        return self.face.factor(size)
+        qsort(self.ranking, joining, sizeof(Ranked), descending)
+        for j in range(joining):
+            self.face.members[size - joining + j] = self.ranking[j].variable
+        if not self.face.extend(size):
+            for j in range(self.face.size, size):
+                self.face.append(self.face.members[j])
+        return 0
+
+    cdef int keep_members(self, int size) noexcept nogil:
+        """Drop from the factor what is off a face of this size. Return how many stay."""
+        cdef int position, leaving = 0
+        cdef const Py_ssize_t* members = self.face.members
+        for position in range(self.face.size):
+            leaving += members[position] < 0 or self.side[members[position]] == 0
+        if leaving > MOST_LEAVING * size:
+            self.face.size = 0
+        for position in reversed(range(self.face.size)):
+            if members[position] < 0 or self.side[members[position]] == 0:
+                self.face.remove(position)
+        return self.face.size
 
     cdef bint move(self, double* z) noexcept nogil:
         """Step towards the face's minimum. Return whether it was reached."""
-        cdef int j, position, blocker = -1
+        cdef Py_ssize_t j
+        cdef int position, blocker = -1
         cdef double kink, blocking_kink = 0, length = 1
         cdef double* direction = self.direction
         for position in range(self.face.size):

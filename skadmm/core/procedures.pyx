@@ -2,12 +2,16 @@
 
 import numpy as np
 
+cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 
+from skadmm.core.buffers cimport copy_of, doubles, new_doubles
 from skadmm.core.cholesky cimport Cholesky
 from skadmm.core.loop cimport Procedure
 from skadmm.core.quadratic cimport GramQuadratic, Quadratic
-from skadmm.core.vectors cimport dot, extrapolate
+from skadmm.core.vectors cimport copy, dot, extrapolate
+
+cnp.import_array()
 
 # Above this size a few hundred products take long enough for Ctrl-C to matter.
 cdef int INTERRUPTIBLE_SIZE = 1000
@@ -22,20 +26,21 @@ cdef class ConjugateGradients(Procedure):
 
     cdef Quadratic quadratic
     cdef double c, residual_square
-    cdef double[:, ::1] vectors
+    cdef object vectors
     cdef double* gradient
     cdef double* gradient_previous
     cdef double* direction
     cdef double* image
 
-    def __init__(self, Quadratic quadratic not None, const double[::1] x):
+    def __init__(self, Quadratic quadratic not None, x):
         Procedure.__init__(self, x)
         self.quadratic = quadratic
-        self.vectors = np.empty((4, self.size))
-        self.gradient, self.gradient_previous = &self.vectors[0, 0], &self.vectors[1, 0]
-        self.direction, self.image = &self.vectors[2, 0], &self.vectors[3, 0]
+        self.vectors = new_doubles(4 * self.size)
+        self.gradient = doubles(self.vectors, 0)
+        self.gradient_previous = self.gradient + self.size
+        self.direction, self.image = self.gradient + 2 * self.size, self.gradient + 3 * self.size
         quadratic.gradient_at(self.x, self.gradient)
-        self.vectors[1, :] = self.vectors[0, :]
+        copy(self.size, self.gradient, self.gradient_previous)
 
     cdef int begin(
         self, double inertia, const double* p, const double* z, double c
@@ -85,12 +90,14 @@ cdef class ExactSolve(Procedure):
     cdef Cholesky cholesky
 
     def __init__(self, GramQuadratic quadratic not None, double c):
-        cdef int factored
-        Procedure.__init__(self, quadratic.origin)
+        cdef int j, factored
+        Procedure.__init__(self, copy_of(quadratic.origin, quadratic.size))
         self.quadratic = quadratic
-        self.cholesky = Cholesky(quadratic.gram, c)
+        self.cholesky = Cholesky(quadratic, c)
+        for j in range(self.size):
+            self.cholesky.members[j] = j
         with nogil:
-            factored = self.cholesky.factor(self.size)
+            factored = self.cholesky.extend(self.size)
         if not factored:
             raise np.linalg.LinAlgError("H + c I is not positive definite in floating point.")
 

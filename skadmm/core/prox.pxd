@@ -5,7 +5,11 @@ from skadmm.core.vectors cimport clip
 
 
 cdef class SeparableProx(Prox):
-    cdef const double[::1] l1, l2, lower, upper
+    cdef object arrays
+    cdef const double* l1
+    cdef const double* l2
+    cdef const double* lower
+    cdef const double* upper
 
     cdef double violation(self, const double* z, const double* gradient) noexcept nogil
     cdef double change(self, const double* start, const double* end) noexcept nogil

@@ -1,28 +1,29 @@
 """The prox of weighted L1, weighted L2 and bounds."""
 
-import numpy as np
-
+cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 
+from skadmm.core.buffers cimport doubles, new_doubles
 from skadmm.core.loop cimport Prox
 from skadmm.core.vectors cimport clip
+
+cnp.import_array()
 
 
 cdef class SeparableProx(Prox):
     """g(z) = sum(l1 |z| + l2 z^2 / 2) on lower <= z <= upper."""
 
     def __init__(self, l1, l2, lower, upper):
-        self.l1, self.l2, self.lower, self.upper = l1, l2, lower, upper
-        self.size = self.l1.shape[0]
-        if not self.size == self.l2.shape[0] == self.lower.shape[0] == self.upper.shape[0]:
-            raise ValueError("The weights and the bounds differ in size.")
+        self.size, self.arrays = len(l1), (l1, l2, lower, upper)
+        self.l1, self.l2 = doubles(l1, self.size), doubles(l2, self.size)
+        self.lower, self.upper = doubles(lower, self.size), doubles(upper, self.size)
 
     cdef int apply(self, double* point, double step) except -1 nogil:
         cdef int j
-        cdef const double* l1 = &self.l1[0]
-        cdef const double* l2 = &self.l2[0]
-        cdef const double* lower = &self.lower[0]
-        cdef const double* upper = &self.upper[0]
+        cdef const double* l1 = self.l1
+        cdef const double* l2 = self.l2
+        cdef const double* lower = self.lower
+        cdef const double* upper = self.upper
         for j in range(self.size):
             point[j] = clip(
                 shrink(point[j], step * l1[j]) / (1 + step * l2[j]), lower[j], upper[j]
@@ -48,12 +49,14 @@ cdef class SeparableProx(Prox):
             total += self.l2[j] * (end[j] - start[j]) * (end[j] + start[j]) / 2
         return total
 
-    def multiplier(self, const double[::1] z, const double[::1] gradient):
+    def multiplier(self, point, slope):
         """The p in dg(z) nearest to -gradient: ADMM's warm start, exact at a solution."""
         cdef int j
         cdef double ridge
-        result = np.empty(self.size)
-        cdef double[::1] p = result
+        result = new_doubles(self.size)
+        cdef const double* z = doubles(point, self.size)
+        cdef const double* gradient = doubles(slope, self.size)
+        cdef double* p = doubles(result, self.size)
         for j in range(self.size):
             ridge = self.l2[j] * z[j]
             p[j] = ridge + nearest_subgradient(
@@ -61,7 +64,7 @@ cdef class SeparableProx(Prox):
             )
         return result
 
-    def balance(self, const double[::1] z, const double[::1] p):
+    def balance(self, point, multiplier):
         """rms(dg) / rms(z) where z is not zero: the c that weighs z and p / c alike.
 
         Where a bound holds z the slope of g is unlimited, so p stands in for it.
@@ -69,6 +72,8 @@ cdef class SeparableProx(Prox):
         """
         cdef int j, pinned = 0, moving = 0
         cdef double slope, slopes = 0, sizes = 0
+        cdef const double* z = doubles(point, self.size)
+        cdef const double* p = doubles(multiplier, self.size)
         for j in range(self.size):
             slope = self.l1[j] + self.l2[j] * fabs(z[j])
             if z[j] <= self.lower[j] or z[j] >= self.upper[j]:

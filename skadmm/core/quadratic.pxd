@@ -1,17 +1,28 @@
 cdef class Quadratic:
     cdef readonly int size
     cdef readonly long n_products
-    cdef const double[::1] origin, slope
-    cdef double[::1] displacement
+    cdef object arrays
+    cdef const double* origin
+    cdef const double* slope
+    cdef const double* ridge
+    cdef const double* scale
+    cdef double* displacement
+    cdef double* unscaled
 
     cdef int multiply(self, const double* vector, double* out) except -1 nogil
+    cdef int multiply_unscaled(self, double* out) except -1 nogil
     cdef int gradient_at(self, const double* point, double* out) except -1 nogil
 
 
 cdef class GramQuadratic(Quadratic):
-    cdef double[:, ::1] gram
+    cdef object hessian
+    cdef const double* entries
+    cdef int stride
+
+    cdef void read_row(
+        self, Py_ssize_t row, const Py_ssize_t* columns, int count, double* out
+    ) noexcept nogil
 
 
 cdef class OperatorQuadratic(Quadratic):
-    cdef object product
-    cdef const double[::1] scale, ridge
+    cdef object product, argument

@@ -1,5 +1,6 @@
 """The Hessian of a loss on some columns of a matrix, as an operator or as a Gram matrix."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
@@ -9,77 +10,58 @@ import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.model import Curvature
-from skadmm.problem.gram_kernels import merge
+from skadmm.problem.gram_cache import GramCache
 from skadmm.problem.losses import Terms
 from skadmm.problem.matrix import Columns, Matrix
 
 # Nanoseconds of Python around one product, and around one block of a Gram matrix.
-PRODUCT_OVERHEAD, BLOCK_OVERHEAD = 1e4, 2e4
+PRODUCT_OVERHEAD, BLOCK_OVERHEAD = 3e3, 1e4
 # A row is light under this share of the mean curvature. Much more would slow Newton's method.
 LIGHT_ROW = 0.01
-
-
-class GramCache:
-    """The last Gram matrix under the matrix's own weights. The next one reuses its entries."""
-
-    def __init__(self, matrix: Matrix) -> None:
-        self.matrix = matrix
-        self.places = np.full(matrix.norms.size, -1)
-        self.columns = np.empty(0, dtype=np.intp)
-        self.last: Floats = np.empty((0, 0))
-
-    def share_missing(self, columns: Indices) -> float:
-        """The work left, as a share of that for the whole Gram matrix."""
-        return min(2 * np.count_nonzero(self.places[columns] < 0) / columns.size, 1.0)
-
-    def gram(self, columns: Indices) -> Floats:
-        places, weights = self.places[columns], self.matrix.weights
-        new = columns[places < 0]
-        if 2 * new.size >= columns.size:
-            self.last = self.matrix.gram(columns, weights)
-        elif new.size:
-            self.last = merge(self.last, places, self.matrix.cross(new, columns, weights))
-        else:
-            return merge(self.last, places, np.empty((0, columns.size)))
-        self.places[self.columns] = -1
-        self.places[columns], self.columns = np.arange(columns.size), columns
-        return self.last
+# A Gram matrix that takes fewer nanoseconds than this is made anew whenever the weights change.
+WORTH_MENDING = 1e5
 
 
 class SingleCurvature:
-    """For a loss with one output. A quadratic loss passes its cache."""
+    """For a loss with one output. The rows' weights may be off by a share `slack`."""
 
     def __init__(
-        self, matrix: Matrix, terms: Terms, columns: Indices, cap: int, cache: GramCache | None
+        self, cache: GramCache, weights: Floats, columns: Indices, slack: float
     ) -> None:
-        self.matrix, self.columns, self.cache = matrix, columns, cache
-        self.weights = terms.curvatures[0]
-        gram_cost, product_cost = matrix.costs(columns)
-        if cache is not None:
-            gram_cost *= cache.share_missing(columns)
-        self.gram_cost = gram_cost if columns.size <= cap else inf
+        self.matrix, self.cache, self.weights, self.columns = cache.matrix, cache, weights, columns
+        gram_cost, product_cost = self.matrix.costs(columns)
+        self.change, self.share = None, 1.0
+        if weights is cache.weights:
+            self.share = cache.share_of_work(columns, None)
+        elif slack and cache.slots.size and gram_cost > WORTH_MENDING:
+            self.change = cache.drift(weights, slack)
+            self.share = cache.share_of_work(columns, self.change)
+        self.gram_cost = gram_cost * self.share if columns.size <= cache.cap else inf
         self.product_cost = product_cost + PRODUCT_OVERHEAD
 
+    @property
+    def lineage(self) -> object:
+        return self.cache.lineage
+
     @cached_property
-    def block(self) -> Columns:
-        return self.matrix.select(self.columns)
+    def product(self) -> Callable[[Floats], Floats]:
+        return self.matrix.operator(self.columns, self.weights)
 
     def diagonal(self) -> Floats:
-        if self.cache is not None:
-            return self.matrix.norms[self.columns] ** 2
-        return self.block.squares(self.weights)
+        if self.weights is self.matrix.weights:
+            return self.matrix.own_squares(self.columns)
+        return self.matrix.select(self.columns).squares(self.weights)
 
     def gram(self) -> Floats:
-        if self.cache is not None:
-            return self.cache.gram(self.columns)
-        return self.matrix.gram(self.columns, self.weights)
-
-    def product(self, vector: Floats) -> Floats:
-        return self.block.transposed_times(self.weights * self.block.times(vector))
+        if self.share < 1:
+            return self.cache.mended(self.columns, self.weights, self.change)
+        return self.cache.renewed(self.columns, self.weights)
 
 
 class CoupledCurvature:
     """For the multinomial loss, whose Hessian in a row is diag(p) - p p'."""
+
+    lineage = None
 
     def __init__(self, matrix: Matrix, terms: Terms, variables: Indices, cap: int) -> None:
         assert terms.probabilities is not None
@@ -145,6 +127,8 @@ class CoupledCurvature:
 class SkimmedCurvature:
     """A Hessian from the rows that hold nearly all of it, and the diagonal of the others."""
 
+    lineage = None
+
     def __init__(self, main: CoupledCurvature, rest: Floats) -> None:
         self.main, self.rest = main, rest
         self.gram_cost, self.product_cost = main.gram_cost, main.product_cost
@@ -168,7 +152,7 @@ def coupled_curvature(matrix: Matrix, terms: Terms, variables: Indices, cap: int
     heavy = mass > LIGHT_ROW * mass.mean()
     rows = np.flatnonzero(heavy)
     if (part := matrix.of_rows(rows)) is None:
-        matrix.focus(np.unique(variables % matrix.norms.size))
+        matrix.focus(matrix.arrange(np.unique(variables % matrix.norms.size)))
         return CoupledCurvature(matrix, terms, variables, cap)
     some = replace(
         terms,

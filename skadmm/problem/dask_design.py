@@ -87,12 +87,14 @@ class DaskDesign(Design):
         sums = self.total(partial(_evaluate, self.recipe, coef))
         return Point(coef, float(sums[0]), float(sums[1]), sums[2:])
 
-    def curvature(self, point: Point, variables: Indices) -> "DaskCurvature":
+    def curvature(self, point: Point, variables: Indices, slack: float = 0.0) -> "DaskCurvature":
         return DaskCurvature(self, point.coef, variables)
 
 
 class DaskCurvature:
     """Every call is a pass. Workers keep no margins, so each finds them again from `coef`."""
+
+    lineage = None
 
     def __init__(self, design: DaskDesign, coef: Floats, variables: Indices) -> None:
         self.design, recipe, size, width = design, design.recipe, variables.size, design.norms.size
@@ -141,5 +143,4 @@ def _curvature(
     if not block.weights.any():
         return None
     design = recipe.design(block)
-    design.cache = None  # it would answer with the block's own norms
     return getattr(design.curvature(design.probe(coef), variables), operation)(*arguments)

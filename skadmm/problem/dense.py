@@ -1,14 +1,14 @@
 """A dense X, in float32 or float64 and in either memory order."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-from scipy.linalg.blas import dgemm, dgemv, dsyrk
+from scipy.linalg.blas import dgemm, dgemv
 
 from skadmm.core.arrays import Floats, Indices
-from skadmm.problem.dense_kernels import combine, gather, moments, refill
-from skadmm.problem.gram_kernels import mirror
+from skadmm.problem import dense_gram
+from skadmm.problem.dense_kernels import DenseLines, held_product, normal_product
 from skadmm.problem.matrix import (
     SMALLEST_MEMORY_CAP,
     Columns,
@@ -17,34 +17,35 @@ from skadmm.problem.matrix import (
     check_sizes,
     far_columns,
 )
+from skadmm.problem.slots import Slots
 
-# Rows go to BLAS in blocks of about this many entries, so that no whole copy of X is made.
-BLOCK_ENTRIES, FEWEST_BLOCK_ROWS = 2**18, 256
+# Columns are copied out if they hold under half of the bytes of X, or this few entries.
+FEW_ENTRIES = 2**19
+# The copies get room for this many times their number, as the next round may double them.
+GROWTH = 4
 # Nanoseconds per multiply-add in a Gram matrix, per entry gathered, and per entry of a product.
-GRAM_COST, GATHER_COST, PRODUCT_COST = 0.08, 2.0, 0.55
+GRAM_COST, GATHER_COST, PRODUCT_COST = 0.05, 0.7, 0.4
 # A product costs less if its matrix stays in the cache.
-CACHED_ENTRIES, CACHED_COST = 10**6, 0.25
+CACHED_ENTRIES, CACHED_COST = 10**6, 0.15
 # Picking out a support beats BLAS on all columns while it is under this share of them.
 SPARSE_SHARE = 0.15
-# X'X can stand in for the Gram matrix of this share of the columns, if no mean is further from
-# zero than this many spreads: the subtraction then costs under two digits.
-WHOLE_SHARE, NEAR_MEAN = 0.9, 4.0
 
 
 class DenseMatrix(Matrix):
     def __init__(self, X: Floats, weights: Floats) -> None:
-        if not (X.flags.c_contiguous or X.flags.f_contiguous):
-            X = np.ascontiguousarray(X)
-        self.by_rows = not X.flags.f_contiguous
-        self.lines = X if self.by_rows else X.T
+        self.lines, self.by_rows = lines_of(X)
         self.n_rows, self.n_bytes, self.weights = X.shape[0], X.nbytes, weights
         self.shifts, self.norms = np.zeros(X.shape[1] + 1), np.ones(X.shape[1] + 1)
         self.means, self.shifts[-1] = self.shifts[:-1], -1
-        self.suits_blas, self.lasts = X.dtype == np.float64, True
+        self.centred = DenseLines(self.lines, self.by_rows, self.shifts)
+        self.suits_blas = X.dtype == np.float64
+        self.most_kept = max(self.n_bytes // 16, FEW_ENTRIES) // self.n_rows
+        self._forget()
+
+    def _forget(self) -> None:
         # The working set's columns, each contiguous. Rounds change few of them.
-        self.kept: Indices = np.empty(0, dtype=np.intp)
-        self.block: Floats = np.empty((0, self.n_rows))
-        self.places = np.full(self.norms.size, -1)
+        self.kept = Slots(self.norms.size)
+        self.store = self.block = np.empty((0, self.n_rows))
 
     def assume(self, means: Floats) -> None:
         self.means[:], self.lasts = means, False
@@ -52,90 +53,82 @@ class DenseMatrix(Matrix):
     def measure(self, centre: bool) -> None:
         X, weights = self.lines if self.by_rows else self.lines.T, self.weights
         # Moments about a row of X keep their digits, and are exactly zero for a constant column.
-        pivot = X[weights.argmax()].astype(np.float64) if centre else np.zeros(X.shape[1])
-        sums, squares = moments(self.lines, self.by_rows, pivot, weights, True)
+        if centre:
+            self.means[:] = X[weights.argmax()]
+        sums, squares = (part[:-1] for part in self.centred.moments(weights, True))
         if not np.isfinite(squares.max()):
             check_finite("X", X)
         check_sizes(sums, squares)
         if centre:
-            self.means += pivot + sums
+            self.means += sums
             squares = np.maximum(squares - sums * sums, 0)
-        self.sums_left = 0.0 if centre else sums  # weights @ (X - means)
         norms = np.sqrt(squares, out=self.norms[:-1])
         self.suits_blas &= not far_columns(self.means, norms).any()
 
     def times(self, coef: Floats) -> Floats:
-        share = SPARSE_SHARE if len(coef) == 1 else SPARSE_SHARE / 4
+        members = self.kept.members
+        single = members.size and len(coef) == 1
+        if single and (margins := held_product(self.block, members, coef[0])) is not None:
+            return margins[None]
         count = np.count_nonzero(coef != 0)
-        if self.kept.size and np.count_nonzero(part := coef.take(self.kept, axis=1)) == count:
+        if members.size and np.count_nonzero(part := coef.take(members, axis=1)) == count:
             return _multiply(self.block, part, along_lines=False)
+        share = SPARSE_SHARE if len(coef) == 1 else SPARSE_SHARE / 4
         if count <= share * coef.size or not self.suits_blas:
-            out: Floats = np.empty((len(coef), self.n_rows))
-            for k, row in enumerate(coef):
-                out[k] = combine(self.lines, self.by_rows, self.shifts, row)
-            return out
+            return np.array([self.centred.combine(row) for row in coef])
         out = _multiply(self.lines, coef[:, :-1], along_lines=self.by_rows)
         out -= np.einsum("kj,j->k", coef, self.shifts)[:, None]
         return out
 
     def transposed_times(self, values: Floats) -> Floats:
+        if not self.suits_blas:
+            rows = np.ascontiguousarray(values)
+            return np.array([self.centred.moments(row, False)[0] for row in rows])
+        if len(values) == 1:
+            return self.centred.transposed_times(values[0])[None]
         out = values.sum(axis=1)[:, None] * -self.shifts
-        if self.suits_blas:
-            out[:, :-1] += _multiply(self.lines, values, along_lines=not self.by_rows)
-        else:
-            for k, row in enumerate(values):
-                out[k, :-1] = moments(self.lines, self.by_rows, self.shifts, row, False)[0]
+        out[:, :-1] += _multiply(self.lines, values, along_lines=not self.by_rows)
         return out
 
     def squares(self, weights: Floats) -> Floats:
-        squares = moments(self.lines, self.by_rows, self.shifts, weights, True)[1]
-        return np.append(squares, weights.sum())
+        return self.centred.moments(weights, True)[1]
+
+    def arrange(self, columns: Indices) -> Indices:
+        return self.kept.arrange(columns)
 
     def focus(self, columns: Indices) -> None:
-        if not (self.lasts and self._is_small(columns)):
+        if not self.lasts:
             return
-        places = self.places[columns]
-        if places.size != self.kept.size or places.min() < 0:
-            self.block = refill(self.lines, self.by_rows, self.shifts, columns, self.block, places)
-            self.places[self.kept] = -1
-            self.places[columns], self.kept = np.arange(columns.size), columns
+        if columns.size > self.most_kept:
+            return self._forget()
+        old = self.store
+        if columns.size > len(old):
+            height = min(GROWTH * columns.size, self.most_kept, self.norms.size)
+            self.store = np.empty((height, self.n_rows))
+        self.centred.refill(columns, self.kept.adopt(columns), old, self.store)
+        self.block = self.store[: columns.size]
 
     def gram(self, columns: Indices, weights: Floats) -> Floats:
-        if weights is self.weights and self._suits_whole_gram(columns):
-            return self._whole_gram()[np.ix_(columns, columns)]
-        out, source = np.zeros((columns.size, columns.size)), self._source(columns)
-        for block in source.blocks(np.sqrt(weights), columns.size):
-            dsyrk(1.0, block.T, 1.0, out.T, trans=not source.by_rows, overwrite_c=True)
-        mirror(out)
-        return out
-
-    def _suits_whole_gram(self, columns: Indices) -> bool:
-        """Whether X'X, centred afterwards, is as exact as gathering the columns and cheaper."""
-        return (
-            self.suits_blas
-            and columns.size >= WHOLE_SHARE * self.means.size
-            and bool((np.abs(self.means) <= NEAR_MEAN * self.norms[:-1]).all())
-            and self.weights.min() == self.weights.max()
-        )
-
-    def _whole_gram(self) -> Floats:
-        out = np.zeros((self.norms.size, self.norms.size))
-        out[:-1, :-1] = dsyrk(self.weights[0], self.lines.T, trans=not self.by_rows).T
-        out[:-1, :-1] -= self.means[:, None] * self.means
-        out[-1, :-1], out[-1, -1] = self.sums_left, 1
-        mirror(out)
-        return out
+        return dense_gram.gram(*self._source(columns), weights)
 
     def cross(self, left: Indices, right: Indices, weights: Floats) -> Floats:
-        out, width = np.zeros((left.size, right.size)), left.size + right.size
-        lefts, rights = self._source(left), self._source(right)
-        for a, b in zip(lefts.blocks(weights, width), rights.blocks(np.ones(self.n_rows), width)):
-            dgemm(1.0, b.T, a.T, 1.0, out.T, not rights.by_rows, lefts.by_rows, overwrite_c=True)
-        return out
+        if right is self.kept.members and 2 * left.size < right.size:
+            places = self.kept.places.take(left)
+            if places.min() >= 0:
+                weighted = self.block.take(places, axis=0)
+                weighted *= weights
+                return dgemm(1.0, self.block.T, weighted.T, trans_a=True).T
+        lines, both = self._source(np.concatenate([left, right]))
+        return dense_gram.cross(lines, both[: left.size], both[left.size :], weights)
+
+    def operator(self, columns: Indices, weights: Floats) -> Callable[[Floats], Floats]:
+        if columns is self.kept.members:
+            return partial(normal_product, self.block, weights)
+        return super().operator(columns, weights)
 
     def costs(self, columns: Indices) -> tuple[float, float]:
         entries = self.n_rows * columns.size
-        read = entries if self._is_small(columns) else self.lines.size
+        read = entries if columns.size <= self.most_kept else self.lines.size
         product = 2 * read * (CACHED_COST if read < CACHED_ENTRIES else PRODUCT_COST)
         return entries * (GATHER_COST + GRAM_COST * columns.size / 2), product
 
@@ -151,50 +144,40 @@ class DenseMatrix(Matrix):
             or not self.lasts
         ):
             return None
-        self.places[self.kept] = -1  # the rows take the kept columns' share of memory
-        self.kept, self.block = self.kept[:0], np.empty((0, self.n_rows))
+        self._forget()  # the rows take the kept columns' share of memory
         X = self.lines[rows] if self.by_rows else self.lines.take(rows, axis=1).T
         part = DenseMatrix(X, self.weights[rows])
-        part.shifts, part.suits_blas = self.shifts, self.suits_blas
+        part.means[:], part.suits_blas = self.means, self.suits_blas
         return part
 
     def select(self, columns: Indices) -> Columns:
-        source = self._source(columns)
-        if source.lines is self.block:
-            block = self.block if columns.size == self.kept.size else self.block[source.columns]
-        elif self._is_small(columns):
-            block = refill(*source, self.block, self.places[columns])
+        if columns is self.kept.members:
+            block = self.block
+        elif columns.size <= self.most_kept:
+            block = np.empty((columns.size, self.n_rows))
+            self.centred.refill(columns, self.kept.places[columns], self.store, block)
         else:
             return super().select(columns)
         return Columns(
             lambda vector: dgemv(1.0, block.T, vector),
             lambda values: dgemv(1.0, block.T, values, trans=True),
-            lambda weights: moments(block, False, np.zeros(columns.size), weights, True)[1],
+            lambda weights: _as_lines(block).moments(weights, True)[1][:-1],
         )
 
-    def _is_small(self, columns: Indices) -> bool:
-        """Whether two copies of the columns, an old and a new, take no more memory than X."""
-        return 8 * self.n_rows * columns.size <= max(self.n_bytes / 2, 8 * BLOCK_ENTRIES)
-
-    def _source(self, columns: Indices) -> "_Source":
-        places = self.places[columns]
-        if places.min() < 0:
-            return _Source(self.lines, self.by_rows, self.shifts, columns)
-        return _Source(self.block, False, np.zeros(self.kept.size), places)
+    def _source(self, columns: Indices) -> tuple[DenseLines, Indices]:
+        """Where the columns are best read, and their numbers there."""
+        if columns is not self.kept.members and self.kept.count_missing(columns):
+            return self.centred, columns
+        return _as_lines(self.block), self.kept.places.take(columns)
 
 
-class _Source(NamedTuple):
-    """Where some columns can be read, as the kernels' arguments."""
+def lines_of(X: Floats) -> tuple[Floats, bool]:
+    """X or its transpose, whichever is C-contiguous, and whether that is X."""
+    return (X.T, False) if X.flags.f_contiguous else (np.ascontiguousarray(X), True)
 
-    lines: Floats
-    by_rows: bool
-    shifts: Floats
-    columns: Indices
 
-    def blocks(self, factors: Floats, width: int) -> Iterator[Floats]:
-        height = max(BLOCK_ENTRIES // width, FEWEST_BLOCK_ROWS)
-        for start in range(0, factors.size, height):
-            yield gather(*self, start, factors[start : start + height])
+def _as_lines(block: Floats) -> DenseLines:
+    return DenseLines(block, False, np.zeros(len(block) + 1))
 
 
 def _multiply(lines: Floats, vectors: Floats, along_lines: bool) -> Floats:

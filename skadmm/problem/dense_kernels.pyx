@@ -1,13 +1,13 @@
-"""Passes over a dense X that centre it and widen it to float64 on the fly.
+"""Passes over a dense X that centre it and widen it to float64 on the fly."""
 
-`lines` is X if `by_rows`, else X.T, and is C-contiguous. A column index one past the last
-stands for a column of zeros.
-"""
-
-import numpy as np
-
+cimport numpy as cnp
 from cython cimport floating
-from libc.string cimport memcpy
+from scipy.linalg.cython_blas cimport dgemv
+
+from skadmm.core.buffers cimport checked, doubles, integers, new_doubles, new_integers, new_zeros
+from skadmm.core.vectors cimport copy, find_nonzero, total_of
+
+cnp.import_array()
 
 cdef enum:
     TILE = 16  # rows transposed together, so that each column is written a cache line at a time
@@ -28,128 +28,239 @@ cdef extern from "dense_sums.h" nogil:
     )
 
 
-def moments(
-    const floating[:, ::1] lines, bint by_rows, const double[::1] shifts,
-    const double[::1] weights, bint squares,
-):
-    """weights @ (X - shifts), and weights @ (X - shifts)**2 if `squares`."""
-    cdef Py_ssize_t count = lines.shape[0], length = lines.shape[1]
-    result = np.zeros((2, length if by_rows else count))
-    cdef double[:, ::1] out = result
-    cdef double* first = &out[0, 0]
-    cdef double* second = &out[1, 0] if squares else NULL
-    cdef const floating* x = &lines[0, 0]
-    with nogil:
-        if floating is float:
-            if by_rows:
-                sum_rows_f32(x, count, length, &shifts[0], &weights[0], first, second)
+cdef class DenseLines:
+    """A = [X, 0] - shifts. `lines` is X if `by_rows`, else X.T, and is C-contiguous."""
+
+    def __init__(self, cnp.ndarray lines not None, bint by_rows, shifts):
+        self.arrays, self.by_rows = (lines, shifts), by_rows
+        self.n_rows, self.n_columns = lines.shape[1 - by_rows], lines.shape[by_rows]
+        self.single = cnp.PyArray_TYPE(lines) == cnp.NPY_FLOAT
+        self.values = checked(lines, cnp.NPY_FLOAT if self.single else cnp.NPY_DOUBLE, 0)
+        self.shifts = doubles(shifts, self.n_columns + 1)
+
+    def moments(self, row_weights, bint squared):
+        """weights @ A, and weights @ A**2 if `squared`."""
+        cdef Py_ssize_t n = self.n_rows, p = self.n_columns
+        sums, squares = new_zeros(p + 1), new_zeros(p + 1) if squared else None
+        cdef const double* weights = doubles(row_weights, n)
+        cdef const double* shifts = self.shifts
+        cdef double* first = doubles(sums, 0)
+        cdef double* second = doubles(squares, 0) if squared else NULL
+        with nogil:
+            if self.single and self.by_rows:
+                sum_rows_f32(<const float*> self.values, n, p, shifts, weights, first, second)
+            elif self.single:
+                sum_columns_f32(<const float*> self.values, p, n, shifts, weights, first, second)
+            elif self.by_rows:
+                sum_rows_f64(<const double*> self.values, n, p, shifts, weights, first, second)
             else:
-                sum_columns_f32(x, count, length, &shifts[0], &weights[0], first, second)
-        elif by_rows:
-            sum_rows_f64(x, count, length, &shifts[0], &weights[0], first, second)
-        else:
-            sum_columns_f64(x, count, length, &shifts[0], &weights[0], first, second)
-    return result
+                sum_columns_f64(<const double*> self.values, p, n, shifts, weights, first, second)
+            first[p] = -shifts[p] * total_of(n, weights)
+            if squared:
+                second[p] = -shifts[p] * first[p]
+        return sums, squares
 
+    def transposed_times(self, vector):
+        """vector @ A by BLAS, which needs float64 and means that are safe to subtract after."""
+        if self.single:
+            raise TypeError("BLAS needs X in float64.")
+        cdef int one = 1, n = self.n_rows, p = self.n_columns
+        cdef Py_ssize_t j
+        result = new_doubles(p + 1)
+        cdef double* values = doubles(vector, n)
+        cdef double* out = doubles(result, 0)
+        cdef double* x = <double*> self.values
+        cdef const double* shifts = self.shifts
+        cdef double unit = 1, total = -total_of(n, values)
+        with nogil:
+            for j in range(p + 1):
+                out[j] = total * shifts[j]
+            if self.by_rows:
+                dgemv("N", &p, &n, &unit, x, &p, values, &one, &unit, out, &one)
+            else:
+                dgemv("T", &n, &p, &unit, x, &n, values, &one, &unit, out, &one)
+        return result
 
-def combine(
-    const floating[:, ::1] lines, bint by_rows, const double[::1] shifts, const double[::1] coef
-):
-    """(X - shifts) @ coef, reading only the columns whose coefficient is not zero."""
-    cdef Py_ssize_t i, j, k, count = 0
-    cdef Py_ssize_t n_rows = lines.shape[0 if by_rows else 1]
-    cdef Py_ssize_t n_columns = lines.shape[1 if by_rows else 0]
-    cdef double total, shift, factor
-    cdef double offset = -shifts[n_columns] * coef[n_columns] if coef.shape[0] > n_columns else 0
-    cdef Py_ssize_t[::1] support = np.empty(n_columns, dtype=np.intp)
-    result = np.empty(n_rows)
-    cdef double[::1] out = result
-    with nogil:
-        for j in range(n_columns):
-            support[count] = j
-            count += coef[j] != 0
-        if by_rows:
-            for i in range(n_rows):
-                total = offset
-                for k in range(count):
-                    j = support[k]
-                    total += (lines[i, j] - shifts[j]) * coef[j]
-                out[i] = total
-        else:
-            out[:] = offset
+    def combine(self, coefficients):
+        """A @ coefficients, reading only the columns whose coefficient is not zero."""
+        cdef Py_ssize_t i, count, p = self.n_columns
+        result, found = new_doubles(self.n_rows), new_integers(p)
+        cdef const double* coef = doubles(coefficients, p + 1)
+        cdef Py_ssize_t* support = integers(found, 0)
+        cdef double* out = doubles(result, 0)
+        with nogil:
+            count = find_nonzero(p, coef, support)
+            for i in range(self.n_rows):
+                out[i] = -self.shifts[p] * coef[p]
+            if self.single:
+                add_columns(self, <const float*> self.values, support, count, coef, out)
+            else:
+                add_columns(self, <const double*> self.values, support, count, coef, out)
+        return result
+
+    def refill(self, variables, sources, old, new):
+        """Make new[k] column variables[k]: from old[sources[k]], or from A if that is -1."""
+        cdef Py_ssize_t i, k, n_missing = 0, count = len(variables), n = self.n_rows
+        scratch = new_integers(count)
+        cdef const Py_ssize_t* columns = integers(variables, count)
+        cdef const Py_ssize_t* source = integers(sources, count)
+        cdef Py_ssize_t* missing = integers(scratch, 0)
+        cdef const double* before = doubles(old, 0)
+        cdef double* out = doubles(new, count * n)
+        with nogil:
             for k in range(count):
-                j = support[k]
-                shift, factor = shifts[j], coef[j]
-                for i in range(n_rows):
-                    out[i] += (lines[j, i] - shift) * factor
-    return result
-
-
-def gather(
-    const floating[:, ::1] lines, bint by_rows, const double[::1] shifts,
-    const Py_ssize_t[::1] columns, Py_ssize_t start, const double[::1] factors,
-):
-    """factors[:, None] * (X - shifts)[start : start + len(factors), columns], laid out as lines.
-
-    The columns are in increasing order.
-    """
-    cdef Py_ssize_t i, j, k, n_rows = factors.shape[0], count = columns.shape[0]
-    cdef Py_ssize_t n_columns = lines.shape[1 if by_rows else 0]
-    cdef Py_ssize_t stored = count - (columns[count - 1] == n_columns)
-    cdef double shift
-    result = np.empty((n_rows, count) if by_rows else (count, n_rows))
-    cdef double[:, ::1] out = result
-    with nogil:
-        if by_rows:
-            for i in range(n_rows):
-                for k in range(stored):
-                    j = columns[k]
-                    out[i, k] = (lines[start + i, j] - shifts[j]) * factors[i]
-                if stored < count:
-                    out[i, stored] = -shifts[n_columns] * factors[i]
-        else:
-            for k in range(stored):
-                j = columns[k]
-                shift = shifts[j]
-                for i in range(n_rows):
-                    out[k, i] = (lines[j, start + i] - shift) * factors[i]
-            if stored < count:
-                for i in range(n_rows):
-                    out[stored, i] = -shifts[n_columns] * factors[i]
-    return result
-
-
-def refill(
-    const floating[:, ::1] lines, bint by_rows, const double[::1] shifts,
-    const Py_ssize_t[::1] columns, const double[:, ::1] old, const Py_ssize_t[::1] places,
-):
-    """(X - shifts)[:, columns].T, with column k copied from old[places[k]] unless that is -1."""
-    cdef Py_ssize_t i, j, k, new, tile, n_new = 0
-    cdef Py_ssize_t n_rows = lines.shape[0 if by_rows else 1]
-    cdef Py_ssize_t n_columns = lines.shape[1 if by_rows else 0]
-    cdef Py_ssize_t[::1] missing = np.empty(columns.shape[0], dtype=np.intp)
-    cdef double shift
-    result = np.empty((columns.shape[0], n_rows))
-    cdef double[:, ::1] out = result
-    with nogil:
-        for k in range(columns.shape[0]):
-            j = columns[k]
-            shift = shifts[j]
-            if places[k] >= 0:
-                memcpy(&out[k, 0], &old[places[k], 0], n_rows * sizeof(double))
-            elif j == n_columns:
-                out[k, :] = -shift
-            elif by_rows:
-                missing[n_new] = k
-                n_new += 1
+                if source[k] >= 0:
+                    if before + source[k] * n != out + k * n:
+                        copy(n, before + source[k] * n, out + k * n)
+                elif columns[k] == self.n_columns:
+                    for i in range(n):
+                        out[k * n + i] = -self.shifts[self.n_columns]
+                else:
+                    missing[n_missing] = k
+                    n_missing += 1
+            if self.single:
+                read_columns(self, <const float*> self.values, columns, missing, n_missing, out)
             else:
-                for i in range(n_rows):
-                    out[k, i] = lines[j, i] - shift
-        for tile in range(n_rows // TILE + 1):
-            for new in range(n_new):
-                k = missing[new]
+                read_columns(self, <const double*> self.values, columns, missing, n_missing, out)
+
+    cdef void gather(
+        self, const Py_ssize_t* columns, Py_ssize_t n_columns, const Py_ssize_t* rows,
+        const double* factors, Py_ssize_t n_rows, double* out, Py_ssize_t stride,
+    ) noexcept nogil:
+        """out = factors[:, None] * A[np.ix_(rows, columns)], in lines `stride` apart."""
+        cdef Py_ssize_t i, k, first = 0
+        cdef Py_ssize_t row_step = stride if self.by_rows else 1
+        cdef Py_ssize_t column_step = 1 if self.by_rows else stride
+        for k in range(n_columns + 1):
+            if k < n_columns and columns[k] != self.n_columns:
+                continue
+            if self.single:
+                read_block(
+                    self, <const float*> self.values, columns + first, k - first, rows, factors,
+                    n_rows, out + first * column_step, stride,
+                )
+            else:
+                read_block(
+                    self, <const double*> self.values, columns + first, k - first, rows, factors,
+                    n_rows, out + first * column_step, stride,
+                )
+            for i in range(n_rows if k < n_columns else 0):
+                out[i * row_step + k * column_step] = -self.shifts[self.n_columns] * factors[i]
+            first = k + 1
+
+
+cdef void add_columns(
+    DenseLines A, const floating* x, const Py_ssize_t* columns, Py_ssize_t count,
+    const double* coef, double* out,
+) noexcept nogil:
+    cdef Py_ssize_t i, j, k, n = A.n_rows, p = A.n_columns
+    cdef const double* shifts = A.shifts
+    cdef double total, shift, factor
+    if A.by_rows:
+        for i in range(n):
+            total = 0
+            for k in range(count):
                 j = columns[k]
-                shift = shifts[j]
-                for i in range(tile * TILE, min((tile + 1) * TILE, n_rows)):
-                    out[k, i] = lines[i, j] - shift
+                total += (x[i * p + j] - shifts[j]) * coef[j]
+            out[i] += total
+    else:
+        for k in range(count):
+            j = columns[k]
+            shift, factor = shifts[j], coef[j]
+            for i in range(n):
+                out[i] += (x[j * n + i] - shift) * factor
+
+
+cdef void read_columns(
+    DenseLines A, const floating* x, const Py_ssize_t* columns, const Py_ssize_t* places,
+    Py_ssize_t count, double* out,
+) noexcept nogil:
+    cdef Py_ssize_t i, j, k, top = 0, n = A.n_rows, p = A.n_columns
+    cdef Py_ssize_t height = TILE if A.by_rows else n
+    cdef double shift
+    cdef double* target
+    while top < n:
+        for k in range(count):
+            j, target = columns[places[k]], out + places[k] * n
+            shift = A.shifts[j]
+            if A.by_rows:
+                for i in range(top, min(top + height, n)):
+                    target[i] = x[i * p + j] - shift
+            else:
+                for i in range(n):
+                    target[i] = x[j * n + i] - shift
+        top += height
+
+
+cdef void read_block(
+    DenseLines A, const floating* x, const Py_ssize_t* columns, Py_ssize_t n_columns,
+    const Py_ssize_t* rows, const double* factors, Py_ssize_t n_rows, double* out,
+    Py_ssize_t stride,
+) noexcept nogil:
+    cdef Py_ssize_t i, k
+    cdef const double* shifts = A.shifts
+    cdef const floating* line
+    cdef double factor, shift
+    cdef bint leading = True  # runs of neighbours need no index, and so vectorise
+    cdef bint adjacent = rows[n_rows - 1] - rows[0] < n_rows
+    if A.by_rows:
+        for k in range(n_columns):
+            leading &= columns[k] == k
+        for i in range(n_rows):
+            line, factor = x + rows[i] * A.n_columns, factors[i]
+            if leading:
+                for k in range(n_columns):
+                    out[i * stride + k] = (line[k] - shifts[k]) * factor
+            else:
+                for k in range(n_columns):
+                    out[i * stride + k] = (line[columns[k]] - shifts[columns[k]]) * factor
+        return
+    for k in range(n_columns):
+        line, shift = x + columns[k] * A.n_rows, shifts[columns[k]]
+        if adjacent:
+            line += rows[0]
+            for i in range(n_rows):
+                out[k * stride + i] = (line[i] - shift) * factors[i]
+        else:
+            for i in range(n_rows):
+                out[k * stride + i] = (line[rows[i]] - shift) * factors[i]
+
+
+def held_product(block, members, coefficients):
+    """coefficients[members] @ block, or None if another coefficient is not zero."""
+    cdef int one = 1, count = len(members), n = (<cnp.ndarray?> block).shape[1]
+    cdef Py_ssize_t k, held = 0, size = len(coefficients)
+    result, picked, found = new_doubles(n), new_doubles(count), new_integers(size)
+    cdef const double* coef = doubles(coefficients, size)
+    cdef const Py_ssize_t* columns = integers(members, count)
+    cdef double* lines = doubles(block, <Py_ssize_t> count * n)
+    cdef double* part = doubles(picked, 0)
+    cdef double* out = doubles(result, 0)
+    cdef double unit = 1, zero = 0
+    for k in range(count):
+        part[k] = coef[columns[k]]
+        held += part[k] != 0
+    if held != find_nonzero(size, coef, integers(found, 0)):
+        return None
+    with nogil:
+        dgemv("N", &n, &count, &unit, lines, &n, part, &one, &zero, out, &one)
+    return result
+
+
+def normal_product(block, row_weights, vector):
+    """block @ (row_weights * (vector @ block))"""
+    cdef int one = 1, count = len(vector), n = len(row_weights)
+    cdef Py_ssize_t i
+    result, scratch = new_doubles(count), new_doubles(n)
+    cdef double* lines = doubles(block, <Py_ssize_t> count * n)
+    cdef const double* weights = doubles(row_weights, n)
+    cdef double* coef = doubles(vector, count)
+    cdef double* margins = doubles(scratch, 0)
+    cdef double* out = doubles(result, 0)
+    cdef double unit = 1, zero = 0
+    with nogil:
+        dgemv("N", &n, &count, &unit, lines, &n, coef, &one, &zero, margins, &one)
+        for i in range(n):
+            margins[i] *= weights[i]
+        dgemv("T", &n, &count, &unit, lines, &n, margins, &one, &zero, out, &one)
     return result

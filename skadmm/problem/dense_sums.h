@@ -1,24 +1,15 @@
 /* Weighted sums of x - shift, and of its square unless `second` is NULL, for every column.
  *
- * These are in C for two things that Cython cannot say: that the arrays do not overlap, and that
- * an AVX2 copy should be chosen at load time where the processor has it.
+ * These are in C because Cython cannot say that the arrays do not overlap.
  */
 
-#include <Python.h>
-
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-#define WIDEST __attribute__((target_clones("avx2", "default")))
-#define AS_A_LOOP _Pragma("GCC unroll 1") /* GCC does not vectorise it once unrolled */
-#else
-#define WIDEST
-#define AS_A_LOOP
-#endif
+#include "widest.h"
 
 /* Independent partial sums, which the compiler may vectorise without reordering any. */
 #define LANES 8
 
 #define DEFINE_SUMS(suffix, real)                                                                \
-    WIDEST static void sum_rows_##suffix(                                                        \
+    static widest_void sum_rows_##suffix(                                                        \
         const real *__restrict x, Py_ssize_t count, Py_ssize_t length,                           \
         const double *__restrict shifts, const double *__restrict weights,                       \
         double *__restrict first, double *__restrict second)                                     \
@@ -41,7 +32,7 @@
         }                                                                                        \
     }                                                                                            \
                                                                                                  \
-    WIDEST static void sum_columns_##suffix(                                                     \
+    static widest_void sum_columns_##suffix(                                                     \
         const real *__restrict x, Py_ssize_t count, Py_ssize_t length,                           \
         const double *__restrict shifts, const double *__restrict weights,                       \
         double *__restrict first, double *__restrict second)                                     \

@@ -40,8 +40,12 @@ class Design(ABC):
     def evaluate(self, coef: Floats) -> Point: ...
 
     @abstractmethod
-    def curvature(self, point: Point, variables: Indices) -> Curvature:
-        """The Hessian at `point` on the sorted `variables`."""
+    def curvature(self, point: Point, variables: Indices, slack: float = 0.0) -> Curvature:
+        """The Hessian at `point`, to within a share `slack`, on sorted or arranged variables."""
+
+    def arrange(self, variables: Indices) -> Indices:
+        """The sorted variables of a new round, in the order that reuses most of the last one."""
+        return variables
 
     def probe(self, coef: Floats) -> Point:
         """As `evaluate`, but the gradient may be left for `complete`."""

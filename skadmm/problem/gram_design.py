@@ -5,6 +5,7 @@ from scipy.linalg.blas import dsymv
 
 from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.problem.design import Design, Point
+from skadmm.problem.gram_kernels import principal
 
 
 class GramDesign(Design):
@@ -15,7 +16,7 @@ class GramDesign(Design):
     def __init__(
         self, gram: Floats, moments: Floats, square: float, means: Floats, offset: float
     ) -> None:
-        self.matrix, self.moments, self.square = gram, moments, square
+        self.matrix, self.moments, self.square = np.ascontiguousarray(gram), moments, square
         self.means, self.norms = means, np.sqrt(np.maximum(gram.diagonal(), 0))
         self.prior, self.unit = np.array([offset]), square**0.5
 
@@ -24,8 +25,8 @@ class GramDesign(Design):
         loss = max(self.square + inner(coef, gradient - self.moments), 0.0) / 2
         return Point(coef, loss, loss, gradient)
 
-    def curvature(self, point: Point, variables: Indices) -> "KnownCurvature":
-        return KnownCurvature(self.matrix.take(variables, axis=0).take(variables, axis=1))
+    def curvature(self, point: Point, variables: Indices, slack: float = 0.0) -> "KnownCurvature":
+        return KnownCurvature(principal(self.matrix, variables), self)
 
 
 class KnownCurvature:
@@ -33,11 +34,11 @@ class KnownCurvature:
 
     gram_cost, product_cost = 0.0, float("inf")
 
-    def __init__(self, matrix: Floats) -> None:
-        self.matrix = matrix
+    def __init__(self, matrix: Floats, lineage: object) -> None:
+        self.matrix, self.lineage = matrix, lineage
 
     def diagonal(self) -> Floats:
-        return self.matrix.diagonal()
+        return self.matrix.diagonal().copy()
 
     def gram(self) -> Floats:
         return self.matrix

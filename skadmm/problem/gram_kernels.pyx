@@ -1,44 +1,91 @@
 """Assembly of symmetric matrices, where NumPy's fancy indexing is several times slower."""
 
-import numpy as np
+cimport numpy as cnp
+
+from skadmm.core.buffers cimport doubles, integers, new_table
+from skadmm.core.vectors cimport copy
+
+cnp.import_array()
 
 cdef enum:
     TILE = 32  # a tile and its mirror image stay in the first-level cache
 
 
-def mirror(double[:, ::1] gram):
+def mirror(gram):
     """Copy the lower triangle to the upper one."""
-    cdef Py_ssize_t i, j, top, left, size = gram.shape[0]
+    cdef Py_ssize_t i, j, top, left, size = len(gram)
+    cdef double* entries = doubles(gram, size * size)
+    with nogil:
+        for top in range(size // TILE + 1):
+            for left in range(top + 1):
+                for j in range(left * TILE, min((left + 1) * TILE, size)):
+                    for i in range(max(top * TILE, j + 1), min((top + 1) * TILE, size)):
+                        entries[j * size + i] = entries[i * size + j]
+
+
+def centre_half(half, shifts, sums):
+    """half += half.T - outer(shifts, sums) - outer(sums, shifts)"""
+    cdef Py_ssize_t i, j, top, left, size = len(half)
+    cdef double* entries = doubles(half, size * size)
+    cdef const double* a = doubles(shifts, size)
+    cdef const double* b = doubles(sums, size)
+    cdef double entry
     with nogil:
         for top in range(size // TILE + 1):
             for left in range(top + 1):
                 for i in range(top * TILE, min((top + 1) * TILE, size)):
-                    for j in range(left * TILE, min((left + 1) * TILE, i)):
-                        gram[j, i] = gram[i, j]
+                    for j in range(left * TILE, min((left + 1) * TILE, i + 1)):
+                        entry = entries[i * size + j] + entries[j * size + i]
+                        entry -= a[i] * b[j] + b[i] * a[j]
+                        entries[i * size + j] = entries[j * size + i] = entry
 
 
-def merge(const double[:, ::1] old, const Py_ssize_t[::1] places, const double[:, ::1] new_rows):
-    """The symmetric matrix whose variable i is old's places[i], or the next new row if that is -1.
-
-    Each of `new_rows` is a whole row of the result.
-    """
-    cdef Py_ssize_t i, j, n_new = 0, n_kept = 0, size = places.shape[0]
-    cdef Py_ssize_t[:, ::1] split = np.empty((2, size), dtype=np.intp)
-    result = np.empty((size, size))
-    cdef double[:, ::1] out = result
-    with nogil:
-        for i in range(size):
-            if places[i] < 0:
-                out[i, :] = new_rows[n_new, :]
-                split[0, n_new] = i
-                n_new += 1
-            else:
-                split[1, n_kept] = i
-                n_kept += 1
-        for i in range(size):
-            if places[i] >= 0:
-                for j in range(n_kept):
-                    out[i, split[1, j]] = old[places[i], places[split[1, j]]]
-                for j in range(n_new):
-                    out[i, split[0, j]] = new_rows[j, i]
+def principal(gram, variables):
+    """gram[np.ix_(variables, variables)]"""
+    cdef Py_ssize_t i, j, size = len(variables), stride = len(gram)
+    result = new_table(size, size)
+    cdef const double* entries = doubles(gram, stride * stride)
+    cdef const Py_ssize_t* which = integers(variables, size)
+    cdef double* out = doubles(result, 0)
+    for i in range(size):
+        for j in range(size):
+            out[i * size + j] = entries[which[i] * stride + which[j]]
     return result
+
+
+def rearrange(old, new, sources, new_rows):
+    """Fill the corner of `new`, which may be `old`, as `Slots.adopt` has planned.
+
+    Each variable without a source takes the next of `new_rows`, a whole row of the result.
+    """
+    cdef Py_ssize_t i, j, k, count = 0, size = len(sources)
+    cdef Py_ssize_t old_stride = len(old), stride = len(new), n_new = len(new_rows)
+    cdef const double* before = doubles(old, old_stride * old_stride)
+    cdef double* after = doubles(new, size * stride)
+    cdef const double* rows = doubles(new_rows, n_new * size)
+    cdef const Py_ssize_t* source = integers(sources, size)
+    changed = sources.copy()
+    cdef Py_ssize_t* listed = integers(changed, size)
+    cdef Py_ssize_t* fresh = listed + size - n_new
+    cdef const double* row
+    with nogil:
+        k = 0
+        for i in range(size):
+            if source[i] < 0:
+                fresh[k] = i
+                k += 1
+            elif source[i] != i:
+                listed[count] = i
+                count += 1
+        for i in range(size):
+            if source[i] < 0:
+                continue
+            row = before + source[i] * old_stride
+            if row != after + i * stride:
+                copy(min(size, old_stride), row, after + i * stride)
+            for k in range(count):
+                after[i * stride + listed[k]] = row[source[listed[k]]]
+            for k in range(n_new):
+                after[i * stride + fresh[k]] = rows[k * size + i]
+        for j in range(n_new):
+            copy(size, rows + j * size, after + fresh[j] * stride)

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.problem.loss_kernels import binary_terms
 
 # A badly misclassified row has a slope and next to no curvature, which sends Newton's step far
 # off. Its curvature is taken as if its own class had at least this probability.
@@ -22,7 +23,7 @@ class Terms:
     # Shrinking the slopes by a share t adds at most t**2 * bend to the duality gap.
     bend: float
     slopes: Floats
-    curvatures: Floats  # the diagonal of each row's Hessian
+    curvatures: Floats  # the diagonal of each row's Hessian; a vector if there is one output
     probabilities: Floats | None = None  # of a loss whose outputs are coupled
 
 
@@ -37,7 +38,7 @@ class SquaredLoss:
     n_outputs, quadratic = 1, True
 
     def __init__(self, y: Floats, weights: Floats) -> None:
-        self.y, self.weights = y, weights[None]
+        self.y, self.weights = y, weights
 
     def at(self, margins: Floats) -> Terms:
         residual = margins - self.y
@@ -50,20 +51,12 @@ class BinaryLoss:
     n_outputs, quadratic = 1, False
 
     def __init__(self, labels: Indices, weights: Floats) -> None:
-        self.against = 1.0 - 2.0 * labels
-        self.weights, self.signed_weights = weights, weights * self.against
+        self.against, self.weights = 1.0 - 2.0 * labels, weights
 
     def at(self, margins: Floats) -> Terms:
-        error = margins[0] * self.against
-        tail = np.exp(-np.abs(error))
-        value = inner(self.weights, np.log1p(tail) + np.maximum(error, 0))
-        likelier = 1 / (1 + tail)
-        # The maximum picks 1 or the tail, several times faster than `where` does.
-        wrong = np.maximum(tail, error > 0) * likelier
-        right = np.maximum(tail, error <= 0) * likelier
-        bend = inner(self.weights, wrong / np.maximum(right, LEAST_PROBABILITY))
-        curvatures = self.weights * wrong * np.maximum(right, LEAST_OWN_PROBABILITY)
-        return Terms(value, bend, (self.signed_weights * wrong)[None], curvatures[None])
+        limits = LEAST_OWN_PROBABILITY, LEAST_PROBABILITY
+        value, bend, slopes, curvatures = binary_terms(margins, self.against, self.weights, *limits)
+        return Terms(value, bend, slopes, curvatures[0])
 
 
 class MultinomialLoss:

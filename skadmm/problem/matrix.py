@@ -13,7 +13,7 @@ from skadmm.core.arrays import Floats, Indices
 SMALLEST_SIZE, LARGEST_SIZE = 1e-140, 1e140
 # A mean this many times a column's spread costs too many digits to subtract after a product.
 FAR_MEAN = 30.0
-# A solve holds the Gram matrix, a scaled copy and two factors.
+# A solve holds the Gram matrix, its successor and two factors.
 GRAM_COPIES = 4
 SMALLEST_MEMORY_CAP = 64 * 2**20
 
@@ -27,7 +27,7 @@ class Columns(NamedTuple):
 
 
 class Matrix(ABC):
-    """A = [X - means, 1], with row weights that sum to one. Lists of columns are sorted.
+    """A = [X - means, 1], with row weights that sum to one.
 
     A new matrix is ready after `measure` or `assume`.
     """
@@ -37,6 +37,7 @@ class Matrix(ABC):
     norms: Floats  # the weighted root mean square of each column of A
     weights: Floats
     n_bytes: int
+    lasts = True  # false after `assume`
 
     @abstractmethod
     def measure(self, centre: bool) -> None:
@@ -60,7 +61,7 @@ class Matrix(ABC):
 
     @abstractmethod
     def gram(self, columns: Indices, weights: Floats) -> Floats:
-        """A[:, columns].T @ diag(weights) @ A[:, columns], for weights that are not negative."""
+        """A[:, columns].T @ diag(weights) @ A[:, columns]"""
 
     @abstractmethod
     def cross(self, left: Indices, right: Indices, weights: Floats) -> Floats:
@@ -74,12 +75,25 @@ class Matrix(ABC):
     def suits_selection(self, count: int, n_outputs: int) -> bool:
         """Whether `count` columns, spread over the outputs, beat one product for all outputs."""
 
+    def own_squares(self, columns: Indices) -> Floats:
+        """`squares` of these columns, under the matrix's own weights."""
+        return self.norms[columns] ** 2 if self.lasts else self.squares(self.weights)[columns]
+
     def of_rows(self, rows: Indices) -> "Matrix | None":
         """These rows as a matrix of their own, if that would pay."""
         return None
 
     def focus(self, columns: Indices) -> None:  # noqa: B027
         """A hint that the next operations will read only these columns."""
+
+    def arrange(self, columns: Indices) -> Indices:
+        """The columns, in the order that `focus` would rather have."""
+        return columns
+
+    def operator(self, columns: Indices, weights: Floats) -> Callable[[Floats], Floats]:
+        """The product of `gram(columns, weights)` with a vector, without forming that."""
+        block = self.select(columns)
+        return lambda vector: block.transposed_times(weights * block.times(vector))
 
     def select(self, columns: Indices) -> Columns:
         """The columns, through products with the whole matrix."""

@@ -25,9 +25,15 @@ class Penalty:
     def __init__(self, l1: Floats, l2: Floats, lower: Floats, upper: Floats, norms: Floats) -> None:
         self.l1, self.l2, self.lower, self.upper, self.norms = l1, l2, lower, upper, norms
         self.table = PenaltyTable(l1, l2, lower, upper, norms)
-        self.movable = lower < upper
-        self.n_movable = np.count_nonzero(self.movable)
-        self.unpenalised: Indices = np.flatnonzero((l1 == 0) & self.movable)
+        self.n_movable, self.bounded = self.table.n_movable, self.table.bounded
+
+    @cached_property
+    def movable(self) -> Indices:
+        return np.flatnonzero(self.lower < self.upper)
+
+    @cached_property
+    def unpenalised(self) -> Indices:
+        return np.flatnonzero((self.l1 == 0) & (self.lower < self.upper))
 
     @classmethod
     def of(cls, design: Design, options: FeatureOptions, spreads: Floats | None) -> "Penalty":
@@ -49,10 +55,6 @@ class Penalty:
             table[2, :, -1], table[3, :, -1] = -np.inf, np.inf
         table[4] = design.norms
         return cls(*table.reshape(5, -1))
-
-    @cached_property
-    def bounded(self) -> bool:
-        return bool((((self.lower > -np.inf) | (self.upper < np.inf)) & self.movable).any())
 
     def project(self, coef: Floats) -> Floats:
         return np.minimum(np.maximum(coef, self.lower), self.upper)

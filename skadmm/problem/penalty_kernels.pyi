@@ -1,25 +1,29 @@
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, Indices
 
 class Survey:
     scores: Floats
     n_moving: int
     n_violators: int
-    inner_violation: float
-    outer_violation: float
     free_violation: float
     largest_scale: float
     lasso_scale: float
 
 class PenaltyTable:
+    n_movable: int
+    bounded: bool
     def __init__(
         self, l1: Floats, l2: Floats, lower: Floats, upper: Floats, norms: Floats
     ) -> None: ...
     def measure(
-        self, coef: Floats, l1_strength: float, l2_strength: float
+        self, point: Floats, l1_strength: float, l2_strength: float
     ) -> tuple[float, float]: ...
+    def terms(
+        self, variables: Indices, l1_strength: float, l2_strength: float
+    ) -> tuple[Floats, Floats, Floats, Floats]: ...
+    def scores(self, point: Floats, gradient: Floats, l1_strength: float) -> Floats: ...
     def survey(
-        self, coef: Floats, gradient: Floats, l1_strength: float, l2_strength: float, noise: float
+        self, point: Floats, slopes: Floats, l1_strength: float, l2_strength: float, noise: float
     ) -> Survey: ...
     def conjugate_gap(
-        self, survey: Survey, coef: Floats, l1_strength: float, l2_strength: float, scale: float
+        self, survey: Survey, point: Floats, l1_strength: float, l2_strength: float, scale: float
     ) -> float: ...

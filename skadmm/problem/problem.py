@@ -7,6 +7,7 @@ import numpy as np
 from skadmm.core.arrays import EPSILON, Floats, Indices, inner
 from skadmm.core.model import Model
 from skadmm.problem.design import Design, Point
+from skadmm.problem.line_kernels import continued
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.penalty_kernels import Survey
 
@@ -68,26 +69,22 @@ class Problem:
         separated = not quadratic and penalty == 0 and point.loss < SEPARATED
         return Certificate(objective, gap, GAP_ROUNDING * unit**2, rounding, separated, survey)
 
-    def model(self, point: Point, variables: Indices) -> Model:
+    def model(self, point: Point, variables: Indices, slack: float = 0.0) -> Model:
         """The second-order model at `point`, with all other variables held."""
         penalty = self.penalty
         return Model(
+            variables,
+            self.design.curvature(point, variables, slack),
             point.coef[variables],
             point.gradient[variables],
-            self.design.curvature(point, variables),
-            self.l1 * penalty.l1[variables],
-            self.l2 * penalty.l2[variables],
-            penalty.lower[variables],
-            penalty.upper[variables],
+            *penalty.table.terms(variables, self.l1, self.l2),
+            l2_strength=self.l2,
             smooth=self.l1 == 0 and not penalty.bounded,
         )
 
     def extrapolated(self, before: Floats, last: Floats, ratio: float) -> Floats:
         """`last + ratio * (last - before)`, with each variable stopped at its first kink."""
-        coef = last + ratio * (last - before)
-        if self.l1:
-            coef *= (coef * last > 0) | (self.penalty.l1 == 0)
-            coef += 0.0  # no negative zeros
+        coef = continued(before, last, ratio, self.penalty.l1 if self.l1 else None)
         return self.penalty.project(coef) if self.penalty.bounded else coef
 
     def levelled(self, point: Point) -> Point:

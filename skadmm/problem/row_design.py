@@ -2,10 +2,12 @@
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.model import Curvature
-from skadmm.problem.curvature import GramCache, SingleCurvature, coupled_curvature
+from skadmm.problem.curvature import SingleCurvature, coupled_curvature
 from skadmm.problem.design import Design, Point
+from skadmm.problem.gram_cache import GramCache
 from skadmm.problem.losses import Loss
 from skadmm.problem.matrix import Matrix, largest_gram
+from skadmm.problem.slots import Slots
 
 
 class RowDesign(Design):
@@ -15,8 +17,8 @@ class RowDesign(Design):
         self.matrix, self.loss, self.quadratic = matrix, loss, loss.quadratic
         self.means, self.norms = matrix.means, matrix.norms
         self.prior, self.unit, self.free_intercept = prior, unit, free_intercept
-        self.cache = GramCache(matrix) if loss.quadratic else None
         self.cap = largest_gram(matrix.n_bytes)
+        self.cache, self.order = GramCache(matrix, self.cap), Slots(matrix.norms.size)
 
     def evaluate(self, coef: Floats) -> Point:
         return self.complete(self.probe(coef))
@@ -30,8 +32,14 @@ class RowDesign(Design):
             point.gradient = self.matrix.transposed_times(point.state.slopes).ravel()
         return point
 
-    def curvature(self, point: Point, variables: Indices) -> Curvature:
+    def arrange(self, variables: Indices) -> Indices:
+        if self.loss.n_outputs == 1:
+            variables = self.order.arrange(variables)
+            self.order.adopt(variables)
+        return variables
+
+    def curvature(self, point: Point, variables: Indices, slack: float = 0.0) -> Curvature:
         if self.loss.n_outputs > 1:
             return coupled_curvature(self.matrix, point.state, variables, self.cap)
         self.matrix.focus(variables)
-        return SingleCurvature(self.matrix, point.state, variables, self.cap, self.cache)
+        return SingleCurvature(self.cache, point.state.curvatures, variables, slack)

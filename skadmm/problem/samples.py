@@ -16,6 +16,7 @@ from skadmm.problem.matrix import LARGEST_SIZE, SMALLEST_SIZE, Matrix, largest_g
 from skadmm.problem.row_design import RowDesign
 from skadmm.problem.scores import CLASS_SCORES, Score, squared_error, total_scores
 from skadmm.problem.sparse import SparseMatrix
+from skadmm.problem.summary import gram_designs
 
 # A Gram matrix costs a pass over X per this many features, and spares about this many
 # passes for each fit that it serves.
@@ -99,11 +100,16 @@ class ArraySamples:
         return self.matrix(centre=True).norms[:-1]
 
     def least_squares(self, intercept: bool, n_fits: int, gram: bool) -> Iterator[Design]:
-        matrix = self.matrix(intercept)
-        weights, width = matrix.weights, matrix.norms.size
+        width, dense = self.n_features + 1, not sparse.issparse(self.X)
         pays = width <= FEATURES_PER_PASS * PASSES_PER_FIT * n_fits * self.y.shape[1]
-        gram = gram or (pays and width <= matrix.n_rows and not sparse.issparse(self.X))
-        products = None
+        gram = gram or (dense and pays and width <= self.weights.size)
+        if gram and dense and width + self.y.shape[1] <= largest_gram(self.X.nbytes):
+            designs = gram_designs(self.X, self.y, self.weights / self.total_weight, intercept)
+            if designs is not None:
+                yield from designs
+                return
+        matrix = self.matrix(intercept)
+        weights, products = matrix.weights, None
         if gram and width <= largest_gram(matrix.n_bytes):
             products = matrix.gram(np.arange(width), weights)
         for target in self.y.T:

@@ -1,6 +1,7 @@
 """A sparse X. It is centred in the algebra, so it stays sparse."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -8,70 +9,87 @@ from scipy import sparse
 from scipy.linalg.blas import dger
 
 from skadmm.core.arrays import Floats, Indices, inner
-from skadmm.problem.gram_kernels import mirror
+from skadmm.problem.gram_kernels import centre_half
 from skadmm.problem.matrix import FAR_MEAN, Columns, Matrix, check_finite, check_sizes
 from skadmm.problem.sparse_lines import Crew, Lines
+from skadmm.problem.sparse_rows import SparseRows
 
-# Nanoseconds per entry in a product, per pair of entries in one row, and per entry of a Gram
-# matrix. The cost of a pair allows for rows of uneven length.
-PRODUCT_COST, PAIR_COST, GRAM_ENTRY_COST = 1.4, 3.0, 3.0
+# Nanoseconds per entry in a product and back, per pair of entries in one row, and per entry of a
+# Gram matrix. The cost of a pair allows for rows of uneven length.
+PRODUCT_COST, PAIR_COST, GRAM_ENTRY_COST = 1.2, 1.5, 2.0
 # Pairs cost twice as much in a Gram matrix of this size, which has left the cache.
-UNCACHED_SIZE = 1000
+UNCACHED_SIZE = 500
+# Columns are copied out for their products if they hold under half of the entries, or this few.
+FEW_ENTRIES = 10**6
 
 
 class SparseMatrix(Matrix):
     def __init__(self, X: Any, weights: Floats) -> None:
         self.n_rows, self.weights, self.crew = X.shape[0], weights, Crew()
         self._adopt(_without_duplicates(X))
+        self.focused: Indices = np.empty(0, dtype=np.intp)
+        self.block: SparseRows | None = None  # the focused columns, once they are needed
 
     def assume(self, means: Floats) -> None:
-        self.crew.size = 1  # other threads have the other rows
+        self.crew.size, self.lasts = 1, False  # other threads have the other rows
         self.means, self.shifts, self.norms = means, np.append(means, -1), np.ones(means.size + 1)
 
     def measure(self, centre: bool) -> None:
-        check_finite("X", self.X.data)
-        weights = self.weights
-        sums, squares = self._sums(weights), self._sums(weights, squared=True)
+        sums, squares, _ = self.tally
+        if not np.isfinite(squares.max()):
+            check_finite("X", self.X.data)
         check_sizes(sums, squares)
         pivot = np.zeros(sums.size)
         far = np.flatnonzero(sums * sums * (1 + FAR_MEAN**-2) > squares)
         if centre and far.size:
             # Such columns are all but full, so shifting them outright adds next to no entries.
-            pivot[far] = self.X[:, far].tocsr()[[weights.argmax()]].toarray()[0]
+            pivot[far] = self.X[:, far].tocsr()[[self.weights.argmax()]].toarray()[0]
             self._adopt(_without_duplicates(minus_row(self.X, pivot[:-1])))
-            sums, squares = self._sums(weights), self._sums(weights, squared=True)
-        self.shifts = sums if centre else np.zeros(sums.size)
+            sums, squares, _ = self.tally
+        self.shifts = sums.copy() if centre else np.zeros(sums.size)
         self.norms = np.sqrt(np.maximum(squares - self.shifts**2, 0))
         self.means = (pivot + self.shifts)[:-1]
         self.shifts[-1], self.norms[-1] = -1, 1
 
     def _adopt(self, X: Any) -> None:
-        self.X = X
-        self.__dict__.pop("columns", None)
+        self.X, self.by_rows, self.width = X, X.format == "csr", X.shape[1] + 1
         self.n_bytes = X.data.nbytes + X.indices.nbytes
-        self.rows = Lines.of(X, self.crew) if X.format == "csr" else None
+        self.lines = Lines.of(X, self.crew, spare=not self.by_rows)
+        self.__dict__.pop("tally", None)
 
     @cached_property
-    def columns(self) -> Lines:
-        """The columns of X and an empty last one. Only a CSR matrix is copied for them."""
-        return Lines.of(self.X.tocsc(), self.crew, spare=1)
+    def tally(self) -> Floats:
+        """The weighted sum, sum of squares and count of entries in X's columns and an empty one."""
+        lines = self.lines
+        if self.by_rows:
+            return lines.tally(self.weights, self.width)
+        sums = lines.collect(self.weights), lines.collect(self.weights, squared=True)
+        return np.array([*sums, lines.stops - lines.starts])
+
+    def _entries(self, columns: Indices) -> int:
+        return int(self.tally[2].take(columns).sum())
 
     def _sums(self, values: Floats, squared: bool = False) -> Floats:
-        if self.rows is None or "columns" in vars(self):
-            return self.columns.collect(values, squared)
-        return self.rows.spread(values, self.X.shape[1] + 1, squared)
+        if self.by_rows:
+            return self.lines.spread(values, self.width, squared)
+        return self.lines.collect(values, squared)
 
     def _suits_scipy(self, vectors: Floats) -> bool:
         """SciPy takes several vectors in one pass, but would widen float32 in a copy."""
         return len(vectors) > 2 and self.X.dtype == np.float64
 
     def times(self, coef: Floats) -> Floats:
-        if self._suits_scipy(coef) and 4 * np.count_nonzero(coef != 0) > coef.size:
+        count = np.count_nonzero(coef != 0)
+        if self._suits_scipy(coef) and 4 * count > coef.size:
             out = np.ascontiguousarray((self.X @ coef[:, :-1].T).T)
-        elif self.rows is None or "columns" in vars(self):
-            out = np.array([self.columns.spread(row, self.n_rows) for row in coef])
+        elif count == np.count_nonzero(coef[:, -1]):
+            out = np.zeros((len(coef), self.n_rows))
+        elif self.block and count == np.count_nonzero(part := coef.take(self.focused, axis=1)):
+            out = np.array([self.block.times(row) for row in part])
+        elif self.by_rows:
+            out = np.array([self.lines.collect(row) for row in coef])
         else:
-            out = np.array([self.rows.collect(row) for row in coef])
+            out = np.array([self.lines.spread(row, self.n_rows) for row in coef])
         out -= np.einsum("kj,j->k", coef, self.shifts)[:, None]
         return out
 
@@ -85,52 +103,89 @@ class SparseMatrix(Matrix):
         return out
 
     def squares(self, weights: Floats) -> Floats:
-        sums, squares = self._sums(weights), self._sums(weights, squared=True)
-        return _centred_squares(sums, squares, self.shifts, weights)
+        return _centred_squares(self._sums, self.shifts, weights)
+
+    def focus(self, columns: Indices) -> None:
+        if not np.array_equal(columns, self.focused):
+            self.block = None
+        self.focused = columns
+
+    def _rows(self, columns: Indices) -> SparseRows:
+        if columns is self.focused:
+            self.block = self.block or self._extract(columns)
+            return self.block
+        places = np.full(self.width, -1)
+        places[self.focused] = np.arange(self.focused.size)
+        places = places[columns]
+        if places.min() < 0 or not (self.by_rows and self._is_small(self.focused)):
+            return self._extract(columns)
+        lines = Lines.of(self._rows(self.focused), self.crew)
+        return lines.narrowed(places, self.focused.size, self._entries(columns))
+
+    def _extract(self, columns: Indices) -> SparseRows:
+        if self.by_rows:
+            return self.lines.narrowed(columns, self.width, self._entries(columns))
+        return self.lines.pick(columns).transposed(self.n_rows, self._entries(columns))
+
+    def _is_small(self, columns: Indices) -> bool:
+        return self._entries(columns) <= max(self.X.nnz / 2, FEW_ENTRIES)
+
+    def _column_sums(self, rows: SparseRows, columns: Indices, weights: Floats) -> Floats:
+        return self.tally[0][columns] if weights is self.weights else rows.transposed_times(weights)
+
+    def _centring(self, rows: SparseRows, columns: Indices, weights: Floats) -> Floats:
+        """The u for which centring subtracts outer(shifts, u) and its transpose from a Gram."""
+        return self._column_sums(rows, columns, weights) - weights.sum() / 2 * self.shifts[columns]
 
     def gram(self, columns: Indices, weights: Floats) -> Floats:
-        out = self.columns.pick(columns).cross(weights, 0, columns.size)
-        self._centre(out, columns, columns, weights)
-        mirror(out)
+        rows = self._rows(columns)
+        out = rows.half_gram(weights)
+        centre_half(out, self.shifts[columns], self._centring(rows, columns, weights))
         return out
 
     def cross(self, left: Indices, right: Indices, weights: Floats) -> Floats:
-        lines = self.columns.pick(np.concatenate([right, left]))
-        out = lines.cross(weights, right.size, right.size)
-        self._centre(out, left, right, weights)
+        lefts, rights = self._rows(left), self._rows(right)
+        out = lefts.cross(rights, weights)
+        for a, b in (
+            (self._centring(rights, right, weights), self.shifts[left]),
+            (self.shifts[right], self._centring(lefts, left, weights)),
+        ):
+            dger(-1.0, a, b, a=out.T, overwrite_a=True)
         return out
 
-    def _centre(self, out: Floats, left: Indices, right: Indices, weights: Floats) -> None:
-        """Turn products of columns of X into those of A, by two rank-one updates."""
-        left_sums = self.columns.pick(left).collect(weights)
-        right_sums = left_sums if right is left else self.columns.pick(right).collect(weights)
-        right_sums = right_sums - weights.sum() * self.shifts[right]
-        dger(-1.0, right_sums, self.shifts[left], a=out.T, overwrite_a=True)
-        dger(-1.0, self.shifts[right], left_sums, a=out.T, overwrite_a=True)
+    def operator(self, columns: Indices, weights: Floats) -> Callable[[Floats], Floats]:
+        if not self._is_small(columns):
+            return super().operator(columns, weights)
+        rows, shifts = self._rows(columns), self.shifts[columns]
+        centring = self._centring(rows, columns, weights)
+        n_shares = self.crew.count_for(rows.n_entries)
+
+        def product(vector: Floats) -> Floats:
+            job = partial(rows.normal, weights, vector, n_shares=n_shares)
+            out = self.crew.total(job, range(n_shares))
+            out -= inner(centring, vector) * shifts
+            out -= inner(shifts, vector) * centring
+            return out
+
+        return product
 
     def costs(self, columns: Indices) -> tuple[float, float]:
-        if 2 * columns.size > self.norms.size:
-            entries = float(self.X.nnz)
-        else:
-            entries = float((self.columns.stops[columns] - self.columns.starts[columns]).sum())
-        pair = PAIR_COST * (1 + columns.size / UNCACHED_SIZE)
-        gram = entries * (pair * entries / self.n_rows / 2 + 8 * PRODUCT_COST)
-        product = 2 * PRODUCT_COST * (entries + self.n_rows + 4 * columns.size)
+        entries, pair = self._entries(columns), PAIR_COST * (1 + columns.size / UNCACHED_SIZE)
+        gram = entries * (pair * entries / self.n_rows / 2 + 2 * PRODUCT_COST)
+        product = PRODUCT_COST * (entries + 2 * min(entries, self.n_rows) + 4 * columns.size)
         return gram + GRAM_ENTRY_COST * columns.size**2, product
 
     def suits_selection(self, count: int, n_outputs: int) -> bool:
         return 4 * count <= n_outputs * self.norms.size
 
     def select(self, columns: Indices) -> Columns:
-        if 2 * columns.size > self.norms.size and "columns" not in vars(self):
+        if not self._is_small(columns):
             return super().select(columns)
-        lines, shifts = self.columns.pick(columns), self.shifts[columns]
+        rows, shifts = self._rows(columns), self.shifts[columns]
         return Columns(
-            lambda vector: lines.spread(vector, self.n_rows) - inner(shifts, vector),
-            lambda values: lines.collect(values) - values.sum() * shifts,
-            lambda weights: _centred_squares(
-                lines.collect(weights), lines.collect(weights, squared=True), shifts, weights
-            ),
+            lambda vector: rows.times(vector) - inner(shifts, vector),
+            lambda values: rows.transposed_times(values) - values.sum() * shifts,
+            partial(_centred_squares, rows.transposed_times, shifts),
         )
 
 
@@ -139,7 +194,8 @@ def minus_row(X: Any, row: Floats) -> Any:
     return X - sparse.csr_array(np.ones((X.shape[0], 1))) @ sparse.csr_array(row[None])
 
 
-def _centred_squares(sums: Floats, squares: Floats, shifts: Floats, weights: Floats) -> Floats:
+def _centred_squares(sum_up: Callable[..., Floats], shifts: Floats, weights: Floats) -> Floats:
+    sums, squares = sum_up(weights), sum_up(weights, squared=True)
     return np.maximum(squares - shifts * (2 * sums - weights.sum() * shifts), 0)
 
 

@@ -20,12 +20,11 @@ def spread(
     out: Floats,
     squared: bool,
 ) -> None: ...
-def cross(
+def tally(
     data: Floats,
     indices: NDArray,
     starts: Indices,
     stops: Indices,
     weights: Floats,
-    first: int,
-    width: int,
+    length: int,
 ) -> Floats: ...

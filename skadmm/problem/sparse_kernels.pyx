@@ -8,9 +8,6 @@ import numpy as np
 from cython cimport floating
 from libc.stdint cimport int32_t, int64_t
 
-# Entries transposed at a time: about 200 kB.
-cdef Py_ssize_t STRETCH = 2**14
-
 ctypedef fused index:
     int32_t
     int64_t
@@ -61,56 +58,21 @@ def spread(
                     out[indices[at]] += factor * data[at]
 
 
-def cross(
+def tally(
     const floating[::1] data, const index[::1] indices, const Py_ssize_t[::1] starts,
-    const Py_ssize_t[::1] stops, const double[::1] weights, Py_ssize_t first, Py_ssize_t width,
+    const Py_ssize_t[::1] stops, const double[::1] weights, Py_ssize_t length,
 ):
-    """lines[first:] @ diag(weights) @ lines[:width].T, at or below the whole product's diagonal.
-
-    The lines, whose indices are sorted, are transposed a stretch at a time into a buffer that
-    stays in the cache. Each position in the stretch then adds its own pairs.
-    """
-    cdef Py_ssize_t i, k, at, other, end, top, bottom, total = 0
-    cdef Py_ssize_t n_lines = starts.shape[0], length = weights.shape[0]
-    cdef double factor
-    cdef double* row
-    cdef Py_ssize_t[::1] heads = np.zeros(length + 1, dtype=np.intp)
-    with nogil:
-        for k in range(n_lines):
-            for at in range(starts[k], stops[k]):
-                heads[indices[at] + 1] += 1
-        for i in range(length):
-            heads[i + 1] += heads[i]
-    cdef Py_ssize_t capacity = min(heads[length], max(STRETCH, 8 * n_lines)) + 1
-    cdef Py_ssize_t[::1] tails = heads.copy(), cursors = np.array(starts)
-    cdef int32_t[::1] owner_buffer = np.empty(capacity, dtype=np.int32)
-    cdef double[::1] value_buffer = np.empty(capacity)
-    cdef int32_t* owners = &owner_buffer[0]
-    cdef double* values = &value_buffer[0]
-    result = np.zeros((n_lines - first, width))
+    """weights @ lines, weights @ lines**2 and the count of entries, side by side."""
+    cdef Py_ssize_t k, at
+    cdef double term
+    cdef double* sums
+    result = np.zeros((length, 3))
     cdef double[:, ::1] out = result
     with nogil:
-        top = bottom = 0
-        while top < length:
-            total = heads[top]
-            while bottom < length and heads[bottom + 1] - total <= capacity:
-                bottom += 1
-            for k in range(n_lines):
-                at = cursors[k]
-                while at < stops[k] and indices[at] < bottom:
-                    other = tails[indices[at]] - total
-                    tails[indices[at]] += 1
-                    owners[other], values[other] = <int32_t> k, data[at]
-                    at += 1
-                cursors[k] = at
-            for i in range(top, bottom):
-                end = heads[i] - total
-                for at in range(heads[i] - total, heads[i + 1] - total):
-                    if owners[at] < width:
-                        end = at + 1
-                    if owners[at] >= first:
-                        row, factor = &out[owners[at] - first, 0], weights[i] * values[at]
-                        for other in range(heads[i] - total, end):
-                            row[owners[other]] += factor * values[other]
-            top = bottom
+        for k in range(starts.shape[0]):
+            for at in range(starts[k], stops[k]):
+                sums, term = &out[indices[at], 0], weights[k] * data[at]
+                sums[0] += term
+                sums[1] += term * data[at]
+                sums[2] += 1
     return result

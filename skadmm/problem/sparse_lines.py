@@ -1,19 +1,22 @@
 """Products with the lines of a compressed sparse matrix, shared among threads when large."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.blas_threads import allowed_threads
-from skadmm.problem.sparse_kernels import collect, cross, spread
+from skadmm.problem.sparse_kernels import collect, spread, tally
+from skadmm.problem.sparse_rows import SparseRows, from_columns, from_rows
 
 # Waking a thread takes about as long as a fifth of this many entries.
 ENTRIES_PER_THREAD = 200_000
+
+Share = TypeVar("Share")
 
 
 class Crew:
@@ -27,7 +30,17 @@ class Crew:
     def pool(self) -> ThreadPoolExecutor:
         return ThreadPoolExecutor(self.size - 1)
 
-    def map(self, job: Callable[[slice], Floats], shares: list[slice]) -> list[Floats]:
+    def count_for(self, n_entries: int) -> int:
+        wanted = n_entries // ENTRIES_PER_THREAD
+        return min(self.size, wanted) if wanted > 1 else 1
+
+    def total(self, job: Callable[[Share], Floats], shares: Sequence[Share]) -> Floats:
+        if len(shares) == 1:
+            return job(shares[0])
+        first, *others = self.map(job, shares)
+        return sum(others, first)
+
+    def map(self, job: Callable[[Share], Floats], shares: Sequence[Share]) -> list[Floats]:
         others = [self.pool.submit(job, share) for share in shares[1:]]
         return [job(shares[0]), *(other.result() for other in others)]
 
@@ -57,7 +70,7 @@ class Lines:
         if self.data.size < 2 * ENTRIES_PER_THREAD:
             return [slice(None)]
         ends = np.cumsum(self.stops - self.starts)
-        count = max(min(self.crew.size, ends[-1] // ENTRIES_PER_THREAD), 1)
+        count = self.crew.count_for(ends[-1])
         cuts = ends.searchsorted(ends[-1] * np.arange(1, count) // count)
         return [slice(*pair) for pair in pairwise([0, *cuts, ends.size])]
 
@@ -82,13 +95,24 @@ class Lines:
             spread(*self._arrays(share), vector[share], out, squared)
             return out
 
-        if len(self.shares) == 1:
-            return job(self.shares[0])
-        first, *others = self.crew.map(job, self.shares)
-        return sum(others, first)
+        return self.crew.total(job, self.shares)
 
-    def cross(self, weights: Floats, first: int, width: int) -> Floats:
-        return cross(*self._arrays(slice(None)), weights, first, width)
+    def tally(self, weights: Floats, length: int) -> Floats:
+        """weights @ lines, weights @ lines**2 and the count of entries, at each position."""
+
+        def job(share: slice) -> Floats:
+            return tally(*self._arrays(share), weights[share], length)
+
+        return np.ascontiguousarray(self.crew.total(job, self.shares).T)
+
+    def narrowed(self, positions: Indices, length: int, n_entries: int) -> SparseRows:
+        """These lines as rows, with only some of their `length` positions."""
+        places = np.full(length, -1, dtype=np.int32)
+        places[positions] = np.arange(positions.size)
+        return from_rows(*self._arrays(slice(None)), places, positions.size, n_entries)
+
+    def transposed(self, length: int, n_entries: int) -> SparseRows:
+        return from_columns(*self._arrays(slice(None)), length, n_entries)
 
     def _arrays(self, share: slice) -> tuple[Floats, Any, Indices, Indices]:
         return self.data, self.indices, self.starts[share], self.stops[share]

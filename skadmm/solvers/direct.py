@@ -77,7 +77,7 @@ class _Whole:
 
     def __init__(self, problem: Problem, point: Point) -> None:
         self.design, self.start = problem.design, point.coef
-        self.variables = np.flatnonzero(problem.penalty.movable)
+        self.variables = problem.penalty.movable
         model = problem.model(point, self.variables)
         self.curvature = model.curvature
         diagonal = model.curvature.diagonal()

@@ -6,6 +6,7 @@ from dataclasses import replace
 from skadmm.core.arrays import Floats, inner
 from skadmm.core.parameters import Settings
 from skadmm.problem.design import Design, Point
+from skadmm.problem.line_kernels import continued, crosses_zero
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.problem import Problem
 from skadmm.solvers.solution import Solution
@@ -57,12 +58,11 @@ def _predicted(problem: Problem, before: Point, last: Point, ratio: float) -> tu
     """
     if problem.design.quadratic and not problem.penalty.bounded:
         # The gradient is affine, so the new point costs no pass over the data.
-        step = last.coef - before.coef
-        coef = last.coef + ratio * step
-        gradient = last.gradient + ratio * (last.gradient - before.gradient)
-        loss = max(last.loss + ratio * inner(step, last.gradient + gradient) / 2, 0.0)
-        crossed = bool(((coef * last.coef <= 0) & (step != 0)).any())
-        return Point(coef, loss, loss, gradient, last.state), crossed
+        coef = continued(before.coef, last.coef, ratio)
+        gradient = continued(before.gradient, last.gradient, ratio)
+        step = coef - last.coef
+        loss = max(last.loss + (inner(step, last.gradient) + inner(step, gradient)) / 2, 0.0)
+        return Point(coef, loss, loss, gradient, last.state), crosses_zero(last.coef, coef)
     trial = problem.design.probe(problem.extrapolated(before.coef, last.coef, ratio))
     if problem.objective(trial) < problem.objective(last):
         return problem.design.complete(trial), False

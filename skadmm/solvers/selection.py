@@ -6,6 +6,7 @@ from skadmm.core.arrays import Floats, Indices
 from skadmm.problem.design import Point
 from skadmm.problem.penalty_kernels import Survey
 from skadmm.problem.problem import Problem
+from skadmm.solvers.ranking import largest
 
 # Below this size a model costs less than the round around it.
 FIRST_SIZE = 30
@@ -33,19 +34,14 @@ class Selector:
         newcomers = min(survey.n_violators + spare(survey), room)
         size, scores = survey.n_moving + newcomers, survey.scores
         if self.everything or size + FIRST_SIZE >= penalty.n_movable:
-            return np.flatnonzero(penalty.movable)
+            return penalty.movable
         if self.problem.design.quadratic and survey.n_violators > room:
             feasible = survey.lasso_scale * point.gradient
             if self.trend is None:
                 self.trend = feasible
             else:
                 self.trend = MEMORY * self.trend + (1 - MEMORY) * feasible
-                worst = _largest(scores, survey.n_moving + int(SHARE_BY_VIOLATION * newcomers))
-                strengths = self.problem.l1, self.problem.l2
-                scores = penalty.table.survey(point.coef, self.trend, *strengths, 0.0).scores
+                worst = largest(scores, survey.n_moving + int(SHARE_BY_VIOLATION * newcomers))
+                scores = penalty.table.scores(point.coef, self.trend, self.problem.l1)
                 scores[worst] = np.inf
-        return np.sort(_largest(scores, size))
-
-
-def _largest(scores: Floats, count: int) -> Indices:
-    return scores.argpartition(-count)[-count:]
+        return largest(scores, size)

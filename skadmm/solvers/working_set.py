@@ -12,6 +12,8 @@ from skadmm.solvers.solution import Progress, Solution
 FORCING = 0.2
 # Every round lowers its model, so this many without a gain mean that rounding has won.
 PATIENCE = 8
+# A Hessian may be off by this share, which shrinks with every round.
+SLACK, SLACK_DECAY = 0.4, 0.85
 
 
 def solve_by_working_sets(
@@ -23,10 +25,10 @@ def solve_by_working_sets(
     selector = Selector(problem, everything=not settings.working_sets)
     while (status := progress.status()) is None:
         survey = certificate.survey
-        variables = selector.select(point, survey)
+        variables = problem.design.arrange(selector.select(point, survey))
         coef = point.coef.copy()
         coef[variables], work = minimizer.minimize(
-            problem.model(point, variables),
+            problem.model(point, variables, SLACK * SLACK_DECAY ** len(progress.rounds)),
             _reduction(problem, certificate, settings),
             n_violators=min(survey.n_violators, variables.size - survey.n_moving),
         )

@@ -1,0 +1,11 @@
+cdef class DenseLines:
+    cdef readonly Py_ssize_t n_rows, n_columns
+    cdef bint by_rows, single
+    cdef object arrays
+    cdef const void* values
+    cdef const double* shifts
+
+    cdef void gather(
+        self, const Py_ssize_t* columns, Py_ssize_t n_columns, const Py_ssize_t* rows,
+        const double* factors, Py_ssize_t n_rows, double* out, Py_ssize_t stride,
+    ) noexcept nogil

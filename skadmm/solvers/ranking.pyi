@@ -1,0 +1,3 @@
+from skadmm.core.arrays import Floats, Indices
+
+def largest(scores: Floats, count: int) -> Indices: ...
