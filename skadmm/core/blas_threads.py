@@ -1,9 +1,7 @@
 """BLAS's thread count: reading it, and lowering it for a while."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from threading import Lock
-from typing import Any
+from typing import Any, ClassVar
 
 import scipy.linalg.blas  # noqa: F401  (loads the library that is looked for below)
 from threadpoolctl import ThreadpoolController
@@ -16,30 +14,34 @@ def allowed_threads() -> int:
     return min((library.num_threads or 1 for library in _LIBRARIES), default=1)
 
 
-class _Limit:
-    """The count is global, so overlapping fits share one limit and the last lifts it."""
+class Limit:
+    """Holds BLAS to at most so many threads, in a `with` block.
 
-    def __init__(self) -> None:
-        self.lock, self.holders = Lock(), 0
-        self.lowered: list[tuple[Any, int]] = []
+    The count is global, so overlapping fits share one limit and the last lifts it.
+    """
 
-    @contextmanager
-    def held(self, n_threads: int) -> Iterator[None]:
+    lock = Lock()
+    holders: ClassVar[set["Limit"]] = set()
+    lowered: ClassVar[list[tuple[Any, int]]] = []
+
+    def __init__(self, n_threads: int) -> None:
+        self.n_threads = n_threads
+
+    def __enter__(self) -> None:
         try:
             with self.lock:
-                self.holders += 1
-                if self.holders == 1:
-                    counts = ((library, library.num_threads or 1) for library in _LIBRARIES)
-                    self.lowered = [pair for pair in counts if pair[1] > n_threads]
-                    for library, _ in self.lowered:
-                        library.set_num_threads(n_threads)
-            yield
-        finally:
-            with self.lock:
-                self.holders -= 1
-                if not self.holders:
-                    for library, count in self.lowered:
-                        library.set_num_threads(count)
+                self.holders.add(self)
+                for library in _LIBRARIES if len(self.holders) == 1 else ():
+                    if (count := library.num_threads or 1) > self.n_threads:
+                        self.lowered.append((library, count))
+                        library.set_num_threads(self.n_threads)
+        except BaseException:
+            self.__exit__()
+            raise
 
-
-at_most = _Limit().held
+    def __exit__(self, *error: object) -> None:
+        with self.lock:
+            self.holders.discard(self)
+            while self.lowered and not self.holders:
+                library, count = self.lowered.pop()
+                library.set_num_threads(count)

@@ -14,7 +14,7 @@ from skadmm.core import balance
 from skadmm.core.arrays import Floats
 from skadmm.core.iterative_polish import IterativePolish
 from skadmm.core.loop import Loop, Procedure
-from skadmm.core.model import Model, Work
+from skadmm.core.model import Curvature, Model, Work
 from skadmm.core.monitor import Monitor
 from skadmm.core.parameters import Settings
 from skadmm.core.polish import FactoredPolish, Polish
@@ -22,12 +22,14 @@ from skadmm.core.procedures import ConjugateGradients, ExactSolve
 from skadmm.core.quadratic import GramQuadratic, OperatorQuadratic, Quadratic
 from skadmm.core.scaling import Scaled
 
-# Nanoseconds per entry of a Gram matrix: for a product, and to scale and copy it.
-PRODUCT_COST, COPY_COST = 0.15, 2.0
+# Nanoseconds per entry of a Gram matrix: for a product, and to copy it.
+PRODUCT_COST, COPY_COST = 0.1, 1.0
 # A Cholesky factorisation of size k takes as long as this many times k products.
 FACTOR_PRODUCTS = 1 / 6
 # A factor this cheap is always worth having: it makes a small fit exact.
-NEGLIGIBLE_COST = 2e6
+NEGLIGIBLE_COST = 2e5
+# Without a factor CG's steps are the cost, and this power of c, nearer to 1, needs fewer.
+CG_POWER = 0.35
 # Products that a first solve is expected to take, and that CG takes per ADMM iteration.
 FIRST_PRODUCTS, PRODUCTS_PER_ITERATION = 12, 5
 # A solve drags if it outlasts this many iterations. Each later stage is twice as long.
@@ -35,7 +37,7 @@ FIRST_STAGE = 100
 MAX_ITERATIONS = 10_000
 # Iterations before the first polish. A factor costs as much as many, so it waits for more of
 # the violators to find their signs.
-ITERATIVE_WAIT, FACTORED_WAIT, WAIT_PER_VIOLATOR = 4, 3, 0.1
+ITERATIVE_WAIT, FACTORED_WAIT, WAIT_PER_VIOLATOR = 3, 3, 0.1
 # Once a face is factored, solving it to the end costs next to nothing.
 POLISH_REDUCTION = 1e-9
 
@@ -55,17 +57,14 @@ class Minimizer:
         `n_violators` counts the variables that want to leave a kink.
         """
         curvature, size = model.curvature, model.origin.size
-        saving = curvature.product_cost - PRODUCT_COST * size**2
-        break_even = (curvature.gram_cost + COPY_COST * size**2) / saving if saving > 0 else inf
-        if curvature.gram_cost + FACTOR_PRODUCTS * PRODUCT_COST * size**3 < NEGLIGIBLE_COST:
-            break_even = 0
+        break_even = _break_even(curvature, size)
         gram = curvature.gram() if break_even <= self.expected_products else None
         scaled = Scaled(model, curvature.diagonal() if gram is None else gram.diagonal()[:size].copy())
         by_gram = gram is not None
         solve = _Solve(scaled, self.settings, reduction)
         if gram is None:
             if self.settings.c is None and not model.smooth:
-                solve.work.c **= 0.5  # CG's steps are the cost here, and a larger c needs fewer
+                solve.work.c **= CG_POWER
             operator = OperatorQuadratic(
                 scaled.origin, scaled.slope, curvature.product, model.l2, scaled.scale
             )
@@ -94,6 +93,19 @@ class Minimizer:
         self.polish = FactoredPolish(quadratic, scaled.prox, model.variables, last)
         self.lineage = lineage
         return self.polish
+
+
+def _break_even(curvature: Curvature, size: int) -> float:
+    """The products with the columns that pay for their Gram matrix, or for that and its factor."""
+    product = PRODUCT_COST * size**2
+    gram = curvature.gram_cost + COPY_COST * size**2
+    factor = gram + FACTOR_PRODUCTS * size * product
+    if factor < NEGLIGIBLE_COST:
+        return 0
+    # An iteration on the factor costs about two products with the Gram matrix.
+    routes = (gram, product), (factor, 2 * product / PRODUCTS_PER_ITERATION)
+    cost = curvature.product_cost
+    return min(setup / (cost - step) if cost > step else inf for setup, step in routes)
 
 
 class _Solve:

@@ -11,6 +11,7 @@ from skadmm.core.inertia import automatic_relaxation
 
 SIGMA = 0.3
 INERTIA = 0.18966
+FLAGS = (bool, np.bool_)
 METHODS = ("working-set", "direct")
 
 
@@ -18,7 +19,7 @@ def check_real(
     name: str, value: Any, low: float, high: float, ends: str = "[)", also: str = ""
 ) -> float:
     """`value` as a float, if it lies in the interval whose brackets are `ends`."""
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if isinstance(value, (float, int, Real)) and not isinstance(value, bool):
         number = float(value)
         above = number >= low if ends[0] == "[" else number > low
         below = number <= high if ends[1] == "]" else number < high
@@ -29,13 +30,13 @@ def check_real(
 
 
 def check_integer(name: str, value: Any, low: int) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= low:
+    if isinstance(value, (int, Integral)) and not isinstance(value, bool) and int(value) >= low:
         return int(value)
     raise ValueError(f"{name} must be an integer of at least {low}; got {value!r}.")
 
 
 def check_flag(name: str, value: Any) -> bool:
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, FLAGS):
         return bool(value)
     raise ValueError(f"{name} must be True or False; got {value!r}.")
 
@@ -95,7 +96,7 @@ class Settings:
     ) -> "Settings":
         """Settings from a user's arguments."""
         inertia = check_inertia(inertia)
-        if isinstance(verbose, bool | np.bool_):
+        if isinstance(verbose, FLAGS):
             verbose = int(verbose)
         return cls(
             sigma=check_sigma(sigma),

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
@@ -15,6 +16,7 @@ from skadmm.problem.matrix import check_finite
 from skadmm.problem.samples import ArraySamples, Samples
 
 FLOATS = (np.float64, np.float32)
+COMPRESSED = (sparse.csr_array, sparse.csr_matrix, sparse.csc_array, sparse.csc_matrix)
 
 
 @dataclass(frozen=True)
@@ -141,6 +143,8 @@ def _is_plain(X: Any) -> bool:
 def _features(estimator: Any, X: Any) -> tuple[Any, Any]:
     """X and its column names. The first pass over X looks for NaN, so this does not."""
     if _is_plain(X):
+        return X, None
+    if type(X) in COMPRESSED and X.ndim == 2 and X.dtype in FLOATS and 0 not in X.shape:
         return X, None
     probe = copy.copy(estimator)  # validation records names, and a failed fit must leave none
     X = validate_data(probe, X, accept_sparse=["csc", "csr"], dtype=FLOATS, ensure_all_finite=False)

@@ -195,13 +195,17 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         return self
 
     def _store_folds(self, search: CrossValidation, order: Any, intercept: bool) -> None:
-        def table(fits: Fits) -> Floats:
-            return np.dstack([fits.coefs, fits.intercepts]) if intercept else fits.coefs
-
         self.scores_: Any = search.scores[:, :, order]
         self.n_iter_ = np.array([[f.rounds[0, order] for f in fold] for fold in search.fits], "i4")
-        paths = [[table(fits)[order] for fits in fold] for fold in search.fits]
-        self.coefs_paths_: Any = np.array(paths, self.coef_.dtype)
+        n_points, n_outputs, width = search.fits[0][0].coefs.shape
+        shape = *search.scores.shape[:2], n_points, n_outputs, width + intercept
+        self.coefs_paths_: Any = np.empty(shape, self.coef_.dtype)
+        places = np.argsort(order)
+        for paths, fold in zip(self.coefs_paths_, search.fits):
+            for path, fits in zip(paths, fold):
+                path[places, :, :width] = fits.coefs
+                if intercept:
+                    path[places, :, width] = fits.intercepts
 
     def _use_legacy_forms(self, has_ratio_axis: bool) -> None:
         def older(array: Any) -> Any:

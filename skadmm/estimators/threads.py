@@ -48,7 +48,7 @@ def map_in_threads(job: Callable[[int], None], items: Sequence[int], n_jobs: int
             job(item)
         return
     workers = _Workers(job)
-    with blas_threads.at_most(max(cpu_count() // n_threads, 1)):
+    with blas_threads.Limit(max(cpu_count() // n_threads, 1)):
         try:
             Parallel(n_threads, require="sharedmem")(delayed(workers.run)(item) for item in items)
         finally:

@@ -112,12 +112,13 @@ class DenseMatrix(Matrix):
         return dense_gram.gram(*self._source(columns), weights)
 
     def cross(self, left: Indices, right: Indices, weights: Floats) -> Floats:
-        if right is self.kept.members and 2 * left.size < right.size:
+        members = self.kept.members
+        if right is members or np.array_equal(right, members[: right.size]):
             places = self.kept.places.take(left)
-            if places.min() >= 0:
+            if places.min() >= 0:  # both are at hand, and `right` is the top of the block
                 weighted = self.block.take(places, axis=0)
                 weighted *= weights
-                return dgemm(1.0, self.block.T, weighted.T, trans_a=True).T
+                return dgemm(1.0, self.block[: right.size].T, weighted.T, trans_a=True).T
         lines, both = self._source(np.concatenate([left, right]))
         return dense_gram.cross(lines, both[: left.size], both[left.size :], weights)
 

@@ -11,6 +11,7 @@ from libc.math cimport sqrt
 from scipy.linalg.cython_blas cimport dgemm, dsyrk
 
 from skadmm.core.buffers cimport doubles, integers, new_doubles, new_integers
+from skadmm.core.vectors cimport widest_void
 from skadmm.problem.dense_kernels cimport DenseLines
 
 from skadmm.problem.gram_kernels import mirror
@@ -33,6 +34,7 @@ cdef class Blocks:
 
     cdef Py_ssize_t cursor, n_rows, height
     cdef int count
+    cdef bint negative  # a weight has been seen to be
     cdef object arrays
     cdef const double* weights
     cdef Py_ssize_t* rows
@@ -50,15 +52,24 @@ cdef class Blocks:
         self.values = self.roots + self.height
 
     cdef bint advance(self, double sign) except -1 nogil:
-        cdef Py_ssize_t k, i = self.cursor, count = 0
-        with gil:
-            PyErr_CheckSignals()
-        while i < self.n_rows and count < self.height:
-            self.rows[count], self.roots[count] = i, sign * self.weights[i]
-            count += self.roots[count] > 0
+        cdef Py_ssize_t i = self.cursor, count = 0
+        if sign < 0 and not self.negative:
+            return False
+        if self.height == WIDE_ROWS:
+            with gil:
+                PyErr_CheckSignals()
+        cdef Py_ssize_t* rows = self.rows
+        cdef double* roots = self.roots
+        cdef const double* weights = self.weights
+        cdef double least = 0
+        cdef Py_ssize_t n_rows = self.n_rows, height = self.height
+        while i < n_rows and count < height:
+            rows[count], roots[count] = i, sign * weights[i]
+            count += sign * weights[i] > 0
+            least = min(least, weights[i])
             i += 1
-        for k in range(count):
-            self.roots[k] = sqrt(self.roots[k])
+        self.negative |= least < 0
+        take_roots(count, roots)
         self.count, self.cursor = count, i if count else 0
         return count > 0
 
@@ -129,6 +140,12 @@ def cross(DenseLines A not None, left, right, weights):
                 add_products(blocks, A.by_rows, stride, 0, height, height, size, sign, out, width)
             sign = -sign
     return result
+
+
+cdef widest_void take_roots(Py_ssize_t count, double* values) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        values[k] = sqrt(values[k])
 
 
 cdef void add_products(

@@ -5,12 +5,13 @@ from cython cimport floating
 from scipy.linalg.cython_blas cimport dgemv
 
 from skadmm.core.buffers cimport checked, doubles, integers, new_doubles, new_integers, new_zeros
-from skadmm.core.vectors cimport copy, find_nonzero, total_of
+from skadmm.core.vectors cimport copy, find_nonzero, total_of, widest_void
 
 cnp.import_array()
 
 cdef enum:
     TILE = 16  # rows transposed together, so that each column is written a cache line at a time
+    FEW_COLUMNS = 4
 
 
 cdef extern from "dense_sums.h" nogil:
@@ -192,12 +193,12 @@ cdef void read_columns(
         top += height
 
 
-cdef void read_block(
+cdef widest_void read_block(
     DenseLines A, const floating* x, const Py_ssize_t* columns, Py_ssize_t n_columns,
     const Py_ssize_t* rows, const double* factors, Py_ssize_t n_rows, double* out,
     Py_ssize_t stride,
 ) noexcept nogil:
-    cdef Py_ssize_t i, k
+    cdef Py_ssize_t i, k, width = A.n_columns
     cdef const double* shifts = A.shifts
     cdef const floating* line
     cdef double factor, shift
@@ -206,8 +207,14 @@ cdef void read_block(
     if A.by_rows:
         for k in range(n_columns):
             leading &= columns[k] == k
+        if n_columns < FEW_COLUMNS:  # too short a loop to be the inner one
+            for k in range(n_columns):
+                line, shift = x + columns[k], shifts[columns[k]]
+                for i in range(n_rows):
+                    out[i * stride + k] = (line[rows[i] * width] - shift) * factors[i]
+            return
         for i in range(n_rows):
-            line, factor = x + rows[i] * A.n_columns, factors[i]
+            line, factor = x + rows[i] * width, factors[i]
             if leading:
                 for k in range(n_columns):
                     out[i * stride + k] = (line[k] - shifts[k]) * factor

@@ -6,11 +6,12 @@ centred features.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 import numpy as np
 
-from skadmm.core.arrays import Floats, Indices
+from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.core.model import Curvature
 
 
@@ -29,6 +30,7 @@ class Design(ABC):
     """A loss on some data, averaged over the rows."""
 
     quadratic: bool
+    n_rows: float = inf  # where known, a limit on how many variables can matter
     means: Floats  # subtracted from the features
     norms: Floats  # the root mean square of each centred feature, then 1
     unit: float  # a typical size of a margin
@@ -47,6 +49,10 @@ class Design(ABC):
         """The sorted variables of a new round, in the order that reuses most of the last one."""
         return variables
 
+    def held(self) -> Indices | None:
+        """The last round's variables, if another round on the same ones would cost less."""
+        return None
+
     def probe(self, coef: Floats) -> Point:
         """As `evaluate`, but the gradient may be left for `complete`."""
         return self.evaluate(coef)
@@ -62,11 +68,11 @@ class Design(ABC):
         return coef.ravel()
 
     def split(self, variables: Floats) -> tuple[Floats, Floats]:
-        """Coefficients and intercepts for X as given, from variables along the last axis."""
-        table = variables.reshape(*variables.shape[:-1], self.prior.size, self.norms.size)
-        coef = table[..., :-1]
-        constant = table[..., -1] if self.free_intercept else self.prior
-        return coef, constant - np.einsum("...j,j->...", coef, self.means)
+        """Coefficients and intercepts for X as given."""
+        table = variables.reshape(self.prior.size, self.norms.size)
+        coef = table[:, :-1]
+        constant = table[:, -1] if self.free_intercept else self.prior
+        return coef, constant - [inner(row, self.means) for row in coef]
 
     def join(self, coef: Floats, intercepts: Floats) -> Floats:
         """The inverse of `split`."""

@@ -14,6 +14,8 @@ LIGHT_ROW = 0.1
 # A diagonal entry that falls to this share has lost digits to the subtraction.
 COLLAPSE = 1e-3
 ROOM = 1.5
+# This many new columns pay for a call of their own, which uses the symmetry among them.
+MANY = 64
 
 
 class GramCache:
@@ -33,7 +35,7 @@ class GramCache:
 
     def share_of_work(self, columns: Indices, change: Floats | None) -> float:
         """For `mended`, as a share of that for a new matrix."""
-        share = 2 * self.slots.count_missing(columns) / columns.size
+        share = 1 - (1 - self.slots.count_missing(columns) / columns.size) ** 2
         if change is not None:
             share += np.count_nonzero(change != 0) / change.size
         return share if share < MOST_MENDING else 1.0
@@ -49,8 +51,7 @@ class GramCache:
     def mended(self, columns: Indices, weights: Floats, change: Floats | None) -> Floats:
         """The matrix, in the top left corner of the result, after `change` to the weights."""
         size, old, sources = columns.size, self.store, self.slots.adopt(columns)
-        new = columns[sources < 0]
-        rows = self.matrix.cross(new, columns, self.weights) if new.size else np.empty((0, size))
+        rows = self._new_rows(columns, sources < 0)
         if size > len(old):
             self.store = np.empty((max(min(int(ROOM * size), self.cap), size),) * 2)
         rearrange(old, self.store, sources, rows)
@@ -62,3 +63,12 @@ class GramCache:
             if (gram.diagonal() < least).any():
                 return self.renewed(columns, weights)
         return self.store
+
+    def _new_rows(self, columns: Indices, fresh: np.ndarray) -> Floats:
+        new = columns[fresh]
+        if not new.size:
+            return np.empty((0, columns.size))
+        if new.size < MANY or fresh[: -new.size].any():
+            return self.matrix.cross(new, columns, self.weights)
+        among = self.matrix.gram(new, self.weights)
+        return np.hstack([self.matrix.cross(new, columns[: -new.size], self.weights), among])

@@ -31,10 +31,6 @@ class Penalty:
     def movable(self) -> Indices:
         return np.flatnonzero(self.lower < self.upper)
 
-    @cached_property
-    def unpenalised(self) -> Indices:
-        return np.flatnonzero((self.l1 == 0) & (self.lower < self.upper))
-
     @classmethod
     def of(cls, design: Design, options: FeatureOptions, spreads: Floats | None) -> "Penalty":
         """`spreads` are the features' standard deviations, if they are to be standardised."""

@@ -40,9 +40,9 @@ cdef class PenaltyTable:
                     self.bounded = True
 
     def measure(self, point, double l1_strength, double l2_strength):
-        """The penalty at a point, and the sum of the sizes of the terms of X @ point."""
+        """The penalty at a point, and the sizes of the terms of X @ point: all, and free ones."""
         cdef Py_ssize_t j, k
-        cdef double size, value = 0, magnitude = 0
+        cdef double size, value = 0, magnitude = 0, free = 0
         support = new_integers(self.size)
         cdef Py_ssize_t* found = integers(support, 0)
         cdef const double* coef = doubles(point, self.size)
@@ -51,7 +51,9 @@ cdef class PenaltyTable:
             size = fabs(coef[j])
             value += size * (l1_strength * self.l1[j] + l2_strength * self.l2[j] * size / 2)
             magnitude += size * self.norms[j]
-        return value, magnitude
+            if self.l1[j] == 0 and self.inverse_norms[j] >= 0:
+                free += size * self.norms[j]
+        return value, magnitude, free
 
     def terms(self, variables, double l1_strength, double l2_strength):
         """The L1 weights, L2 weights, lower bounds and upper bounds of some variables."""

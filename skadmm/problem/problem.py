@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skadmm.core.arrays import EPSILON, Floats, Indices, inner
+from skadmm.core.arrays import EPSILON, Floats, Indices
 from skadmm.core.model import Model
 from skadmm.problem.design import Design, Point
 from skadmm.problem.line_kernels import continued
@@ -51,7 +51,7 @@ class Problem:
         order instead, for a move as large as the variable itself plus a typical margin.
         """
         table, coef, unit = self.penalty.table, point.coef, self.design.unit
-        penalty, magnitude = table.measure(coef, self.l1, self.l2)
+        penalty, magnitude, free = table.measure(coef, self.l1, self.l2)
         objective, margin = point.loss + penalty, unit + magnitude
         quadratic = self.design.quadratic
         noise = GRADIENT_ROUNDING * margin * (1.0 if quadratic else min(point.loss, 1.0))
@@ -61,10 +61,8 @@ class Problem:
             loss_gap = (1 - scale) * min(point.loss, (1 - scale) * point.bend)
             gap = min(gap, loss_gap + table.conjugate_gap(survey, coef, self.l1, self.l2, scale))
         if survey.free_violation:
-            if self.l1 or self.l2:
-                free = self.penalty.unpenalised
-                magnitude = inner(np.abs(coef[free]), self.penalty.norms[free])
-            gap = min(objective, gap + survey.free_violation * (unit + magnitude))
+            reach = unit + (free if self.l1 or self.l2 else magnitude)
+            gap = min(objective, gap + survey.free_violation * reach)
         rounding = 4 * EPSILON * objective + noise * (margin if quadratic else 1.0)
         separated = not quadratic and penalty == 0 and point.loss < SEPARATED
         return Certificate(objective, gap, GAP_ROUNDING * unit**2, rounding, separated, survey)

@@ -15,7 +15,7 @@ class RowDesign(Design):
         self, matrix: Matrix, loss: Loss, prior: Floats, unit: float, free_intercept: bool
     ) -> None:
         self.matrix, self.loss, self.quadratic = matrix, loss, loss.quadratic
-        self.means, self.norms = matrix.means, matrix.norms
+        self.n_rows, self.means, self.norms = matrix.n_rows, matrix.means, matrix.norms
         self.prior, self.unit, self.free_intercept = prior, unit, free_intercept
         self.cap = largest_gram(matrix.n_bytes)
         self.cache, self.order = GramCache(matrix, self.cap), Slots(matrix.norms.size)
@@ -33,10 +33,13 @@ class RowDesign(Design):
         return point
 
     def arrange(self, variables: Indices) -> Indices:
-        if self.loss.n_outputs == 1:
+        if self.loss.n_outputs == 1 and variables.size <= self.cap:
             variables = self.order.arrange(variables)
             self.order.adopt(variables)
         return variables
+
+    def held(self) -> Indices:
+        return self.order.members
 
     def curvature(self, point: Point, variables: Indices, slack: float = 0.0) -> Curvature:
         if self.loss.n_outputs > 1:

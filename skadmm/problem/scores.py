@@ -5,19 +5,24 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import dgemm
+from scipy.linalg.blas import dgemm, dgemv
 from scipy.special import logsumexp
 
 from skadmm.core.arrays import EPSILON, Floats, Indices
 
 # From margins shaped (rows, models, outputs) and y, to a score per row and model.
+# The margins may be overwritten.
 Score = Callable[[Floats, Any], Any]
-# Rows are scored in blocks of about this many values.
-BLOCK_ENTRIES = 2**19
+# Rows are scored in blocks of about this many values, which stay in the cache.
+BLOCK_ENTRIES = 2**15
+FEWEST_ROWS = 64
 
 
 def squared_error(margins: Floats, y: Floats) -> Floats:
-    return (margins[:, :, 0] - y) ** 2
+    errors = margins[:, :, 0]
+    errors -= y
+    errors *= errors
+    return errors
 
 
 def accuracy(margins: Floats, labels: Indices) -> Any:
@@ -45,7 +50,7 @@ def total_scores(
     if sparse.issparse(X):
         X, table = X[:, used].tocsr(), np.ascontiguousarray(table.T)
     width = intercepts.size + (0 if sparse.issparse(X) else used.size)
-    height, totals = max(BLOCK_ENTRIES // width, 1), np.zeros(len(coefs))
+    height, totals = max(BLOCK_ENTRIES // width, FEWEST_ROWS), np.zeros(len(coefs))
     for start in range(0, rows.size, height):
         some = rows[start : start + height]
         if not used.size:
@@ -53,7 +58,8 @@ def total_scores(
         elif sparse.issparse(X):
             products = X[some] @ table
         else:
-            products = dgemm(1.0, table.T, X[np.ix_(some, used)].T, trans_a=True).T
-        margins = products.reshape(some.size, *intercepts.shape) + intercepts
-        totals += np.einsum("i,ik->k", weights[some], score(margins, y[some]))
+            products = dgemm(1.0, table.T, X[some[:, None], used].T, trans_a=True).T
+        margins = products.reshape(some.size, *intercepts.shape)
+        margins += intercepts
+        totals += dgemv(1.0, score(margins, y[some]).T, weights[some])
     return totals

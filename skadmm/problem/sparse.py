@@ -19,7 +19,7 @@ from skadmm.problem.sparse_rows import SparseRows
 PRODUCT_COST, PAIR_COST, GRAM_ENTRY_COST = 1.2, 1.5, 2.0
 # Pairs cost twice as much in a Gram matrix of this size, which has left the cache.
 UNCACHED_SIZE = 500
-# Columns are copied out for their products if they hold under half of the entries, or this few.
+# Columns are copied out for their products if they are under half of all, or X is this small.
 FEW_ENTRIES = 10**6
 
 
@@ -60,19 +60,20 @@ class SparseMatrix(Matrix):
     @cached_property
     def tally(self) -> Floats:
         """The weighted sum, sum of squares and count of entries in X's columns and an empty one."""
+        return self._moments(self.weights)
+
+    def _moments(self, weights: Floats) -> Floats:
         lines = self.lines
         if self.by_rows:
-            return lines.tally(self.weights, self.width)
-        sums = lines.collect(self.weights), lines.collect(self.weights, squared=True)
+            return lines.tally(weights, self.width)
+        sums = lines.collect(weights), lines.collect(weights, squared=True)
         return np.array([*sums, lines.stops - lines.starts])
 
     def _entries(self, columns: Indices) -> int:
         return int(self.tally[2].take(columns).sum())
 
-    def _sums(self, values: Floats, squared: bool = False) -> Floats:
-        if self.by_rows:
-            return self.lines.spread(values, self.width, squared)
-        return self.lines.collect(values, squared)
+    def _sums(self, values: Floats) -> Floats:
+        return self.lines.spread(values, self.width) if self.by_rows else self.lines.collect(values)
 
     def _suits_scipy(self, vectors: Floats) -> bool:
         """SciPy takes several vectors in one pass, but would widen float32 in a copy."""
@@ -103,10 +104,10 @@ class SparseMatrix(Matrix):
         return out
 
     def squares(self, weights: Floats) -> Floats:
-        return _centred_squares(self._sums, self.shifts, weights)
+        return _centred_squares(self._moments(weights), self.shifts, weights)
 
     def focus(self, columns: Indices) -> None:
-        if not np.array_equal(columns, self.focused):
+        if columns is not self.focused and not np.array_equal(columns, self.focused):
             self.block = None
         self.focused = columns
 
@@ -128,10 +129,10 @@ class SparseMatrix(Matrix):
         return self.lines.pick(columns).transposed(self.n_rows, self._entries(columns))
 
     def _is_small(self, columns: Indices) -> bool:
-        return self._entries(columns) <= max(self.X.nnz / 2, FEW_ENTRIES)
+        return 2 * columns.size <= self.width or self.X.nnz <= FEW_ENTRIES
 
     def _column_sums(self, rows: SparseRows, columns: Indices, weights: Floats) -> Floats:
-        return self.tally[0][columns] if weights is self.weights else rows.transposed_times(weights)
+        return self.tally[0][columns] if weights is self.weights else rows.moments(weights)[0]
 
     def _centring(self, rows: SparseRows, columns: Indices, weights: Floats) -> Floats:
         """The u for which centring subtracts outer(shifts, u) and its transpose from a Gram."""
@@ -185,7 +186,7 @@ class SparseMatrix(Matrix):
         return Columns(
             lambda vector: rows.times(vector) - inner(shifts, vector),
             lambda values: rows.transposed_times(values) - values.sum() * shifts,
-            partial(_centred_squares, rows.transposed_times, shifts),
+            lambda weights: _centred_squares(rows.moments(weights), shifts, weights),
         )
 
 
@@ -194,8 +195,8 @@ def minus_row(X: Any, row: Floats) -> Any:
     return X - sparse.csr_array(np.ones((X.shape[0], 1))) @ sparse.csr_array(row[None])
 
 
-def _centred_squares(sum_up: Callable[..., Floats], shifts: Floats, weights: Floats) -> Floats:
-    sums, squares = sum_up(weights), sum_up(weights, squared=True)
+def _centred_squares(moments: Floats, shifts: Floats, weights: Floats) -> Floats:
+    sums, squares = moments[:2]
     return np.maximum(squares - shifts * (2 * sums - weights.sum() * shifts), 0)
 
 

@@ -18,7 +18,6 @@ def spread(
     stops: Indices,
     vector: Floats,
     out: Floats,
-    squared: bool,
 ) -> None: ...
 def tally(
     data: Floats,

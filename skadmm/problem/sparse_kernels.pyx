@@ -39,21 +39,16 @@ def collect(
 
 def spread(
     const floating[::1] data, const index[::1] indices, const Py_ssize_t[::1] starts,
-    const Py_ssize_t[::1] stops, const double[::1] vector, double[::1] out, bint squared,
+    const Py_ssize_t[::1] stops, const double[::1] vector, double[::1] out,
 ):
-    """out = vector @ lines, or vector @ lines**2."""
+    """out = vector @ lines"""
     cdef Py_ssize_t k, at
     cdef double factor
     with nogil:
         out[:] = 0
         for k in range(starts.shape[0]):
             factor = vector[k]
-            if factor == 0:
-                continue
-            if squared:
-                for at in range(starts[k], stops[k]):
-                    out[indices[at]] += factor * data[at] * data[at]
-            else:
+            if factor != 0:
                 for at in range(starts[k], stops[k]):
                     out[indices[at]] += factor * data[at]
 

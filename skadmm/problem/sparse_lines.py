@@ -87,12 +87,12 @@ class Lines:
 
         return self.crew.map(job, self.shares)[0]
 
-    def spread(self, vector: Floats, length: int, squared: bool = False) -> Floats:
-        """vector @ lines, or vector @ lines**2."""
+    def spread(self, vector: Floats, length: int) -> Floats:
+        """vector @ lines"""
 
         def job(share: slice) -> Floats:
             out = np.empty(length)
-            spread(*self._arrays(share), vector[share], out, squared)
+            spread(*self._arrays(share), vector[share], out)
             return out
 
         return self.crew.total(job, self.shares)

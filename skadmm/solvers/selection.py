@@ -4,12 +4,16 @@ import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.problem.design import Point
+from skadmm.problem.line_kernels import continued
 from skadmm.problem.penalty_kernels import Survey
 from skadmm.problem.problem import Problem
 from skadmm.solvers.ranking import largest
 
-# Below this size a model costs less than the round around it.
-FIRST_SIZE = 30
+# Below this size a model costs less than the round around it. With more variables a pass costs
+# more: about as much as the Gram matrix of this many times their square root.
+FIRST_SIZE, ROOTS = 30, 2
+# While this share of the newcomers stays, the next round admits this many per variable in use.
+STAYING, GROWTH = 0.8, 3
 # Variables that nearly violate are cheap to include, and often spare a round.
 SPARE, SPARE_SHARE = 10, 0.1
 # When a round can admit few of the violators, the worst are near copies of each other and take
@@ -23,25 +27,43 @@ def spare(survey: Survey) -> int:
 
 
 class Selector:
-    """Keeps the variables that sit at no kink, and admits at most as many violators."""
+    """Keeps the variables that sit at no kink, and admits the worst violators."""
 
     def __init__(self, problem: Problem, everything: bool) -> None:
-        self.problem, self.everything = problem, everything
+        self.problem, self.design, self.everything = problem, problem.design, everything
         self.trend: Floats | None = None
+        self.last_moving = self.last_newcomers = 0
 
     def select(self, point: Point, survey: Survey) -> Indices:
-        penalty, room = self.problem.penalty, max(FIRST_SIZE, survey.n_moving)
-        newcomers = min(survey.n_violators + spare(survey), room)
-        size, scores = survey.n_moving + newcomers, survey.scores
+        penalty, room, slack = self.problem.penalty, self._room(survey.n_moving), spare(survey)
+        newcomers = min(survey.n_violators + slack, room)
+        self.last_moving, self.last_newcomers = survey.n_moving, newcomers
+        size, scores, held = survey.n_moving + newcomers, survey.scores, self.design.held()
         if self.everything or size + FIRST_SIZE >= penalty.n_movable:
-            return penalty.movable
-        if self.problem.design.quadratic and survey.n_violators > room:
-            feasible = survey.lasso_scale * point.gradient
-            if self.trend is None:
-                self.trend = feasible
-            else:
-                self.trend = MEMORY * self.trend + (1 - MEMORY) * feasible
-                worst = largest(scores, survey.n_moving + int(SHARE_BY_VIOLATION * newcomers))
-                scores = penalty.table.scores(point.coef, self.trend, self.problem.l1)
-                scores[worst] = np.inf
-        return largest(scores, size)
+            return self.design.arrange(penalty.movable)
+        if held is not None and abs(held.size - size) < slack:
+            needed = survey.n_moving + survey.n_violators
+            if np.count_nonzero(scores[held] > 0) == needed:
+                return held
+        if self.design.quadratic and survey.n_violators > room:
+            scores = self._by_trend(point, survey, newcomers)
+        return self.design.arrange(largest(scores, size))
+
+    def _room(self, n_moving: int) -> int:
+        """The most newcomers. Rows limit them: more variables than that make a model singular."""
+        n_rows = self.design.n_rows
+        room = min(ROOTS * self.design.norms.size**0.5, n_rows / 2)
+        if n_moving - self.last_moving > STAYING * self.last_newcomers > 0:
+            room = max(room, min(GROWTH * n_moving, n_rows - n_moving))
+        return int(max(room, FIRST_SIZE, n_moving))
+
+    def _by_trend(self, point: Point, survey: Survey, newcomers: int) -> Floats:
+        feasible = survey.lasso_scale * point.gradient
+        if self.trend is None:
+            self.trend = feasible
+            return survey.scores
+        self.trend = continued(self.trend, feasible, -MEMORY)
+        scores = self.problem.penalty.table.scores(point.coef, self.trend, self.problem.l1)
+        worst = survey.n_moving + int(SHARE_BY_VIOLATION * newcomers)
+        scores[largest(survey.scores, worst)] = np.inf
+        return scores

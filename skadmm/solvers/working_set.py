@@ -12,8 +12,9 @@ from skadmm.solvers.solution import Progress, Solution
 FORCING = 0.2
 # Every round lowers its model, so this many without a gain mean that rounding has won.
 PATIENCE = 8
-# A Hessian may be off by this share, which shrinks with every round.
-SLACK, SLACK_DECAY = 0.4, 0.85
+# The share by which a Hessian may be off at first, its fall per round, and its limit as a power
+# of the relative gap.
+SLACK, SLACK_DECAY, GAP_POWER = 0.4, 0.9, 0.3
 
 
 def solve_by_working_sets(
@@ -25,10 +26,10 @@ def solve_by_working_sets(
     selector = Selector(problem, everything=not settings.working_sets)
     while (status := progress.status()) is None:
         survey = certificate.survey
-        variables = problem.design.arrange(selector.select(point, survey))
+        variables = selector.select(point, survey)
         coef = point.coef.copy()
         coef[variables], work = minimizer.minimize(
-            problem.model(point, variables, SLACK * SLACK_DECAY ** len(progress.rounds)),
+            problem.model(point, variables, _slack(certificate, len(progress.rounds))),
             _reduction(problem, certificate, settings),
             n_violators=min(survey.n_violators, variables.size - survey.n_moving),
         )
@@ -36,6 +37,12 @@ def solve_by_working_sets(
         certificate = problem.certify(point)
         progress.record(point, certificate, work)
     return progress.solution(status)
+
+
+def _slack(certificate: Certificate, n_rounds: int) -> float:
+    """How far the Hessian may be off: less near the optimum, and less with every round."""
+    nearness = (certificate.gap / certificate.objective) ** GAP_POWER if certificate.gap else 0.0
+    return min(SLACK * SLACK_DECAY**n_rounds, nearness)
 
 
 def _reduction(problem: Problem, certificate: Certificate, settings: Settings) -> float:

@@ -1,0 +1,3 @@
+from numpy.typing import NDArray
+
+def inner(a: NDArray, b: NDArray) -> float: ...
