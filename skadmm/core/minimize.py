@@ -6,6 +6,7 @@ last solve predicts, passes the next form's set-up. Costs are counted, never tim
 repeats bit for bit.
 """
 
+from collections.abc import Callable
 from math import inf
 
 import numpy as np
@@ -32,6 +33,8 @@ NEGLIGIBLE_COST = 2e5
 CG_POWER = 0.35
 # Products that a first solve is expected to take, and that CG takes per ADMM iteration.
 FIRST_PRODUCTS, PRODUCTS_PER_ITERATION = 12, 5
+# A solve of this few products leaves a preconditioner little to save.
+SLOW_PRODUCTS = 12
 # A solve drags if it outlasts this many iterations. Each later stage is twice as long.
 FIRST_STAGE = 100
 MAX_ITERATIONS = 10_000
@@ -50,6 +53,8 @@ class Minimizer:
         self.expected_products: float = FIRST_PRODUCTS
         self.polish: FactoredPolish | None = None
         self.lineage: object = None  # of the Hessian that the polish has factored
+        self.inverse: Callable[[Floats], Floats] | None = None  # an earlier model's serves too
+        self.spent = 0.0  # nanoseconds of products since it was made
 
     def minimize(self, model: Model, reduction: float, n_violators: int) -> tuple[Floats, Work]:
         """A point that lowers the model and has `reduction` times the origin's violation.
@@ -65,11 +70,13 @@ class Minimizer:
         if gram is None:
             if self.settings.c is None and not model.smooth:
                 solve.work.c **= CG_POWER
+            inverse = self._inverse(model)
             operator = OperatorQuadratic(
-                scaled.origin, scaled.slope, curvature.product, model.l2, scaled.scale
+                scaled.origin, scaled.slope, curvature.product, model.l2, scaled.scale, inverse
             )
             solve.plan_polish(IterativePolish(operator, scaled.prox), ITERATIVE_WAIT, 1.0)
             solve.run(operator, break_even)
+            self.spent += solve.products * curvature.product_cost
         if solve.unfinished:
             gram = curvature.gram() if gram is None else gram
             quadratic = GramQuadratic(scaled.origin, scaled.slope, gram, model.l2, scaled.scale)
@@ -83,6 +90,15 @@ class Minimizer:
             self.expected_products = solve.products
         solve.work.decrease = solve.monitor.decrease
         return scaled.restore(solve.monitor.point), solve.work
+
+    def _inverse(self, model: Model) -> Callable[[Floats], Floats] | None:
+        """A preconditioner, renewed when solves are slow and have cost as much as it would."""
+        if model.preconditioner is None:
+            return None
+        if self.expected_products > SLOW_PRODUCTS and self.spent > model.preconditioner.cost:
+            self.inverse = None  # frees its memory first
+            self.inverse, self.spent = model.preconditioner.inverse(model.l2), 0.0
+        return self.inverse
 
     def _polish(self, scaled: Scaled, quadratic: GramQuadratic, by_gram: bool) -> FactoredPolish:
         """A polish that starts from the last one's factor, if the scaled Hessian is the same."""

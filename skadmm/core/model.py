@@ -1,5 +1,6 @@
 """A quadratic model with a separable penalty: what one round hands to ADMM."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -23,6 +24,15 @@ class Curvature(Protocol):
     def product(self, vector: Floats) -> Floats: ...
 
 
+class Preconditioner(Protocol):
+    """A stand-in for a Hessian that is easier to invert."""
+
+    cost: float
+
+    def inverse(self, ridge: Floats) -> Callable[[Floats], Floats] | None:
+        """A solver for it plus diag(ridge), or None if rounding defeats that."""
+
+
 @dataclass(slots=True)
 class Model:
     """slope . d + d . H d / 2 + sum(l1 |w| + l2 w^2 / 2), with d = w - origin, within bounds."""
@@ -37,6 +47,7 @@ class Model:
     upper: Floats
     l2_strength: float
     smooth: bool  # no L1 weight and no bound
+    preconditioner: Preconditioner | None
 
 
 @dataclass(slots=True)

@@ -18,14 +18,14 @@ cdef int INTERRUPTIBLE_SIZE = 1000
 
 
 cdef class ConjugateGradients(Procedure):
-    """CG on (H + c I), at one product a step.
+    """CG on (H + c I), at one product a step, with the quadratic's preconditioner.
 
     The gradient of f is affine in x, so it is extrapolated along with x and a new
     subproblem opens without a product.
     """
 
     cdef Quadratic quadratic
-    cdef double c, residual_square
+    cdef double c, energy  # y . (preconditioned y) at the last step, or 0 before the first
     cdef object vectors
     cdef double* gradient
     cdef double* gradient_previous
@@ -50,18 +50,22 @@ cdef class ConjugateGradients(Procedure):
         extrapolate(self.size, inertia, self.gradient, self.gradient_previous)
         for j in range(self.size):
             self.y[j] = self.gradient[j] + p[j] + c * (self.x[j] - z[j])
-            self.direction[j] = -self.y[j]
-        self.c = c
-        self.residual_square = dot(self.size, self.y, self.y)
+            self.direction[j] = 0
+        self.c, self.energy = c, 0
         return 0
 
     cdef int advance(self) except -1 nogil:
         cdef int j, size = self.size
-        cdef double c = self.c, curvature, length, square, carried
+        cdef double c = self.c, curvature, length, energy, carried
         cdef double* direction = self.direction
         cdef double* image = self.image
-        if self.residual_square == 0:
+        cdef const double* eased = self.quadratic.precondition(self.y, image)
+        energy = dot(size, self.y, eased)
+        if energy <= 0:
             return 1
+        carried, self.energy = energy / self.energy if self.energy else 0, energy
+        for j in range(size):
+            direction[j] = carried * direction[j] - eased[j]
         if size > INTERRUPTIBLE_SIZE:
             with gil:
                 PyErr_CheckSignals()
@@ -69,17 +73,12 @@ cdef class ConjugateGradients(Procedure):
         curvature = max(dot(size, direction, image), 0.0) + c * dot(size, direction, direction)
         if curvature == 0:  # the direction has underflowed
             return 1
-        length = self.residual_square / curvature
+        length = energy / curvature
         for j in range(size):
             self.x[j] += length * direction[j]
         for j in range(size):
             self.gradient[j] += length * image[j]
             self.y[j] += length * (image[j] + c * direction[j])
-        square = dot(size, self.y, self.y)
-        carried = square / self.residual_square
-        for j in range(size):
-            direction[j] = carried * direction[j] - self.y[j]
-        self.residual_square = square
         return 1
 
 

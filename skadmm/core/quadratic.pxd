@@ -11,6 +11,7 @@ cdef class Quadratic:
 
     cdef int multiply(self, const double* vector, double* out) except -1 nogil
     cdef int multiply_unscaled(self, double* out) except -1 nogil
+    cdef const double* precondition(self, const double* vector, double* out) except NULL nogil
     cdef int gradient_at(self, const double* point, double* out) except -1 nogil
 
 
@@ -25,4 +26,4 @@ cdef class GramQuadratic(Quadratic):
 
 
 cdef class OperatorQuadratic(Quadratic):
-    cdef object product, argument
+    cdef object product, inverse, argument

@@ -19,4 +19,5 @@ class OperatorQuadratic(Quadratic):
         product: Callable[[Floats], Floats],
         ridge: Floats,
         scale: Floats,
+        inverse: Callable[[Floats], Floats] | None = ...,
     ) -> None: ...

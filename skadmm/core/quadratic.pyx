@@ -36,6 +36,10 @@ cdef class Quadratic:
         """out = hessian @ self.unscaled"""
         raise NotImplementedError
 
+    cdef const double* precondition(self, const double* vector, double* out) except NULL nogil:
+        """About inv(H) @ vector, written to `out` unless it is the vector itself."""
+        return vector
+
     cdef int gradient_at(self, const double* point, double* out) except -1 nogil:
         cdef int j
         cdef bint moved = False
@@ -82,10 +86,13 @@ cdef class GramQuadratic(Quadratic):
 
 
 cdef class OperatorQuadratic(Quadratic):
-    """The Hessian is a function that multiplies a vector by it."""
+    """The Hessian is a function that multiplies a vector by it.
 
-    def __init__(self, origin, slope, product, ridge, scale):
-        self.product, self.argument = product, new_doubles(len(origin))
+    `inverse`, if given, is a function that roughly undoes that and the ridge.
+    """
+
+    def __init__(self, origin, slope, product, ridge, scale, inverse=None):
+        self.product, self.inverse, self.argument = product, inverse, new_doubles(len(origin))
         Quadratic.__init__(self, origin, slope, ridge, scale, self.argument)
 
     cdef int multiply_unscaled(self, double* out) except -1 nogil:
@@ -93,3 +100,16 @@ cdef class OperatorQuadratic(Quadratic):
             image = self.product(self.argument)
             copy(self.size, doubles(image, self.size), out)
         return 0
+
+    cdef const double* precondition(self, const double* vector, double* out) except NULL nogil:
+        cdef int j
+        if self.inverse is None:
+            return vector
+        for j in range(self.size):
+            self.unscaled[j] = vector[j] / self.scale[j]
+        with gil:
+            solution = self.inverse(self.argument)
+            copy(self.size, doubles(solution, self.size), out)
+        for j in range(self.size):
+            out[j] /= self.scale[j]
+        return out

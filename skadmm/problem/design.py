@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from skadmm.core.arrays import Floats, Indices, inner
-from skadmm.core.model import Curvature
+from skadmm.core.model import Curvature, Preconditioner
 
 
 @dataclass(slots=True)
@@ -44,6 +44,10 @@ class Design(ABC):
     @abstractmethod
     def curvature(self, point: Point, variables: Indices, slack: float = 0.0) -> Curvature:
         """The Hessian at `point`, to within a share `slack`, on sorted or arranged variables."""
+
+    def preconditioner(self, point: Point, variables: Indices) -> Preconditioner | None:
+        """For the Hessian on all the variables that can move."""
+        return None
 
     def arrange(self, variables: Indices) -> Indices:
         """The sorted variables of a new round, in the order that reuses most of the last one."""

@@ -68,7 +68,7 @@ class GramCache:
         new = columns[fresh]
         if not new.size:
             return np.empty((0, columns.size))
-        if new.size < MANY or fresh[: -new.size].any():
+        if not MANY <= new.size < columns.size or fresh[: -new.size].any():
             return self.matrix.cross(new, columns, self.weights)
         among = self.matrix.gram(new, self.weights)
         return np.hstack([self.matrix.cross(new, columns[: -new.size], self.weights), among])

@@ -70,6 +70,7 @@ class Problem:
     def model(self, point: Point, variables: Indices, slack: float = 0.0) -> Model:
         """The second-order model at `point`, with all other variables held."""
         penalty = self.penalty
+        smooth = self.l1 == 0 and not penalty.bounded
         return Model(
             variables,
             self.design.curvature(point, variables, slack),
@@ -77,7 +78,8 @@ class Problem:
             point.gradient[variables],
             *penalty.table.terms(variables, self.l1, self.l2),
             l2_strength=self.l2,
-            smooth=self.l1 == 0 and not penalty.bounded,
+            smooth=smooth,
+            preconditioner=self.design.preconditioner(point, variables) if smooth else None,
         )
 
     def extrapolated(self, before: Floats, last: Floats, ratio: float) -> Floats:

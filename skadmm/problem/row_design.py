@@ -1,12 +1,13 @@
 """The design that reads the rows of a matrix in memory."""
 
 from skadmm.core.arrays import Floats, Indices
-from skadmm.core.model import Curvature
+from skadmm.core.model import Curvature, Preconditioner
+from skadmm.problem.class_blocks import ClassBlocks
 from skadmm.problem.curvature import SingleCurvature, coupled_curvature
 from skadmm.problem.design import Design, Point
 from skadmm.problem.gram_cache import GramCache
 from skadmm.problem.losses import Loss
-from skadmm.problem.matrix import Matrix, largest_gram
+from skadmm.problem.matrix import GRAM_COPIES, Matrix, largest_gram
 from skadmm.problem.slots import Slots
 
 
@@ -40,6 +41,15 @@ class RowDesign(Design):
 
     def held(self) -> Indices:
         return self.order.members
+
+    def preconditioner(self, point: Point, variables: Indices) -> Preconditioner | None:
+        n_classes = self.loss.n_outputs
+        columns = variables[variables < self.norms.size]
+        if n_classes == 1 or columns.size * n_classes != variables.size:
+            return None
+        if n_classes * columns.size**2 > GRAM_COPIES * self.cap**2:
+            return None
+        return ClassBlocks(self.matrix, point.state.curvatures, columns)
 
     def curvature(self, point: Point, variables: Indices, slack: float = 0.0) -> Curvature:
         if self.loss.n_outputs > 1:
