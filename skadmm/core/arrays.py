@@ -7,9 +7,14 @@ from numpy.typing import NDArray
 
 from skadmm.core.sums import inner
 
-__all__ = ["EPSILON", "Floats", "Indices", "inner"]
+__all__ = ["EPSILON", "Floats", "Indices", "inner", "stacked"]
 
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 
 EPSILON = float(np.finfo(np.float64).eps)
+
+
+def stacked(rows: list[Floats]) -> Floats:
+    """The rows as a table. A single one is not copied."""
+    return rows[0][None] if len(rows) == 1 else np.array(rows)

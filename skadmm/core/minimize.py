@@ -28,7 +28,7 @@ PRODUCT_COST, COPY_COST = 0.1, 1.0
 # A Cholesky factorisation of size k takes as long as this many times k products.
 FACTOR_PRODUCTS = 1 / 6
 # A factor this cheap is always worth having: it makes a small fit exact.
-NEGLIGIBLE_COST = 2e5
+NEGLIGIBLE_COST = 5e5
 # Without a factor CG's steps are the cost, and this power of c, nearer to 1, needs fewer.
 CG_POWER = 0.35
 # Products that a first solve is expected to take, and that CG takes per ADMM iteration.
@@ -74,7 +74,8 @@ class Minimizer:
             operator = OperatorQuadratic(
                 scaled.origin, scaled.slope, curvature.product, model.l2, scaled.scale, inverse
             )
-            solve.plan_polish(IterativePolish(operator, scaled.prox), ITERATIVE_WAIT, 1.0)
+            if not model.smooth:  # or CG is that polish already
+                solve.plan_polish(IterativePolish(operator, scaled.prox), ITERATIVE_WAIT, 1.0)
             solve.run(operator, break_even)
             self.spent += solve.products * curvature.product_cost
         if solve.unfinished:

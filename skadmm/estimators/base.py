@@ -34,7 +34,7 @@ class LinearModel(BaseEstimator):
 
     def _fit_once(self, task: Task, inputs: Inputs, value: float, l1_ratio: float) -> None:
         warm = check_flag("warm_start", self.warm_start)
-        with task.threads(1):
+        with task.threads():
             prepared = task.prepare(1)
             shape = (len(prepared) * prepared[0][0].prior.size, task.samples.n_features)
             guess = self._last_model(shape) if warm else None

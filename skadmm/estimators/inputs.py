@@ -45,8 +45,7 @@ def classification_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any) ->
     X, names = _features(estimator, X)
     y = checked_labels(y)
     check_length("y", len(y), X.shape[0])
-    classes = np.unique(y)
-    labels = classes.searchsorted(y)
+    classes, labels = _numbered(y)
     samples = ArraySamples(X, labels, checked_weights(sample_weight, len(y)))
     return Inputs(samples, names, classes=classes)
 
@@ -127,6 +126,17 @@ def _dask_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any, classify: b
     from skadmm.estimators.dask_inputs import dask_inputs, stand_in
 
     return dask_inputs(X, y, sample_weight, _features(estimator, stand_in(X))[1], classify)
+
+
+def _numbered(y: Any) -> tuple[Any, Any]:
+    """The classes, and each label's place among them. Two numbers need no sorting."""
+    if y.dtype.kind in "fiub":
+        ends = y[[y.argmin(), y.argmax()]]
+        second = y == ends[1]
+        if np.count_nonzero(second) + np.count_nonzero(y == ends[0]) == y.size:
+            return ends, second.astype(np.intp)
+    classes = np.unique(y)
+    return classes, classes.searchsorted(y)
 
 
 def _is_whole(y: np.ndarray) -> bool:

@@ -51,7 +51,7 @@ class _RegressorCV(LinearRegressor):
         metadata = routed_metadata(self, "fit", sample_weight, params)
         splits = splits_of(self, inputs, metadata.get("splitter", {}).get("split", {}))
         search = CrossValidation(task, splits, ratios, self.rule, self.n_jobs)
-        prepared = task.prepare(1)
+        prepared = task.prepare(ratios.size * (points if isinstance(points, int) else points.size))
         grids = np.array([task.grid(prepared, points, self.eps, ratio) for ratio in ratios])
 
         def score(test: Any, fits: Fits) -> Floats:

@@ -23,8 +23,6 @@ RIDGE_GRID_RATIO = 0.01
 # On modest data BLAS threads many short calls. That gains little, and each call stalls if
 # another pool, such as NumPy's, is still spinning on the other core.
 FEWEST_ENTRIES_THAT_THREAD, MOST_ENTRIES_FOR_ONE_THREAD = 5_000, 2_000_000
-# A path outlasts that spinning, so its data counts up to this many times.
-LONG_PATH = 5
 
 TaskType = TypeVar("TaskType", bound="Task")
 Prepared = list[tuple[Design, Penalty]]
@@ -88,15 +86,14 @@ class Task(ABC):
         verbose = max(self.settings.verbose - 1, 0)
         return replace(self, settings=replace(self.settings, verbose=verbose))
 
-    def threads(self, n_fits: int) -> AbstractContextManager[None]:
-        most = MOST_ENTRIES_FOR_ONE_THREAD / min(n_fits, LONG_PATH)
-        if FEWEST_ENTRIES_THAT_THREAD <= self.samples.n_entries <= most:
+    def threads(self) -> AbstractContextManager[None]:
+        if FEWEST_ENTRIES_THAT_THREAD <= self.samples.n_entries <= MOST_ENTRIES_FOR_ONE_THREAD:
             return blas_threads.Limit(1)
         return nullcontext()
 
     def prepare(self, n_fits: int) -> Prepared:
         prepared, spreads = [], None
-        with self.threads(1):
+        with self.threads():
             for design in self.designs(n_fits):
                 if self.standardize and spreads is None:
                     spreads = design.norms[:-1] if self.intercept else self.samples.spreads()
@@ -126,7 +123,7 @@ class Task(ABC):
         coefs = np.empty((values.size, len(prepared) * width, self.samples.n_features))
         intercepts = np.empty(coefs.shape[:2])
         outcomes: list[list[Outcome]] = [[] for _ in prepared]
-        with self.threads(values.size):
+        with self.threads():
             for target, (design, penalty) in enumerate(prepared):
                 outputs = slice(target * width, (target + 1) * width)
                 start = None if guess is None else design.join(guess[0][outputs], guess[1][outputs])

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg.blas import dgemm, dgemv
 
-from skadmm.core.arrays import Floats, Indices
+from skadmm.core.arrays import Floats, Indices, inner, stacked
 from skadmm.problem import dense_gram
 from skadmm.problem.dense_kernels import DenseLines, held_product, normal_product
 from skadmm.problem.matrix import (
@@ -75,15 +75,16 @@ class DenseMatrix(Matrix):
             return _multiply(self.block, part, along_lines=False)
         share = SPARSE_SHARE if len(coef) == 1 else SPARSE_SHARE / 4
         if count <= share * coef.size or not self.suits_blas:
-            return np.array([self.centred.combine(row) for row in coef])
+            return stacked([self.centred.combine(row) for row in coef])
         out = _multiply(self.lines, coef[:, :-1], along_lines=self.by_rows)
-        out -= np.einsum("kj,j->k", coef, self.shifts)[:, None]
+        for margins, row in zip(out, coef):
+            margins -= inner(row, self.shifts)
         return out
 
     def transposed_times(self, values: Floats) -> Floats:
         if not self.suits_blas:
             rows = np.ascontiguousarray(values)
-            return np.array([self.centred.moments(row, False)[0] for row in rows])
+            return stacked([self.centred.moments(row, False)[0] for row in rows])
         if len(values) == 1:
             return self.centred.transposed_times(values[0])[None]
         out = values.sum(axis=1)[:, None] * -self.shifts

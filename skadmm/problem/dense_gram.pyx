@@ -21,7 +21,7 @@ cnp.import_array()
 cdef enum:
     # Up to this many columns, products of small tiles beat syrk, which copies its operand twice.
     NARROW = 200
-    TILE_HEIGHT = 16
+    TILE_HEIGHT = 8
     TILE_WIDTH = 64
     # Rows in a block: a narrow one stays in the first-level cache.
     NARROW_ENTRIES = 3000

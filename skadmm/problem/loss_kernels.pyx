@@ -5,7 +5,7 @@ import numpy as np
 cimport numpy as cnp
 from libc.math cimport fabs
 
-from skadmm.core.buffers cimport doubles, new_doubles, new_table
+from skadmm.core.buffers cimport doubles, new_doubles
 from skadmm.core.vectors cimport dot, widest_void
 
 cnp.import_array()
@@ -16,22 +16,23 @@ cdef object exp = np.exp, log1p = np.log1p
 def binary_terms(margins, signs, row_weights, double least_own, double least_probability):
     """The value, bend, slopes and curvatures. `signs` is 1 for the first class and -1 else."""
     cdef Py_ssize_t i, size = len(signs)
-    tails, logs = new_doubles(size), new_doubles(size)
-    slopes, curvatures = new_table(1, size), new_table(1, size)
+    cdef double value
+    # Fresh memory is slow, so the results serve as scratch space first.
+    tails, slopes, curvatures = new_doubles(size), new_doubles(size), new_doubles(size)
     cdef const double* margin = doubles(margins, size)
     cdef const double* sign = doubles(signs, size)
     cdef const double* weights = doubles(row_weights, size)
     cdef double* tail = doubles(tails, 0)
-    cdef double* loss = doubles(logs, 0)
     cdef double* slope = doubles(slopes, 0)
     cdef double* curvature = doubles(curvatures, 0)
     for i in range(size):
         tail[i] = -fabs(margin[i])
-    log1p(exp(tails, tails), logs)
+    log1p(exp(tails, tails), slopes)
     with nogil:
-        orient(size, margin, sign, loss, curvature)
+        orient(size, margin, sign, slope, curvature)
+        value = dot(size, weights, slope)
         differentiate(size, sign, weights, least_own, least_probability, tail, slope, curvature)
-    return dot(size, weights, loss), dot(size, weights, tail), slopes, curvatures
+    return value, dot(size, weights, tail), slopes, curvatures
 
 
 cdef widest_void orient(

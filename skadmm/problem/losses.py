@@ -56,7 +56,7 @@ class BinaryLoss:
     def at(self, margins: Floats) -> Terms:
         limits = LEAST_OWN_PROBABILITY, LEAST_PROBABILITY
         value, bend, slopes, curvatures = binary_terms(margins, self.against, self.weights, *limits)
-        return Terms(value, bend, slopes, curvatures[0])
+        return Terms(value, bend, slopes[None], curvatures)
 
 
 class MultinomialLoss:

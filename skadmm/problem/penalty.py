@@ -34,12 +34,13 @@ class Penalty:
     @classmethod
     def of(cls, design: Design, options: FeatureOptions, spreads: Floats | None) -> "Penalty":
         """`spreads` are the features' standard deviations, if they are to be standardised."""
-        table = np.zeros((5, design.prior.size, design.norms.size))
+        table = np.empty((5, design.prior.size, design.norms.size))
+        table[:, :, -1] = 0
         l1, l2, lower, upper, _ = table[:, :, :-1]
         l1[:], lower[:], upper[:] = options.factors, options.lower, options.upper
         # A feature that cannot change the loss stays as near zero as it may.
-        idle = np.flatnonzero((design.norms[:-1] == 0) | (l1[0] == np.inf))
-        if idle.size:
+        if not design.norms.all() or np.inf in np.ravel(options.factors):
+            idle = np.flatnonzero((design.norms[:-1] == 0) | (l1[0] == np.inf))
             lower[:, idle] = upper[:, idle] = np.clip(0, lower[:, idle], upper[:, idle])
             l1[l1 == np.inf] = 0
         l2[:] = l1

@@ -19,7 +19,8 @@ class RowDesign(Design):
         self.n_rows, self.means, self.norms = matrix.n_rows, matrix.means, matrix.norms
         self.prior, self.unit, self.free_intercept = prior, unit, free_intercept
         self.cap = largest_gram(matrix.n_bytes)
-        self.cache, self.order = GramCache(matrix, self.cap), Slots(matrix.norms.size)
+        self.cache = GramCache(matrix, self.cap)
+        self.order = Slots(matrix.norms.size)
 
     def evaluate(self, coef: Floats) -> Point:
         return self.complete(self.probe(coef))

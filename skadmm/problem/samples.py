@@ -1,7 +1,7 @@
 """Rows of data with their targets and weights: the source of designs."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,7 +16,7 @@ from skadmm.problem.matrix import LARGEST_SIZE, SMALLEST_SIZE, Matrix, largest_g
 from skadmm.problem.row_design import RowDesign
 from skadmm.problem.scores import CLASS_SCORES, Score, squared_error, total_scores
 from skadmm.problem.sparse import SparseMatrix
-from skadmm.problem.summary import gram_designs
+from skadmm.problem.summary import Summary
 
 # A Gram matrix costs a pass over X per this many features, and spares about this many
 # passes for each fit that it serves.
@@ -74,6 +74,8 @@ class ArraySamples:
     X: Any
     y: Any
     weights: Floats
+    whole: "ArraySamples | None" = None  # what this is a fold of
+    summaries: dict[bool, Summary] = field(default_factory=dict, init=False)  # by intercept
 
     @property
     def n_features(self) -> int:
@@ -104,8 +106,7 @@ class ArraySamples:
         pays = width <= FEATURES_PER_PASS * PASSES_PER_FIT * n_fits * self.y.shape[1]
         gram = gram or (dense and pays and width <= self.weights.size)
         if gram and dense and width + self.y.shape[1] <= largest_gram(self.X.nbytes):
-            designs = gram_designs(self.X, self.y, self.weights / self.total_weight, intercept)
-            if designs is not None:
+            if (designs := self._summarised(intercept)) is not None:
                 yield from designs
                 return
         matrix = self.matrix(intercept)
@@ -124,6 +125,16 @@ class ArraySamples:
                 moments = matrix.transposed_times(weighted[None])[0]
                 yield GramDesign(products, moments, square, matrix.means, offset)
 
+    def _summarised(self, intercept: bool) -> list[GramDesign] | None:
+        if self.whole is not None and intercept in self.whole.summaries:
+            fold = self.whole.summaries[intercept].reweighted(self.weights / self.whole.total_weight)
+            if fold is not None and (designs := fold.designs()) is not None:
+                return designs
+        summary = Summary(self.X, self.y, self.weights / self.total_weight, intercept)
+        if self.whole is None:
+            self.summaries[intercept] = summary
+        return summary.designs()
+
     def logistic(self, intercept: bool, n_classes: int) -> Design:
         matrix = self.matrix(intercept)
         prior = prior_margins(self.class_totals(n_classes) / self.total_weight)
@@ -131,6 +142,8 @@ class ArraySamples:
         return RowDesign(matrix, loss, prior if intercept else np.zeros_like(prior), 1, intercept)
 
     def class_totals(self, n_classes: int) -> Any:
+        if n_classes == 2:  # several times faster than counting
+            return np.array([inner(self.weights, 1 - self.y), inner(self.weights, self.y)])
         return np.bincount(self.y, self.weights, n_classes)
 
     def weighted_by_class(self, factors: Floats) -> "ArraySamples":
@@ -138,7 +151,8 @@ class ArraySamples:
 
     def only(self, rows: Indices) -> "ArraySamples":
         # Weights spare a copy of X. A row that is drawn twice counts twice.
-        return replace(self, weights=self.weights * np.bincount(rows, minlength=self.weights.size))
+        counts = np.bincount(rows, minlength=self.weights.size)
+        return replace(self, weights=self.weights * counts, whole=self)
 
     def weight_on(self, rows: Indices) -> float:
         return float(self.weights[rows].sum())

@@ -1,8 +1,7 @@
 """Places for the members of a changing set, such that those who stay seldom move."""
 
-import numpy as np
-
 cimport numpy as cnp
+from libc.string cimport memset
 
 from skadmm.core.buffers cimport integers, new_integers
 
@@ -17,7 +16,8 @@ cdef class Slots:
     cdef readonly Py_ssize_t size
 
     def __init__(self, Py_ssize_t width):
-        self.members, self.places = new_integers(0), np.full(width, -1, dtype=np.intp)
+        self.members, self.places = new_integers(0), new_integers(width)
+        memset(integers(self.places, 0), -1, width * sizeof(Py_ssize_t))
 
     def arrange(self, wanted):
         """`wanted`, in the order that moves fewest: the last fill gaps, and newcomers follow."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.blas import dger
 
-from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.core.arrays import Floats, Indices, inner, stacked
 from skadmm.problem.gram_kernels import centre_half
 from skadmm.problem.matrix import FAR_MEAN, Columns, Matrix, check_finite, check_sizes
 from skadmm.problem.sparse_lines import Crew, Lines
@@ -86,12 +86,13 @@ class SparseMatrix(Matrix):
         elif count == np.count_nonzero(coef[:, -1]):
             out = np.zeros((len(coef), self.n_rows))
         elif self.block and count == np.count_nonzero(part := coef.take(self.focused, axis=1)):
-            out = np.array([self.block.times(row) for row in part])
+            out = stacked([self.block.times(row) for row in part])
         elif self.by_rows:
-            out = np.array([self.lines.collect(row) for row in coef])
+            out = stacked([self.lines.collect(row) for row in coef])
         else:
-            out = np.array([self.lines.spread(row, self.n_rows) for row in coef])
-        out -= np.einsum("kj,j->k", coef, self.shifts)[:, None]
+            out = stacked([self.lines.spread(row, self.n_rows) for row in coef])
+        for margins, row in zip(out, coef):
+            margins -= inner(row, self.shifts)
         return out
 
     def transposed_times(self, values: Floats) -> Floats:
@@ -129,19 +130,16 @@ class SparseMatrix(Matrix):
         return self.lines.pick(columns).transposed(self.n_rows, self._entries(columns))
 
     def _is_small(self, columns: Indices) -> bool:
-        return 2 * columns.size <= self.width or self.X.nnz <= FEW_ENTRIES
-
-    def _column_sums(self, rows: SparseRows, columns: Indices, weights: Floats) -> Floats:
-        return self.tally[0][columns] if weights is self.weights else rows.moments(weights)[0]
+        return 2 * columns.size <= self.width or self.X.nnz + 8 * self.width <= FEW_ENTRIES
 
     def _centring(self, rows: SparseRows, columns: Indices, weights: Floats) -> Floats:
         """The u for which centring subtracts outer(shifts, u) and its transpose from a Gram."""
-        return self._column_sums(rows, columns, weights) - weights.sum() / 2 * self.shifts[columns]
+        sums = self.tally[0][columns] if weights is self.weights else rows.moments(weights)[0]
+        return sums - weights.sum() / 2 * self.shifts[columns]
 
     def gram(self, columns: Indices, weights: Floats) -> Floats:
-        rows = self._rows(columns)
-        out = rows.half_gram(weights)
-        centre_half(out, self.shifts[columns], self._centring(rows, columns, weights))
+        (out, sums), shifts = self._rows(columns).half_gram(weights), self.shifts[columns]
+        centre_half(out, shifts, sums - weights.sum() / 2 * shifts)
         return out
 
     def cross(self, left: Indices, right: Indices, weights: Floats) -> Floats:

@@ -42,15 +42,23 @@ def spread(
     const Py_ssize_t[::1] stops, const double[::1] vector, double[::1] out,
 ):
     """out = vector @ lines"""
-    cdef Py_ssize_t k, at
+    cdef Py_ssize_t k, at, a, b, c, d
     cdef double factor
     with nogil:
         out[:] = 0
         for k in range(starts.shape[0]):
-            factor = vector[k]
-            if factor != 0:
-                for at in range(starts[k], stops[k]):
-                    out[indices[at]] += factor * data[at]
+            at, factor = starts[k], vector[k]
+            if factor == 0:
+                continue
+            while at + 3 < stops[k]:  # the indices differ, so all can be read before any is set
+                a, b, c, d = indices[at], indices[at + 1], indices[at + 2], indices[at + 3]
+                out[a], out[b], out[c], out[d] = (
+                    out[a] + factor * data[at], out[b] + factor * data[at + 1],
+                    out[c] + factor * data[at + 2], out[d] + factor * data[at + 3],
+                )
+                at += 4
+            for at in range(at, stops[k]):
+                out[indices[at]] += factor * data[at]
 
 
 def tally(

@@ -161,11 +161,15 @@ cdef class SparseRows:
         return result
 
     def half_gram(self, row_weights):
-        """A matrix that, added to its transpose, gives rows.T @ diag(row_weights) @ rows."""
+        """A matrix that, added to its transpose, gives rows.T @ diag(row_weights) @ rows.
+
+        Also row_weights @ rows.
+        """
         cdef Py_ssize_t i, at
         cdef double factor
         cdef double* line
-        result = np.zeros((self.width, self.width))
+        result, totals = np.zeros((self.width, self.width)), new_zeros(self.width)
+        cdef double* sums = doubles(totals, 0)
         cdef const double* weights = doubles(row_weights, self.n_rows)
         cdef double* out = doubles(result, 0)
         with nogil:
@@ -176,7 +180,8 @@ cdef class SparseRows:
                     line, factor = out + self.columns[at] * self.width, weights[i] * self.values[at]
                     self.add_row(self.bounds[i], at, factor, line)
                     line[self.columns[at]] += factor * self.values[at] / 2
-        return result
+                    sums[self.columns[at]] += factor
+        return result, totals
 
     def cross(self, SparseRows right not None, row_weights):
         """rows.T @ diag(row_weights) @ right"""

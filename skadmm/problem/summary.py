@@ -1,5 +1,7 @@
 """Least squares on tall dense data, from a single pass over X and y."""
 
+from copy import copy
+
 import numpy as np
 
 from skadmm.core.arrays import Floats
@@ -12,47 +14,80 @@ from skadmm.problem.matrix import LARGEST_SIZE, SMALLEST_SIZE
 # Products are taken about the median of this many rows. If a mean is within this many spreads of
 # it, moving them to the mean costs under two digits.
 PIVOT_ROWS, NEAR_MEAN = 15, 4.0
+# A column that keeps under this share of its square has lost digits to a subtraction.
+COLLAPSE = 0.01
 
 
-def gram_designs(
-    X: Floats, targets: Floats, weights: Floats, centre: bool
-) -> list[GramDesign] | None:
-    """One design per target, or None if the values need the checks and care of separate passes."""
-    width, (lines, by_rows) = X.shape[1] + 1, lines_of(X)
-    pivot = np.zeros(width + targets.shape[1] + 1)
-    rows = np.arange(0, weights.size, weights.size // PIVOT_ROWS + 1)
-    if not weights.min():
-        rows = np.flatnonzero(weights)
-        rows = rows[:: rows.size // PIVOT_ROWS + 1]
-        # The products skip these rows, but their values must be valid too.
-        if not np.isfinite(DenseLines(lines, by_rows, pivot).moments(weights, False)[0]).all():
+class Summary:
+    """The weighted products of the columns of [X, 1, targets], each about a pivot.
+
+    Methods return None if the values need the checks and the care of separate passes.
+    """
+
+    def __init__(self, X: Floats, targets: Floats, weights: Floats, centre: bool) -> None:
+        self.width, self.weights, self.centre = X.shape[1] + 1, weights, centre
+        width, (lines, by_rows) = self.width, lines_of(X)
+        self.pivot = pivot = np.zeros(width + targets.shape[1] + 1)
+        self.features = DenseLines(lines, by_rows, pivot)
+        beside = np.ascontiguousarray(targets if by_rows else targets.T)
+        self.targets = DenseLines(beside, by_rows, pivot[width:])
+        rows: slice | np.ndarray = slice(None, None, weights.size // PIVOT_ROWS + 1)
+        self.finite = True
+        if not weights.min():
+            rows = np.flatnonzero(weights)
+            rows = rows[:: rows.size // PIVOT_ROWS + 1]
+            # The products skip the other rows, but their values must be valid too.
+            self.finite = bool(np.isfinite(self.features.moments(weights, False)[0]).all())
+        if centre:
+            sample = np.concatenate([X[rows], targets[rows]], axis=1)
+            sample.sort(axis=0)
+            middle = sample[len(sample) // 2]
+            pivot[: width - 1], pivot[width:-1] = middle[: width - 1], middle[width - 1 :]
+        pivot[width - 1] = -1
+        self.products = self._products(weights)
+
+    def _products(self, weights: Floats) -> Floats:
+        return dense_gram.gram(self.features, np.arange(self.width), weights, self.targets)
+
+    def reweighted(self, weights: Floats) -> "Summary | None":
+        """For weights that differ in a few rows, as a fold's do. Only those rows are read."""
+        change = weights - self.weights
+        if 2 * np.count_nonzero(change) > change.size:
             return None
-    if centre:
-        pivot[: width - 1] = np.sort(X[rows], axis=0)[rows.size // 2]
-        pivot[width:-1] = np.sort(targets[rows], axis=0)[rows.size // 2]
-    pivot[width - 1] = -1
-    beside = np.ascontiguousarray(targets if by_rows else targets.T)
-    products = dense_gram.gram(
-        DenseLines(lines, by_rows, pivot),
-        np.arange(width),
-        weights,
-        DenseLines(beside, by_rows, pivot[width:]),
-    )
-    sums, squares = products[width - 1].copy(), products.diagonal()
-    constant = (squares == 0) & (sums == 0)
-    usual = (squares >= SMALLEST_SIZE**2) & (squares <= LARGEST_SIZE**2)
-    if not ((usual | constant).all() and usual[width:].all()):
-        return None
-    sums[width - 1] = 0
-    if centre:
-        if (sums * sums * (1 + NEAR_MEAN**-2) > squares).any():
+        other = copy(self)
+        other.weights, other.products = weights, self._products(change)
+        with np.errstate(over="ignore", invalid="ignore"):
+            other.products += self.products
+        lost = np.flatnonzero(other.products.diagonal() < COLLAPSE * self.products.diagonal())
+        if lost.size:
+            # A rare feature may be constant in the rows that are left.
+            if lost[-1] >= self.width - 1 or dense_gram.gram(self.features, lost, weights).any():
+                return None
+            other.products[lost] = other.products[:, lost] = 0
+        return other
+
+    def designs(self) -> list[GramDesign] | None:
+        """One for each target."""
+        width, ones = self.width, self.width - 1
+        with np.errstate(over="ignore", invalid="ignore"):
+            products = self.products / self.products[ones, ones]
+        sums, squares, means = products[ones].copy(), products.diagonal(), self.pivot[:-1]
+        usual = (squares >= SMALLEST_SIZE**2) & (squares <= LARGEST_SIZE**2)
+        if not usual.all():
+            constant = (squares == 0) & (sums == 0)
+            if not ((usual | constant).all() and usual[width:].all()):
+                return None
+        if not self.finite:
             return None
-        products -= sums[:, None] * sums
-        products[width - 1] = products[:, width - 1] = 0
-        products[width - 1, width - 1] = 1
-        pivot[:-1] += sums
-    gram, means = products[:width, :width].copy(), pivot[: width - 1]
-    return [
-        GramDesign(gram, products[k, :width], float(products[k, k]), means, float(pivot[k]))
-        for k in range(width, len(products))
-    ]
+        if self.centre:
+            sums[ones] = 0
+            if (sums * sums * (1 + NEAR_MEAN**-2) > squares).any():
+                return None
+            products -= sums[:, None] * sums
+            products[ones] = products[:, ones] = 0
+            products[ones, ones], means = 1, means + sums
+        gram = products[:width, :width].copy()
+        return [
+            GramDesign(gram, products[k, :width], float(products[k, k]), means[:ones], means[k])
+            for k in range(width, len(products))
+        ]
