@@ -12,7 +12,7 @@ from benchmarks.speed.store import Record
 
 ROUNDS = 3
 CONTENDER = 2.0  # peers within this factor of the fastest are timed again
-SLOW = 1.0  # seconds above which a peer is timed only once more
+SLOW = 1.0  # seconds above which a peer gets only one round
 VERY_SLOW = 3.0  # the same for ours
 
 
@@ -41,10 +41,7 @@ class Trial:
     def plan(cls, name: str, tol: float | None, rough: float, threads: int | None) -> "Trial":
         if name == OURS:
             return cls(name, tol, {threads: []}, 1 if rough > VERY_SLOW else ROUNDS)
-        if rough > SLOW:
-            # Calibration was a run on one thread, and at this length a sound one.
-            return cls(name, tol, {threads: [], 1: [rough]}, 1)
-        return cls(name, tol, {threads: [], 1: []}, ROUNDS)
+        return cls(name, tol, {threads: [], 1: []}, 1 if rough > SLOW else ROUNDS)
 
     def run_round(self, calibration: Calibration, index: int) -> None:
         cap = calibration.cap_for(OURS) if self.name == OURS else 2 * calibration.cap

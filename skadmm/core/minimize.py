@@ -64,7 +64,9 @@ class Minimizer:
         curvature, size = model.curvature, model.origin.size
         break_even = _break_even(curvature, size)
         gram = curvature.gram() if break_even <= self.expected_products else None
-        scaled = Scaled(model, curvature.diagonal() if gram is None else gram.diagonal()[:size].copy())
+        scaled = Scaled(
+            model, curvature.diagonal() if gram is None else gram.diagonal()[:size].copy()
+        )
         by_gram = gram is not None
         solve = _Solve(scaled, self.settings, reduction)
         if gram is None:

@@ -12,8 +12,10 @@ class Curvature(Protocol):
 
     gram_cost: float  # infinite if the matrix would pass the memory cap
     product_cost: float
-    # After `gram`, an object that Hessians share if their entries agree, or else None.
-    lineage: object
+
+    @property
+    def lineage(self) -> object:
+        """After `gram`, an object that Hessians share if their entries agree, or else None."""
 
     def diagonal(self) -> Floats:
         """The diagonal, or a stand-in that preconditions as well."""

@@ -25,9 +25,7 @@ WORTH_MENDING = 1e5
 class SingleCurvature:
     """For a loss with one output. The rows' weights may be off by a share `slack`."""
 
-    def __init__(
-        self, cache: GramCache, weights: Floats, columns: Indices, slack: float
-    ) -> None:
+    def __init__(self, cache: GramCache, weights: Floats, columns: Indices, slack: float) -> None:
         self.matrix, self.cache, self.weights, self.columns = cache.matrix, cache, weights, columns
         gram_cost, product_cost = self.matrix.costs(columns)
         self.change, self.share = None, 1.0

@@ -105,10 +105,10 @@ class ArraySamples:
         width, dense = self.n_features + 1, not sparse.issparse(self.X)
         pays = width <= FEATURES_PER_PASS * PASSES_PER_FIT * n_fits * self.y.shape[1]
         gram = gram or (dense and pays and width <= self.weights.size)
-        if gram and dense and width + self.y.shape[1] <= largest_gram(self.X.nbytes):
-            if (designs := self._summarised(intercept)) is not None:
-                yield from designs
-                return
+        fits = gram and dense and width + self.y.shape[1] <= largest_gram(self.X.nbytes)
+        if fits and (designs := self._summarised(intercept)) is not None:
+            yield from designs
+            return
         matrix = self.matrix(intercept)
         weights, products = matrix.weights, None
         if gram and width <= largest_gram(matrix.n_bytes):
@@ -127,7 +127,9 @@ class ArraySamples:
 
     def _summarised(self, intercept: bool) -> list[GramDesign] | None:
         if self.whole is not None and intercept in self.whole.summaries:
-            fold = self.whole.summaries[intercept].reweighted(self.weights / self.whole.total_weight)
+            fold = self.whole.summaries[intercept].reweighted(
+                self.weights / self.whole.total_weight
+            )
             if fold is not None and (designs := fold.designs()) is not None:
                 return designs
         summary = Summary(self.X, self.y, self.weights / self.total_weight, intercept)

@@ -1,0 +1,22 @@
+"""The compiled binary loss, against SciPy's functions."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import expit, log_expit
+
+from skadmm.problem.losses import LEAST_OWN_PROBABILITY, BinaryLoss
+
+
+@pytest.mark.parametrize("lead", [-700, -40, -3, -1e-9, 0, 1e-9, 3, 40, 700])
+def test_binary_terms_keep_their_digits(lead):
+    """`lead` is the margin in favour of each row's own class."""
+    labels, weights = np.arange(11) % 2, np.arange(1, 12) / 66
+    signs = 2.0 * labels - 1
+    terms = BinaryLoss(labels, weights).at(lead * signs[None])
+    right, wrong = expit(lead), expit(-lead)
+    assert_allclose(terms.value, -log_expit(lead), rtol=1e-13)
+    assert_allclose(terms.bend, min(np.exp(-lead), 1e100), rtol=1e-13)
+    assert_allclose(terms.slopes[0], -weights * signs * wrong, rtol=1e-13)
+    curvature = wrong * max(right, LEAST_OWN_PROBABILITY)
+    assert_allclose(terms.curvatures, weights * curvature, rtol=1e-13)

@@ -1,0 +1,101 @@
+"""The one-pass statistics of tall data, and those of a fold, against NumPy."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from skadmm import InertialADMMLasso
+from skadmm.problem.samples import ArraySamples
+from skadmm.problem.summary import Summary
+
+N_ROWS, TRAIN = 200, np.arange(40, 200)
+
+
+def usual(X, Y):
+    pass
+
+
+def far_from_zero(X, Y):
+    X[:, 0] += 1e4
+    Y += 1e6
+
+
+def constant(X, Y):
+    X[:, 1] = 0.1
+
+
+def constant_in_the_fold(X, Y):
+    X[TRAIN, 1] = 0.1
+
+
+def huge_outside_the_fold(X, Y):
+    X[:40, 2] *= 1e7
+    Y[:40] *= 1e7
+
+
+def rare(X, Y):
+    X[:, 3] = np.arange(N_ROWS) == 101
+
+
+def misleading_pivot(X, Y):
+    X[:, 4] += 1e5 * (np.arange(N_ROWS) % 14 == 0)
+
+
+def data(change, order="C", dtype=np.float64):
+    rng = np.random.default_rng(0)
+    X, Y = rng.normal(1, size=(N_ROWS, 6)), rng.normal(2, size=(N_ROWS, 2))
+    change(X, Y)
+    return np.asarray(X, dtype, order), Y, rng.integers(1, 4, N_ROWS) * 1.0
+
+
+def assert_describes(designs, X, Y, weights, centre):
+    weights, both = weights / weights.sum(), np.hstack([X.astype(float), Y])
+    pivot = both[-1] * centre
+    means = weights @ (both - pivot) * centre
+    both = both - pivot - means
+    products = both.T * weights @ both
+    sizes = np.sqrt(products.diagonal())
+    for k, design in enumerate(designs, start=6):
+        error = np.abs(design.matrix[:6, :6] - products[:6, :6])
+        assert (error <= 1e-12 * np.outer(sizes[:6], sizes[:6])).all()
+        assert (np.abs(design.moments[:6] - products[k, :6]) <= 1e-12 * sizes[k] * sizes[:6]).all()
+        assert_allclose(design.square, products[k, k], rtol=1e-12)
+        assert_allclose([*design.means, *design.prior], (pivot + means)[[*range(6), k]], rtol=1e-11)
+    assert k == 7
+
+
+@pytest.mark.parametrize("centre", [True, False])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize(
+    "change",
+    [
+        usual,
+        far_from_zero,
+        constant,
+        constant_in_the_fold,
+        huge_outside_the_fold,
+        rare,
+        misleading_pivot,
+    ],
+)
+def test_the_data_and_its_fold_keep_their_digits(change, order, dtype, centre):
+    X, Y, weights = data(change, order, dtype)
+    whole = ArraySamples(X, Y, weights)
+    for samples in (whole, whole.only(TRAIN), whole.only(np.append(TRAIN, TRAIN[:9]))):
+        assert_describes(samples.least_squares(centre, 1, True), X, Y, samples.weights, centre)
+
+
+@pytest.mark.parametrize("change", [usual, far_from_zero, constant, constant_in_the_fold, rare])
+def test_a_fold_comes_by_subtraction(change):
+    X, Y, weights = data(change)
+    kept = weights * (np.arange(N_ROWS) >= 40)
+    assert_describes(Summary(X, Y, weights, True).reweighted(kept).designs(), X, Y, kept, True)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_row_without_weight_must_be_finite_too(value):
+    X, Y, weights = data(usual)
+    X[5, 2], weights[5] = value, 0
+    with pytest.raises(ValueError, match="Input X contains"):
+        InertialADMMLasso().fit(X, Y, sample_weight=weights)
