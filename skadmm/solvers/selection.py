@@ -18,7 +18,7 @@ STAYING, GROWTH = 0.8, 3
 SPARE, SPARE_SHARE = 10, 0.1
 # When a round can admit few of the violators, the worst are near copies of each other and take
 # turns from round to round. Ranking most newcomers by a running mean of the gradient ends that.
-# It does not pay where the model itself changes between rounds.
+# It does not pay where the model itself changes between rounds, and it is blind to bounds.
 MEMORY, SHARE_BY_VIOLATION = 0.6, 0.25
 
 
@@ -45,7 +45,7 @@ class Selector:
             needed = survey.n_moving + survey.n_violators
             if np.count_nonzero(scores[held] > 0) == needed:
                 return held
-        if self.design.quadratic and survey.n_violators > room:
+        if self.design.quadratic and not penalty.bounded and survey.n_violators > room:
             scores = self._by_trend(point, survey, newcomers)
         return self.design.arrange(largest(scores, size))
 

@@ -30,6 +30,16 @@ def no_penalty(subject):
     return np.inf if subject.n_classes else 0.0
 
 
+@each(SINGLE)
+@storages
+@pytest.mark.parametrize("box", [(-0.001, 0.002), (0.001, 1), (-1, -0.001), (0, 0.01)], ids=str)
+def test_variables_at_a_bound_leave_room_for_violators(subject, store, box):
+    X, y = subject.data(n_samples=100, n_features=1000)
+    at = 10 if subject.n_classes else 0.003
+    run = subject.exact(store(X), y, at=at, lower_bounds=box[0], upper_bounds=box[1])
+    assert_optimal(run, X, y)
+
+
 @each(ALL)
 @storages
 @pytest.mark.parametrize("standardize", [False, True])

@@ -83,6 +83,26 @@ def test_mixed_options(n_classes, method, options, admm, seed, strength, weighte
     assert minimum <= value * (1 + 1e-6)  # or the reference proves nothing
 
 
+@pytest.mark.parametrize("n_classes", [0, 2, 3])
+@quick
+@given(
+    options=model_options(),
+    seed=st.integers(0, 10**6),
+    n_samples=st.sampled_from([40, 400]),
+    shrinkage=st.sampled_from([1, 0.01]),
+    store=st.sampled_from([np.asarray, np.asfortranarray, sparse.csr_array, sparse.csc_array]),
+)
+def test_mixed_options_with_many_features(n_classes, options, seed, n_samples, shrinkage, store):
+    """Working sets then leave most variables out."""
+    for name in ("penalty_factor", "lower_bounds", "upper_bounds"):
+        options[name] = np.tile(options[name], 50) * shrinkage
+    options["penalty_factor"][options["penalty_factor"] == 0] = 1  # or no optimum need exist
+    X, y = make_data(n_classes, n_samples, 50 * N_FEATURES, seed)
+    model = Logistic(**options) if n_classes else InertialADMMElasticNet(0.01, **options)
+    model.set_params(tol=1e-12).fit(store(X), y)
+    assert Objective(model, X, y).violation(model.coef_, model.intercept_) < 1e-5
+
+
 @each(SINGLE)
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
