@@ -13,8 +13,7 @@ from skadmm.core.vectors cimport copy, dot, widest_void
 cnp.import_array()
 
 cdef enum:
-    PANEL = 16  # columns factored together; the rest of the work is then a matrix product
-    TILE = 64  # rows of a panel per product: BLAS does not copy matrices this small
+    PANEL = 32  # columns factored together; the rest of the work is then a matrix product
     INTERRUPTIBLE_SIZE = 1000
     FEWEST_FOR_A_BLOCK = 6  # newcomers that pay for a triangular solve with a matrix
 
@@ -82,7 +81,7 @@ cdef class Cholesky:
 
     cdef bint add_panel(self, int size) noexcept nogil:
         """Finish the next columns of a factor whose first `size` rows have been read."""
-        cdef int height, top = self.size, done = self.size, width = min(PANEL, size - self.size)
+        cdef int i, done = self.size, height = size - done, width = min(PANEL, height)
         cdef Py_ssize_t j, stride = self.capacity
         cdef double unit = 1, minus = -1
         cdef double* corner = self.lower + done * (stride + 1)
@@ -90,17 +89,14 @@ cdef class Cholesky:
         for j in range(width):
             column = corner + j * stride
             column[j] = self.diagonal(self.members[done + j]) + self.shift
-            for height in range(j):
-                column[height] = 0  # above the diagonal, but the product passes over it
-        while done and top < size:
-            height = min(TILE, size - top)
-            dgemm(
-                "N", "T", &height, &width, &done, &minus, self.lower + top, &self.capacity,
-                self.lower + done, &self.capacity, &unit, corner + top - done, &self.capacity,
-            )
-            top += height
+            for i in range(j):
+                column[i] = 0  # above the diagonal, but the product passes over it
+        dgemm(
+            "N", "T", &height, &width, &done, &minus, self.lower + done, &self.capacity,
+            self.lower + done, &self.capacity, &unit, corner, &self.capacity,
+        )
         for j in range(width):
-            finish_column(corner + j, stride, j, size - done - j)
+            finish_column(corner + j, stride, j, height - j)
             if not corner[j * (stride + 1)] > 0:
                 return False
             self.size += 1

@@ -7,5 +7,6 @@ cdef class DenseLines:
 
     cdef void gather(
         self, const Py_ssize_t* columns, Py_ssize_t n_columns, const Py_ssize_t* rows,
-        const double* factors, Py_ssize_t n_rows, double* out, Py_ssize_t stride,
+        const double* factors, Py_ssize_t n_rows, double* out, Py_ssize_t row_step,
+        Py_ssize_t column_step,
     ) noexcept nogil

@@ -11,7 +11,6 @@ cnp.import_array()
 
 cdef enum:
     TILE = 16  # rows transposed together, so that each column is written a cache line at a time
-    FEW_COLUMNS = 4
 
 
 cdef extern from "dense_sums.h" nogil:
@@ -126,24 +125,23 @@ cdef class DenseLines:
 
     cdef void gather(
         self, const Py_ssize_t* columns, Py_ssize_t n_columns, const Py_ssize_t* rows,
-        const double* factors, Py_ssize_t n_rows, double* out, Py_ssize_t stride,
+        const double* factors, Py_ssize_t n_rows, double* out, Py_ssize_t row_step,
+        Py_ssize_t column_step,
     ) noexcept nogil:
-        """out = factors[:, None] * A[np.ix_(rows, columns)], in lines `stride` apart."""
+        """out = factors[:, None] * A[np.ix_(rows, columns)], for increasing rows."""
         cdef Py_ssize_t i, k, first = 0
-        cdef Py_ssize_t row_step = stride if self.by_rows else 1
-        cdef Py_ssize_t column_step = 1 if self.by_rows else stride
         for k in range(n_columns + 1):
             if k < n_columns and columns[k] != self.n_columns:
                 continue
             if self.single:
                 read_block(
                     self, <const float*> self.values, columns + first, k - first, rows, factors,
-                    n_rows, out + first * column_step, stride,
+                    n_rows, out + first * column_step, row_step, column_step,
                 )
             else:
                 read_block(
                     self, <const double*> self.values, columns + first, k - first, rows, factors,
-                    n_rows, out + first * column_step, stride,
+                    n_rows, out + first * column_step, row_step, column_step,
                 )
             for i in range(n_rows if k < n_columns else 0):
                 out[i * row_step + k * column_step] = -self.shifts[self.n_columns] * factors[i]
@@ -196,41 +194,39 @@ cdef void read_columns(
 cdef widest_void read_block(
     DenseLines A, const floating* x, const Py_ssize_t* columns, Py_ssize_t n_columns,
     const Py_ssize_t* rows, const double* factors, Py_ssize_t n_rows, double* out,
-    Py_ssize_t stride,
+    Py_ssize_t row_step, Py_ssize_t column_step,
 ) noexcept nogil:
-    cdef Py_ssize_t i, k, width = A.n_columns
+    cdef Py_ssize_t i, k, step = A.n_columns if A.by_rows else 1
     cdef const double* shifts = A.shifts
     cdef const floating* line
+    cdef double* target
     cdef double factor, shift
     cdef bint leading = True  # runs of neighbours need no index, and so vectorise
-    cdef bint adjacent = rows[n_rows - 1] - rows[0] < n_rows
-    if A.by_rows:
+    cdef bint adjacent = row_step == 1 and rows[n_rows - 1] - rows[0] < n_rows
+    if A.by_rows and column_step == 1:
         for k in range(n_columns):
             leading &= columns[k] == k
-        if n_columns < FEW_COLUMNS:  # too short a loop to be the inner one
-            for k in range(n_columns):
-                line, shift = x + columns[k], shifts[columns[k]]
-                for i in range(n_rows):
-                    out[i * stride + k] = (line[rows[i] * width] - shift) * factors[i]
-            return
         for i in range(n_rows):
-            line, factor = x + rows[i] * width, factors[i]
+            line, factor, target = x + rows[i] * step, factors[i], out + i * row_step
             if leading:
                 for k in range(n_columns):
-                    out[i * stride + k] = (line[k] - shifts[k]) * factor
+                    target[k] = (line[k] - shifts[k]) * factor
             else:
                 for k in range(n_columns):
-                    out[i * stride + k] = (line[columns[k]] - shifts[columns[k]]) * factor
+                    target[k] = (line[columns[k]] - shifts[columns[k]]) * factor
         return
     for k in range(n_columns):
-        line, shift = x + columns[k] * A.n_rows, shifts[columns[k]]
-        if adjacent:
-            line += rows[0]
+        line = x + columns[k] * (1 if A.by_rows else A.n_rows)
+        shift, target = shifts[columns[k]], out + k * column_step
+        if not adjacent:
             for i in range(n_rows):
-                out[k * stride + i] = (line[i] - shift) * factors[i]
+                target[i * row_step] = (line[rows[i] * step] - shift) * factors[i]
+        elif step == 1:
+            for i in range(n_rows):
+                target[i] = (line[rows[0] + i] - shift) * factors[i]
         else:
             for i in range(n_rows):
-                out[k * stride + i] = (line[rows[i]] - shift) * factors[i]
+                target[i] = (line[(rows[0] + i) * step] - shift) * factors[i]
 
 
 def held_product(block, members, coefficients):

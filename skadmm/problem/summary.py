@@ -26,11 +26,10 @@ class Summary:
 
     def __init__(self, X: Floats, targets: Floats, weights: Floats, centre: bool) -> None:
         self.width, self.weights, self.centre = X.shape[1] + 1, weights, centre
-        width, (lines, by_rows) = self.width, lines_of(X)
+        width = self.width
         self.pivot = pivot = np.zeros(width + targets.shape[1] + 1)
-        self.features = DenseLines(lines, by_rows, pivot)
-        beside = np.ascontiguousarray(targets if by_rows else targets.T)
-        self.targets = DenseLines(beside, by_rows, pivot[width:])
+        self.features = DenseLines(*lines_of(X), pivot)
+        self.targets = DenseLines(*lines_of(targets), pivot[width:])
         rows: slice | np.ndarray = slice(None, None, weights.size // PIVOT_ROWS + 1)
         self.finite = True
         if not weights.min():
