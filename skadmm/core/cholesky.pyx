@@ -4,7 +4,7 @@ cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport sqrt
 from libc.string cimport memmove
-from scipy.linalg.cython_blas cimport dgemm, dtrsm, dtrsv
+from scipy.linalg.cython_blas cimport dgemm, dtrsm
 
 from skadmm.core.buffers cimport doubles, integers, new_doubles, new_integers
 from skadmm.core.quadratic cimport GramQuadratic
@@ -16,6 +16,11 @@ cdef enum:
     PANEL = 32  # columns factored together; the rest of the work is then a matrix product
     INTERRUPTIBLE_SIZE = 1000
     FEWEST_FOR_A_BLOCK = 6  # newcomers that pay for a triangular solve with a matrix
+
+
+cdef extern from "substitution.h" nogil:
+    void substitute_forward(const double*, Py_ssize_t, Py_ssize_t, double*)
+    void substitute_backward(const double*, Py_ssize_t, Py_ssize_t, double*)
 
 
 cdef class Cholesky:
@@ -104,16 +109,15 @@ cdef class Cholesky:
 
     cdef void solve(self, double* vector) noexcept nogil:
         """vector = inv(L @ L.T) @ vector"""
-        cdef int one = 1
-        dtrsv("L", "N", "N", &self.size, self.lower, &self.capacity, vector, &one)
-        dtrsv("L", "T", "N", &self.size, self.lower, &self.capacity, vector, &one)
+        substitute_forward(self.lower, self.capacity, self.size, vector)
+        substitute_backward(self.lower, self.capacity, self.size, vector)
 
     cdef void append(self, Py_ssize_t member) noexcept nogil:
-        cdef int one = 1, last = self.size
+        cdef int last = self.size
         cdef Py_ssize_t j, stride = self.capacity
         cdef double* row = self.work
         self.quadratic.read_row(member, self.members, last, row)
-        dtrsv("L", "N", "N", &last, self.lower, &self.capacity, row, &one)
+        substitute_forward(self.lower, stride, last, row)
         for j in range(last):
             self.lower[last + j * stride] = row[j]
         # The true pivot is at least the shift; only rounding can take it lower.
