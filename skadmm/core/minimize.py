@@ -31,7 +31,7 @@ FACTOR_PRODUCTS = 1 / 6
 NEGLIGIBLE_COST = 5e5
 # Without a factor CG's steps are the cost, and this power of c, nearer to 1, needs fewer.
 CG_POWER = 0.35
-# Products that a first solve is expected to take, and that CG takes per ADMM iteration.
+# Products that a first solve is expected to take, and the fewest that CG takes per iteration.
 FIRST_PRODUCTS, PRODUCTS_PER_ITERATION = 12, 5
 # A solve of this few products leaves a preconditioner little to save.
 SLOW_PRODUCTS = 12
@@ -51,6 +51,7 @@ class Minimizer:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.expected_products: float = FIRST_PRODUCTS
+        self.pace: float = PRODUCTS_PER_ITERATION  # as CG last showed it
         self.polish: FactoredPolish | None = None
         self.lineage: object = None  # of the Hessian that the polish has factored
         self.inverse: Callable[[Floats], Floats] | None = None  # an earlier model's serves too
@@ -68,7 +69,7 @@ class Minimizer:
             model, curvature.diagonal() if gram is None else gram.diagonal()[:size].copy()
         )
         by_gram = gram is not None
-        solve = _Solve(scaled, self.settings, reduction)
+        solve = _Solve(scaled, self.settings, reduction, self.pace)
         if gram is None:
             if self.settings.c is None and not model.smooth:
                 solve.work.c **= CG_POWER
@@ -90,7 +91,7 @@ class Minimizer:
                 solve.run(quadratic, break_even)
             solve.run(quadratic, inf, factor=True)
         if solve.products:
-            self.expected_products = solve.products
+            self.expected_products, self.pace = solve.products, solve.pace
         solve.work.decrease = solve.monitor.decrease
         return scaled.restore(solve.monitor.point), solve.work
 
@@ -130,7 +131,7 @@ def _break_even(curvature: Curvature, size: int) -> float:
 class _Solve:
     """The ADMM iterates of one model, carried from one F-procedure or c to the next."""
 
-    def __init__(self, scaled: Scaled, settings: Settings, reduction: float) -> None:
+    def __init__(self, scaled: Scaled, settings: Settings, reduction: float, pace: float) -> None:
         self.prox, self.settings, self.smooth = scaled.prox, settings, scaled.model.smooth
         self.monitor = Monitor(scaled.origin, scaled.slope, self.prox, reduction, self.smooth)
         self.x = self.z = scaled.origin
@@ -143,6 +144,7 @@ class _Solve:
             c = balance.automatic_c(self.prox, self.z, self.p, scaled.slope)
         self.work = Work(self.z.size, c=c)
         self.products = 0.0  # that CG took, or would have taken
+        self.pace = pace
         self.stage_end = FIRST_STAGE
         self.pair = settings.inertia, settings.rho
         self.finite = True
@@ -182,9 +184,9 @@ class _Solve:
             iterations, inner = loop.n_iterations - iterations, loop.n_inner - inner
             work.n_iterations += iterations
             work.n_inner += inner
-            self.products += (
-                PRODUCTS_PER_ITERATION * iterations if factor else quadratic.n_products - products
-            )
+            if iterations and not factor:
+                self.pace = max(inner / iterations, PRODUCTS_PER_ITERATION)
+            self.products += self.pace * iterations if factor else quadratic.n_products - products
             self.finite = loop.finite
             if self.unfinished:
                 self.x, self.z, self.p = loop.x, loop.z, loop.p
