@@ -11,7 +11,8 @@ from skadmm.problem.matrix import Matrix
 
 # A row under this share of its class's mean curvature counts on the diagonal alone.
 LIGHT_ROW = 0.05
-# This share of the diagonal keeps a singular block factorable.
+# This share of the classes' mean diagonal keeps a singular block factorable. A class's own can
+# vanish, and the rounding of its huge inverse would then spoil the other classes.
 SHIFT = 1e-6
 # Nanoseconds per cubed column in a factorisation.
 FACTOR_COST = 0.015
@@ -29,11 +30,10 @@ class ClassBlocks:
 
     def inverse(self, ridge: Floats) -> Callable[[Floats], Floats] | None:
         ridge, factors = ridge[: self.columns.size], []
-        light = np.zeros(self.columns.size)
+        light, shift = np.zeros(self.columns.size), SHIFT * self.curvatures.mean(axis=0)
         for weights, heavy in zip(self.curvatures, self.heavy):
             block = self.matrix.gram(self.columns, weights * heavy)
-            rest = self.matrix.squares(weights * ~heavy)[self.columns]
-            rest += SHIFT * block.diagonal()
+            rest = self.matrix.squares(weights * ~heavy + shift)[self.columns]
             block[np.diag_indices_from(block)] += rest + ridge
             factor, failed = dpotrf(block.T, lower=True, clean=False, overwrite_a=True)
             if failed:

@@ -115,7 +115,14 @@ class CoupledCurvature:
         slopes = self._change_of_slopes(margins)
         return np.concatenate([b.transposed_times(slopes[k]) for k, b in self.blocks.items()])
 
+    @cached_property
+    def _likeliest(self) -> Indices:
+        n_rows = self.probabilities.shape[1]
+        return self.probabilities.argmax(axis=0) * n_rows + np.arange(n_rows)
+
     def _change_of_slopes(self, margins: Floats) -> Floats:
+        # The shift changes nothing, but spares the difference of 1 and a probability near it.
+        margins -= margins.take(self._likeliest)
         margins -= np.einsum("ki,ki->i", self.probabilities, margins)
         margins *= self.probabilities
         margins *= self.matrix.weights

@@ -43,3 +43,15 @@ def test_a_fit_with_it_finds_the_optimum_in_fewer_steps(monkeypatch):
     assert Objective(model, X, y).violation(model.coef_, model.intercept_) < 1e-5
     monkeypatch.setattr("skadmm.problem.row_design.RowDesign.preconditioner", lambda *_: None)
     assert model.n_inner_iter_ < Logistic(tol=1e-10).fit(X, y).n_inner_iter_ / 2
+
+
+def test_it_stays_positive_where_one_class_has_no_curvature():
+    X, y = correlated(4)
+    X[:, 0] = (y != 2) & (np.arange(400) < 40)  # rules one class out
+    design = ArraySamples(X, y, np.ones(400)).logistic(False, 4)
+    coef, variables = np.zeros((4, 13)), np.flatnonzero(np.arange(52) % 13 < 12)
+    coef[2, 0] = -100
+    ridge = np.where(variables % 13, 1e-3, 0)
+    solve = design.preconditioner(design.evaluate(coef.ravel()), variables).inverse(ridge)
+    spectrum = np.linalg.eigvalsh([solve(row) for row in np.eye(48)])
+    assert spectrum.min() > 1e-13 * spectrum.max()
