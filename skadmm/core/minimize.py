@@ -35,6 +35,8 @@ CG_POWER = 0.35
 FIRST_PRODUCTS, PRODUCTS_PER_ITERATION = 12, 5
 # A solve of this few products leaves a preconditioner little to save.
 SLOW_PRODUCTS = 12
+# A solve of this many products is so ill-conditioned that a factor pays, whatever its steps cost.
+DRAGGING_PRODUCTS = 1000
 # A solve drags if it outlasts this many iterations. Each later stage is twice as long.
 FIRST_STAGE = 100
 MAX_ITERATIONS = 10_000
@@ -125,7 +127,8 @@ def _break_even(curvature: Curvature, size: int) -> float:
     # An iteration on the factor costs about two products with the Gram matrix.
     routes = (gram, product), (factor, 2 * product / PRODUCTS_PER_ITERATION)
     cost = curvature.product_cost
-    return min(setup / (cost - step) if cost > step else inf for setup, step in routes)
+    paying = min(setup / (cost - step) if cost > step else inf for setup, step in routes)
+    return min(paying, max(DRAGGING_PRODUCTS, 2 * factor / cost))
 
 
 class _Solve:

@@ -69,3 +69,11 @@ def test_skipping_flat_rows_finds_the_same_optimum(monkeypatch, order, l1_ratio)
     monkeypatch.setattr(curvature, "SkimmedCurvature", skimmed)
     assert np.abs(model.fit(X, y).predict_proba(X) - expected).max() < 1e-4
     assert min(sizes) < 300
+
+
+def test_a_solve_that_drags_moves_to_a_factor_though_products_are_cheaper():
+    size = 600
+    X = sparse.csr_array(sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], shape=(size, size)))
+    y = np.random.default_rng(0).normal(size=size)
+    model = InertialADMMLasso(1e-9, fit_intercept=False, tol=1e-8).fit(X, y)
+    assert model.n_inner_iter_ <= 5000
