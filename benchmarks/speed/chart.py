@@ -33,7 +33,7 @@ def draw(groups: dict[str, list[Record]]) -> Figure:
         ax.axvline(1, color="0.4", linewidth=1, linestyle="--")
         ax.set(xscale="log", title=f"Accuracy {target}")
         ax.set_xlabel("Fastest peer's time ÷ skadmm's (right is faster)")
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        ax.xaxis.set_major_locator(LogLocator(numticks=10))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         ax.xaxis.set_minor_formatter(NullFormatter())
         ax.grid(axis="x", color="0.92")
