@@ -6,19 +6,10 @@ from hypothesis import strategies as st
 
 from skadmm.core.minimize import Minimizer
 from skadmm.core.model import Model
-from skadmm.core.parameters import INERTIA, SIGMA, Settings
+from skadmm.core.parameters import Settings
 from skadmm.problem.gram_design import KnownCurvature
 
-DEFAULTS = Settings.checked(
-    sigma=SIGMA,
-    inertia=INERTIA,
-    rho="auto",
-    c="auto",
-    method="working-set",
-    tol=1e-4,
-    max_iter=1000,
-    verbose=0,
-)
+DEFAULTS = Settings.checked()
 
 
 @settings(max_examples=40, deadline=None, derandomize=True, database=None)
