@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,15 @@ class LinearModel(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An old pickle gets the default of every newer argument."""
+        super().__setstate__(state)
+        for cls in type(self).__mro__:  # a subclass need not name all of its parent's arguments
+            if "__init__" in vars(cls) and issubclass(cls, LinearModel):
+                for name, argument in signature(cls).parameters.items():
+                    if argument.default is not argument.empty and not hasattr(self, name):
+                        setattr(self, name, argument.default)
 
     def _keep(self, arguments: dict[str, Any]) -> None:
         """Store a constructor's `locals()`, unchecked, as scikit-learn requires."""
