@@ -1,10 +1,13 @@
 """Scores a fold's classifiers with the user's scorer."""
 
+from contextlib import suppress
+from copy import copy
+from functools import partial
 from inspect import signature
 from typing import Any
 
 import numpy as np
-from sklearn import get_config
+from sklearn import config_context, get_config
 from sklearn.metrics import get_scorer
 
 from skadmm.core.arrays import Floats
@@ -39,13 +42,34 @@ def fold_scorer(scoring: Any, inputs: Inputs, weighted: bool, metadata: Any) -> 
         held_out = {name: _on_rows(value, test, samples.y.size) for name, value in params.items()}
         model = InertialADMMLogisticRegression()
         model.classes_, model.n_features_in_ = inputs.classes, samples.n_features
-        scores = []
+        call, scores = scorer, []
+        if isinstance(scoring, str):
+            lacks_a_class = np.unique(samples.y[test]).size < inputs.classes.size
+            call = partial(named_score, scorer, all_classes=lacks_a_class)
         for coef, intercepts in zip(fits.coefs, fits.intercepts):
             model.coef_, model.intercept_ = coef, intercepts
-            scores.append(scorer(model, X, y, **held_out))
+            scores.append(call(model, X, y, **held_out))
         return np.array(scores, dtype=float)
 
     return score
+
+
+def named_score(
+    scorer: Any, model: Any, X: Any, y: Any, all_classes: bool = False, **params: Any
+) -> float:
+    """Call a scorer that was chosen by name, and so could not be told about the classes.
+
+    A user's own scorer must see the user's labels, as it may have a `pos_label` among them.
+    """
+    if model.classes_.size == 2 and np.isin(y := np.asarray(y), model.classes_).all():
+        # The metrics take 1 for the positive class.
+        y, model = (y == model.classes_[1]).astype(np.intp), copy(model)
+        model.classes_ = np.arange(2)
+    if all_classes:
+        # Only routing hands `labels` on, and only a call tells whether the metric takes them.
+        with config_context(enable_metadata_routing=True), suppress(TypeError):
+            return scorer(model, X, y, labels=model.classes_, **params)
+    return scorer(model, X, y, **params)
 
 
 def is_routed(scoring: Any) -> bool:

@@ -17,7 +17,7 @@ from skadmm.estimators.arguments import (
     or_default,
     reciprocal,
 )
-from skadmm.estimators.class_scoring import fold_scorer, is_routed
+from skadmm.estimators.class_scoring import fold_scorer, is_routed, named_score
 from skadmm.estimators.classifier import LinearClassifier
 from skadmm.estimators.cross_validation import CrossValidation, only_ratio
 from skadmm.estimators.docstrings import documented
@@ -42,7 +42,9 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         The shares of L1 to try. The default is L2 alone, and ``[1]`` gives a sparse model.
     scoring : str or callable, optional
         A scikit-learn scorer. The default is that of the installed scikit-learn: accuracy,
-        up to 1.10. From 1.10, `class_weight` also weights the held-out scores.
+        up to 1.10. From 1.10, `class_weight` also weights the held-out scores. A scorer given by
+        name takes ``classes_[1]`` as positive, and scores a fold over all of `classes_`. A
+        callable gets the labels as they are, and keeps its own ``pos_label`` and ``labels``.
     refit : bool, default=True
         Whether to fit the chosen penalty on all the data. If not, the models that the folds
         chose are averaged, and have no certificate: `dual_gap_` is NaN.
@@ -226,7 +228,9 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
             params["sample_weight"] = sample_weight
         if scoring == "accuracy":
             return super().score(X, y, **params)
-        return get_scorer(scoring)(self, X, y, **params)
+        if isinstance(scoring, str):
+            return named_score(get_scorer(scoring), self, X, y, **params)
+        return scoring(self, X, y, **params)
 
     def _metadata(self, method: str, sample_weight: Any, params: dict[str, Any]) -> Any:
         if sample_weight is not None and is_routed(self._scoring()):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import linear_model
-from sklearn.metrics import get_scorer
+from sklearn.metrics import f1_score, get_scorer, make_scorer
 from sklearn.model_selection import (
     KFold,
     LeaveOneOut,
@@ -185,6 +185,58 @@ def test_scoring_over_a_list_of_ratios(n_classes, scoring):
     means = model.scores_.mean(axis=0)
     assert means[ratios.index(model.l1_ratio_), Cs.index(model.C_)] == means.max()
     assert model.score(X, y) == scorer(model, X, y)
+
+
+@pytest.mark.parametrize("labels", [["no", "yes"], [1, 2], [-3.0, 0.0]], ids=str)
+@pytest.mark.parametrize(
+    "scoring", ["f1", "recall", "precision", "jaccard", "average_precision", "neg_brier_score"]
+)
+def test_the_second_class_is_the_positive_one(scoring, labels):
+    X, y = make_data(2)
+    options = {"Cs": [0.1, 1.0], "cv": 2, "scoring": scoring, **NEW_FORMS}
+    plain = LogisticCV(**options).fit(X, y)
+    model = LogisticCV(**options).fit(X, np.take(labels, y))
+    assert_array_equal(model.scores_, plain.scores_)
+    expected = get_scorer(scoring)(plain, X, y, sample_weight=WEIGHTS)
+    assert model.score(X, np.take(labels, y).tolist(), WEIGHTS) == expected
+    assert model.classes_.tolist() == labels
+
+
+@pytest.mark.parametrize("labels", [["no", "yes"], [1, 2]], ids=str)
+def test_a_scorer_keeps_its_own_positive_class(labels):
+    X, y = make_data(2)
+    options = {"Cs": [0.1, 1.0], "cv": KFold(2), "tol": TIGHT, **NEW_FORMS}
+    flipped = LogisticCV(scoring="f1", **options).fit(X, 1 - y)
+    model = LogisticCV(scoring=make_scorer(f1_score, pos_label=labels[0]), **options)
+    assert_allclose(model.fit(X, np.take(labels, y)).scores_, flipped.scores_)
+    assert model.score(X, np.take(labels, y)) == flipped.score(X, 1 - y)
+
+
+def test_an_unknown_label_is_not_scored_as_the_negative_class():
+    X, y = make_data(2)
+    model = LogisticCV(Cs=[1.0], scoring="f1_micro").fit(X, y)
+    assert model.score(X, 2 - y) == np.mean(model.predict(X) == 2 - y)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.UndefinedMetricWarning")
+@pytest.mark.parametrize(
+    ("scoring", "lacking"),
+    [
+        ("f1_macro", 2 / 3),
+        ("recall_macro", 2 / 3),
+        ("top_k_accuracy", 1),
+        ("roc_auc_ovo", 1),
+        ("balanced_accuracy", 1),  # takes no labels
+        (make_scorer(f1_score, average="macro", labels=["a", "b"]), 1),
+    ],
+    ids=str,
+)
+@pytest.mark.filterwarnings("ignore:The least populated class")
+def test_a_test_set_that_lacks_a_class(scoring, lacking):
+    y = np.repeat([0, 1, 2], [29, 28, 3])
+    model = LogisticCV(Cs=[100.0], scoring=scoring, **NEW_FORMS)
+    model.fit(np.eye(3)[y], np.array(["a", "b", "c"])[y])
+    assert_allclose(np.sort(model.scores_.ravel()), [lacking] * 2 + [1] * 3)
 
 
 @pytest.mark.parametrize("l1_ratios", [[1, 0], [0, 1]])
