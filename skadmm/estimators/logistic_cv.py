@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.metrics import get_scorer
 from sklearn.utils.metadata_routing import MethodMapping
 
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import INERTIA, SIGMA, check_flag
 from skadmm.estimators import versions
 from skadmm.estimators.arguments import (
@@ -47,7 +47,8 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         callable gets the labels as they are, and keeps its own ``pos_label`` and ``labels``.
     refit : bool, default=True
         Whether to fit the chosen penalty on all the data. If not, the models that the folds
-        chose are averaged, and have no certificate: `dual_gap_` is NaN.
+        chose are averaged, and have no certificate: `dual_gap_` is NaN. A fold that trains on
+        fewer classes than another is left out.
     use_legacy_attributes : bool, optional
         Whether `alpha_`, `C_`, `l1_ratio_`, `scores_`, `coefs_paths_` and `n_iter_` take the
         older forms: per class, with the axis of ratios after that of C. Before scikit-learn
@@ -176,9 +177,10 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
             start = guess.coefs[0], guess.intercepts[0]
             fits = task.quieter().solve(prepared, Cs[chosen], ratio, start)
         else:
-            rows, columns = np.array([search.choice(fold) for fold in range(len(splits))]).T
+            folds = _fullest_folds(search, inputs.classes.size)
+            rows, columns = np.array([search.choice(fold) for fold in folds]).T
             chosen, ratio = order[columns], ratios[rows].mean()
-            fits = _average([(f[r], k) for f, r, k in zip(search.fits, rows, columns)])
+            fits = _average([(search.fits[f][r], k) for f, r, k in zip(folds, rows, columns)])
         self._store(task, inputs, fits)
         self.Cs_, self.alphas_ = Cs, alphas
         # Without a refit the folds' choices are averaged, in the terms that the grid came in.
@@ -245,6 +247,13 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         calls = MethodMapping().add(caller="fit", callee="score")
         calls.add(caller="score", callee="score")
         return router(self).add(scorer=self._scoring(), method_mapping=calls)
+
+
+def _fullest_folds(search: CrossValidation, n_classes: int) -> Indices:
+    """Those that train on the most classes. An absent one's intercept would swamp an average."""
+    totals = [search.task.samples.only(train).class_totals(n_classes) for train, _ in search.splits]
+    counts = np.count_nonzero(totals, axis=1)
+    return np.flatnonzero(counts == counts.max())
 
 
 def _average(chosen: list[tuple[Fits, int]]) -> Fits:

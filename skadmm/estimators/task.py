@@ -13,6 +13,7 @@ from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings, check_flag, check_real
 from skadmm.estimators.arguments import check_multi_class, feature_options
 from skadmm.problem.design import Design
+from skadmm.problem.losses import LEAST_PROBABILITY, prior_margins
 from skadmm.problem.penalty import FeatureOptions, Penalty
 from skadmm.problem.samples import Samples
 from skadmm.solvers.path import walk, zeroing_strength
@@ -81,6 +82,10 @@ class Task(ABC):
     def strengths(self, values: Floats) -> Floats:
         """The penalty's multipliers for the user's alpha or C. The map is its own inverse."""
 
+    def constant(self) -> Floats | None:
+        """The intercepts, if they alone are known to be the answer at every strength."""
+        return None
+
     def quieter(self: TaskType) -> TaskType:
         """For a path or folds, where the first level of `verbose` goes to the progress bar."""
         verbose = max(self.settings.verbose - 1, 0)
@@ -105,7 +110,8 @@ class Task(ABC):
         eps = check_real("eps", eps, 0, 1, "(]")
         if not isinstance(points, int):
             return points[np.argsort(-self.strengths(points), kind="stable")]
-        top = max(zeroing_strength(*pair, self.settings) for pair in prepared)
+        searched = prepared if self.constant() is None else []
+        top = max((zeroing_strength(*pair, self.settings) for pair in searched), default=0.0)
         # If no penalty is needed to zero the coefficients, every grid gives the same models.
         top = top / (l1_ratio or RIDGE_GRID_RATIO) or 1.0
         return self.strengths(top * eps ** np.linspace(0, 1, points))
@@ -157,10 +163,18 @@ class ClassificationTask(Task):
 
     def designs(self, n_fits: int) -> Iterator[Design]:
         present = self.classes[self.samples.class_totals(self.classes.size) > 0]
-        if present.size < 2:
+        if self.classes.size < 2 or not present.size:
             found = f"only one class: {present.tolist()[0]!r}" if present.size else "no class"
-            raise ValueError(f"y needs at least 2 classes with positive weight; it has {found}.")
+            raise ValueError(f"y needs at least 2 classes and some weight; it has {found}.")
         yield self.samples.logistic(self.intercept, self.classes.size)
+
+    def constant(self) -> Floats | None:
+        # If one class has all the weight, as in a bag or a fold, intercepts take the loss to zero.
+        present = self.samples.class_totals(self.classes.size) > 0
+        if present.sum() > 1 or not self.intercept:
+            return None
+        allows_zero = np.all((self.options.lower <= 0) & (self.options.upper >= 0))
+        return prior_margins(1.0 * present) if allows_zero else None
 
     def strengths(self, values: Floats) -> Floats:
         return 1 / (values * self.samples.total_weight)
@@ -173,6 +187,8 @@ class ClassificationTask(Task):
         guess: tuple[Floats, Floats] | None = None,
         tick: Callable[[], object] = lambda: None,
     ) -> Fits:
+        if (intercepts := self.constant()) is not None:
+            return _constant_fits(intercepts, values.size, self.samples.n_features, tick)
         fits = super().solve(prepared, values, l1_ratio, guess, tick)
         if self.classes.size > 2:
             # Adding one number to every class changes no probability. Pick the sum of zero.
@@ -184,3 +200,13 @@ class ClassificationTask(Task):
                     coef -= coef.mean(axis=0) * free
             fits.intercepts[:] -= fits.intercepts.mean(axis=1, keepdims=True)
         return fits
+
+
+def _constant_fits(intercepts: Floats, n_points: int, width: int, tick: Callable) -> Fits:
+    """No loss is negative, so what is left of it, far below rounding, is also the gap."""
+    loss = (intercepts.size + 1) * LEAST_PROBABILITY
+    for _ in range(n_points):
+        tick()
+    coefs = np.zeros((n_points, intercepts.size, width))
+    outcomes = [Outcome("converged", loss, loss, [])] * n_points
+    return Fits(coefs, np.tile(intercepts, (n_points, 1)), [outcomes])

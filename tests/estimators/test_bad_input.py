@@ -127,8 +127,6 @@ def test_bad_labels(subject):
     X, y = subject.data()
     for labels, weights, options, message in (
         (np.full(len(y), "cat"), None, {}, "one class: 'cat'"),
-        (y, 1.0 * (y == 1), {}, "one class: 1"),
-        (y, None, {"class_weight": dict.fromkeys(range(1, subject.n_classes), 0)}, "one class"),
         (y, None, {"class_weight": dict.fromkeys(range(subject.n_classes), 0)}, "no class|zero"),
         (y, None, {"class_weight": {"cat": 2}}, "class_weight.*cat"),
         (X[:, 0], None, {}, "continuous"),

@@ -227,7 +227,7 @@ def test_an_unknown_label_is_not_scored_as_the_negative_class():
         ("top_k_accuracy", 1),
         ("roc_auc_ovo", 1),
         ("balanced_accuracy", 1),  # takes no labels
-        (make_scorer(f1_score, average="macro", labels=["a", "b"]), 1),
+        (make_scorer(f1_score, average="macro", labels=["a", "b"], pos_label=None), 1),
     ],
     ids=str,
 )
@@ -290,12 +290,6 @@ def test_training_sets_of_one_row_or_one_value():
     model = InertialADMMLassoCV(alphas=3, cv=[([40], ROWS[:30]), (ROWS[:30], [40])]).fit(X, y)
     assert_allclose(model.mse_path_, np.full((3, 2), (y[40] - 2) ** 2))
     assert model.alpha_ == model.alphas_[0]
-
-
-def test_a_training_set_with_one_class():
-    X, y = make_data(2)
-    with pytest.raises(ValueError, match="fold 1.*one class"):
-        LogisticCV(cv=[(ROWS, ROWS), (y == 0, y == 1)]).fit(X, y)
 
 
 @pytest.mark.parametrize("l1_ratio", [0, 1])
