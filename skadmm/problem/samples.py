@@ -112,7 +112,7 @@ class ArraySamples:
         matrix = self.matrix(intercept)
         weights, products = matrix.weights, None
         if gram and width <= largest_gram(matrix.n_bytes):
-            products = matrix.gram(np.arange(width), weights)
+            products = matrix.gram(np.arange(width, dtype=np.intp), weights)
         for target in self.y.T:
             y, offset = _centred(target, weights) if intercept else (target, 0.0)
             check_target_size(max(y.max(), -y.min()))

@@ -46,7 +46,8 @@ class Summary:
         self.products = self._products(weights)
 
     def _products(self, weights: Floats) -> Floats:
-        return dense_gram.gram(self.features, np.arange(self.width), weights, self.targets)
+        columns = np.arange(self.width, dtype=np.intp)
+        return dense_gram.gram(self.features, columns, weights, self.targets)
 
     def reweighted(self, weights: Floats) -> "Summary | None":
         """For weights that differ in a few rows, as a fold's do. Only those rows are read."""
