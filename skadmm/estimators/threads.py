@@ -50,6 +50,8 @@ def map_in_threads(job: Callable[[int], None], items: Sequence[int], n_jobs: int
     workers = _Workers(job)
     with blas_threads.Limit(max(cpu_count() // n_threads, 1)):
         try:
-            Parallel(n_threads, require="sharedmem")(delayed(workers.run)(item) for item in items)
+            # Jobs write to shared arrays. joblib refuses that if its user prefers processes.
+            parallel = Parallel(n_threads, prefer="threads", require="sharedmem")
+            parallel(delayed(workers.run)(item) for item in items)
         finally:
             workers.stop()

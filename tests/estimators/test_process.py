@@ -9,6 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -68,6 +69,16 @@ def test_folds_in_threads(subject):
     np.testing.assert_allclose(
         together.estimator.cv_curve_["mean"], alone.estimator.cv_curve_["mean"], rtol=1e-5
     )
+
+
+@each(CROSS_VALIDATED)
+@pytest.mark.parametrize("config", [{"prefer": "processes"}, {"backend": "loky"}], ids=str)
+def test_folds_stay_in_threads_whatever_joblib_prefers(subject, config, monkeypatch):
+    monkeypatch.setattr("skadmm.estimators.cross_validation.FEWEST_ENTRIES_FOR_THREADS", 0)
+    X, y = subject.data()
+    with joblib.parallel_config(**config):
+        together = subject.run(X, y, n_jobs=2).estimator
+    assert_array_equal(together.cv_curve_["mean"], subject.run(X, y).estimator.cv_curve_["mean"])
 
 
 LONG_FITS = [(subject, "working-set") for subject in ALL if subject.name in ("lasso", "lasso-cv")]
