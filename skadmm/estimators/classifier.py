@@ -17,6 +17,7 @@ from skadmm.estimators.docstrings import documented
 from skadmm.estimators.inputs import Inputs, classification_inputs, gathered
 from skadmm.estimators.path_result import RegularizationPath, trace_path
 from skadmm.estimators.task import ClassificationTask, Fits, Task
+from skadmm.estimators.versions import as_csr
 
 
 class LinearClassifier(ClassifierMixin, LinearModel):
@@ -59,9 +60,9 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         return accuracy_score(y, predicted, sample_weight=sample_weight)
 
     def sparsify(self) -> Any:
-        """Store `coef_` as a CSR matrix, and return the estimator."""
+        """Store `coef_` in CSR form, following ``sparse_interface``, and return the estimator."""
         check_is_fitted(self, "coef_")
-        self.coef_ = sparse.csr_matrix(self.coef_)
+        self.coef_ = as_csr(self.coef_)
         return self
 
     def densify(self) -> Any:

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
@@ -15,6 +14,7 @@ from skadmm.estimators.docstrings import documented
 from skadmm.estimators.inputs import Inputs, gathered, regression_inputs
 from skadmm.estimators.path_result import RegularizationPath, trace_path
 from skadmm.estimators.task import Fits, RegressionTask, Task
+from skadmm.estimators.versions import as_csr
 
 
 class LinearRegressor(RegressorMixin, LinearModel):
@@ -38,9 +38,9 @@ class LinearRegressor(RegressorMixin, LinearModel):
 
     @property
     def sparse_coef_(self) -> Any:
-        """`coef_` as a CSR matrix with one row per target."""
+        """`coef_` in CSR form, with one row per target. It follows ``sparse_interface``."""
         check_is_fitted(self, "coef_")
-        return sparse.csr_matrix(np.atleast_2d(self.coef_))
+        return as_csr(np.atleast_2d(self.coef_))
 
     def predict(self, X: Any) -> Any:
         """The predicted targets, of shape (n_samples,) or (n_samples, n_targets)."""

@@ -6,7 +6,8 @@ import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn import config_context
+from scipy import sparse
+from sklearn import config_context, get_config
 from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.exceptions import UnsetMetadataPassedError
@@ -48,6 +49,23 @@ def test_clone_pickle_and_joblib(subject, tmp_path):
         assert_array_equal(copy.predict(X), model.predict(X))
         assert_array_equal(copy.history_["gap"], model.history_["gap"])
     assert_array_equal(mapped.fit(X, y).coef_, model.coef_)
+
+
+@each(ESTIMATORS)
+@pytest.mark.parametrize(
+    ("interface", "kind"), [("sparray", sparse.csr_array), ("spmatrix", sparse.csr_matrix)]
+)
+@pytest.mark.skipif("sparse_interface" not in get_config(), reason="needs a newer scikit-learn")
+def test_sparse_coefficients_follow_the_setting(subject, interface, kind):
+    X, y = subject.data()
+    model = subject.estimator().fit(X, y)
+    coef, predicted = np.atleast_2d(model.coef_), model.predict(X)
+    with config_context(sparse_interface=interface):
+        found = model.sparsify().coef_ if subject.n_classes else model.sparse_coef_
+    assert type(found) is kind
+    assert_array_equal(found.toarray(), coef)
+    for store in (np.asarray, sparse.csr_array, sparse.csc_matrix):
+        assert_allclose(model.predict(store(X)), predicted)
 
 
 @each(SINGLE)
