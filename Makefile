@@ -4,6 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 # pyenv's shim runs only a selected version. Without pyenv the variable does nothing.
 OLDEST_PYTHON ?= PYENV_VERSION=3.10 python3.10
+SKLEARN_PYTHON ?= PYENV_VERSION=3.12 python3.12
 
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
@@ -11,7 +12,7 @@ CYTHON_SOURCES := $(wildcard skadmm/*/*.pyx skadmm/*/*.pxd)
 BUILT := $(VENV)/.built
 NEEDS := $(VENV)/.needs
 
-.PHONY: demo test test-oldest lint docs figures bench adelie scaling paper bench-dask
+.PHONY: demo test test-oldest lint docs figures bench adelie sklearn scaling paper bench-dask
 .NOTPARALLEL:
 
 demo: $(BUILT)
@@ -43,6 +44,11 @@ bench: $(NEEDS)-bench $(BUILT)
 adelie:
 	$(PYTHON) -m venv .venv-adelie
 	.venv-adelie/bin/python -m pip install --quiet adelie==1.1.52 scikit-learn
+
+# Optional too: scikit-learn 1.10, for its newton-cd solvers. It needs Python 3.12 or later.
+sklearn:
+	$(SKLEARN_PYTHON) -m venv .venv-sklearn
+	.venv-sklearn/bin/python -m pip install --quiet "scikit-learn~=1.10.0"
 
 scaling: $(NEEDS)-plot $(BUILT)
 	$(BIN)/python -m benchmarks.scaling $(ARGS)

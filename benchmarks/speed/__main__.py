@@ -12,9 +12,16 @@ from benchmarks import datasets
 from benchmarks.speed import cases, report, timing
 from benchmarks.speed.calibration import Calibration
 from benchmarks.speed.runner import ROOT, Runner
+from benchmarks.speed.solvers import SOLVERS
 from benchmarks.speed.store import Record, Store
 
 QUICK_CAP = 1.0
+
+_MISSING = {
+    "adelie": "adelie is left out. `make adelie` adds it.",
+    "glmnet": "glmnet is left out, as there is no Rscript on PATH that has it.",
+    "scikit-learn": "scikit-learn's newton-cd solvers are left out. `make sklearn` adds them.",
+}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -47,14 +54,14 @@ def _run(
     records = []
     cpu_time = args.ours_only and args.one_thread  # like the cached times it is compared with
     with Runner(folder, store.root / "worker.log", cpu_time) as runner:
-        for library, version in runner.versions.items():
-            if version is None:
-                where = " in .venv-adelie" if library == "adelie" else ""
-                print(f"{library} is not installed{where}, so it is left out.")
+        missing = (solver for name, solver in SOLVERS.items() if not runner.version(name))
+        for library in dict.fromkeys(solver.library for solver in missing):
+            print(_MISSING.get(library, f"{library} is not installed, so it is left out."))
         for case in selected:
             start = time.perf_counter()
             calibration = Calibration(case, runner, store, QUICK_CAP if args.quick else case.cap)
             if args.calibrate:
+                calibration.find_reference()
                 calibration.run_peers()
                 print(f"{case.name}: {time.perf_counter() - start:.1f} s", flush=True)
                 continue

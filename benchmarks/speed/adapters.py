@@ -47,11 +47,12 @@ def _centred_path(solve: Callable[..., tuple], p: Problem) -> Solution:
 
 def _refitted_path(model: Any, name: str, values: np.ndarray, p: Problem) -> Solution:
     """A path from an estimator that has none, warm-started if the estimator can be."""
-    coefs, intercepts = np.empty((len(values), p.X.shape[1])), np.empty(len(values))
+    shape = len(values), p.targets.shape[1]
+    coefs, intercepts = np.empty((*shape, p.X.shape[1])), np.empty(shape)
     for k, value in enumerate(values):
         setattr(model, name, value)
-        coefs[k], intercepts[k : k + 1] = _fit(model, p)
-    return coefs, intercepts
+        coefs[k], intercepts[k] = _fit(model, p)
+    return (coefs, intercepts) if p.loss == "multinomial" else (coefs[:, 0], intercepts[:, 0])
 
 
 def cross_validate(solve: Adapter, p: Problem, tol: float) -> Solution:
@@ -193,9 +194,8 @@ def adelie(p: Problem, tol: float, lead_in: int = 0) -> Solution:
     family = {"lasso": "gaussian", "logistic": "binomial", "multinomial": "multinomial"}[p.loss]
     y = p.targets if p.loss == "multinomial" else p.y
     n_classes = y.shape[1] if y.ndim == 2 else 1
-    alphas = p.alphas / n_classes  # its multinomial loss is a mean over classes too
-    if lead_in:
-        alphas = np.geomspace(p.alpha_max(), alphas[0], lead_in + 2)[1:]
+    # Its multinomial loss is a mean over classes too.
+    alphas = (p.lead_in(lead_in) if lead_in else p.alphas) / n_classes
     state = ad.grpnet(
         X,
         getattr(ad.glm, family)(y),

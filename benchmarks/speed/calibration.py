@@ -60,14 +60,24 @@ class Calibration:
         while sum(self._climb(name) for name in self.peers):
             pass
 
+    def find_reference(self) -> None:
+        """Make one tight fit of ours, lest a solver reach a target by merely beating poor ones.
+
+        Its objectives are those of real coefficients, so they hold whichever build found them.
+        """
+        if self.path:
+            self.path.find_reference()
+        elif not self.reference:
+            fit = self.runner.try_out(self.case, OURS, _REFERENCE_TOL, self.cap_for(OURS))
+            if fit["status"] == "ok":
+                self.reference = {"objectives": fit["objectives"]}
+                self.store.write("reference", self.case, self.reference)
+
     def run_ours(self) -> None:
         if self.path:
             self.path.run_ours()
             return
-        if not self.reference:
-            # Without one tight fit, ours could reach a target by merely beating poor peers.
-            fit = self.runner.try_out(self.case, OURS, _REFERENCE_TOL, self.cap_for(OURS))
-            self.reference = fit if fit["status"] == "ok" else {}
+        self.find_reference()
         self._climb(OURS)
         if self.reference:
             best = lowest([self.reference, *self.rungs[OURS]])
@@ -105,7 +115,7 @@ class Calibration:
             return OUR_CAP_FACTOR * self.cap
         if name == solvers.baseline(self.case):
             return self.cap
-        # The fastest drop-in is reported too, so adelie and glum do not shorten a drop-in's cap.
+        # The fastest drop-in is reported too, so only a drop-in shortens a drop-in's cap.
         rivals = [p for p in self.peers if solvers.is_drop_in(p) or not solvers.is_drop_in(name)]
         entries = [self.entry(rival, _TIGHTEST) for rival in rivals if rival != name]
         best = min((e["seconds"] for e in entries if e and e["reached"]), default=math.inf)

@@ -4,6 +4,7 @@ import ctypes
 import os
 import platform
 import re
+import time
 from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
@@ -30,6 +31,17 @@ def version(library: str) -> str | None:
         return metadata.version(library)
     except metadata.PackageNotFoundError:
         return None
+
+
+def cpu_clock(pid: int) -> Callable[[], float]:
+    """Reads the CPU seconds of another process. Except on Linux, it is the ordinary clock."""
+    stat = Path(f"/proc/{pid}/stat")
+
+    def read() -> float:
+        user, system = stat.read_text().rpartition(")")[2].split()[11:13]
+        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+    return read if stat.exists() else time.perf_counter
 
 
 def _status_bytes(field: str) -> int:

@@ -55,6 +55,10 @@ class Problem:
         Y = self.targets
         return float(np.abs(self.X.T @ (Y - Y.mean(axis=0))).max() / len(Y))
 
+    def lead_in(self, points: int) -> np.ndarray:
+        """A short path: that many stronger penalties, then the problem's only one."""
+        return np.geomspace(self.alpha_max(), self.alphas[0], points + 2)[1:]
+
     def null_objective(self) -> float:
         """The objective of the best model that has only an intercept."""
         if self.loss == "lasso":

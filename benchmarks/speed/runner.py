@@ -1,4 +1,4 @@
-"""The client of the worker processes: one for this environment, and one for adelie's."""
+"""The client of the worker processes: one for each Python environment, and one for R."""
 
 import json
 import subprocess
@@ -8,21 +8,30 @@ from pathlib import Path
 from typing import Any
 
 import skadmm
-from benchmarks.speed import machine
+from benchmarks.speed import glmnet, machine
 from benchmarks.speed.cases import Case
-from benchmarks.speed.solvers import SOLVERS
+from benchmarks.speed.solvers import OURS, SOLVERS
 
 ROOT = Path(__file__).resolve().parents[2]
-ADELIE_PYTHON = ROOT / ".venv-adelie" / "bin" / "python"
+# Libraries that run in an environment of their own, where `make` has been asked to create it.
+ENVIRONMENTS = {"adelie": ".venv-adelie", "scikit-learn": ".venv-sklearn"}
 
 Reply = dict[str, Any]
 
 
-def _adelie_version() -> str | None:
-    if not ADELIE_PYTHON.exists():
-        return None
-    code = "from importlib.metadata import version; print(version('adelie'))"
-    done = subprocess.run([ADELIE_PYTHON, "-c", code], capture_output=True, text=True)
+def _python(library: str) -> str:
+    if library in ENVIRONMENTS and (python := ROOT / ENVIRONMENTS[library] / "bin/python").exists():
+        return str(python)
+    return sys.executable
+
+
+def _version(library: str) -> str | None:
+    if library == "glmnet":
+        return glmnet.version()
+    if (python := _python(library)) == sys.executable:
+        return machine.version(library)
+    code = f"from importlib.metadata import version; print(version({library!r}))"
+    done = subprocess.run([python, "-c", code], capture_output=True, text=True)
     return done.stdout.strip() or None
 
 
@@ -37,20 +46,25 @@ class Runner:
         self.folder = folder and str(folder.resolve())
         self.log = log
         self.workers: dict[str, subprocess.Popen] = {}
+        self.glmnet = glmnet.Glmnet(log)
         libraries = ["Python", "numpy", "scipy", *(s.library for s in SOLVERS.values())]
-        self.versions = {library: machine.version(library) for library in libraries}
-        self.versions["adelie"] = _adelie_version()
+        self.versions = {library: _version(library) for library in dict.fromkeys(libraries)}
         self.versions["skadmm"] = skadmm.__version__  # it may be built in place, with no metadata
 
     def __enter__(self) -> "Runner":
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.glmnet.close()
         for worker in self.workers.values():
             worker.communicate()  # a worker ends when its input does
 
     def version(self, solver: str) -> str | None:
-        return self.versions[SOLVERS[solver].library]
+        """The version of the solver's library, or None if that is missing or too old."""
+        version, since = self.versions[SOLVERS[solver].library], SOLVERS[solver].since
+        if version and since and tuple(map(int, version.split(".")[:2])) < since:
+            return None
+        return version
 
     def describe(self, case: Case) -> Reply:
         """The shape of the data, the intercept-only objective and the zeroing penalty."""
@@ -83,8 +97,11 @@ class Runner:
         return self._ask(case, solver, action="fit", tol=tol, cap=cap, judge=False, **options)
 
     def _ask(self, case: Case, solver: str | None, **request: Any) -> Reply:
-        is_adelie = solver is not None and SOLVERS[solver].library == "adelie"
-        python = str(ADELIE_PYTHON) if is_adelie else sys.executable
+        request.update(case=asdict(case), solver=solver, folder=self.folder)
+        library = SOLVERS[solver or OURS].library
+        if library == "glmnet":
+            return self.glmnet.answer(request)
+        python = _python(library)
         if python not in self.workers:
             with self.log.open("a") as log:
                 self.workers[python] = subprocess.Popen(
@@ -96,7 +113,6 @@ class Runner:
                     text=True,
                 )
         worker = self.workers[python]
-        request.update(case=asdict(case), solver=solver, folder=self.folder)
         while True:
             print(json.dumps(request), file=worker.stdin, flush=True)
             if not (line := worker.stdout.readline()):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from benchmarks.speed import adapters
 from benchmarks.speed.adapters import Adapter
@@ -11,7 +12,8 @@ from benchmarks.speed.cases import Case
 OURS = "skadmm"
 
 # Libraries with an interface of their own; the rest are drop-ins for scikit-learn.
-GLM_LIBRARIES = ("adelie", "glum")
+GLM_LIBRARIES = ("adelie", "glmnet", "glum")
+LEAD_IN = 8  # penalties on a short path before the one that is wanted
 
 
 @dataclass(frozen=True)
@@ -22,10 +24,12 @@ class Solver:
     module: str
     order: str  # the layout of X that it is given
     applies: Callable[[Case], bool]
-    solve: Adapter
+    solve: Adapter | None = None  # glmnet has none, as it is called from R
     solve_cv: Adapter | None = None
     compiles: bool = False
     absolute_tol: bool = False  # its `tol` is in the units of the gradient
+    since: tuple[int, int] | None = None  # the first version of the library that has it
+    lead_in: int = 0  # for glmnet
 
     def adapter(self, task: str) -> Adapter:
         if task != "cv":
@@ -45,14 +49,21 @@ def _one_output(case: Case) -> bool:
     return case.loss != "multinomial"
 
 
+def _l1_fit(case: Case) -> bool:
+    return not _l2(case) and case.task == "fit"
+
+
 def _hessian_fits(case: Case) -> bool:
-    return case.data != "news20"  # a dense Hessian of its 55,512 features takes 25 GB
+    """A dense Hessian takes 25 GB for news20's features, and 6 GB for brain's five classes."""
+    return case.data not in ("news20", "brain")
 
 
-def _logistic(solver: str, applies: Callable[[Case], bool]) -> Solver:
+def _logistic(
+    solver: str, applies: Callable[[Case], bool], order: str = "C", **more: Any
+) -> Solver:
     solve = partial(adapters.sklearn_logistic, solver)
     solve_cv = partial(adapters.sklearn_logistic_cv, solver)
-    return Solver("scikit-learn", "sklearn", "C", applies, solve, solve_cv)
+    return Solver("scikit-learn", "sklearn", order, applies, solve, solve_cv, **more)
 
 
 # The likeliest winners come first, since a quick time shortens the cap of those that follow.
@@ -66,9 +77,10 @@ SOLVERS = {
         "adelie",
         "adelie",
         "F",
-        lambda c: _one_output(c) and not _l2(c) and c.task == "fit",
-        partial(adapters.adelie, lead_in=8),
+        lambda c: _one_output(c) and _l1_fit(c),
+        partial(adapters.adelie, lead_in=LEAD_IN),
     ),
+    "glmnet (short path)": Solver("glmnet", "glmnet", "F", _l1_fit, lead_in=LEAD_IN),
     "skglm": Solver(
         "skglm", "skglm", "F", _one_output, adapters.skglm, compiles=True, absolute_tol=True
     ),
@@ -87,6 +99,11 @@ SOLVERS = {
     "celer": Solver("celer", "celer", "F", _lasso, adapters.celer),
     # Its multinomial penalty groups the classes, which is another model unless it is L2.
     "adelie": Solver("adelie", "adelie", "F", lambda c: _one_output(c) or _l2(c), adapters.adelie),
+    "glmnet": Solver("glmnet", "glmnet", "F", lambda c: True),
+    "newton-cd": _logistic("newton-cd", lambda c: not _lasso(c), "F", since=(1, 10)),
+    "newton-cd-gram": _logistic(
+        "newton-cd-gram", lambda c: not _lasso(c) and _hessian_fits(c), since=(1, 10)
+    ),
     "saga": _logistic("saga", lambda c: not _lasso(c)),
     "glum": Solver(
         "glum",
@@ -111,4 +128,4 @@ def baseline(case: Case) -> str | None:
     """What a scikit-learn user would run, in the groups where it is reported by name."""
     if case.group == "path-cv":
         return "coordinate descent" if _lasso(case) else None
-    return {"multinomial": "saga", "logistic-l2": "lbfgs"}.get(case.group)
+    return "lbfgs" if _l2(case) else None

@@ -41,7 +41,8 @@ class Trial:
     def plan(cls, name: str, tol: float | None, rough: float, threads: int | None) -> "Trial":
         if name == OURS:
             return cls(name, tol, {threads: []}, 1 if rough > VERY_SLOW else ROUNDS)
-        return cls(name, tol, {threads: [], 1: []}, 1 if rough > SLOW else ROUNDS)
+        limits = [1] if solvers.SOLVERS[name].library == "glmnet" else [threads, 1]
+        return cls(name, tol, {limit: [] for limit in limits}, 1 if rough > SLOW else ROUNDS)
 
     def run_round(self, calibration: Calibration, index: int) -> None:
         cap = calibration.cap_for(OURS) if self.name == OURS else 2 * calibration.cap

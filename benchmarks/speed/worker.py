@@ -23,7 +23,7 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from benchmarks.speed import machine
 from benchmarks.speed.cases import Case
-from benchmarks.speed.problem import Problem, build, miniature
+from benchmarks.speed.problem import Problem, Solution, build, miniature
 from benchmarks.speed.solvers import SOLVERS
 
 Message = dict[str, Any]
@@ -49,6 +49,21 @@ def _timed(call: Callable[[], Any], cap: float, cpu: bool) -> tuple[Any, float]:
         signal.setitimer(timer, 0)
 
 
+def steady(once: Callable[[], float], burst: bool) -> float:
+    """The time of a short call that has just run: of one more, or the median of a burst."""
+    times = [once()]
+    while sum(times) < burst * BURST:
+        times.append(once())
+    return statistics.median(times)
+
+
+def judge(problem: Problem, solution: Solution) -> list[float]:
+    objectives = problem.objectives(solution)
+    if not np.isfinite(objectives).all():
+        raise FloatingPointError("the solution is not finite")
+    return objectives.tolist()
+
+
 def _measure(call: Callable[[], Any], request: Message) -> tuple[Any, Message]:
     once = partial(_timed, call, request["cap"], request["cpu"])
     probe = machine.with_peak_memory if request["memory"] else lambda f: (f(), None)
@@ -57,10 +72,7 @@ def _measure(call: Callable[[], Any], request: Message) -> tuple[Any, Message]:
         if request["memory"]:
             memory = probe(once)[1]  # the first call also paged in the library's code
             once()
-        times = [once()[1]]
-        while sum(times) < request["burst"] * BURST:
-            times.append(once()[1])
-        seconds = statistics.median(times)
+        seconds = steady(lambda: once()[1], request["burst"])
     return result, {"seconds": seconds, "memory": memory}
 
 
@@ -108,10 +120,7 @@ class Host:
             solution, reply = _measure(call, request)
         if task != "cv" and request["judge"]:
             with self.pools.limit(limits=1):
-                objectives = problem.objectives(solution)
-            if not np.isfinite(objectives).all():
-                raise FloatingPointError("the solution is not finite")
-            reply["objectives"] = objectives.tolist()
+                reply["objectives"] = judge(problem, solution)
         return reply
 
     def _kind(self, request: Message) -> tuple:

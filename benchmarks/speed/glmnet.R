@@ -1,0 +1,75 @@
+# The R end of glmnet.py: one command per line in, one reply per line out. Arrays pass through
+# the file named on the command line, as doubles, each preceded by its length.
+
+suppressMessages(library(glmnet))
+options(warn = -1)
+invisible(compiler::enableJIT(0)) # it would compile this script in the middle of a timed call
+glmnet.control(fdev = 0, devmax = 1) # no early exit from a path
+
+exchange <- commandArgs(trailingOnly = TRUE)[1]
+has_control <- "control" %in% names(formals(glmnet)) # from 5.0
+
+load_problem <- function() {
+  input <- file(exchange, "rb")
+  on.exit(close(input))
+  take <- function() readBin(input, "double", readBin(input, "double"))
+  shape <- as.integer(take())
+  values <- take()
+  rows <- as.integer(take())
+  starts <- as.integer(take())
+  X <- if (length(starts)) {
+    new("dgCMatrix", x = values, i = rows, p = starts, Dim = shape)
+  } else {
+    matrix(values, shape[1])
+  }
+  # Names and indicator columns save glmnet from making them in every call.
+  colnames(X) <- paste0("V", seq_len(shape[2]))
+  Y <- matrix(take(), shape[1])
+  colnames(Y) <- seq_len(ncol(Y))
+  X <<- X
+  Y <<- drop(Y)
+  folds <<- take()
+  "ok"
+}
+
+run_fit <- function(family, alpha, thresh, ...) {
+  lambda <- as.numeric(c(...))
+  limits <- list(thresh = as.numeric(thresh), maxit = 1e9)
+  arguments <- c(
+    list(quote(X), quote(Y), family = family, alpha = as.numeric(alpha), lambda = lambda),
+    list(standardize = FALSE),
+    if (has_control) list(control = limits) else limits,
+    if (length(folds)) list(foldid = quote(folds)),
+    # Below 500 features the default is covariance updates, which are meant for tall data.
+    if (ncol(X) > nrow(X)) list(type.gaussian = "naive")
+  )
+  gc(full = FALSE) # so that earlier calls' garbage is not collected at this one's cost
+  cpu <- proc.time()
+  start <- Sys.time()
+  result <- do.call(if (length(folds)) "cv.glmnet" else "glmnet", arguments)
+  seconds <- as.numeric(Sys.time()) - as.numeric(start)
+  cpu <- sum((proc.time() - cpu)[1:2])
+  fit <<- if (length(folds)) result$glmnet.fit else result
+  if (fit$jerr != 0) stop("glmnet gave up with code ", fit$jerr)
+  paste("ok", seconds, cpu)
+}
+
+# For each class, the intercepts and coefficients of the last `points` penalties.
+save_fit <- function(points) {
+  kept <- tail(seq_along(fit$lambda), as.integer(points))
+  classes <- if (is.list(fit$beta)) coef(fit) else list(coef(fit))
+  values <- lapply(classes, function(path) as.vector(path[, kept]))
+  writeBin(unlist(values, use.names = FALSE), exchange)
+  "ok"
+}
+
+commands <- file("stdin", "r")
+while (length(line <- readLines(commands, 1))) {
+  words <- strsplit(line, " ")[[1]]
+  reply <- tryCatch(
+    do.call(words[1], as.list(words[-1])),
+    error = function(e) paste("error", gsub("\n", " ", conditionMessage(e)))
+  )
+  writeLines(reply)
+  flush(stdout())
+}
