@@ -1,4 +1,4 @@
-"""The results as a picture: a dot per case and a bar per geometric mean."""
+"""The results as a picture: a dot per case that a peer finished, and a bar per geometric mean."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -6,14 +6,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from benchmarks.speed.ladder import TARGETS
-from benchmarks.speed.ratios import Ratio, mean_ratio, ratio
+from benchmarks.speed.ratios import finished, headline, mean_ratio
 from benchmarks.speed.store import Record
 
 _WIN, _LOSS = "#0072b2", "#d55e00"
-
-
-def _marker(found: Ratio) -> str:
-    return "<" if found.ours_missed else ">" if found.peer_missed else "o"
 
 
 def draw(groups: dict[str, list[Record]]) -> Figure:
@@ -21,15 +17,17 @@ def draw(groups: dict[str, list[Record]]) -> Figure:
     axes = figure.subplots(1, len(TARGETS), sharex=True, sharey=True)
     for ax, target in zip(axes, TARGETS):
         for row, records in enumerate(groups.values()):
-            if (mean := mean_ratio(records, target)) is None:
+            ratios = finished(records, target)
+            if (mean := mean_ratio(ratios)) is None:
                 continue
-            ratios = [found for record in records if (found := ratio(record, target))]
             # Spread the dots over the row so that they do not hide each other.
             for offset, found in zip(np.linspace(-0.3, 0.3, len(ratios) + 2)[1:], ratios):
                 colour = _WIN if found.value >= 1 else _LOSS
-                ax.plot(found.value, row + offset, _marker(found), color=colour, ms=4.5, alpha=0.7)
+                marker = "<" if found.ours_missed else "o"
+                ax.plot(found.value, row + offset, marker, color=colour, ms=4.5, alpha=0.7)
             ax.vlines(mean.value, row - 0.36, row + 0.36, color="black", linewidth=2.2, zorder=3)
-            ax.text(1.02, row, f"{mean}×", transform=ax.get_yaxis_transform(), va="center")
+            label = headline(records, target).replace(" (", "\n(")
+            ax.text(1.02, row, label, transform=ax.get_yaxis_transform(), va="center")
         ax.axvline(1, color="0.4", linewidth=1, linestyle="--")
         ax.set(xscale="log", title=f"Accuracy {target}")
         ax.set_xlabel("Fastest peer's time ÷ skadmm's (right is faster)")
@@ -44,7 +42,6 @@ def draw(groups: dict[str, list[Record]]) -> Figure:
     keys = [
         ("skadmm is faster", "o", _WIN),
         ("a peer is faster", "o", _LOSS),
-        ("lower bound", ">", _WIN),
         ("geometric mean", "|", "black"),
     ]
     handles = [Line2D([], [], label=t, marker=m, color=c, ls="", mew=2) for t, m, c in keys]

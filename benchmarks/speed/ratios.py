@@ -10,7 +10,7 @@ from benchmarks.speed.store import Record
 # The sets of peers against which a ratio is reported.
 FIELDS = {
     "all": "Fastest peer",
-    "drop-in": "Without adelie and glum",
+    "drop-in": "Fastest drop-in",
     "baseline": "scikit-learn baseline",
 }
 
@@ -46,13 +46,23 @@ def ratio(record: Record, target: str, field: str = "all") -> Ratio | None:
     return Ratio(peer["seconds"] / ours["seconds"], not peer["reached"], not ours["reached"], name)
 
 
-def mean_ratio(records: Iterable[Record], target: str, field: str = "all") -> Ratio | None:
-    """The geometric mean. It is a bound if any of its terms is."""
-    ratios = [found for record in records if (found := ratio(record, target, field))]
+def finished(records: Iterable[Record], target: str, field: str = "all") -> list[Ratio]:
+    """The ratios fit for a headline: a peer reached the target. A miss of ours still counts."""
+    ratios = (ratio(record, target, field) for record in records)
+    return [found for found in ratios if found and not found.peer_missed]
+
+
+def mean_ratio(ratios: list[Ratio]) -> Ratio | None:
+    """The geometric mean of `finished` ratios. It is an upper bound if ours missed in any."""
     if not ratios:
         return None
-    return Ratio(
-        statistics.geometric_mean(r.value for r in ratios),
-        any(r.peer_missed for r in ratios),
-        any(r.ours_missed for r in ratios),
-    )
+    value = statistics.geometric_mean(r.value for r in ratios)
+    return Ratio(value, ours_missed=any(r.ours_missed for r in ratios))
+
+
+def headline(records: list[Record], target: str, field: str = "all") -> str | None:
+    """A group's mean, with the number of cases that it covers unless that is all of them."""
+    ratios = finished(records, target, field)
+    if (mean := mean_ratio(ratios)) is None:
+        return None
+    return str(mean) if len(ratios) == len(records) else f"{mean} ({len(ratios)} of {len(records)})"

@@ -7,17 +7,24 @@ from benchmarks.speed.calibration import Entry
 from benchmarks.speed.cases import GROUPS
 from benchmarks.speed.ladder import TARGETS
 from benchmarks.speed.markdown import duration, megabytes, table
-from benchmarks.speed.ratios import FIELDS, mean_ratio, ratio
+from benchmarks.speed.ratios import FIELDS, finished, headline, ratio
 from benchmarks.speed.solvers import OURS
 from benchmarks.speed.store import Record
 
 _HOW_TO_READ = """\
 Each ratio is a peer's time divided by skadmm's, so above 1 skadmm is faster. Pairs are at accuracy
-1e-4 / 1e-8. A group's figure is the geometric mean of its cases. The scikit-learn baseline is saga
-for L1 multinomial, lbfgs for L2, and `lasso_path` or `LassoCV` for the Lasso's paths and CV.
+1e-4 / 1e-8. The drop-ins are scikit-learn, celer and skglm; the other peers are adelie, glmnet and
+glum. The scikit-learn baseline is lbfgs for L2, and `lasso_path` or `LassoCV` for the Lasso's paths
+and CV.
 
-`≥` marks a lower bound: the peer missed the accuracy and counts at its time cap. `≤` means that
-skadmm missed it, and `?` that both did."""
+A group's figure is the geometric mean of the cases in which a peer reached the accuracy within its
+time cap. It covers all of the group's cases unless it says otherwise, as in "(5 of 6)". The worst
+case and the chart follow the same rule. A case that skadmm missed still counts, at its time cap,
+and makes the figure an upper bound, marked `≤`."""
+
+_BOUNDS = """\
+`≥` marks a lower bound, which no group's figure includes: the peer missed the accuracy and counts
+at its time cap. `≤` means that skadmm missed it, and `?` that both did."""
 
 _METHOD = """\
 - **What is timed.** The call a user makes (`fit` or `path`, validation included), with an
@@ -29,18 +36,30 @@ _METHOD = """\
 - **Cases.** Dense columns are standardised unless marked unscaled, and word counts become tf-idf.
   The number in a case's name is its penalty, as a share of the smallest one that zeroes every
   coefficient; L2 has C = 1. Paths have 100 points down to 0.01, and CV has 5 folds.
-- **Peers** get their preferred memory layout, and skglm a warm compiler. scikit-learn gets a Gram
-  matrix on tall data, and liblinear a large `intercept_scaling`. adelie runs with
-  `early_exit=False`, both straight to the penalty and along a short path. For CV, the harness loops
-  the paths of celer, skglm, glum and adelie over the same folds, then refits.
-- **Peers left out.** celer's logistic model has no intercept. Only saga solves the same L1
-  multinomial problem. glum and newton-cholesky skip news20, whose dense Hessian takes 25 GB.
-- **Timing.** Every peer is first run on one thread. Those within twice the fastest, and the
-  baseline, are then interleaved with skadmm for three rounds, and the median counts. A fit that
-  takes seconds gets one round. A peer is stopped at the cap, or earlier once it has taken twice
-  as long as the best so far; a baseline is never stopped early.
+- **Peers** get their preferred memory layout, and skglm a warm compiler. adelie and glmnet never
+  leave a path early, and reach a single L1 fit both straight and through 8 stronger penalties
+  ("short path"). For CV, the harness loops the paths of celer, skglm, glum and adelie over the
+  same folds, then refits.
+- **scikit-learn** gets a Gram matrix on tall data, and liblinear a large `intercept_scaling`. Its
+  logistic paths are loops of `fit` with `warm_start=True`. `newton-cd` and `newton-cd-gram` need
+  version 1.10, so `make sklearn` gives it an environment of its own, on Python 3.12 or later.
+  Where that exists, all of its solvers run there, and the version above is that environment's.
+- **glmnet** is timed inside a warm R process, with the data loaded and garbage collected
+  beforehand. It gets `standardize=FALSE`, `thresh` as its `tol`, and naive updates on wide data.
+  CV is `cv.glmnet` on the same folds. For logistic CV its penalties are 5/4 of the path's, as the
+  others hold C fixed across folds.
+- **Peers left out.** celer's logistic model has no intercept. Only glmnet and scikit-learn solve
+  the same L1 multinomial problem; adelie's penalty groups the classes. Solvers that form a dense
+  Hessian (glum, newton-cholesky and newton-cd-gram) skip news20 and brain, where it takes 25 GB
+  and 6 GB.
+- **Timing.** Every peer is first run on one thread, against CPU time. It is stopped at the cap, or
+  earlier once it has taken twice as long as the best so far; a baseline is never stopped early.
+  Those within twice the fastest peer or the fastest drop-in, and the baseline, are then
+  interleaved with skadmm for three rounds against the clock, and the median counts. A fit that
+  takes seconds gets one round. glmnet has no threads, so it always runs on one.
 - **Products** is skadmm's time in units of one product Xᵀr (in the tall group, one XᵀX).
-- **Memory** is the peak rise in resident memory during the call, at accuracy 1e-8."""
+- **Memory** is the peak rise in resident memory during the call, at accuracy 1e-8. It is not
+  measured for glmnet, where it would depend on when R collects garbage."""
 
 
 def by_group(records: list[Record]) -> dict[str, list[Record]]:
@@ -67,7 +86,7 @@ def _name(record: Record) -> str:
 
 
 def summary(records: list[Record]) -> str:
-    """The geometric means of each group, and its worst case."""
+    """The geometric means of each group, and its worst case, where a peer finished."""
     groups = by_group(records)
     # Targets for paths and CV are often set on wide and on tall data separately.
     paths = groups.get(GROUPS["path-cv"], [])
@@ -76,11 +95,8 @@ def summary(records: list[Record]) -> str:
             groups[f"{GROUPS['path-cv']}, {kind} only"] = members
     rows = []
     for title, members in groups.items():
-        means = [_pair(mean_ratio(members, t, field) for t in TARGETS) for field in FIELDS]
-        worst = [
-            min(filter(None, (ratio(r, t) for r in members)), key=lambda x: x.value, default=None)
-            for t in TARGETS
-        ]
+        means = [_pair(headline(members, t, field) for t in TARGETS) for field in FIELDS]
+        worst = [min(finished(members, t), key=lambda x: x.value, default=None) for t in TARGETS]
         rows.append([title, len(members), *means, _pair(worst)])
     return table(["Group", "Cases", *FIELDS.values(), "Worst case"], rows)
 
@@ -181,7 +197,8 @@ def page(records: list[Record], quick: bool = False) -> str:
     groups = by_group(records)
     parts = ["# Speed against other libraries", _HOW_TO_READ, summary(records)]
     parts += ["![The fastest peer's time over skadmm's, for every case](../images/speed.png)"]
-    parts += ["## Set-up", _set_up(records, quick), "## Method", _METHOD, "## Every case"]
+    parts += ["## Set-up", _set_up(records, quick), "## Method", _METHOD]
+    parts += ["## Every case", _BOUNDS]
     for title, members in groups.items():
         parts += [f"### {title}", _cases(members)]
     if at_defaults := [record for record in records if record["defaults"]]:

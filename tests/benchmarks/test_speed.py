@@ -1,5 +1,7 @@
 """The speed harness: its objectives, its search for `tol`, its worker and its report."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -7,10 +9,11 @@ from sklearn.linear_model import LassoCV
 from sklearn.metrics import log_loss
 
 from benchmarks import datasets
-from benchmarks.speed import adapters, cases, ladder, report, timing
+from benchmarks.speed import adapters, cases, glmnet, ladder, report, timing
+from benchmarks.speed import runner as runners
 from benchmarks.speed.calibration import Calibration
 from benchmarks.speed.problem import Problem, build
-from benchmarks.speed.ratios import mean_ratio, ratio
+from benchmarks.speed.ratios import headline, ratio
 from benchmarks.speed.runner import Runner
 from benchmarks.speed.store import Store
 
@@ -101,12 +104,13 @@ def test_alpha_max_is_where_the_null_model_stops_being_best(loss):
     assert below.objectives(solve(below)) == pytest.approx([problem.null_objective()], rel=1e-2)
 
 
-@pytest.mark.parametrize("loss", ["lasso", "logistic"])
+@pytest.mark.parametrize("loss", ["lasso", "logistic", "multinomial"])
 def test_a_path_has_the_objectives_of_its_single_fits(loss):
     path = small_problem(loss, alphas=[0.1, 0.03, 0.01])
     singles = [small_problem(loss, alphas=[alpha]) for alpha in path.alphas]
     expected = [single.objectives(solve(single))[0] for single in singles]
     np.testing.assert_allclose(path.objectives(solve(path)), expected, rtol=1e-8)
+    np.testing.assert_allclose(path.objectives(adapters.ours(path, 1e-10)), expected, rtol=1e-8)
 
 
 def test_the_fold_loop_agrees_with_lasso_cv():
@@ -187,6 +191,67 @@ def test_calibration_is_cached_and_our_better_objective_reopens_it(tmp_path):
     assert calibration.entry("celer", "1e-8")["tol"] == 1e-12
 
 
+def test_the_cached_reference_spares_a_later_build_from_rerunning_peers(tmp_path):
+    store, runner = Store(tmp_path), ScriptedRunner()
+    calibration = Calibration(CASE, runner, store, 1.0)
+    calibration.find_reference()
+    calibration.run_peers()
+    later = Calibration(CASE, runner, store, 1.0)
+    assert later.entry("celer", "1e-8")["tol"] == 1e-12
+    later.run_ours()
+    runner.fits = 0
+    later.run_peers()
+    assert runner.fits == 0
+
+
+@pytest.mark.parametrize(("version", "has_it"), [("1.9.1", False), ("1.10.0", True)])
+def test_newton_cd_needs_scikit_learn_1_10(version, has_it, tmp_path, monkeypatch):
+    monkeypatch.setattr(runners, "_version", lambda library: version)
+    with Runner(None, tmp_path / "log") as runner:
+        assert runner.version("saga") == version
+        assert runner.version("newton-cd") == (version if has_it else None)
+
+
+def test_glmnet_is_left_out_without_r(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert glmnet.version() is None
+
+
+@pytest.fixture(scope="module")
+def r(tmp_path_factory):
+    if not glmnet.version():
+        pytest.skip("no Rscript on PATH has glmnet")
+    peer = glmnet.Glmnet(tmp_path_factory.mktemp("r") / "log")
+    yield peer
+    peer.close()
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csr_matrix])
+@pytest.mark.parametrize(
+    ("loss", "l1", "alphas", "lead_in"),
+    [
+        *((loss, True, [0.1, 0.03, 0.01], 0) for loss in ("lasso", "logistic", "multinomial")),
+        *((loss, True, [0.02], 8) for loss in ("lasso", "multinomial")),
+        *((loss, False, [0.02], 0) for loss in ("logistic", "multinomial")),
+    ],
+)
+def test_glmnet_solves_the_same_problem(r, loss, l1, alphas, lead_in, storage):
+    problem = small_problem(loss, l1, alphas)
+    r.load(replace(problem, X=storage(problem.X)))
+    r.fit(1e-14, lead_in=lead_in)
+    expected = problem.objectives(solve(problem))
+    np.testing.assert_allclose(problem.objectives(r.solution()), expected, rtol=1e-8)
+
+
+def test_glmnet_is_stopped_at_the_cap_and_carries_on(r, tmp_path):
+    endless = cases.Case("logistic-dense", "spambase", "logistic", 1e-6, "cv", scaled=False)
+    with Runner(None, tmp_path / "log") as runner:
+        assert runner.try_out(endless, "glmnet", 0.0, 0.05)["status"] == "timeout"
+        reply = runner.try_out(CASE, "glmnet", 1e-16, 60)
+    problem = build(CASE, None)
+    np.testing.assert_allclose(reply["objectives"], problem.objectives(solve(problem)))
+
+
 def test_the_worker_stops_a_fit_at_the_cap_and_carries_on(tmp_path):
     pytest.importorskip("resource", reason="the worker needs POSIX")
     endless = cases.Case("logistic-dense", "spambase", "logistic", 0.001, scaled=False)
@@ -232,8 +297,18 @@ def test_ratios_by_field():
     found = [str(ratio(one, "1e-4", field)) for field in ("all", "drop-in", "baseline")]
     assert found == ["0.50", "2.00", "≥ 6.00"]
     other = record("lasso-b-0.1", {"skadmm": -1, "celer": 8})
-    assert str(mean_ratio([one, other], "1e-8")) == "≤ 2.00"
+    assert headline([one, other], "1e-8") == "≤ 2.00"
     assert ratio(other, "1e-8", "baseline") is None
+
+
+def test_a_bound_from_a_cap_is_in_the_details_and_in_no_headline():
+    done = record("lasso-a-0.1", {"skadmm": 1, "glmnet": 3, "saga": -12})
+    capped = record("lasso-b-0.1", {"skadmm": 6, "glmnet": -12, "saga": -12})
+    top, details = report.page([done, capped]).split("## Every case")
+    row = next(line for line in top.splitlines() if line.startswith("| Lasso, wide"))
+    cells = [cell.strip() for cell in row.split("|")[2:-1]]
+    assert cells == ["2", "3.00 (1 of 2) / 3.00 (1 of 2)", "–", "–", "3.00 / 3.00"]
+    assert "≥ 2.00 / ≥ 2.00" in details
 
 
 def test_the_report_shows_losses_and_the_set_up(tmp_path):
