@@ -7,7 +7,9 @@ import pytest
 from scipy import sparse
 from sklearn import config_context
 
+from skadmm import InertialADMMLasso
 from tests.estimators.subjects import ALL, METHODS, assert_same, each
+from tests.references import make_data
 
 # The functions that make default integers out of Python's.
 MAKERS = ["arange", "array", "asarray", "cumsum", "empty", "full", "ones", "repeat", "zeros"]
@@ -31,6 +33,12 @@ class WindowsNumPy:
         return narrowed if name in MAKERS else found
 
 
+def narrow_integers(monkeypatch):
+    for name, module in list(sys.modules.items()):
+        if name.startswith("skadmm.") and getattr(module, "np", None) is np:
+            monkeypatch.setattr(module, "np", WindowsNumPy())
+
+
 @each(ALL)
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
 def test_a_default_integer_of_32_bits(subject, store, monkeypatch):
@@ -45,8 +53,15 @@ def test_a_default_integer_of_32_bits(subject, store, monkeypatch):
         return [without_gram] + [subject.run(X, y, **options) for options in settings]
 
     expected = runs()
-    for name, module in list(sys.modules.items()):
-        if name.startswith("skadmm.") and getattr(module, "np", None) is np:
-            monkeypatch.setattr(module, "np", WindowsNumPy())
+    narrow_integers(monkeypatch)
     for run, other in zip(runs(), expected):
         assert_same(run, other, atol=0)
+
+
+def test_a_gram_matrix_with_no_room_for_the_targets(monkeypatch):
+    X, y = make_data()
+    model, targets = InertialADMMLasso(0.1, precompute=True), np.tile(y[:, None], 20)
+    with config_context(working_memory=0.01):
+        expected = model.fit(X, targets).coef_
+        narrow_integers(monkeypatch)
+        np.testing.assert_array_equal(model.fit(X, targets).coef_, expected)
