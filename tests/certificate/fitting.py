@@ -1,0 +1,107 @@
+"""Hands a problem to the library, as a user would, and records all that comes back."""
+
+import warnings
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import KFold
+
+import skadmm
+from tests.certificate.problem import N_FOLDS
+
+GRID_SIZE = 4
+
+
+class Model(NamedTuple):
+    value: float  # alpha or C
+    coef: np.ndarray
+    intercept: np.ndarray
+    gap: float
+
+
+class Result(NamedTuple):
+    models: list
+    converged: bool | None = None  # a path has no such flag
+    warnings: tuple = ()  # the text of each ConvergenceWarning
+    runtime_warnings: tuple = ()
+
+
+def run(problem):
+    with ExitStack() as stack:
+        if problem.storage == "dask":
+            import dask
+
+            stack.enter_context(dask.config.set(scheduler="synchronous"))
+        data = _stored(problem)
+        caught = stack.enter_context(warnings.catch_warnings(record=True))
+        warnings.simplefilter("always")
+        models, converged = {"fit": _fit, "path": _path, "cv": _cv}[problem.call](problem, *data)
+    texts = (
+        tuple(str(w.message) for w in caught if issubclass(w.category, kind))
+        for kind in (ConvergenceWarning, RuntimeWarning)
+    )
+    return Result(models, converged, *texts)
+
+
+def _stored(problem):
+    # Copies, so that a fit which changes its input cannot change the oracle's.
+    X, *rest = (a if a is None else a.copy() for a in (problem.X, problem.y, problem.weights))
+    if problem.storage == "dask":
+        import dask.array as da
+
+        rows = len(X) // 2 + 1
+        rest = (a if a is None else da.from_array(a, chunks=rows) for a in rest)
+        return da.from_array(X, chunks=(rows, -1)), *rest
+    forms = {"C": np.array, "F": np.asfortranarray, "csr": sparse.csr_array}
+    return forms.get(problem.storage, sparse.csc_array)(X), *rest
+
+
+def _estimator(problem, **more):
+    options = {"l1_ratio": problem.option("l1_ratio"), **problem.options, **more}
+    if problem.n_classes:
+        return skadmm.InertialADMMLogisticRegression(**options)
+    if options["l1_ratio"] == 1:
+        del options["l1_ratio"]
+        return skadmm.InertialADMMLasso(**options)
+    return skadmm.InertialADMMElasticNet(**options)
+
+
+def _grid(problem):
+    return {"Cs" if problem.n_classes else "alphas": list(problem.values) or GRID_SIZE}
+
+
+def _final(fitted, value):
+    model = Model(float(value), fitted.coef_, np.atleast_1d(fitted.intercept_), fitted.dual_gap_)
+    return [model], bool(fitted.converged_)
+
+
+def _fit(problem, X, y, weights):
+    (value,) = problem.values
+    estimator = _estimator(problem, **{"C" if problem.n_classes else "alpha": value})
+    return _final(estimator.fit(X, y, sample_weight=weights), value)
+
+
+def _path(problem, X, y, weights):
+    path = _estimator(problem).path(X, y, sample_weight=weights, **_grid(problem))
+    return [
+        Model(float(value), path.coefs[..., k], np.atleast_1d(path.intercepts[..., k]), gap)
+        for k, (value, gap) in enumerate(zip(path.grid, path.dual_gaps))
+    ], None
+
+
+def _cv(problem, X, y, weights):
+    options = {**problem.options, **_grid(problem), "cv": KFold(N_FOLDS)}
+    ratio = options.pop("l1_ratio")
+    if problem.n_classes:
+        estimator = skadmm.InertialADMMLogisticRegressionCV(
+            l1_ratios=[ratio], scoring="accuracy", use_legacy_attributes=False, **options
+        )
+    elif ratio == 1:
+        estimator = skadmm.InertialADMMLassoCV(**options)
+    else:
+        estimator = skadmm.InertialADMMElasticNetCV(l1_ratio=ratio, **options)
+    estimator.fit(X, y, sample_weight=weights)
+    return _final(estimator, estimator.C_ if problem.n_classes else estimator.alpha_)

@@ -1,0 +1,171 @@
+"""Makes a small, awkward problem from a seed alone."""
+
+import numpy as np
+
+from tests.certificate import columns
+from tests.certificate.integers import rank
+from tests.certificate.problem import Problem
+
+
+def generate(seed):
+    rng = np.random.default_rng(seed)
+    n_classes = pick(rng, {0: 45, 2: 35, 3: 17, 4: 3})
+    call = pick(rng, {"fit": 88, "path": 7, "cv": 5})
+    while True:
+        problem = _data(rng, n_classes)
+        problem.seed, problem.call = seed, call
+        problem.storage = pick(rng, {"C": 45, "F": 22, "csr": 15, "csc": 15, "dask": 3})
+        problem.options = _options(rng, problem)
+        if _has_targets(problem) and _has_clear_rank(problem):
+            problem.values = _values(rng, problem)
+            return problem
+
+
+def pick(rng, shares):
+    chances = np.array(list(shares.values()))
+    return list(shares)[rng.choice(len(shares), p=chances / chances.sum())]
+
+
+def _data(rng, n_classes):
+    wide = rng.random() < 0.08
+    n = rng.integers(5, 9) if wide else int(8 * 7.6 ** rng.random())
+    width = rng.integers(n, 11) if wide else rng.integers(1, 9 if n_classes < 3 else 6)
+    block, kinds, signals = [], [], []
+    while len(block) < width:
+        plain = rng.random() < (0.55 if block else 0.1)
+        make = columns.ordinary if plain else columns.AWKWARD[rng.integers(len(columns.AWKWARD))]
+        made, signal = make(rng, n)
+        if len(block) + len(made) <= max(width, 8):
+            block += made
+            kinds += [make.__name__.replace("_", " ")] * len(made)
+            signals.append((signal - signal.mean()) / (signal.std() or 1))
+    effects = rng.normal(size=(len(signals), max(n_classes, 1)))
+    margins = np.transpose(signals) @ (effects * (rng.random((len(signals), 1)) < 0.8))
+    if n_classes:
+        sharpness = pick(rng, {0.3: 4, 1: 5, 4: 1})
+        y, target = (sharpness * margins + rng.gumbel(size=margins.shape)).argmax(axis=1), "labels"
+        if rng.random() < 0.15:
+            kind, column = columns.separating(rng, y)
+            kinds, block = [*kinds, kind], [*block, column]
+    else:
+        y, target = _target(rng, margins[:, 0], block)
+    weights, weighting = _weights(rng, y, n_classes)
+    order = rng.permutation(len(block))
+    X = np.column_stack(block)[:, order].astype(pick(rng, {"float64": 88, "float32": 12}))
+    names = tuple(kinds[j] for j in order)
+    return Problem(X, y, n_classes, weights=weights, columns=names, traits=(target, weighting))
+
+
+def _target(rng, signal, block):
+    kind = pick(rng, {"noisy": 55, "nearly exact": 20, "huge": 9, "offset": 8, "scaled": 8})
+    noise = 10.0 ** -rng.integers(3, 13) if kind == "nearly exact" else rng.choice([0.1, 0.3, 1])
+    y = signal + rng.choice([0, 1, 10]) + noise * rng.normal(size=len(signal))
+    if kind == "huge":
+        # Often in the row where a column has its own code.
+        y[np.abs(block[rng.integers(len(block))]).argmax()] = rng.choice(columns.CODES)
+    elif kind == "offset":
+        y += 10.0 ** rng.integers(3, 10)
+    elif kind == "scaled":
+        y *= 10.0 ** rng.integers(-9, 10)
+    return y, f"{kind} y"
+
+
+def _weights(rng, y, n_classes):
+    n = len(y)
+    shares = {"no": 62, "mild": 10, "some zero": 9, "one extreme": 7, "spread": 7, "scaled": 4}
+    kind = pick(rng, {**shares, "absent class": 4 * (n_classes > 2)})
+    weights = rng.uniform(0.5, 2, n)
+    if kind == "some zero":
+        weights *= rng.random(n) < 0.75
+    elif kind == "one extreme":
+        weights[rng.integers(n)] = rng.choice([1e-12, 1e-6, 1e6, 1e12])
+    elif kind == "spread":
+        weights = 10 ** (rng.uniform(-1, 1, n) * rng.choice([3, 6, 12]))
+    elif kind == "scaled":
+        weights *= rng.choice([1e-12, 1e-6, 1e6, 1e12])
+    elif kind == "absent class":
+        weights *= y != rng.choice(y)
+    return None if kind == "no" else weights, f"{kind} weights"
+
+
+def _options(rng, problem):
+    width = problem.X.shape[1]
+    options = {
+        "l1_ratio": pick(rng, {1.0: 42, 0.0: 30, 0.5: 18, 0.05: 5, 0.95: 5}),
+        "fit_intercept": rng.random() < 0.8,
+        "standardize": rng.random() < 0.2,
+        "tol": pick(rng, {1e-4: 70, 1e-8: 18, 1e-10: 12}),
+        "method": pick(rng, {"working-set": 9, "direct": 1}),
+    }
+    if options["method"] == "direct":
+        # Its rounds grow, so that at the default one hard problem can take minutes.
+        options["max_iter"] = 3 if problem.storage == "dask" else 25
+    if rng.random() < 0.3:
+        factors = {0.0: 40, 1.0: 40, 0.1: 8, 5.0: 8, np.inf: 4}
+        options["penalty_factor"] = [pick(rng, factors) for _ in range(width)]
+    limits = pick(rng, {None: 78, "positive": 9, "bounds": 13})
+    if limits == "positive":
+        options["positive"] = True
+    elif limits == "bounds":
+        inf = np.inf
+        boxes = [(-inf, inf), (0, inf), (-inf, 0), (-0.3, 0.3), (-inf, 0.1), (-1, inf), (0.1, 2)]
+        units = 1 / _typical(problem.X) if rng.random() < 0.6 else 1
+        bounds = np.array(boxes)[rng.integers(len(boxes), size=width)].T * units
+        # The library refuses to exclude a feature whose bounds rule out zero.
+        bounds[0, np.isinf(options.get("penalty_factor", np.ones(width)))] = -inf
+        options["lower_bounds"], options["upper_bounds"] = bounds.tolist()
+    return options
+
+
+def _values(rng, problem):
+    single = problem.call == "fit"
+    kind = pick(rng, {"usual": 40, "relative": 32, "none": 28 * single, "grid": 30 * (not single)})
+    if kind == "grid":
+        return ()
+    if kind == "none":
+        return (np.inf if problem.n_classes else 0.0,)
+    X, y, weights = problem.weighted_rows()
+    if kind == "usual":
+        usual = [0.01, 0.1, 1, 1, 1, 10, 100, 1e4, 1e9], [1, 1, 0.1, 0.1, 0.01, 1e-3, 1e-4, 1e-8]
+        value = rng.choice(usual[not problem.n_classes])
+    else:
+        y, shares = 1.0 * (y == y[0]) if problem.n_classes else y, weights / weights.sum()
+        X = X - shares @ X * problem.option("fit_intercept")
+        slopes = np.abs((shares * (y - shares @ y)) @ X)
+        if problem.option("standardize"):
+            slopes /= np.sqrt(shares @ X**2) + 1e-300
+        slope = slopes.max() if rng.random() < 0.5 else rng.choice(slopes)
+        alpha = (slope or 1) * 10 ** rng.uniform(-5, 0.1)
+        value = 1 / (alpha * weights.sum()) if problem.n_classes else alpha
+        # Two digits, so that a machine's rounding does not change the problem.
+        value = float(f"{value:.1e}")
+    factor = 5.0 if problem.n_classes else 0.2
+    return tuple(float(value) * factor**k for k in range(1 if single else 4))
+
+
+def _typical(X):
+    return np.array([np.median(np.abs(x[x != 0])) if x.any() else 1 for x in X.T], dtype=float)
+
+
+def _has_targets(problem):
+    """Whether there is something to fit, in every fold too."""
+    if problem.n_classes and len(set(problem.y)) < problem.n_classes:
+        return False
+    parts = [problem]
+    if problem.call == "cv":
+        parts, tests = zip(*problem.folds())
+        if not all(test.weights.any() for test in tests):
+            return False
+    return all(len(set(part.weighted_rows()[1])) > 1 for part in parts)
+
+
+def _has_clear_rank(problem):
+    """Whether each dependence is exact. One that holds up to rounding has no agreed answer."""
+    X = problem.weighted_rows()[0]
+    X = np.column_stack([X, np.ones((len(X), int(problem.option("fit_intercept"))))])
+    # Rounding is relative to each entry, so a huge row must not hide the others.
+    scaled = X / _typical(X)
+    scaled /= np.maximum(np.abs(scaled).max(axis=1, keepdims=True), 1)
+    scaled /= np.linalg.norm(scaled, axis=0) + 1e-300
+    clear = np.sum(np.linalg.svd(scaled, compute_uv=False) > 1e-13)
+    return clear == min(X.shape) or clear == rank(X)

@@ -1,0 +1,110 @@
+"""The minimum of a problem, by a proximal Newton method that proves its answer.
+
+Let z minimise the quadratic model about w. The slopes that the model predicts at z are a dual
+point, if they are those of valid probabilities. Since KL divergence is at most chi-squared, its
+duality gap is at most the fall from w to z of the objective with its smooth part made linear.
+"""
+
+from decimal import Decimal, localcontext
+from typing import NamedTuple
+
+import numpy as np
+
+from tests.certificate.exact import ONE, PRECISE, ZERO, Objective
+from tests.certificate.quadratic import descents, minimise_model
+from tests.certificate.separation import separation
+
+# Far below the 1e-10 of the objective, and the 5e-26 of rounding, that the judge allows.
+RELATIVE, ABSOLUTE = Decimal("1e-20"), Decimal("1e-36")
+# Makes exact copies solvable. Optimality is checked without it.
+DAMPING = Decimal("1e-90")
+
+
+class OracleFailure(Exception):
+    """The oracle could not prove its answer."""
+
+
+class Optimum(NamedTuple):
+    """The infimum lies between `value - error` and `value`."""
+
+    value: Decimal
+    error: Decimal
+    separable: bool
+    variables: list
+
+
+def objective_of(problem, value, coef, intercept):
+    with localcontext(PRECISE):
+        objective = Objective(problem, value)
+        return objective.at(objective.variables(coef, intercept))[0]
+
+
+def optimum_of(problem, value, start=None):
+    """The optimum at this alpha or C. A `start` of (coef, intercept) only saves time."""
+    with localcontext(PRECISE):
+        objective, separable = Objective(problem, value), False
+        if problem.n_classes:
+            # Without the beaten classes the infimum is the same, and is attained.
+            separable, objective.loss.beaten = separation(problem, value)
+        starts = [_cold_start(objective)]
+        if start is not None:
+            starts.append(objective.variables(*start))
+        w, minimum, error = _newton(objective, [objective.clip(w) for w in starts])
+        return Optimum(minimum, error, separable, [float(x) for x in w])
+
+
+def _cold_start(objective):
+    """Zero, or a step from it if bounds rule it out: clipping alone can leave huge margins."""
+    zero = np.full(len(objective.l1), ZERO)
+    w = objective.clip(zero)
+    if not w.any():
+        return w
+    _, slopes, state = objective.at(zero)
+    hessian = objective.hessian(state)
+    return _step(objective, w, objective.gradient(zero, slopes) + hessian @ w, hessian)
+
+
+def _step(objective, w, gradient, hessian):
+    return minimise_model(objective, w, gradient, hessian + np.diag(DAMPING * objective.sizes**2))
+
+
+def _newton(objective, starts):
+    w, here = min(((w, objective.at(w)) for w in starts), key=lambda pair: pair[1][0])
+    for _ in range(500):
+        value, slopes, state = here
+        gradient, hessian = objective.gradient(w, slopes), objective.hessian(state)
+        z = _step(objective, w, gradient, hessian)
+        fall = gradient @ (w - z) + objective.l1 @ (abs(w) - abs(z))
+        error = RELATIVE * value + ABSOLUTE * objective.loss.unit**2
+        if (
+            abs(fall) <= error / 2
+            and descents(objective, z, gradient + hessian @ (z - w)).max() < 1e-70
+            and objective.loss.has_dual_point(state, objective.margins(z - w))
+        ):
+            return w, value, error
+        w, here = _line_search(objective, w, z, value, fall)
+    raise OracleFailure(f"Newton's method ended at {value:.6g}, still falling by {fall:.2g}.")
+
+
+def _line_search(objective, w, z, value, fall):
+    def trial(length):
+        point = z if length == 1 else objective.clip(w + length * (z - w))
+        return point, objective.at(point)
+
+    def gain(candidate):
+        return value - candidate[1][0]
+
+    length, best = ONE, trial(ONE)
+    # A quadratic gains half of `fall`. More is an exponential's tail, where steps are too short.
+    if gain(best) > fall * Decimal("0.55"):
+        while length < 1e3 and gain(longer := trial(2 * length)) > gain(best):
+            length, best = 2 * length, longer
+        return best
+    safe = objective.loss.safe_step(objective.margins(w), objective.margins(z - w))
+    for _ in range(200):
+        # The slack lets a class pass from a probability of zero to a negligible one.
+        if gain(best) >= length * fall / 100 - Decimal("1e-45"):
+            return best
+        length = min(length / 2, safe)
+        best = trial(length)
+    raise OracleFailure(f"No step lowers the objective from {value:.6g}.")

@@ -1,0 +1,71 @@
+"""A problem: the data, the settings, and the way to hand them to the library."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+N_FOLDS = 3
+DEFAULTS = {
+    "fit_intercept": True,
+    "standardize": False,
+    "positive": False,
+    "l1_ratio": 1.0,
+    "tol": 1e-4,
+    "penalty_factor": 1.0,
+    "lower_bounds": -np.inf,
+    "upper_bounds": np.inf,
+}
+
+
+@dataclass
+class Problem:
+    X: np.ndarray
+    y: np.ndarray
+    n_classes: int = 0  # 0 for least squares; labels count from 0
+    values: tuple = (1.0,)  # of alpha or C; empty for the library's own grid
+    options: dict = field(default_factory=dict)
+    weights: np.ndarray | None = None
+    call: str = "fit"
+    storage: str = "C"
+    columns: tuple = ()  # the kind of each
+    traits: tuple = ()  # the kinds of y and of the weights
+    seed: int | None = None
+
+    def option(self, name):
+        return self.options.get(name, DEFAULTS[name])
+
+    def weighted_rows(self):
+        """X, y and the weights, without the rows of no weight."""
+        weights = np.ones(len(self.y)) if self.weights is None else self.weights
+        kept = weights > 0
+        return self.X[kept].astype(float), self.y[kept], weights[kept]
+
+    def limits(self):
+        """Each feature's penalty factor and bounds. An excluded one is bound to zero."""
+        factors, lower, upper = (
+            np.full(self.X.shape[1], self.option(name), dtype=float)
+            for name in ("penalty_factor", "lower_bounds", "upper_bounds")
+        )
+        if self.option("positive"):
+            lower = np.maximum(lower, 0)
+        excluded = np.isinf(factors)
+        factors[excluded] = lower[excluded] = upper[excluded] = 0
+        return factors, lower, upper
+
+    def folds(self):
+        """The training and test problems of an unshuffled `KFold`."""
+        weights = np.ones(len(self.y)) if self.weights is None else self.weights
+        rows = np.arange(len(self.y))
+        for test in np.array_split(rows, N_FOLDS):
+            held = np.isin(rows, test)
+            yield replace(self, weights=weights * ~held), replace(self, weights=weights * held)
+
+    def __str__(self):
+        loss = f"{self.n_classes} classes" if self.n_classes else "least squares"
+        grid = ", ".join(f"{value:.3g}" for value in self.values) or "automatic"
+        return (
+            f"seed {self.seed}: {loss}, {self.call}, {'C' if self.n_classes else 'alpha'} {grid}; "
+            f"{len(self.X)} x {self.X.shape[1]} {self.X.dtype} {self.storage}\n"
+            f"columns: {', '.join(self.columns)}; {', '.join(self.traits)}\n"
+            f"options: {self.options}"
+        )
