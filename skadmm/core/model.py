@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from skadmm.core.arrays import Floats, Indices
 
 
@@ -61,3 +63,9 @@ class Work:
     n_inner: int = 0
     c: float = float("nan")
     decrease: float = 0.0  # of the model
+
+
+def subgradients(point: Floats, l1: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The least and the greatest slope of l1 |w| within the bounds. They differ only at a kink."""
+    least = np.where(point <= lower, -np.inf, np.where(point > 0, l1, -l1))
+    return least, np.where(point >= upper, np.inf, np.where(point < 0, -l1, l1))

@@ -50,7 +50,7 @@ class LinearModel(BaseEstimator):
             guess = self._last_model(shape) if warm else None
             fits = task.solve(prepared, np.array([value]), l1_ratio, guess)
         self._store(task, inputs, fits)
-        warn_if_short(fits.all_outcomes, task.settings)
+        warn_if_short(fits.all_outcomes, task.settings, inputs.feature_names)
 
     def _last_model(self, shape: tuple[int, int]) -> tuple[Floats, Floats] | None:
         """The stored coefficients and intercepts, if they suit a problem of this shape."""
@@ -70,11 +70,11 @@ class LinearModel(BaseEstimator):
             self.__dict__.pop("feature_names_in_", None)
         else:
             self.feature_names_in_ = inputs.feature_names
-        self.coef_ = fits.coefs[0].astype(task.samples.dtype, copy=False)
-        self.intercept_ = fits.intercepts[0].astype(task.samples.dtype, copy=False)
+        self.coef_ = fits.coefs[0].astype(fits.dtype, copy=False)
+        self.intercept_ = fits.intercepts[0].astype(fits.dtype, copy=False)
         outcomes = fits.all_outcomes
         self.converged_ = all(outcome.status == "converged" for outcome in outcomes)
-        self.dual_gap_ = per_target(np.array([o.gap for o in outcomes], task.samples.dtype))
+        self.dual_gap_ = per_target(_rounded_up([o.gap for o in outcomes], fits.dtype))
         self.history_ = per_target([history(outcome) for outcome in outcomes])
         self.n_admm_iter_ = per_target([_total(o, "n_iterations") for o in outcomes])
         self.n_inner_iter_ = per_target([_total(o, "n_inner") for o in outcomes])
@@ -99,6 +99,13 @@ def _predict(coef: Any, intercept: Any, finish: Callable[[Floats], Any], X: Any)
 
 def per_target(values: Any) -> Any:
     return values[0] if len(values) == 1 else values
+
+
+def _rounded_up(gaps: list[float], dtype: Any) -> Floats:
+    rounded = np.array(gaps, dtype)
+    if dtype == np.float32:
+        rounded = np.where(rounded < gaps, np.nextafter(rounded, dtype(np.inf)), rounded)
+    return rounded
 
 
 def _total(outcome: Outcome, count: str) -> int:

@@ -106,7 +106,7 @@ class CrossValidation:
         }
         outcomes = self.outcomes + final.all_outcomes
         estimator.converged_ = all(outcome.status == "converged" for outcome in outcomes)
-        warn_if_short(outcomes, self.task.settings)
+        warn_if_short(outcomes, self.task.settings, getattr(estimator, "feature_names_in_", None))
 
 
 def only_ratio(name: str, ratios: Floats) -> float:

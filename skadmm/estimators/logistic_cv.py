@@ -260,4 +260,5 @@ def _average(chosen: list[tuple[Fits, int]]) -> Fits:
     """The mean of one point from each of several paths."""
     coef = np.mean([fits.coefs[k] for fits, k in chosen], axis=0)
     intercepts = np.mean([fits.intercepts[k] for fits, k in chosen], axis=0)
-    return Fits(coef[None], intercepts[None], [[Outcome("converged", np.nan, np.nan, [])]])
+    dtype = np.result_type(*{fits.dtype for fits, _ in chosen}).type
+    return Fits(coef[None], intercepts[None], [[Outcome("converged", np.nan, np.nan, [])]], dtype)

@@ -90,8 +90,8 @@ def trace_path(
     grid = task.grid(prepared, points, eps, l1_ratio)
     with progress("path", grid.size * len(prepared), task.settings.verbose) as tick:
         fits = task.quieter().solve(prepared, grid, l1_ratio, guess, tick)
-    warn_if_short(fits.all_outcomes, task.settings)
-    dtype = task.samples.dtype
+    warn_if_short(fits.all_outcomes, task.settings, inputs.feature_names)
+    dtype = fits.dtype
     coefs = np.moveaxis(fits.coefs, 0, -1).astype(dtype, copy=False)
     intercepts, n_iters = fits.intercepts.T.astype(dtype), fits.rounds
     gaps = np.array([[outcome.gap for outcome in row] for row in fits.outcomes])

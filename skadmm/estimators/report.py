@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -13,21 +14,36 @@ from skadmm.core.parameters import Settings
 from skadmm.solvers.solution import Outcome
 
 ADVICE = {
-    "max_iter": "Raise max_iter (now {settings.max_rounds}) or tol.",
-    "stalled": "More rounds gained nothing: raise tol, or use a stronger penalty.",
+    "max_iter": "Raise max_iter (now {max_iter}) or tol.",
+    "stalled": (
+        "More rounds gained nothing, and the active features are too many to treat with more "
+        "care. Raise tol or scikit-learn's working_memory, use a stronger penalty, or rescale "
+        "{columns}."
+    ),
+    "imprecise": (
+        "float64 cannot prove more, because of {columns}. Look there for near copies, for powers "
+        "or products of values far from zero, and for huge entries such as missing-value codes. "
+        "Centre, combine or clean such columns, use a stronger penalty, or raise tol."
+    ),
     "separable": (
-        "The classes are separable, so without a penalty no optimum exists and the size of the "
-        "coefficients is arbitrary. Use a finite C."
+        "Some rows' classes are separable by {columns}, which no penalty holds. Under such "
+        "separation no optimum exists, and the size of those coefficients is arbitrary. Penalise "
+        "them (a finite C and a positive penalty_factor), or merge or drop rare levels."
     ),
 }
+MOST_NAMED = 10
 PLAIN_LINES = 10
 
 
 def history(outcome: Outcome) -> dict[str, np.ndarray]:
     rounds = outcome.rounds
+    # A round's own gap is an estimate. The proof of the answer makes a bound of it.
+    gaps = [max(r.gap, r.objective - outcome.objective + outcome.gap) for r in rounds]
+    if rounds and rounds[-1].objective == outcome.objective:
+        gaps[-1] = outcome.gap
     return {
         "objective": np.array([r.objective for r in rounds], dtype=float),
-        "gap": np.array([r.gap for r in rounds], dtype=float),
+        "gap": np.array(gaps, dtype=float),
         "working_set_size": np.array([r.work.size for r in rounds], dtype=int),
         "n_admm_iter": np.array([r.work.n_iterations for r in rounds], dtype=int),
         "n_inner_iter": np.array([r.work.n_inner for r in rounds], dtype=int),
@@ -43,20 +59,32 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def warn_if_short(outcomes: Sequence[Outcome], settings: Settings) -> None:
+def warn_if_short(outcomes: Sequence[Outcome], settings: Settings, names: Any) -> None:
+    """`names` are those of the features, if they have any."""
     short = [outcome for outcome in outcomes if outcome.status != "converged"]
     if not short:
         return
-    worst = max(short, key=_relative_gap)
+    worst = max(short, key=lambda outcome: (outcome.status == "separable", _relative_gap(outcome)))
     subject = "The fit" if len(outcomes) == 1 else f"{len(short)} of {len(outcomes)} fits"
-    advice = ADVICE[worst.status].format(settings=settings)
-    if settings.method == "direct" and worst.status != "separable":
+    columns = [j for outcome in short if outcome.status == worst.status for j in outcome.columns]
+    advice = ADVICE[worst.status].format(
+        max_iter=settings.max_rounds, columns=_named(list(dict.fromkeys(columns)), names)
+    )
+    if settings.method == "direct" and worst.status in ("max_iter", "stalled"):
         advice += " method='working-set' needs far less work."
     warn(
         f"{subject} did not converge: the duality gap reached {_relative_gap(worst):.2g} of the "
         f"objective, and tol is {settings.tol:g}. {advice}",
         ConvergenceWarning,
     )
+
+
+def _named(columns: list[int], names: Any) -> str:
+    if not columns:
+        return "the values of X and y"
+    shown = [repr(j if names is None else str(names[j])) for j in sorted(columns[:MOST_NAMED])]
+    more = f" and {len(columns) - MOST_NAMED} more" if len(columns) > MOST_NAMED else ""
+    return f"column{'s' * (len(columns) > 1)} {', '.join(shown)}{more}"
 
 
 def _relative_gap(outcome: Outcome) -> float:

@@ -13,9 +13,9 @@ from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings, check_flag, check_real
 from skadmm.estimators.arguments import check_multi_class, feature_options
 from skadmm.problem.design import Design
-from skadmm.problem.losses import LEAST_PROBABILITY, prior_margins
 from skadmm.problem.penalty import FeatureOptions, Penalty
 from skadmm.problem.samples import Samples
+from skadmm.solvers.answer import answer_of
 from skadmm.solvers.path import walk, zeroing_strength
 from skadmm.solvers.solution import Outcome
 
@@ -36,6 +36,7 @@ class Fits:
     coefs: Floats  # (points, outputs, features)
     intercepts: Floats  # (points, outputs)
     outcomes: list[list[Outcome]]  # per target, per point; all classes share one
+    dtype: Any  # that of X, unless only float64 can hold the models
 
     @property
     def all_outcomes(self) -> list[Outcome]:
@@ -82,10 +83,6 @@ class Task(ABC):
     def strengths(self, values: Floats) -> Floats:
         """The penalty's multipliers for the user's alpha or C. The map is its own inverse."""
 
-    def constant(self) -> Floats | None:
-        """The intercepts, if they alone are known to be the answer at every strength."""
-        return None
-
     def quieter(self: TaskType) -> TaskType:
         """For a path or folds, where the first level of `verbose` goes to the progress bar."""
         verbose = max(self.settings.verbose - 1, 0)
@@ -110,8 +107,7 @@ class Task(ABC):
         eps = check_real("eps", eps, 0, 1, "(]")
         if not isinstance(points, int):
             return points[np.argsort(-self.strengths(points), kind="stable")]
-        searched = prepared if self.constant() is None else []
-        top = max((zeroing_strength(*pair, self.settings) for pair in searched), default=0.0)
+        top = max(zeroing_strength(*pair, self.settings) for pair in prepared)
         # If no penalty is needed to zero the coefficients, every grid gives the same models.
         top = top / (l1_ratio or RIDGE_GRID_RATIO) or 1.0
         return self.strengths(top * eps ** np.linspace(0, 1, points))
@@ -129,16 +125,18 @@ class Task(ABC):
         coefs = np.empty((values.size, len(prepared) * width, self.samples.n_features))
         intercepts = np.empty(coefs.shape[:2])
         outcomes: list[list[Outcome]] = [[] for _ in prepared]
+        single = self.samples.dtype == np.float32
         with self.threads():
             for target, (design, penalty) in enumerate(prepared):
                 outputs = slice(target * width, (target + 1) * width)
                 start = None if guess is None else design.join(guess[0][outputs], guess[1][outputs])
                 solutions = walk(design, penalty, strengths, l1_ratio, self.settings, start)
                 for k, solution in enumerate(solutions):
-                    coefs[k, outputs], intercepts[k, outputs] = design.split(solution.point.coef)
-                    outcomes[target].append(solution.outcome)
+                    answer = answer_of(solution, single, self.settings.tol)
+                    coefs[k, outputs], intercepts[k, outputs], outcome, single = answer
+                    outcomes[target].append(outcome)
                     tick()
-        return Fits(coefs, intercepts, outcomes)
+        return Fits(coefs, intercepts, outcomes, np.float32 if single else np.float64)
 
 
 @dataclass(frozen=True)
@@ -146,7 +144,11 @@ class RegressionTask(Task):
     gram: bool
 
     def designs(self, n_fits: int) -> Iterator[Design]:
-        return self.samples.least_squares(self.intercept, n_fits, self.gram)
+        for target, design in enumerate(
+            self.samples.least_squares(self.intercept, n_fits, self.gram)
+        ):
+            design.source = self.samples.source(self.intercept, target)
+            yield design
 
     def strengths(self, values: Floats) -> Floats:
         return values
@@ -166,47 +168,9 @@ class ClassificationTask(Task):
         if self.classes.size < 2 or not present.size:
             found = f"only one class: {present.tolist()[0]!r}" if present.size else "no class"
             raise ValueError(f"y needs at least 2 classes and some weight; it has {found}.")
-        yield self.samples.logistic(self.intercept, self.classes.size)
-
-    def constant(self) -> Floats | None:
-        # If one class has all the weight, as in a bag or a fold, intercepts take the loss to zero.
-        present = self.samples.class_totals(self.classes.size) > 0
-        if present.sum() > 1 or not self.intercept:
-            return None
-        allows_zero = np.all((self.options.lower <= 0) & (self.options.upper >= 0))
-        return prior_margins(1.0 * present) if allows_zero else None
+        design = self.samples.logistic(self.intercept, self.classes.size)
+        design.source = self.samples.source(self.intercept, None)
+        yield design
 
     def strengths(self, values: Floats) -> Floats:
         return 1 / (values * self.samples.total_weight)
-
-    def solve(
-        self,
-        prepared: Prepared,
-        values: Floats,
-        l1_ratio: float,
-        guess: tuple[Floats, Floats] | None = None,
-        tick: Callable[[], object] = lambda: None,
-    ) -> Fits:
-        if (intercepts := self.constant()) is not None:
-            return _constant_fits(intercepts, values.size, self.samples.n_features, tick)
-        fits = super().solve(prepared, values, l1_ratio, guess, tick)
-        if self.classes.size > 2:
-            # Adding one number to every class changes no probability. Pick the sum of zero.
-            options = self.options
-            unbounded = np.isinf(options.lower) & np.isinf(options.upper)
-            for coef, value in zip(fits.coefs, values):
-                free = unbounded & ((options.factors == 0) | (value == np.inf))
-                if np.any(free):
-                    coef -= coef.mean(axis=0) * free
-            fits.intercepts[:] -= fits.intercepts.mean(axis=1, keepdims=True)
-        return fits
-
-
-def _constant_fits(intercepts: Floats, n_points: int, width: int, tick: Callable) -> Fits:
-    """No loss is negative, so what is left of it, far below rounding, is also the gap."""
-    loss = (intercepts.size + 1) * LEAST_PROBABILITY
-    for _ in range(n_points):
-        tick()
-    coefs = np.zeros((n_points, intercepts.size, width))
-    outcomes = [Outcome("converged", loss, loss, [])] * n_points
-    return Fits(coefs, np.tile(intercepts, (n_points, 1)), [outcomes])

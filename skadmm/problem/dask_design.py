@@ -15,8 +15,9 @@ from skadmm.problem.design import Design, Point
 from skadmm.problem.losses import Loss, SquaredLoss, logistic_loss
 from skadmm.problem.matrix import Matrix
 from skadmm.problem.row_design import RowDesign
-from skadmm.problem.samples import ArraySamples, matrix_of
+from skadmm.problem.samples import ArraySamples
 from skadmm.problem.sparse import minus_row
+from skadmm.problem.storage import matrix_of
 
 # Nanoseconds to schedule a block, and to read a stored value as if from a file.
 BLOCK_COST, READ_COST = 5e6, 10.0

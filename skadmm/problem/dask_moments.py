@@ -81,7 +81,7 @@ def moments_of(n_classes: int, full: bool, block: ArraySamples, _: Indices) -> M
     y -= y_offset
     weighted = np.ascontiguousarray(y.T * weights)
     if full:
-        gram = matrix.gram(np.arange(size + 1), weights)
+        gram = matrix.gram(np.arange(size + 1, dtype=np.intp), weights)
         offset = gram[-1, :-1]
         # BLAS would leave rounding in the place of a constant column's zero.
         cross = matrix.transposed_times(weighted)[:, :-1] * (norms > 0)

@@ -14,7 +14,7 @@ from skadmm.core.arrays import Floats, Indices
 from skadmm.problem.dask_design import DaskDesign, Extent, Recipe
 from skadmm.problem.dask_moments import Moments, add_by_fold, moments_by_fold, moments_of
 from skadmm.problem.dask_table import Job, Table
-from skadmm.problem.design import Design
+from skadmm.problem.design import Design, Source
 from skadmm.problem.gram_design import GramDesign
 from skadmm.problem.losses import prior_margins
 from skadmm.problem.matrix import check_sizes, far_columns, largest_gram
@@ -71,6 +71,10 @@ class DaskSamples:
     def logistic(self, intercept: bool, n_classes: int) -> Design:
         prior = prior_margins(self._moments.totals / self.total_weight)
         return self._design(intercept, prior if intercept else np.zeros_like(prior), 1.0, 0)
+
+    def source(self, intercept: bool, target: int | None) -> Source:
+        total = partial(self._total, chosen=self.chosen)
+        return Source(total, self.total_weight, target, intercept, self._cap)
 
     def class_totals(self, n_classes: int) -> Floats:
         return np.zeros(n_classes) if self._found is None else self._found.totals

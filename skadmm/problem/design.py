@@ -5,9 +5,11 @@ centred features.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +28,16 @@ class Point:
     state: Any = None  # whatever the design needs for its curvature here
 
 
+class Source(NamedTuple):
+    """The rows behind a design, which a proof may have to read for itself."""
+
+    total: Callable[[Any], Any]  # the sum of job(block, folds) over the blocks of rows
+    total_weight: float
+    target: int | None  # the column of y, or None for labels
+    intercept: bool
+    cap: int  # the most variables whose Gram matrix may be formed
+
+
 class Design(ABC):
     """A loss on some data, averaged over the rows."""
 
@@ -37,6 +49,19 @@ class Design(ABC):
     prior: Floats  # per output, the best constant margin, or zero without an intercept
     # A quadratic loss centres y instead, and so holds the intercept's variable at zero.
     free_intercept: bool
+    source: Source
+    squared = False  # whether the loss is a difference of squares, and so has half the digits
+
+    @cached_property
+    def level(self) -> float:
+        """The size of the mean that a quadratic loss has taken from y."""
+        return abs(float(self.prior[0])) * self.quadratic
+
+    @cached_property
+    def shares(self) -> list[float]:
+        """Each class's share of the weight, for a classifier with an intercept."""
+        odds = np.exp(self.prior if self.prior.size > 1 else np.append(0, self.prior))
+        return (odds / odds.sum()).tolist()
 
     @abstractmethod
     def evaluate(self, coef: Floats) -> Point: ...
@@ -63,6 +88,10 @@ class Design(ABC):
 
     def complete(self, point: Point) -> Point:
         return point
+
+    def known_gram(self, variables: Indices) -> Floats | None:
+        """The Hessian on some variables, if that takes no pass over the data."""
+        return None
 
     def start(self) -> Floats:
         """The variables of the model with no features."""

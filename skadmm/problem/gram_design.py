@@ -11,7 +11,7 @@ from skadmm.problem.gram_kernels import principal
 class GramDesign(Design):
     """From A'WA, A'Wy and y'Wy, where A is [X - means, 1] and y has had `offset` subtracted."""
 
-    quadratic, free_intercept = True, False
+    quadratic, free_intercept, squared = True, False, True
 
     def __init__(
         self, gram: Floats, moments: Floats, square: float, means: Floats, offset: float
@@ -25,8 +25,11 @@ class GramDesign(Design):
         loss = max(self.square + inner(coef, gradient - self.moments), 0.0) / 2
         return Point(coef, loss, loss, gradient)
 
+    def known_gram(self, variables: Indices) -> Floats:
+        return principal(self.matrix, variables)
+
     def curvature(self, point: Point, variables: Indices, slack: float = 0.0) -> "KnownCurvature":
-        return KnownCurvature(principal(self.matrix, variables), self)
+        return KnownCurvature(self.known_gram(variables), self)
 
 
 class KnownCurvature:

@@ -62,6 +62,12 @@ class Penalty:
         lower, upper = np.where(held, rest, self.lower), np.where(held, rest, self.upper)
         return Penalty(self.l1, self.l2, lower, upper, self.norms)
 
+    def with_free_intercepts(self, width: int) -> "Penalty":
+        """For a design that has these as variables, at every `width`-th place."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[width - 1 :: width], upper[width - 1 :: width] = -np.inf, np.inf
+        return Penalty(self.l1, self.l2, lower, upper, self.norms)
+
     def holding_strength(self, coef: Floats, gradient: Floats) -> float:
         """The least L1 strength that keeps every penalised variable where it is."""
         room = np.where(gradient < 0, coef < self.upper, coef > self.lower) & (self.l1 > 0)

@@ -11,6 +11,8 @@ class Survey:
 class PenaltyTable:
     n_movable: int
     bounded: bool
+    n_unpenalised: int
+    leverage: float
     def __init__(
         self, l1: Floats, l2: Floats, lower: Floats, upper: Floats, norms: Floats
     ) -> None: ...
@@ -22,7 +24,15 @@ class PenaltyTable:
     ) -> tuple[Floats, Floats, Floats, Floats]: ...
     def scores(self, point: Floats, gradient: Floats, l1_strength: float) -> Floats: ...
     def survey(
-        self, point: Floats, slopes: Floats, l1_strength: float, l2_strength: float, noise: float
+        self,
+        point: Floats,
+        slopes: Floats,
+        l1_strength: float,
+        l2_strength: float,
+        noise: float,
+        doubt: float = ...,
+        balanced: bool = ...,
+        radii: Floats | None = ...,
     ) -> Survey: ...
     def conjugate_gap(
         self, survey: Survey, point: Floats, l1_strength: float, l2_strength: float, scale: float

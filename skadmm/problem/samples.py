@@ -8,14 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from skadmm.core.arrays import Floats, Indices, inner
-from skadmm.problem.dense import DenseMatrix
-from skadmm.problem.design import Design
+from skadmm.problem.design import Design, Source
 from skadmm.problem.gram_design import GramDesign
 from skadmm.problem.losses import SquaredLoss, logistic_loss, prior_margins
 from skadmm.problem.matrix import LARGEST_SIZE, SMALLEST_SIZE, Matrix, largest_gram
 from skadmm.problem.row_design import RowDesign
 from skadmm.problem.scores import CLASS_SCORES, Score, squared_error, total_scores
-from skadmm.problem.sparse import SparseMatrix
+from skadmm.problem.storage import matrix_of
 from skadmm.problem.summary import Summary
 
 # A Gram matrix costs a pass over X per this many features, and spares about this many
@@ -46,6 +45,8 @@ class Samples(Protocol):
         """One design per target, each for `n_fits` fits. `gram` asks for a Gram matrix."""
 
     def logistic(self, intercept: bool, n_classes: int) -> Design: ...
+
+    def source(self, intercept: bool, target: int | None) -> Source: ...
 
     def class_totals(self, n_classes: int) -> Floats:
         """The weight of each class."""
@@ -143,6 +144,10 @@ class ArraySamples:
         loss = logistic_loss(self.y, n_classes, matrix.weights)
         return RowDesign(matrix, loss, prior if intercept else np.zeros_like(prior), 1, intercept)
 
+    def source(self, intercept: bool, target: int | None) -> Source:
+        cap = largest_gram(self.X.size * self.dtype.itemsize)
+        return Source(lambda job: job(self, None), self.total_weight, target, intercept, cap)
+
     def class_totals(self, n_classes: int) -> Any:
         if n_classes == 2:  # several times faster than counting
             return np.array([inner(self.weights, 1 - self.y), inner(self.weights, self.y)])
@@ -170,10 +175,6 @@ class ArraySamples:
     def _mean_over(self, rows: Indices, coefs: Floats, intercepts: Floats, score: Score) -> Floats:
         totals = total_scores(self.X, self.y, self.weights, rows, coefs, intercepts, score)
         return totals / self.weight_on(rows)
-
-
-def matrix_of(X: Any, weights: Floats) -> Matrix:
-    return SparseMatrix(X, weights) if sparse.issparse(X) else DenseMatrix(X, weights)
 
 
 def check_target_size(size: float) -> None:

@@ -16,7 +16,7 @@ from skadmm.core.quadratic import OperatorQuadratic
 from skadmm.core.scaling import Scaled
 from skadmm.problem.design import Point
 from skadmm.problem.problem import Problem
-from skadmm.solvers.solution import Progress, Solution
+from skadmm.solvers.solution import Progress, Status
 
 # A round is a block of iterations. Blocks grow, so that easy fits end soon and hard ones fit
 # within the default number of rounds.
@@ -32,16 +32,16 @@ LEAST_FIRST_C = 0.03
 ROUNDING_MARGIN, LARGEST_FLOOR = 1e4 * EPSILON, 1e-2
 
 
-def solve_directly(problem: Problem, point: Point, settings: Settings) -> Solution:
-    progress = Progress(settings, point, problem.certify(point), PATIENCE)
-    last_round = DRAGGING
+def solve_directly(problem: Problem, progress: Progress) -> Status:
+    settings, last_round = progress.settings, len(progress.rounds) + DRAGGING
+    progress.patience = PATIENCE
     while (status := progress.status()) is None:
         if not _run_epoch(problem, progress, settings, last_round):
-            return progress.solution("stalled")
+            return "stalled"
         last_round *= 2
         inertia, rho = balance.dependable(settings.inertia, settings.rho)
         settings = replace(settings, inertia=inertia, rho=rho, c=None)
-    return progress.solution(status)
+    return status
 
 
 def _run_epoch(problem: Problem, progress: Progress, settings: Settings, last_round: int) -> bool:
@@ -68,7 +68,7 @@ def _run_epoch(problem: Problem, progress: Progress, settings: Settings, last_ro
             return False
         point = problem.design.evaluate(whole.expand(scaled.restore(loop.z)))
         work = Work(p.size, loop.n_iterations - iterations, loop.n_inner - steps, loop.c)
-        progress.record(point, problem.certify(point), work)
+        progress.record(point, problem.assess(point), work)
     return True
 
 

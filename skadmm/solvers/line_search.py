@@ -2,7 +2,7 @@
 
 from skadmm.core.arrays import Floats, inner
 from skadmm.problem.design import Point
-from skadmm.problem.problem import Certificate, Problem
+from skadmm.problem.problem import Assessment, Problem
 
 # A step must gain this share of what its slope promises.
 SUFFICIENT_DECREASE = 1e-4
@@ -13,23 +13,31 @@ SURPRISE = 1.2
 
 
 def step_towards(
-    problem: Problem, point: Point, certificate: Certificate, target: Floats, promised: float
+    problem: Problem,
+    point: Point,
+    assessment: Assessment,
+    target: Floats,
+    promised: float,
+    guarded: bool = False,
 ) -> Point:
-    """A point on the line to `target` with an objective no higher than `point` has."""
+    """A point on the line to `target` with an objective no higher than `point` has.
+
+    `guarded` checks that even for least squares.
+    """
     design = problem.design
-    if design.quadratic:  # the model was exact
+    if design.quadratic and not guarded:  # the model was exact
         return design.evaluate(target)
     trial = design.probe(target)
     direction, objective = target - point.coef, problem.objective(trial)
-    if certificate.objective - objective > SURPRISE * promised + certificate.rounding:
+    if assessment.objective - objective > SURPRISE * promised + assessment.rounding:
         longer = design.probe(problem.extrapolated(point.coef, target, 1.0))
         return design.complete(longer if problem.objective(longer) < objective else trial)
-    penalty_change = objective - trial.loss - (certificate.objective - point.loss)
+    penalty_change = objective - trial.loss - (assessment.objective - point.loss)
     slope = min(inner(point.gradient, direction) + penalty_change, 0.0)
     length = 1.0
     for _ in range(MAX_SHORTENINGS):
-        excess = objective - certificate.objective
-        if excess <= SUFFICIENT_DECREASE * length * slope + certificate.rounding:
+        excess = objective - assessment.objective
+        if excess <= SUFFICIENT_DECREASE * length * slope + assessment.rounding:
             return design.complete(trial)
         # The minimum of the parabola through both ends, kept well inside.
         length *= min(0.5, max(0.1, -slope * length / (2 * (excess - slope * length))))

@@ -8,7 +8,7 @@ from skadmm.core.parameters import Settings
 from skadmm.problem.design import Design, Point
 from skadmm.problem.line_kernels import continued, crosses_zero
 from skadmm.problem.penalty import Penalty
-from skadmm.problem.problem import Problem
+from skadmm.problem.problem import EXACT, Problem
 from skadmm.solvers.solution import Solution
 from skadmm.solvers.solver import Solver, starting_point
 
@@ -20,7 +20,9 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
     """The least L1 strength at which no penalised coefficient leaves zero."""
     problem = Problem(design, penalty.at_infinite_strength(), 0.0, 0.0)
     exact = replace(settings, method="working-set", tol=NULL_TOL, max_rounds=NULL_ROUNDS, verbose=0)
-    point = Solver(exact).solve(problem, starting_point(problem)).point
+    point = Solver(design, problem.penalty, exact).solve(problem, starting_point(problem)).point
+    if not design.quadratic and point.loss < EXACT**2:  # one class has all the weight
+        return 0.0
     return penalty.holding_strength(point.coef, point.gradient)
 
 
@@ -33,17 +35,17 @@ def walk(
     guess: Floats | None = None,
 ) -> Iterator[Solution]:
     """The solution at each of `strengths`, which do not increase."""
-    solver = Solver(settings)
+    solver = Solver(design, penalty, settings)
     points: list[Point] = []
     for k, strength in enumerate(strengths):
         problem = Problem(design, penalty, strength * l1_ratio, strength * (1 - l1_ratio))
         start = points[-1] if points else starting_point(problem, guess)
-        provisional = False
+        wrong = False
         if k >= 2 and strengths[k - 2] > strengths[k - 1] and _can_predict(settings):
             ratio = (strengths[k - 1] - strength) / (strengths[k - 2] - strengths[k - 1])
-            start, provisional = _predicted(problem, points[-2], start, min(ratio, 1.0))
-        solution = solver.solve(problem, start, provisional)
-        points = [*points[-1:], solution.point]
+            start, wrong = _predicted(problem, points[-2], start, min(ratio, 1.0))
+        solution = solver.solve(problem, start, k > 0, wrong)
+        points = [*points[-1:], solver.reached]
         yield solution
 
 

@@ -1,14 +1,25 @@
 """What a solver returns, and the rule that ends its rounds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import inf
 from typing import Literal
 
+from skadmm.core.arrays import Floats
 from skadmm.core.model import Work
 from skadmm.core.parameters import Settings
 from skadmm.problem.design import Point
-from skadmm.problem.problem import Certificate
+from skadmm.problem.precise import FEW_VARIABLES
+from skadmm.problem.problem import Assessment, Problem
 
-Status = Literal["converged", "max_iter", "stalled", "separable"]
+Status = Literal["converged", "max_iter", "stalled", "separable", "imprecise"]
+
+# A fit of few variables that outlasts this many rounds or inner steps is better off with
+# careful rounds.
+DRAGGING_ROUNDS, DRAGGING_STEPS = 30, 5000
+# A path's point may stand without a round if its gap is under this share of the objective.
+# Any more would pass an error on to the next prediction, and the path would zigzag.
+SMOOTH = 1e-8
 
 
 @dataclass(slots=True)
@@ -26,53 +37,82 @@ class Outcome:
     objective: float
     gap: float
     rounds: list[Round]
+    columns: Sequence[int] = ()  # the features to blame, if it did not converge
 
 
 @dataclass(slots=True)
 class Solution:
+    problem: Problem  # the point is one of its design's
     point: Point
     outcome: Outcome
 
 
 @dataclass(slots=True)
 class Progress:
-    """Keeps the best point and the history, and says when to stop."""
+    """Keeps the best point and the history, and says when a proof is due."""
 
     settings: Settings
+    problem: Problem
     point: Point
-    certificate: Certificate
-    patience: int  # rounds without gain that mean rounding has won
+    assessment: Assessment
     provisional: bool = False  # the start is no answer, however small its gap
+    patience: int = 0  # rounds without gain that mean rounding has won
+    ceiling: float = inf  # on the gap, once a proof has asked for more
     rounds: list[Round] = field(default_factory=list)
     idle: int = 0
+    step: Floats | None = None  # the last one to a better point, if it may show separation
+    inner_steps: int = 0
+
+    @classmethod
+    def at(
+        cls, settings: Settings, problem: Problem, start: Point, inherited: bool, wrong: bool
+    ) -> "Progress":
+        """An `inherited` start comes from earlier points of a path, and may be known as `wrong`."""
+        seems = problem.assess(start)
+        rough = inherited and seems.gap > problem.allowance(seems.objective, seems.margin, SMOOTH)
+        return cls(settings, problem, start, seems, (wrong or rough) and settings.max_rounds > 0)
+
+    def goal(self, assessment: Assessment) -> float:
+        tol = self.settings.tol
+        return min(
+            self.problem.allowance(assessment.objective, assessment.margin, tol), self.ceiling
+        )
+
+    def meets(self, assessment: Assessment) -> bool:
+        separated = assessment.separated and self.ceiling == inf
+        return separated or assessment.gap <= self.goal(assessment)
 
     def status(self) -> Status | None:
-        if self.provisional and not self.rounds:
+        done, survey = len(self.rounds), self.assessment.survey
+        if self.provisional and not done:
             return None
-        if self.certificate.separated:
-            return "separable"
-        if self.certificate.meets(self.settings.tol):
+        if self.meets(self.assessment):
             return "converged"
-        if self.idle >= self.patience:
-            return "stalled"
-        return "max_iter" if len(self.rounds) >= self.settings.max_rounds else None
+        if done >= self.settings.max_rounds:
+            return "max_iter"
+        few = survey.n_moving + survey.n_violators <= FEW_VARIABLES
+        long = done >= DRAGGING_ROUNDS or self.inner_steps >= DRAGGING_STEPS
+        drags = long and few and self.settings.polish
+        return "stalled" if drags or self.idle >= self.patience else None
 
-    def record(self, point: Point, certificate: Certificate, work: Work) -> None:
-        best = self.certificate
-        gain = best.objective - certificate.objective
+    def record(self, point: Point, assessment: Assessment, work: Work) -> None:
+        best = self.assessment
+        gain = best.objective - assessment.objective
         # Objectives that agree to rounding are told apart by their gaps.
-        closer = gain >= -best.rounding and certificate.gap < best.gap
+        closer = gain >= -best.rounding and assessment.gap < best.gap
         self.idle += 1
-        if gain > best.rounding or closer or certificate.meets(self.settings.tol):
-            self.point, self.certificate, self.idle = point, certificate, 0
-        self.rounds.append(Round(certificate.objective, certificate.gap, work))
+        if gain > best.rounding or closer or self.meets(assessment):
+            if self.problem.has_free_features:
+                self.step = point.coef - self.point.coef
+            self.point, self.assessment, self.idle = point, assessment, 0
+        self.inner_steps += work.n_inner
+        self.log(Round(assessment.objective, assessment.gap, work))
+
+    def log(self, one: Round) -> None:
+        self.rounds.append(one)
         if self.settings.verbose:
             print(
-                f"round {len(self.rounds):3d}  objective {certificate.objective:.8e}  "
-                f"gap {certificate.gap:.2e}  variables {work.size}  "
-                f"ADMM iterations {work.n_iterations}  c {work.c:.2g}"
+                f"round {len(self.rounds):3d}  objective {one.objective:.8e}  "
+                f"gap about {one.gap:.2e}  variables {one.work.size}  "
+                f"ADMM iterations {one.work.n_iterations}  c {one.work.c:.2g}"
             )
-
-    def solution(self, status: Status) -> Solution:
-        best = self.certificate
-        return Solution(self.point, Outcome(status, best.objective, best.gap, self.rounds))

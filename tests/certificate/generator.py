@@ -97,9 +97,8 @@ def _options(rng, problem):
         "tol": pick(rng, {1e-4: 70, 1e-8: 18, 1e-10: 12}),
         "method": pick(rng, {"working-set": 9, "direct": 1}),
     }
-    if options["method"] == "direct":
-        # Its rounds grow, so that at the default one hard problem can take minutes.
-        options["max_iter"] = 3 if problem.storage == "dask" else 25
+    if options["method"] == "direct" and problem.storage == "dask":
+        options["max_iter"] = 3  # every inner step is a pass, so a whole fit can take minutes
     if rng.random() < 0.3:
         factors = {0.0: 40, 1.0: 40, 0.1: 8, 5.0: 8, np.inf: 4}
         options["penalty_factor"] = [pick(rng, factors) for _ in range(width)]

@@ -52,7 +52,10 @@ def rounding(problem, coef):
         variance = weights @ (y - weights @ y * problem.option("fit_intercept")) ** 2
     size += np.sum(np.abs(coef) * np.sqrt(weights @ X**2))
     most = max(1e-12, problem.option("tol") ** 2) * variance
-    return min(2**10 * np.finfo(float).eps * size, np.sqrt(most)) ** 2
+    eps = np.finfo(float).eps
+    # No float64 intercept comes nearer to the mean of y than this.
+    last_digit = 0 if problem.n_classes else 4 * eps * abs(weights @ y)
+    return min(2**10 * eps * size, np.sqrt(most) + last_digit) ** 2
 
 
 def judge(problem, result, model, cache=None):

@@ -44,5 +44,7 @@ def separation(problem, C):
     y, classes = problem.weighted_rows()[1], np.arange(problem.n_classes)
     cone, rivals, present = _cone(problem, C), y[:, None] != classes, np.isin(classes, y)
     beaten = _beaten(*cone, rivals)
-    that_count = beaten if present.all() else _beaten(*cone, rivals & present)
+    # An intercept disposes of a class with no weight. Without one, that falls to the features.
+    all_count = present.all() or not problem.option("fit_intercept")
+    that_count = beaten if all_count else _beaten(*cone, rivals & present)
     return bool(that_count.any()), beaten

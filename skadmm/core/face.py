@@ -1,0 +1,96 @@
+"""Newton's step on a face, from a root of the Hessian, with what rounding leaves in doubt.
+
+A face is a set of variables whose slopes are to be brought to given values.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import qr
+
+from skadmm.core.arrays import EPSILON, Floats, inner
+from skadmm.core.root import Root, inverted, product, solved
+
+# A combination of a root's columns that leaves this share of its terms is zero.
+DEPENDENT = 16 * EPSILON
+# The relative error of a root's entries.
+ROOT_ERROR = 1e-11
+
+
+@dataclass(frozen=True)
+class Step:
+    direction: Floats
+    length: float  # in the Hessian's norm; its square is the Newton decrement
+    doubt: float  # how far, in that norm, rounding may have put it from the exact step
+    slopes: Floats  # after the step, less the targets
+    radii: Floats  # how far those may be from the exact step's
+    blame: Floats  # each variable's part in the doubt
+
+
+class Face:
+    """The members split into a basis and those that depend on it."""
+
+    def __init__(self, root: Root, members: np.ndarray, ridge: Floats) -> None:
+        matrix, ridge = root.matrix, ridge * members
+        self.sizes = np.sqrt((matrix * matrix).sum(axis=0) + ridge)
+        self.sizes[self.sizes == 0] = 1
+        if members.all() and not ridge.any():
+            self.basis, rows = root.basis, matrix / self.sizes
+        else:
+            stacked = np.vstack([matrix, np.diag(np.sqrt(ridge))[ridge > 0]]) / self.sizes
+            self.basis, rows = _triangulated(stacked, np.flatnonzero(members))
+        self.inverse = inverted(rows[:, self.basis])
+        lost = ~(np.abs(self.inverse).sum(axis=0) * DEPENDENT < 1)
+        if lost.any():
+            rank = int(lost.argmax())
+            self.basis, rows = self.basis[:rank], rows[:rank]
+            self.inverse = self.inverse[:rank, :rank]
+        self.outside = np.ones(members.size, bool)
+        self.outside[self.basis] = False
+        self.dependent = members & self.outside
+        # The regression of every other column on the basis, all at unit size.
+        self.shadows = solved(rows[:, self.basis], rows[:, self.outside])
+
+    def step(self, slopes: Floats, rounding: Floats) -> Step:
+        """The step that zeroes `slopes` on the basis. Each is known to within its `rounding`."""
+        basis, outside, sizes = self.basis, self.outside, self.sizes
+        pulls, errors = slopes[basis] / sizes[basis], rounding[basis] / sizes[basis]
+        reach, halfway = np.abs(self.inverse), _times(self.inverse.T, pulls)
+        unsure = _times(reach.T, errors)
+        length, doubt = inner(halfway, halfway) ** 0.5, inner(unsure, unsure) ** 0.5
+        direction, after, radii, blame = np.zeros((4, slopes.size))
+        direction[basis] = -_times(self.inverse, halfway) / sizes[basis]
+        after[outside] = slopes[outside] - sizes[outside] * _times(self.shadows.T, pulls)
+        carried = _times(np.abs(self.shadows.T), errors + EPSILON * np.abs(pulls))
+        radii[outside] = rounding[outside] + sizes[outside] * (carried + ROOT_ERROR * length)
+        blame[basis] = errors * reach.max(axis=1, initial=0)
+        return Step(direction, length, doubt, after, radii, blame)
+
+    def unit_steps(self) -> Floats:
+        """Steps of unit length, as columns, that span the face and are orthogonal under H."""
+        steps = np.zeros((self.sizes.size, self.basis.size))
+        steps[self.basis] = self.inverse / self.sizes[self.basis, None]
+        return steps
+
+    def flat_directions(self) -> Floats:
+        """For each dependent member, a column along which the Hessian is zero, at unit sizes."""
+        dependent = np.flatnonzero(self.dependent)
+        directions = np.zeros((self.sizes.size, dependent.size))
+        directions[self.basis] = -self.shadows[:, self.dependent[self.outside]]
+        directions[dependent, np.arange(dependent.size)] = 1
+        return directions
+
+
+def _triangulated(matrix: Floats, members: np.ndarray) -> tuple[np.ndarray, Floats]:
+    """Some of the members, and `matrix` turned so that their columns form a triangle."""
+    if not (members.size and len(matrix)):
+        return members[:0], matrix[:0]
+    turn, triangle, order = qr(matrix[:, members], mode="economic", pivoting=True)
+    rank = np.count_nonzero(np.abs(triangle.diagonal()) > EPSILON)
+    rows = product(turn[:, :rank].T, matrix)
+    rows[:, members[order]] = triangle[:rank]
+    return members[order[:rank]], rows
+
+
+def _times(matrix: Floats, vector: Floats) -> Floats:
+    return np.einsum("ij,j->i", matrix, vector)

@@ -1,0 +1,81 @@
+"""The polish for a model whose Hessian is too near singular to use, except through its root."""
+
+import numpy as np
+
+from skadmm.core.arrays import Floats, inner
+from skadmm.core.face import Face
+from skadmm.core.model import Model, subgradients
+from skadmm.core.root import NEGLIGIBLE, Root, significant
+
+# Every move factors its face afresh, so moves are limited to about this many multiply-adds.
+MOST_WORK, FEWEST_MOVES = 1e10, 5
+
+
+class RootPolish:
+    """An active-set method: step to the face's minimum or its first kink, then admit a violator."""
+
+    def __init__(self, model: Model, root: Root, rounding: Floats) -> None:
+        self.model, self.root, self.rounding = model, root, rounding
+
+    def run(self, start: Floats) -> tuple[Floats, float]:
+        """A better point than `start` and the origin, and how far it lowers the model."""
+        model, size = self.model, start.size
+        self.point = (start if self._decrease(start) > 0 else model.origin).copy()
+        # Kept apart from the point, whose rounding would disturb the slopes.
+        self.moved = self.point - model.origin
+        least, most = subgradients(self.point, model.l1, model.lower, model.upper)
+        self.members, self.pulls = least == most, np.where(least == most, most, 0)
+        tried = np.zeros(size, int)
+        for _ in range(FEWEST_MOVES + int(min(4 * size, MOST_WORK / size**3))):
+            face = Face(self.root, self.members, model.l2)
+            if self._slide(face):
+                continue
+            step = face.step(self._slopes() + self.pulls, self.rounding)
+            if self._move(step.direction, 1.0):
+                continue
+            least, most = subgradients(self.point, model.l1, model.lower, model.upper)
+            nearest = np.clip(-step.slopes, least, most)
+            violation = (np.abs(step.slopes + nearest) - step.radii) / face.sizes
+            violation[self.members | (tried > 2)] = 0  # or rounding could admit one for ever
+            if not violation[worst := violation.argmax()] > 0:
+                break
+            self.members[worst], self.pulls[worst] = True, nearest[worst]
+            tried[worst] += 1
+        return self.point, self._decrease(self.point)
+
+    def _slopes(self) -> Floats:
+        image = np.einsum("ij,j->i", self.root.matrix, self.moved)
+        curved = np.einsum("ij,i->j", self.root.matrix, image)
+        return self.model.slope + curved + self.model.l2 * self.point
+
+    def _decrease(self, point: Floats) -> float:
+        model, moved = self.model, point - self.model.origin
+        image = np.einsum("ij,j->i", self.root.matrix, moved)
+        smooth = inner(model.slope + model.l2 * (point + model.origin) / 2, moved)
+        kinked = inner(model.l1, np.abs(point) - np.abs(model.origin))
+        return -(smooth + kinked + inner(image, image) / 2)
+
+    def _slide(self, face: Face) -> bool:
+        """Lower the L1 term along a direction that the loss ignores, if there is one."""
+        flat = face.flat_directions()
+        for direction in (flat * significant(flat)).T / face.sizes:
+            rate = inner(self.pulls, direction)
+            if abs(rate) > NEGLIGIBLE * inner(np.abs(self.pulls), np.abs(direction)):
+                return self._move(-np.sign(rate) * direction, np.inf)
+        return False
+
+    def _move(self, direction: Floats, length: float) -> bool:
+        """Go this far, or to the first kink. Return whether one was met."""
+        model = self.model
+        kinks = np.where(direction > 0, model.upper, model.lower)
+        kinks = np.where(self.pulls * direction < 0, np.clip(0, model.lower, model.upper), kinks)
+        distances = np.full(direction.size, np.inf)
+        np.divide(kinks - self.point, direction, out=distances, where=direction != 0)
+        first = distances.argmin()
+        blocked = bool(distances[first] < length)
+        self.moved += min(max(distances[first], 0), length) * direction
+        moving = direction != 0
+        self.point[moving] = np.clip(model.origin + self.moved, model.lower, model.upper)[moving]
+        if blocked:
+            self.point[first], self.members[first], self.pulls[first] = kinks[first], False, 0
+        return blocked

@@ -1,0 +1,209 @@
+"""The design that proofs and careful rounds use: slower, but it loses no digit that it need not.
+
+Subtracting a mean would spread one huge entry's rounding over its whole column. So only a column
+that lies far from zero has a pivot subtracted, and the intercept is always a variable.
+"""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from skadmm.core.arrays import EPSILON, Floats, Indices, inner
+from skadmm.core.root import Products, Root, product, root_of, significant
+from skadmm.problem.chunks import Chunk, Reading, Sums
+from skadmm.problem.design import Design, Point
+from skadmm.problem.gram_design import KnownCurvature
+
+# A column lies far from zero if its mean is this many times its spread.
+FAR = 3.0
+# The rounding of a margin and of a slope, as shares of the terms that they sum.
+MARGIN_ROUNDING, SLOPE_ROUNDING = 2 * EPSILON, 4 * EPSILON
+# A column's offset excuses at most this much more rounding, in units of that of its spread.
+COARSEST = 1e6
+# A row of a dependent combination leaves far less than this share of its terms.
+BREACH = 1e-6
+# A dual point may lower a probability by this share. At 1 it would leave the loss's domain.
+SAFE_FALL = 0.5
+# So many variables may be factored whatever the memory cap, as they take about a megabyte.
+FEW_VARIABLES = 200
+
+
+class Errors(NamedTuple):
+    """The state of a precise point."""
+
+    slopes: Floats  # the rounding of each entry of the gradient
+    reach: Floats  # at least the root of the Hessian's diagonal
+    margins: float  # their rounding, in the Hessian's norm
+    loss: float
+
+
+class PreciseDesign(Design):
+    def __init__(self, rough: Design) -> None:
+        self.rough, self.source, self.quadratic = rough, rough.source, rough.quadratic
+        self.n_rows, self.unit, self.prior = rough.n_rows, rough.unit, rough.prior
+        self.free_intercept, self.cap = self.source.intercept, max(self.source.cap, FEW_VARIABLES)
+        self.means = rough.means * (np.abs(rough.means) > FAR * rough.norms[:-1])
+        self.shifts = np.append(rough.means - self.means, 0)  # from `rough`'s columns to these
+        self.norms = np.hypot(rough.norms, self.shifts)
+        self.offset = float(self.prior[0]) if self.level > FAR * self.unit else 0.0
+
+    def start(self) -> Floats:
+        return self.adopt(self.rough.start())
+
+    def adopt(self, coef: Floats) -> Floats:
+        """The rough design's variables as this one's."""
+        table = coef.reshape(self.prior.size, -1).copy()
+        if self.quadratic:
+            table[:, -1] = self.prior - self.offset
+        table[:, -1] -= np.einsum("kj,j->k", table, self.shifts)
+        return table.ravel()
+
+    def split(self, variables: Floats) -> tuple[Floats, Floats]:
+        """The intercepts are rounded once, as their terms can be far larger than they are."""
+        table, far = variables.reshape(self.prior.size, -1), np.flatnonzero(self.means)
+        intercepts = np.empty(len(table))
+        for k, row in enumerate(table):
+            terms = (Fraction(row[j]) * Fraction(self.means[j]) for j in far if row[j])
+            intercepts[k] = float(Fraction(row[-1]) + Fraction(self.offset) - sum(terms))
+        return table[:, :-1], intercepts
+
+    def evaluate(self, coef: Floats) -> Point:
+        level = float(np.abs(self.split(coef)[1]).max())
+        reading, _ = self.reading(coef, np.arange(self.norms.size), 0)
+        sums = self.total(reading, partial(_evaluate, EPSILON * level))
+        loss, bend, gradient, terms, squares, blur, drift = sums
+        reach = self.norms if self.quadratic else np.sqrt(squares).ravel()
+        errors = Errors(SLOPE_ROUNDING * terms.ravel(), reach, blur**0.5, drift + blur)
+        return Point(coef, loss, bend, gradient.ravel(), errors)
+
+    def curvature(self, point: Point, variables: Indices, slack: float = 0.0) -> KnownCurvature:
+        return KnownCurvature(self._gram(point.coef, variables), None)
+
+    def root(self, coef: Floats, variables: Indices, gram: Floats | None = None) -> Root:
+        """Of the Hessian on some sorted variables. `gram` is that Hessian, if it is known."""
+        gram = self._gram(coef, variables) if gram is None else gram
+        sizes, features = np.sqrt(np.abs(gram.diagonal())), variables % self.norms.size
+        coarseness = np.abs(np.append(self.means, 0)[features]) / (self.norms[features] + 1e-300)
+        coarseness = np.minimum(1 + coarseness, COARSEST)
+        # Shifting a feature in all classes changes no loss, so one class's column is minus the
+        # sum of the others'. It is the largest, which that sum gives most accurately.
+        sets = self._whole_features(features)
+        implied = sets[np.arange(len(sets)), sizes[sets].argmax(axis=1)]
+        kept = np.delete(np.arange(variables.size), implied)
+        measure = partial(self._products, coef, variables[kept], sizes[kept])
+        part = root_of(gram[np.ix_(kept, kept)] if sets.size else gram, coarseness[kept], measure)
+        if not sets.size:
+            return part
+        matrix, unresolved = np.zeros((len(part.matrix), sizes.size)), np.zeros(sizes.size, bool)
+        matrix[:, kept], unresolved[kept] = part.matrix, part.unresolved
+        matrix[:, implied] = -matrix[:, sets].sum(axis=2)
+        unresolved[implied] = unresolved[sets].any(axis=1)
+        return Root(matrix, kept[part.basis], unresolved, coarseness, part.loose)
+
+    def stays_in_domain(self, coef: Floats, variables: Indices, steps: Floats) -> bool:
+        """Whether the first column of `steps` leaves every probability well above zero.
+
+        It may be off by any combination of the others whose weights have unit length.
+        """
+        reading, places = self.reading(coef, variables, steps.shape[1])
+        return not self.total(reading, partial(_falls, spread(reading, places, steps)))[0]
+
+    def reading(self, coef: Floats, variables: Indices, depth: int) -> tuple[Reading, Indices]:
+        """A pass over the columns of the model and of `variables`, and their numbers in it."""
+        table, width = coef.reshape(self.prior.size, -1), self.norms.size
+        outputs, columns = np.divmod(variables, width)
+        needed = table.any(axis=0)
+        needed[columns] = needed[0] = needed[-1] = True  # a matrix needs one feature
+        used, source = np.flatnonzero(needed), self.source
+        reading = Reading(
+            used[:-1],
+            self.means[used[:-1]],
+            table.take(used, axis=1),
+            source.target,
+            self.offset,
+            source.total_weight,
+            (len(table) + 1) * (depth + 4),
+        )
+        return reading, outputs * used.size + used.searchsorted(columns)
+
+    def total(self, reading: Reading, job: Callable[[Chunk], Sums]) -> Sums:
+        return self.source.total(partial(reading.total, job))
+
+    def _whole_features(self, features: Indices) -> Indices:
+        """For each feature that has a variable in every one of several classes, their places."""
+        n_outputs = self.prior.size
+        if n_outputs == 1:
+            return np.zeros((0, 1), np.intp)
+        whole = np.flatnonzero(np.bincount(features)[features] == n_outputs)
+        return whole.reshape(n_outputs, -1).T
+
+    def _gram(self, coef: Floats, variables: Indices) -> Floats:
+        reading, places = self.reading(coef, variables, 0)
+        return self.total(reading, partial(_gram, places))[0]
+
+    def _products(
+        self, coef: Floats, variables: Indices, sizes: Floats, directions: Floats
+    ) -> Products:
+        reading, places = self.reading(coef, variables, 3 * directions.shape[1])
+        cleaned = directions * significant(directions * np.where(sizes, sizes, 1)[:, None])
+        tables = spread(reading, places, directions), spread(reading, places, cleaned)
+        return Products(*self.total(reading, partial(_products, places, *tables)))
+
+
+def spread(reading: Reading, places: Indices, directions: Floats) -> Floats:
+    """Columns over some variables, as tables shaped like the reading's coefficients."""
+    tables = np.zeros((directions.shape[1], reading.coef.size))
+    tables[:, places] = directions.T
+    return tables.reshape(-1, *reading.coef.shape)
+
+
+def _evaluate(intercept_error: float, chunk: Chunk) -> Sums:
+    terms, pulls = chunk.terms, np.abs(chunk.terms.slopes)
+    errors = chunk.sizes.times(np.abs(chunk.reading.coef)).max(axis=0) + np.abs(chunk.y)
+    errors = MARGIN_ROUNDING * errors + intercept_error
+    squares = np.array([chunk.matrix.squares(row) for row in pulls])
+    gradient, sizes = (
+        chunk.matrix.transposed_times(terms.slopes),
+        chunk.sizes.transposed_times(pulls),
+    )
+    blur, drift = inner(terms.steepest(errors) * errors, errors), inner(pulls.sum(axis=0), errors)
+    return Sums((terms.value, terms.bend, gradient, sizes, squares, blur, drift))
+
+
+def _gram(places: Indices, chunk: Chunk) -> Sums:
+    outputs, columns = np.divmod(places, chunk.reading.coef.shape[1])
+    edges = outputs.searchsorted(np.arange(len(chunk.reading.coef) + 1))
+    spans = {int(k): slice(*edges[k : k + 2]) for k in np.flatnonzero(np.diff(edges))}
+    gram, coupling = np.empty((places.size, places.size)), chunk.terms.coupling
+    for k, span in spans.items():
+        gram[span, span] = chunk.matrix.gram(columns[span], coupling(k, k))
+    for (j, left), (k, right) in combinations(spans.items(), 2):
+        gram[left, right] = chunk.matrix.cross(columns[left], columns[right], coupling(j, k))
+        gram[right, left] = gram[left, right].T
+    return Sums((gram,))
+
+
+def _products(places: Indices, directions: Floats, cleaned: Floats, chunk: Chunk) -> Sums:
+    terms, (count, n_outputs, width) = chunk.terms, directions.shape
+    felt = terms.relative(chunk.times(directions))
+    pulls = felt * terms.mass
+    cross = chunk.matrix.transposed_times(pulls[:, -n_outputs:].reshape(count * n_outputs, -1))
+    among = product(felt.reshape(count, -1), pulls.reshape(count, -1).T)
+    # One huge row can make columns look dependent that differ in every other row.
+    sizes = np.abs(cleaned)
+    sizes[:, :, -1] += np.einsum("mkj,j->mk", sizes[:, :, :-1], np.abs(chunk.reading.pivots))
+    limits = BREACH * chunk.times(sizes, chunk.sizes).max(axis=1, keepdims=True)
+    moved = np.abs(terms.relative(chunk.times(cleaned))) > limits
+    breaches = (moved & (terms.mass > 0)).sum(axis=(1, 2))
+    unweighed = np.count_nonzero(moved) - breaches.sum()
+    return Sums((cross.reshape(count, -1)[:, places].T, among, breaches, unweighed))
+
+
+def _falls(steps: Floats, chunk: Chunk) -> Sums:
+    changes = chunk.terms.relative(chunk.times(steps))
+    lowest = changes[0] - np.sqrt((changes[1:] ** 2).sum(axis=0))
+    return Sums((np.count_nonzero(~(lowest >= -SAFE_FALL) & (chunk.terms.mass > 0)),))

@@ -1,0 +1,98 @@
+"""Each row's loss, slope and exact curvature, for proofs. Margins have one row per output."""
+
+from typing import Protocol
+
+import numpy as np
+
+from skadmm.core.arrays import EPSILON, Floats, Indices, inner
+
+# Another class with less probability than this has none, which costs a proof as little.
+LEAST_PROBABILITY = 1e-60
+
+
+class RowTerms(Protocol):
+    """The Hessian's form in a change of the margins is sum(mass * relative(change)**2)."""
+
+    value: float
+    bend: float  # as in `Terms`
+    slopes: Floats
+    mass: Floats
+
+    def relative(self, changes: Floats) -> Floats:
+        """What the loss feels of changes shaped (directions, outputs, rows)."""
+
+    def coupling(self, first: int, second: int) -> Floats:
+        """The rows' second derivatives in two outputs."""
+
+    def steepest(self, errors: Floats) -> Floats:
+        """The most curvature that each row has within `errors` of its margins."""
+
+
+class SquaredTerms:
+    def __init__(self, margins: Floats, y: Floats, weights: Floats) -> None:
+        residual = margins - y
+        self.slopes, self.mass = residual * weights, weights[None]
+        self.value = self.bend = inner(residual[0], self.slopes[0]) / 2
+
+    def relative(self, changes: Floats) -> Floats:
+        return changes
+
+    def coupling(self, first: int, second: int) -> Floats:
+        return self.mass[0]
+
+    def steepest(self, errors: Floats) -> Floats:
+        return self.mass[0]
+
+
+class ClassTerms:
+    """With one output, the first of the two classes has a margin of zero."""
+
+    def __init__(self, margins: Floats, labels: Indices, weights: Floats) -> None:
+        self.hidden, self.weights = int(len(margins) == 1), weights
+        self.rows, self.labels = np.arange(labels.size), labels
+        margins = self.by_class(margins)
+        self.top = margins.argmax(axis=0)
+        self.lags = margins - margins[self.top, self.rows]
+        self.lags[self.top, self.rows] = -np.inf
+        odds = np.exp(self.lags)
+        rest = odds.sum(axis=0)
+        odds[self.top, self.rows] = 1
+        behind = margins[self.top, self.rows] - margins[labels, self.rows]
+        self.value = inner(weights, np.log1p(rest) + behind)
+        self.probabilities = shares = odds / (1 + rest)
+        own = shares[labels, self.rows]
+        shares[shares < LEAST_PROBABILITY] = 0
+        shares[labels, self.rows] = 0
+        others, slopes = shares.sum(axis=0), shares * weights
+        slopes[labels, self.rows] = -weights * others
+        self.slopes, self.bend = slopes[self.hidden :], inner(weights, others / (own + 1e-100))
+        # A row that is hopelessly wrong keeps a little curvature, or Newton's step would overflow.
+        shares[labels, self.rows] = np.maximum(own, EPSILON)
+        self.mass = shares * weights
+
+    def by_class(self, margins: Floats) -> Floats:
+        if not self.hidden:
+            return margins
+        return np.concatenate([np.zeros_like(margins), margins], axis=-2)
+
+    def relative(self, changes: Floats) -> Floats:
+        """The changes of the log-probabilities, to first order."""
+        changes = self.by_class(changes)
+        # The shift spares the difference of 1 and a probability near it.
+        changes = changes - changes[:, self.top, self.rows][:, None]
+        changes -= np.einsum("ki,mki->mi", self.probabilities, changes)[:, None]
+        return changes
+
+    def coupling(self, first: int, second: int) -> Floats:
+        first, second, shares = first + self.hidden, second + self.hidden, self.probabilities
+        if first != second:
+            return -self.mass[first] * shares[second]
+        return self.mass[first] * (shares[:first].sum(axis=0) + shares[first + 1 :].sum(axis=0))
+
+    def steepest(self, errors: Floats) -> Floats:
+        return self.weights * np.exp(np.minimum(self.lags + 2 * errors, 0)).sum(axis=0)
+
+    def leads(self, changes: Floats) -> Floats:
+        """How much each row's own class gains on every class."""
+        changes = self.by_class(changes)
+        return changes[self.labels, self.rows] - changes

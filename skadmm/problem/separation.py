@@ -1,0 +1,161 @@
+"""Decides whether unpenalised variables separate the classes, so that no optimum exists.
+
+They do if some direction raises a row's own class against another, and lowers none. A linear
+program looks for such a direction on a few rows, and a pass over all of them checks it or adds
+the rows that it fails. A pair is a row and a class other than its own.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from skadmm.core.arrays import Floats, Indices
+from skadmm.problem.chunks import Chunk, Sums
+from skadmm.problem.penalty import Penalty
+from skadmm.problem.precise import PreciseDesign, spread
+
+# A pair is unlikely under this probability. It flees if Newton's step also gains this much on it.
+UNLIKELY, FLEEING = 0.01, 0.25
+# A pair may lose this share of the terms of its margins, which is the program's rounding.
+ROUNDING = 1e-14
+# With more variables than this, only those with this share of the largest step are suspected.
+FEW_SUSPECTS, SUSPECT_SHARE = 100, 0.01
+MAX_PROGRAMS, FEWEST_NEW_ROWS = 40, 50
+# A class with under this share of the weight has none, and its intercept alone disposes of it.
+ABSENT = 1e-90
+
+
+class Separation:
+    """At a point of a precise design, for its sorted unpenalised `variables`."""
+
+    def __init__(
+        self, design: PreciseDesign, penalty: Penalty, coef: Floats, variables: Indices
+    ) -> None:
+        self.design, self.coef, self.few = design, coef[variables], variables.size <= FEW_SUSPECTS
+        self.reading, self.places = design.reading(coef, variables, 3)
+        self.features = variables % design.norms.size
+        self.is_feature = self.features < design.norms.size - 1
+        self.least = np.where(penalty.lower[variables] == -np.inf, -np.inf, 0)
+        self.most = np.where(penalty.upper[variables] == np.inf, np.inf, 0)
+        self.present = np.array(design.shares)[:, None] > ABSENT
+
+    def columns(self, step: Floats | None) -> Indices:
+        """The features that separate, most first. `step` is Newton's, on these variables."""
+        # Under complete separation the model itself is such a direction.
+        found = self._as_it_is(self.coef)
+        if found is not None:
+            plainer = self._programmed(self.coef) if self.few else None
+            found = found if plainer is None else plainer
+        if found is None and step is not None:
+            found = self._programmed(step)
+            found = self._as_it_is(step) if found is None else found
+        if found is None and (self.few or step is None):
+            found = self._programmed(None)
+        if found is None:
+            return self.features[:0]
+        weights = np.bincount(self.features, np.abs(found) * self.is_feature)
+        weights *= self.design.norms[: weights.size]
+        return np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+
+    def _as_it_is(self, direction: Floats) -> Floats | None:
+        direction = direction.clip(self.least, self.most)
+        return direction * self._suspects(direction) if self._check(direction, None, 0)[0] else None
+
+    def _suspects(self, guide: Floats) -> np.ndarray:
+        """The features that a direction moves most, in all their classes, and the intercepts."""
+        moves = np.abs(guide) * self.design.norms[self.features] * self.is_feature
+        moving = self.features[moves >= SUSPECT_SHARE * moves.max()]
+        return np.isin(self.features, moving) | ~self.is_feature
+
+    def _programmed(self, guide: Floats | None) -> Floats | None:
+        """The direction of least L1 norm that gains 1 in every pair that flees along `guide`.
+
+        That names every column to blame. With no guide, the unlikely pairs gain 1 between them.
+        """
+        direction, rows, needs = np.zeros(self.coef.size), [], []
+        chosen = np.arange(direction.size)
+        if guide is None:
+            (gains,) = self.design.total(self.reading, partial(_unlikely_gains, self.present))
+            rows, needs = [sparse.csr_array(gains.reshape(1, -1)[:, self.places])], [np.ones(1)]
+        elif not self.few:
+            chosen = chosen[self._suspects(guide)]
+        for _ in range(MAX_PROGRAMS):
+            if rows:
+                solution = self._least_norm(sparse.vstack(rows), np.concatenate(needs), chosen)
+                if solution is None or np.array_equal(solution, direction[chosen]):
+                    break
+                direction[chosen] = solution
+            separates, worst = self._check(direction, guide, max(2 * chosen.size, FEWEST_NEW_ROWS))
+            if not worst:
+                break
+            rows += [part[:, self.places[chosen]] for part, _ in worst]
+            needs += [need for _, need in worst]
+        return direction if direction.any() and separates else None
+
+    def _least_norm(self, rows: Any, needs: Floats, chosen: Indices) -> Floats | None:
+        # The program's tolerances are absolute, so typical entries and every row get size 1.
+        rows = sparse.csc_array(rows)
+        rows.eliminate_zeros()
+        entries = np.split(np.abs(rows.data), rows.indptr[1:-1])
+        units = np.array([np.sort(part)[part.size // 2] if part.size else 1 for part in entries])
+        rows = sparse.csr_array(rows.multiply(1 / units))
+        sizes = abs(rows).max(axis=1).toarray().ravel()
+        sizes[sizes == 0] = 1
+        rows = sparse.csr_array(rows.multiply(1 / sizes[:, None]))
+        result = linprog(
+            np.tile(self.is_feature[chosen], 2).astype(float),
+            sparse.hstack([-rows, rows]),
+            -needs / sizes / (needs / sizes).max(initial=1e-300),
+            bounds=np.c_[np.zeros(2 * chosen.size), np.r_[self.most[chosen], -self.least[chosen]]],
+        )
+        if not result.success:
+            return None
+        solution = result.x[: chosen.size] - result.x[chosen.size :]
+        return solution * (np.abs(solution) > ROUNDING * np.abs(solution).max()) / units
+
+    def _check(self, direction: Floats, guide: Floats | None, count: int) -> tuple[bool, list[Any]]:
+        """Whether a direction separates, and about `count` constraints that it breaks worst."""
+        both = np.c_[direction, 0 * direction if guide is None else guide]
+        job = partial(_judge, spread(self.reading, self.places, both), self.present, count)
+        gains, losses, found = self.design.total(self.reading, job)
+        if found:
+            ranks = np.argsort(-np.concatenate([scores for scores, *_ in found]))[:count]
+            rows = sparse.csr_array(sparse.vstack([rows for _, rows, _ in found]))
+            found = [(rows[ranks], np.concatenate([needs for *_, needs in found])[ranks])]
+        return bool(gains and not losses and direction[self.is_feature].any()), found
+
+
+def _unlikely(present: np.ndarray, chunk: Chunk) -> np.ndarray:
+    unlikely = present & (chunk.terms.probabilities < UNLIKELY)
+    unlikely[chunk.terms.labels, chunk.terms.rows] = False
+    return unlikely
+
+
+def _unlikely_gains(present: np.ndarray, chunk: Chunk) -> Sums:
+    """What each variable gains in all the unlikely pairs together."""
+    signs = -1.0 * _unlikely(present, chunk)
+    signs[chunk.terms.labels, chunk.terms.rows] = -signs.sum(axis=0)
+    return Sums((chunk.matrix.transposed_times(signs[chunk.terms.hidden :]),))
+
+
+def _judge(tables: Floats, present: np.ndarray, count: int, chunk: Chunk) -> Sums:
+    """Counts the pairs that gain and that lose, and gives the constraints of the worst."""
+    terms, (direction, guide) = chunk.terms, chunk.times(tables)
+    leads, sizes = terms.leads(direction), chunk.sizes.times(np.abs(tables[0])).max(axis=0)
+    fleeing = _unlikely(present, chunk) & (terms.leads(guide) > FLEEING)
+    losing = present & (leads < -ROUNDING * sizes)
+    gaining = present & (leads > 100 * ROUNDING * sizes)
+    scores = ((fleeing & ~gaining) | losing) * (1 - leads / (sizes + 1e-300))
+    worst = np.argsort(-scores, axis=None, kind="stable")[: min(count, np.count_nonzero(scores))]
+    found = []
+    if worst.size:
+        classes, rows = np.unravel_index(worst, scores.shape)
+        part = sparse.hstack([sparse.csr_array(chunk.X[rows]), np.ones((rows.size, 1))])
+        outputs = np.arange(terms.hidden, len(leads))[:, None]
+        signs = 1.0 * (terms.labels[rows] == outputs) - (classes == outputs)
+        constraints = sparse.hstack([part.multiply(sign[:, None]) for sign in signs])
+        found = [(scores[classes, rows], constraints, 1.0 * fleeing[classes, rows])]
+    return Sums((np.count_nonzero(gaining), np.count_nonzero(losing), found))

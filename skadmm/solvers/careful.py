@@ -1,0 +1,120 @@
+"""Careful rounds, for what the usual ones cannot solve or prove: near copies and huge entries.
+
+They are Newton rounds like the others, but on the precise design. ADMM finds the signs, the
+polish works on a root of the Hessian, and every round ends in a proof.
+"""
+
+import numpy as np
+
+from skadmm.core.arrays import EPSILON, Floats, Indices
+from skadmm.core.minimize import Minimizer
+from skadmm.core.model import Work
+from skadmm.core.root import product
+from skadmm.core.root_polish import RootPolish
+from skadmm.problem.design import Point
+from skadmm.problem.gram_design import KnownCurvature
+from skadmm.problem.precise import FEW_VARIABLES
+from skadmm.problem.problem import Assessment, Problem
+from skadmm.problem.separation import Separation
+from skadmm.solvers.line_search import step_towards
+from skadmm.solvers.proof import FORGIVEN, Local, Proof, Prover
+from skadmm.solvers.ranking import largest
+from skadmm.solvers.selection import FIRST_SIZE
+from skadmm.solvers.solution import Outcome, Progress, Round, Solution, Status
+from skadmm.solvers.working_set import FORCING
+
+# Newton's method leaves little to a second try, so this many rounds without gain are the end.
+PATIENCE = 3
+# Separation is looked for again once the rounds have grown by this many.
+SEARCH_INTERVAL = 8
+
+
+def solve_carefully(
+    problem: Problem, point: Point, progress: Progress, prover: Prover
+) -> Solution | None:
+    """None if there are too many variables."""
+    settings, rounds = progress.settings, progress.rounds
+    best: tuple[Point, Proof] | None = None
+    status: Status = "imprecise"
+    work, held, idle, next_search = None, False, 0, len(rounds) + 1
+    while (variables := _working_set(problem, point)).size <= prover.precise.cap:
+        local, proof, seems = _examine(problem, point, variables, prover)
+        if work is not None:
+            progress.log(Round(proof.objective, proof.gap, work))
+        gain = np.inf if best is None else best[1].objective - proof.objective
+        closer = best is not None and gain >= -seems.rounding and proof.gap < best[1].gap / 2
+        # A row with a huge entry holds the step back for many rounds that gain next to nothing.
+        escaping = gain >= -seems.rounding and proof.escape is not None
+        idle += 1
+        if proof.holds or not held and (gain > seems.rounding or closer or escaping):
+            best, idle = (point, proof), 0
+        out_of_rounds = len(rounds) >= settings.max_rounds
+        last = out_of_rounds or proof.holds or idle >= PATIENCE
+        due = len(rounds) >= next_search and (proof.settled or seems.separated)
+        if (proof.escape is not None or proof.loose) and (due or last):
+            next_search = len(rounds) + SEARCH_INTERVAL
+            if columns := separating(problem, point.coef, proof.escape, prover):
+                outcome = Outcome("separable", proof.objective, proof.objective, rounds, columns)
+                return Solution(problem, point, outcome)
+        # The step is in hand, so one more round is cheap, and it keeps a path smooth.
+        if held or proof.holds and (out_of_rounds or proof.gap <= FORGIVEN * proof.objective):
+            break
+        held = proof.holds
+        if out_of_rounds or idle >= PATIENCE and not held:
+            status = "max_iter" if out_of_rounds and not idle else "imprecise"
+            break
+        point, work = _step(problem, point, local, seems, Minimizer(settings))
+    else:
+        status = "stalled"
+    if best is None:
+        return None
+    point, proof = best
+    status = "converged" if proof.holds else status
+    return Solution(
+        problem, point, Outcome(status, proof.objective, proof.gap, rounds, proof.columns)
+    )
+
+
+def separating(problem: Problem, coef: Floats, step: Floats | None, prover: Prover) -> list[int]:
+    """The unpenalised features that separate the classes. The arguments are all precise."""
+    if not problem.has_free_features:
+        return []
+    penalty = problem.penalty
+    variables = penalty.movable[problem.unpenalised()[penalty.movable]]
+    search = Separation(prover.precise, penalty, coef, variables)
+    return search.columns(None if step is None else step[variables]).tolist()
+
+
+def _working_set(problem: Problem, point: Point) -> Indices:
+    penalty = problem.penalty
+    if penalty.n_movable <= FEW_VARIABLES:
+        return penalty.movable
+    survey = penalty.table.survey(point.coef, point.gradient, problem.l1, problem.l2, 0.0)
+    size = survey.n_moving + FIRST_SIZE + min(survey.n_violators, survey.n_moving // 2)
+    return largest(survey.scores, min(size, penalty.n_movable))
+
+
+def _examine(
+    problem: Problem, point: Point, variables: Indices, prover: Prover
+) -> tuple[Local, Proof, Assessment]:
+    design, errors = prover.precise, point.state
+    root = design.root(point.coef, variables)
+    local = Local(point.coef, variables, root, point.gradient[variables], errors.slopes[variables])
+    seems = problem.assess(point)
+    seems.rounding = errors.loss + 4 * EPSILON * seems.objective
+    margin = prover.margin(point.coef, seems)
+    allowed = problem.allowance(max(seems.objective - seems.rounding, 0), margin, prover.tol)
+    plain = Proof(seems.objective, seems.objective + seems.rounding, allowed)
+    proof = prover.mended(problem, point, local, plain, errors.slopes, errors.reach, errors.margins)
+    return local, proof, seems
+
+
+def _step(
+    problem: Problem, point: Point, local: Local, seems: Assessment, minimizer: Minimizer
+) -> tuple[Point, Work]:
+    hessian = np.ascontiguousarray(product(local.root.matrix.T, local.root.matrix))
+    model = problem.model(point, local.variables, curvature=KnownCurvature(hessian, None))
+    start, work = minimizer.minimize(model, FORCING, seems.survey.n_violators)
+    target = point.coef.copy()
+    target[local.variables], promised = RootPolish(model, local.root, local.rounding).run(start)
+    return step_towards(problem, point, seems, problem.centred(target), promised, True), work
