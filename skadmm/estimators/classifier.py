@@ -56,7 +56,7 @@ class LinearClassifier(ClassifierMixin, LinearModel):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The weighted share of rows whose class is predicted correctly."""
-        y, predicted, sample_weight = gathered(y, self.predict(X), sample_weight)
+        predicted, y, sample_weight = gathered(self, "predict", X, y, sample_weight)
         return accuracy_score(y, predicted, sample_weight=sample_weight)
 
     def sparsify(self) -> Any:

@@ -1,17 +1,19 @@
 """Turns Dask collections into samples or lazy predictions. Only summaries reach the client."""
 
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
 from numbers import Real
 from typing import Any, NamedTuple
 
+import dask
 import dask.array as da
 import numpy as np
 from scipy import sparse
 
 from skadmm.core.arrays import Indices
+from skadmm.estimators.dask_rows import Rows
 from skadmm.estimators.inputs import (
     Inputs,
     check_length,
@@ -20,7 +22,7 @@ from skadmm.estimators.inputs import (
     checked_targets,
     is_dask,
 )
-from skadmm.problem.dask_graph import Graph, Key
+from skadmm.problem.dask_graph import Graph, Key, is_frame
 from skadmm.problem.dask_samples import DaskSamples
 from skadmm.problem.dask_table import Column, Table, features_of
 from skadmm.problem.matrix import check_finite
@@ -41,11 +43,12 @@ class Summary(NamedTuple):
 @dataclass(frozen=True)
 class DaskInputs(Inputs):
     summaries: tuple[Summary, ...] = ()  # of the blocks of y
+    rows: Rows = field(kw_only=True)
 
 
 def stand_in(X: Any) -> Any:
     """One row of zeros with the columns of X, on which scikit-learn checks names and width."""
-    if getattr(X, "ndim", None) != 2 or not (isinstance(X, da.Array) or _is_frame(X)):
+    if getattr(X, "ndim", None) != 2 or not (isinstance(X, da.Array) or is_frame(X)):
         raise ValueError(f"X must be a Dask DataFrame or a 2-dimensional Dask array; got {X!r}.")
     if isinstance(X, da.Array):
         if np.isnan(X.shape[1]):
@@ -66,53 +69,100 @@ def stand_in(X: Any) -> Any:
 def dask_inputs(X: Any, y: Any, weights: Any, names: Any, classify: bool) -> DaskInputs:
     """Reads y and the weights once, and X only if the lengths of its blocks are unknown."""
     example = np.asarray(stand_in(X))
+    rows = Rows(
+        X=_by_name(X),
+        y=_vector("y", y, (1, 2)),
+        sample_weight=_vector("sample_weight", weights, (1,)),
+    )
     if not is_dask(y):
         y = checked_labels(y) if classify else checked_targets(y)
-    weights = 1.0 if weights is None else weights
-    y, weights = _lazy("y", y, (1, 2)), _lazy("sample_weight", weights, (1,))
-    graph, fuse = Graph(), not _share_a_source(X, y, weights)
-    X_blocks, y_blocks, weight_blocks = (
-        graph.adopt(data, fuse) if is_dask(data) else [] for data in (X, y, weights)
-    )
-    across = X.numblocks[1] if isinstance(X, da.Array) else 1
-    rows = [X_blocks[k : k + across] for k in range(0, len(X_blocks), across)]
+    weights = 1.0 if weights is None else float(weights) if isinstance(weights, Real) else weights
+    for name, data in ("y", y), ("sample_weight", weights):
+        if not is_dask(data) and not isinstance(data, float):
+            # Persisted, it goes to a cluster once and not with every pass.
+            data = np.asarray(data)
+            data = da.from_array(data, (BLOCK_ROWS, *data.shape[1:]), name=False).persist()
+            rows.blocks[name] = rows.graph.adopt(data)
     known = isinstance(X, da.Array) and not np.isnan(X.shape[0])
-    surveys: list[list[Any]] = [
-        [] if known else [(_length, row[0]) for row in rows],
-        [(_of_labels if classify else _of_targets, block) for block in y_blocks],
-        [(_of_weights, block) for block in weight_blocks],
-    ]
-    results = iter(graph.gather([task for survey in surveys for task in survey]))
-    lengths, of_y, of_weights = (list(islice(results, len(survey))) for survey in surveys)
+    lengths, of_y, of_weights = rows.survey(
+        [] if known else [(_length, row[0]) for row in _side_by_side(rows)],
+        [(_of_labels if classify else _of_targets, block) for block in rows.blocks["y"]],
+        [(_of_weights, block) for block in rows.blocks.get("sample_weight", [])],
+    )
     edges = _edges(X.chunks[0] if known else lengths)
     n_rows = int(edges[-1])
     if not n_rows:
         raise ValueError("X has 0 samples, and at least 1 is required.")
-    target = _column("y", y_blocks, of_y, n_rows)
+    target = _column("y", rows.blocks["y"], of_y, n_rows)
     values = np.concatenate([summary.values for summary in of_y if summary.length])
     if not classify:
         for size in np.ptp(values, axis=0):
             check_target_size(size)
-    if weight_blocks:
-        weights = _column("sample_weight", weight_blocks, of_weights, n_rows)
+    if of_weights:
+        weights = _column("sample_weight", rows.blocks["sample_weight"], of_weights, n_rows)
         filled = [summary for summary in of_weights if summary.length]
         check_weight_range(min(s.values for s in filled), sum(s.totals for s in filled))
     else:
         check_weight_range(weights, weights * n_rows)
     classes = np.unique(values) if classify else None
-    table = Table(graph, rows, edges, example.shape[1], example.dtype, target, weights, classes)
-    return DaskInputs(DaskSamples(table), names, classify or y.ndim == 1, classes, tuple(of_y))
+    blocks, width = _side_by_side(rows), example.shape[1]
+    table = Table(rows.graph, blocks, edges, width, example.dtype, target, weights, classes)
+    flat = classify or y.ndim == 1
+    return DaskInputs(DaskSamples(table), names, flat, classes, tuple(of_y), rows=rows)
 
 
 def map_rows(X: Any, function: Callable[[Any], Any]) -> Any:
-    """A Dask array of `function` on each block of rows. Nothing is computed."""
+    """A Dask array of `function` on each block of rows."""
     example = np.asarray(stand_in(X))
     empty = function(example)[:0]
-    if _is_frame(X):
-        X = X.astype(example.dtype).to_dask_array()
     predict = partial(_predict_block, function, dtype=example.dtype)
+    if is_frame(X):
+        graph = Graph()
+        blocks = graph.adopt(_by_name(X))
+        lengths = [np.nan] * len(blocks)
+        if dask.config.get("array.query-planning", None):  # it cannot compute unknown lengths
+            lengths = graph.gather([(_length, block) for block in blocks])
+        return graph.array([(predict, [block]) for block in blocks], lengths, empty)
     outputs = dict(zip("k", empty.shape[1:]))
     return da.blockwise(predict, "ik"[: empty.ndim], X, "ij", new_axes=outputs, meta=empty)
+
+
+def dask_gathered(estimator: Any, method: str, X: Any, y: Any, weights: Any) -> list[Any]:
+    """The estimator's `method` of X, then y and the weights, all from one pass."""
+    first = getattr(estimator, method)(stand_in(X) if is_dask(X) else X)  # checks names and width
+    vectors = {
+        "y": _vector("y", y, (1, 2)),
+        "sample_weight": _vector("sample_weight", weights, (1,)),
+    }
+    rows, calls = Rows(X=_by_name(X), **vectors), []
+    if is_dask(X):
+        model = copy.copy(estimator)
+        vars(model).pop("feature_names_in_", None)  # blocks reach it as arrays
+        predict = partial(_predict_rows, dtype=np.asarray(stand_in(X)).dtype)
+        shared = rows.graph.share(getattr(model, method))
+        calls = [(predict, shared, row) for row in _side_by_side(rows)]
+    reads = ([(np.asarray, block) for block in rows.blocks.get(name, [])] for name in vectors)
+    return [
+        np.concatenate([block for block in blocks if len(block)] or [[]]) if blocks else in_memory
+        for blocks, in_memory in zip(rows.survey(calls, *reads), (first, y, weights))
+    ]
+
+
+def with_margins(estimator: Any, X: Any, y: Any, params: dict[str, Any]) -> tuple[Any, Any, Any]:
+    """A copy that knows its margins on X, with y and a scorer's `params` from the same pass."""
+    margins, y, weights = dask_gathered(estimator, "_margins", X, y, params.get("sample_weight"))
+
+    def recall(data: Any, finish: Callable[[Any], Any] = np.asarray) -> Any:
+        return finish(margins.copy()) if data is X else estimator._margins(data, finish)
+
+    model = copy.copy(estimator)
+    model._margins = recall
+    return model, y, params if weights is None else {**params, "sample_weight": weights}
+
+
+def _predict_rows(function: Callable[[Any], Any], parts: list[Any], dtype: Any) -> Any:
+    """An estimator's own methods refuse a block without rows."""
+    return _predict_block(function, parts, dtype) if _length(parts[0]) else []
 
 
 def _predict_block(function: Callable[[Any], Any], parts: list[Any], dtype: Any) -> Any:
@@ -121,32 +171,48 @@ def _predict_block(function: Callable[[Any], Any], parts: list[Any], dtype: Any)
     return function(X)
 
 
-def _is_frame(data: Any) -> bool:
-    return hasattr(data, "map_partitions") and hasattr(data, "ndim")
+def _side_by_side(rows: Rows) -> list[list[Key]]:
+    """The blocks of X, for each range of rows."""
+    X, blocks = rows.inputs["X"], rows.blocks["X"]
+    across = X.numblocks[1] if isinstance(X, da.Array) else 1
+    return [blocks[k : k + across] for k in range(0, len(blocks), across)]
 
 
-def _lazy(name: str, data: Any, dimensions: tuple[int, ...]) -> Any:
-    """`data` as a Dask collection that is cut along rows alone. One number stays one."""
-    if isinstance(data, Real):
-        return float(data)
-    in_memory = not is_dask(data)
-    data = np.asarray(data) if in_memory else data
-    if not (in_memory or isinstance(data, da.Array) or _is_frame(data)):
+def _vector(name: str, data: Any, dimensions: tuple[int, ...]) -> Any:
+    """y or the weights, cut along rows alone if lazy. None and one number stay as they are."""
+    if data is None or isinstance(data, Real):
+        return data
+    if is_dask(data) and not (isinstance(data, da.Array) or is_frame(data)):
         raise ValueError(f"{name} must be an array, a Series or a DataFrame; got {data!r}.")
+    data = data if hasattr(data, "ndim") else np.asarray(data)
     if data.ndim not in dimensions:
         allowed = " or ".join(map(str, dimensions))
         raise ValueError(f"{name} must have {allowed} dimensions; got {data.ndim}.")
-    if in_memory:
-        # Persisted, it goes to a cluster once and not with every pass.
-        return da.from_array(data, (BLOCK_ROWS, *data.shape[1:]), name=False).persist()
-    return data.rechunk({1: -1}) if isinstance(data, da.Array) and data.ndim == 2 else data
+    if isinstance(data, da.Array) and data.ndim == 2:
+        return data.rechunk({1: -1})
+    return _by_name(data, name)
 
 
-def _share_a_source(*collections: Any) -> bool:
-    """Fusing the tasks of such arrays would copy the source into each, to be read again."""
-    graphs = [c.__dask_graph__() for c in collections if isinstance(c, da.Array)]
-    layers = [name for graph in graphs for name in getattr(graph, "layers", ())]
-    return len(set(layers)) < len(layers)
+def _by_name(data: Any, name: str = "X") -> Any:
+    """A frame whose partitions all have its columns in its order, which Dask does not ensure."""
+    if not is_frame(data) or data.ndim == 1:
+        return data
+    arrange = partial(_arranged, name, list(data.columns))
+    return data.map_partitions(arrange, enforce_metadata=False)
+
+
+def _arranged(name: str, columns: list[Any], block: Any) -> Any:
+    found = list(block.columns)
+    if found == columns:
+        return block
+    if len(block) and not (
+        len(set(found)) == len(found) == len(columns) and set(found) == set(columns)
+    ):
+        raise ValueError(
+            f"A partition of {name} has the columns {found}, where the frame declares {columns}. "
+            "Give every partition the same columns."
+        )
+    return block.reindex(columns=columns)
 
 
 def _edges(lengths: list[int]) -> Indices:

@@ -64,9 +64,13 @@ def is_dask(data: Any) -> bool:
     return type(data).__module__.startswith("dask.")
 
 
-def gathered(*vectors: Any) -> list[Any]:
-    """In memory, for scikit-learn's metrics, which refuse a Dask array of unknown length."""
-    return [vector.compute() if is_dask(vector) else vector for vector in vectors]
+def gathered(estimator: Any, method: str, X: Any, y: Any, sample_weight: Any) -> list[Any]:
+    """The estimator's `method` of X, y and the weights: in memory, and with their rows matched."""
+    if not any(map(is_dask, (X, y, sample_weight))):
+        return [getattr(estimator, method)(X), y, sample_weight]
+    from skadmm.estimators.dask_inputs import dask_gathered
+
+    return dask_gathered(estimator, method, X, y, sample_weight)
 
 
 def checked_targets(y: Any) -> Floats:

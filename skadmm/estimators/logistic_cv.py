@@ -22,6 +22,7 @@ from skadmm.estimators.classifier import LinearClassifier
 from skadmm.estimators.cross_validation import CrossValidation, only_ratio
 from skadmm.estimators.docstrings import documented
 from skadmm.estimators.folds import routed_metadata, router, splits_of
+from skadmm.estimators.inputs import is_dask
 from skadmm.estimators.task import Fits
 from skadmm.solvers.solution import Outcome
 
@@ -230,9 +231,14 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
             params["sample_weight"] = sample_weight
         if scoring == "accuracy":
             return super().score(X, y, **params)
+        model = self
+        if any(map(is_dask, (X, y, sample_weight))):
+            from skadmm.estimators.dask_inputs import with_margins
+
+            model, y, params = with_margins(self, X, y, params)
         if isinstance(scoring, str):
-            return named_score(get_scorer(scoring), self, X, y, **params)
-        return scoring(self, X, y, **params)
+            return named_score(get_scorer(scoring), model, X, y, **params)
+        return scoring(model, X, y, **params)
 
     def _metadata(self, method: str, sample_weight: Any, params: dict[str, Any]) -> Any:
         if sample_weight is not None and is_routed(self._scoring()):

@@ -48,7 +48,7 @@ class LinearRegressor(RegressorMixin, LinearModel):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The coefficient of determination, R^2, of the predictions."""
-        y, predicted, sample_weight = gathered(y, self.predict(X), sample_weight)
+        predicted, y, sample_weight = gathered(self, "predict", X, y, sample_weight)
         return r2_score(y, predicted, sample_weight=sample_weight)
 
     @documented

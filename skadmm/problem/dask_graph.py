@@ -7,7 +7,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 from uuid import uuid4
 
-from dask.array import Array
+import dask.array as da
+import numpy as np
+from dask.core import flatten, get_dependencies
 from dask.delayed import Delayed
 from dask.task_spec import DataNode, List, Task, TaskRef
 
@@ -23,20 +25,55 @@ class Graph:
         self.tasks = dict(tasks or {})
         self.sources: list[Any] = []
 
-    def adopt(self, collection: Any, fuse: bool) -> list[Key]:
-        """The keys of an array's or a frame's blocks, row by row. Their tasks join the graph."""
+    def adopt(self, collection: Any, simplify: bool = True, fuse: bool = True) -> list[Key]:
+        """The keys of an array's or a frame's blocks, row by row. Their tasks join the graph.
+
+        To simplify a frame is to drop unused columns and rows early. Either option may give the
+        collection its own copy of steps that it has in common with others.
+        """
         self.sources.append(collection)  # a cluster drops persisted blocks that nobody holds
-        if isinstance(collection, Array):
-            blocks = collection.to_delayed(optimize_graph=fuse).ravel()
-        else:
-            blocks = collection.to_delayed()
-        for graph in {id(block.dask): block.dask for block in blocks}.values():
-            self.tasks.update(graph)
-        return [block.key for block in blocks]
+        if simplify and is_frame(collection):
+            collection = collection.optimize(fuse=fuse)
+        tasks, keys = collection.__dask_graph__(), list(flatten(collection.__dask_keys__()))
+        if fuse and not is_frame(collection):
+            tasks = collection.__dask_optimize__(tasks, keys)
+        self.tasks.update(tasks)
+        return keys
+
+    def needed_for(self, keys: list[Key]) -> set[Key]:
+        """These keys and all that they depend on. A block that a cluster holds may have no task."""
+        found, new = set(), set(keys)
+        while new:
+            found |= new
+            inputs = (get_dependencies(self.tasks, key) for key in new if key in self.tasks)
+            new = set().union(*inputs) - found
+        return found
 
     def add(self, name: str, calls: Sequence[Call]) -> list[Key]:
         name = f"skadmm-{name}-{uuid4().hex}"
-        keys = [(name, k) for k in range(len(calls))]
+        return self._put([(name, k) for k in range(len(calls))], calls)
+
+    def array(self, calls: Sequence[Call], lengths: list[float], empty: np.ndarray) -> Any:
+        """A lazy array like `empty`, whose blocks of rows are the results of the calls.
+
+        Under query planning, Dask's own ways from a frame or a graph to an array do not work. So
+        this gives other tasks to an array of the right form, as `persist` does.
+        """
+        form = da.blockwise(
+            np.asarray,
+            "ik"[: empty.ndim],
+            da.zeros(len(calls), chunks=1),
+            "i",
+            name=f"skadmm-rows-{uuid4().hex}",
+            adjust_chunks={"i": tuple(lengths)},
+            new_axes=dict(zip("k", empty.shape[1:])),
+            meta=empty,
+        )
+        self._put(list(flatten(form.__dask_keys__())), calls)
+        rebuild, arguments = form.__dask_postpersist__()
+        return rebuild(self.tasks, *arguments)
+
+    def _put(self, keys: list[Key], calls: Sequence[Call]) -> list[Key]:
         for key, (function, *arguments) in zip(keys, calls):
             self.tasks[key] = Task(key, function, *map(_reference, arguments))
         return keys
@@ -64,6 +101,11 @@ class Graph:
 
     def _compute(self, key: Key) -> Any:
         return Delayed(key, self.tasks).compute()
+
+
+def is_frame(data: Any) -> bool:
+    """A Dask DataFrame or Series."""
+    return hasattr(data, "map_partitions") and hasattr(data, "ndim")
 
 
 def _reference(keys: Key | list[Key]) -> Any:

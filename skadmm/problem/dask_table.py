@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial, reduce
 from typing import Any
 
@@ -40,6 +40,8 @@ class Column:
 class Folds:
     numbers: Column
     present: np.ndarray  # (blocks of `numbers`, folds): whether the block has such a row
+    # In place of `numbers` if rows move: by its first row, what finds a block's folds from values.
+    anchors: dict[int, Callable[[ArraySamples], Indices]] = field(default_factory=dict)
 
 
 @dataclass
@@ -73,14 +75,15 @@ class Table:
         """
         graph, terms = self.graph.branch(), []
         shared = graph.share(_Pass(job, self.dtype, self.classes, chosen, factors))
-        columns = self.y, self.weights, self.folds.numbers if self.folds else 0
+        anchors = self.folds.anchors if self.folds else {}
+        columns = self.y, self.weights, self.folds.numbers if self.folds and not anchors else 0
         for X, start, stop in zip(self.X, self.edges, self.edges[1:]):
             if start < stop and self._may_hold(chosen, start, stop):
                 pieces = (
                     c.pieces(start, stop) if isinstance(c, Column) else ([], c) for c in columns
                 )
                 keys, cuts = zip(*pieces)
-                terms.append((partial(_read_block, cuts), shared, X, *keys))
+                terms.append((partial(_read_block, cuts, anchors.get(start)), shared, X, *keys))
         return graph.reduce(graph.add("block", terms), partial(_add_terms, add))
 
     def _may_hold(self, chosen: Indices | None, start: int, stop: int) -> bool:
@@ -101,7 +104,9 @@ class _Pass:
     factors: Floats | None
 
 
-def _read_block(cuts: tuple[Any, ...], task: _Pass, parts: list[Any], *columns: list[Any]) -> Any:
+def _read_block(
+    cuts: tuple[Any, ...], anchor: Any, task: _Pass, parts: list[Any], *columns: list[Any]
+) -> Any:
     """`columns` are blocks of y, weights and folds. One with no blocks has its value in `cuts`."""
     X = features_of(parts, task.dtype)
     y: Any
@@ -119,6 +124,8 @@ def _read_block(cuts: tuple[Any, ...], task: _Pass, parts: list[Any], *columns: 
     else:
         y = np.searchsorted(task.classes, y.ravel())
     weights = weights.astype(np.float64)
+    if anchor is not None:
+        folds = anchor(ArraySamples(X, y, weights))
     if task.factors is not None:
         weights *= task.factors[y]
     if task.chosen is not None:

@@ -43,6 +43,21 @@ def test_fit_from_parquet(client, data, tmp_path, n_classes, model):
     assert_allclose(ours.predict(frame[list(X)]).compute(), reference.predict(X), atol=1e-5)
 
 
+@pytest.mark.parametrize("merge", [False, True])
+def test_columns_of_a_shuffled_frame(client, merge):
+    a = np.random.default_rng(0).normal(size=32)
+    table = pd.DataFrame({"a": a, "key": np.arange(32) % 8, "y": 3 * a})
+    frame, keys = (dd.from_pandas(t, npartitions=3) for t in (table, table[["key"]][:8]))
+    frame = frame.merge(keys, on="key", broadcast=False) if merge else frame.sort_values("key")
+    model = InertialADMMLassoCV(alphas=[1e-9], tol=1e-10).fit(frame[["a"]], frame.y)
+    assert_allclose(model.coef_, [3])
+    assert model.score(frame[["a"]], frame.y) == pytest.approx(1)
+    predicted = model.predict(frame[["a"]].persist())  # which must keep the blocks alive
+    assert_allclose(np.sort(predicted.compute()), np.sort(table.y))
+    with pytest.raises(ValueError, match="comes from a shuffle"):
+        model.fit(frame[["a"]].values, frame.y.values)
+
+
 def test_blocks_are_computed_on_the_workers(client, data):
     def on_a_worker(block):
         get_worker()  # raises anywhere else
