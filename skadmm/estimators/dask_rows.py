@@ -6,13 +6,13 @@ Those that are not tied are matched by position, and must show that their order 
 """
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
+from zlib import crc32
 
 import numpy as np
-from dask.base import tokenize
 
 from skadmm.estimators.inputs import is_dask
 from skadmm.problem.dask_graph import Call, Graph, Key, is_frame
@@ -21,6 +21,7 @@ from skadmm.problem.dask_graph import Call, Graph, Key, is_frame
 SHUFFLE = re.compile(
     r"(shuffle-partition|group-\w+shuffle|(shuffle|hash-join)-transfer|inter-broadcastjoin)-"
 )
+Steps = dict[Key, set[Key]]  # the direct inputs of each task
 REMEDY = (
     "Select X, y and sample_weight from one DataFrame after its last shuffle, and pass them as "
     "they are, without .values, to_dask_array or persist. Or persist or store that frame first."
@@ -31,7 +32,7 @@ class Order(NamedTuple):
     """What one block shows of the order of its rows."""
 
     length: int
-    digest: str | None  # of its values
+    digest: int | None  # of its values
     labels: tuple[int, int] | None  # the sums of its index's hashes, plain and times position
     counted: bool  # its index is a range
     runs: dict[Any, Any]  # see `_runs`
@@ -43,7 +44,7 @@ class Rows:
         self.inputs = {k: v for k, v in inputs.items() if is_dask(v) or np.ndim(v)}
         lazy = {name: data for name, data in self.inputs.items() if is_dask(data)}
         self.graph, self.blocks, steps = _adopted(lazy)
-        shuffles = {name: _shuffles(keys) for name, keys in steps.items()}
+        shuffles = {name: _shuffles(self.blocks[name], steps[name]) for name in lazy}
         self.shuffled = {name for name in lazy if shuffles[name]}
         self.tied = {"X"} | {
             name
@@ -51,7 +52,7 @@ class Rows:
             if shuffles[name] == shuffles.get("X")
             # An array made from a frame has its own copy of the frame's last steps.
             and (shuffles[name] or is_frame(lazy[name]) and is_frame(lazy["X"]))
-            and steps[name] & steps["X"]
+            and steps[name].keys() & steps["X"]
         }
         self.orders: dict[str, list[Order]] = {}
 
@@ -130,21 +131,38 @@ def changed(name: str) -> ValueError:
     )
 
 
-def _adopted(lazy: dict[str, Any]) -> tuple[Graph, dict[str, list[Key]], dict[str, set[Key]]]:
+def _adopted(lazy: dict[str, Any]) -> tuple[Graph, dict[str, list[Key]], dict[str, Steps]]:
     """One graph, and each input's blocks and steps, optimised as far as keeps shared steps one."""
     for simplify, fuse in (False, False), (True, False), (True, True):
         graph = Graph()
         blocks = {name: graph.adopt(data, simplify, fuse) for name, data in lazy.items()}
         steps = {name: graph.needed_for(keys) for name, keys in blocks.items()}
-        every = set().union(*steps.values())
-        if _shuffles(every) or simplify and len(every) < sum(map(len, steps.values())):
+        shared = len(set().union(*steps.values())) < sum(map(len, steps.values()))
+        if simplify and shared or any(_shuffles(blocks[name], steps[name]) for name in lazy):
             break
     return graph, blocks, steps
 
 
-def _shuffles(keys: Iterable[Key]) -> set[str]:
-    names = {key[0] if isinstance(key, tuple) else key for key in keys}
-    return {name for name in names if isinstance(name, str) and SHUFFLE.match(name)}
+def _shuffles(blocks: list[Key], steps: Steps) -> set[str]:
+    """The names of the steps that leave the order of these blocks' rows open.
+
+    A reduction is one if all rows come out of it, as those of a groupby do: their order depends on
+    the partitions that go in, which the optimiser joins to suit the columns that are read.
+    """
+    shuffles = set(filter(SHUFFLE.match, set(map(_name, steps))))
+    reductions, seen, new = set(), set(), set(blocks)
+    while new:
+        if not all(steps[key] for key in new):
+            return shuffles
+        seen |= new
+        ends = {key for key in new if "-tree-" in _name(key) and len(steps[key]) > 1}
+        reductions |= set(map(_name, ends))
+        new = {other for key in new - ends for other in steps[key]} - seen
+    return shuffles | reductions
+
+
+def _name(key: Key) -> str:
+    return str(key[0] if isinstance(key, tuple) else key)
 
 
 def _order(digest: bool, shuffled: bool, block: Any) -> Order:
@@ -192,9 +210,9 @@ def _is_run(key: Any, block: Any) -> bool:
     return not len(block) or key in _runs(block)
 
 
-def _digest(block: Any) -> str:
+def _digest(block: Any) -> int:
     values = np.asarray(block)
-    return tokenize(values.astype(str) if values.dtype == object else np.ascontiguousarray(values))
+    return crc32((values.astype(str) if values.dtype == object else values).tobytes())
 
 
 def _unchanged(name: str, measure: Callable[[Any], Any], expected: Any, block: Any) -> Any:

@@ -40,13 +40,14 @@ class Graph:
         self.tasks.update(tasks)
         return keys
 
-    def needed_for(self, keys: list[Key]) -> set[Key]:
-        """These keys and all that they depend on. A block that a cluster holds may have no task."""
-        found, new = set(), set(keys)
+    def needed_for(self, keys: list[Key]) -> dict[Key, set[Key]]:
+        """These keys and all that they depend on, each with its direct inputs."""
+        found: dict[Key, set[Key]] = {}
+        new = set(keys)
         while new:
-            found |= new
-            inputs = (get_dependencies(self.tasks, key) for key in new if key in self.tasks)
-            new = set().union(*inputs) - found
+            for key in new:  # a block that a cluster holds may have no task
+                found[key] = get_dependencies(self.tasks, key) if key in self.tasks else set()
+            new = {other for key in new for other in found[key] if other not in found}
         return found
 
     def add(self, name: str, calls: Sequence[Call]) -> list[Key]:

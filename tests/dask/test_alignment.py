@@ -105,6 +105,19 @@ def test_a_broadcast_merge_that_is_not_shared_is_refused(frame):
         Lasso().fit(frame[["a"]].values, frame.y.values)
 
 
+def test_groups_of_a_file_whose_partitions_the_optimiser_joins(table, tmp_path):
+    wide = table.assign(**{f"x{k}": table.a for k in range(6)})
+    dd.from_pandas(wide, npartitions=8).to_parquet(tmp_path)
+    frame = dd.read_parquet(tmp_path)
+    groups = frame.groupby("id").mean().reset_index(drop=True)
+    X = groups.drop(columns="y")
+    assert Lasso(1e-3).fit(X, groups.y).score(X, groups.y) > 0.8
+    with pytest.raises(ValueError, match="comes from a shuffle"):
+        Lasso().fit(X.values, groups.y.values)
+    centred = frame[["a"]] - frame[["a"]].mean()  # a reduction that no row comes out of
+    assert_fits(table, centred, table.y, table.w)
+
+
 def test_inputs_persisted_apart_are_refused(frame):
     frame = scrambled(frame)
     X = frame[["a"]].persist()
