@@ -21,6 +21,8 @@ from skadmm.problem.dask_graph import Call, Graph, Key, is_frame
 SHUFFLE = re.compile(
     r"(shuffle-partition|group-\w+shuffle|(shuffle|hash-join)-transfer|inter-broadcastjoin)-"
 )
+# A step that reorders rows does so in every block, and each check is a task in every pass.
+WATCHED = 8
 Steps = dict[Key, set[Key]]  # the direct inputs of each task
 REMEDY = (
     "Select X, y and sample_weight from one DataFrame after its last shuffle, and pass them as "
@@ -76,9 +78,10 @@ class Rows:
         return [list(islice(results, len(calls))) for calls in surveys]
 
     def hold(self, name: str) -> None:
-        """Make later passes fail if the blocks of this input are not as the survey found them."""
+        """Make later passes fail if this input is not as the survey found it."""
         if name in self.orders and name not in self.shuffled:
-            self._guard(name, _digest, [order.digest for order in self.orders.pop(name)])
+            digests = [(k, o.digest) for k, o in enumerate(self.orders.pop(name)) if o.length]
+            self._guard(name, _digest, dict(digests[:: 1 + len(digests) // WATCHED]))
 
     def _check_positions(self) -> None:
         for name in sorted(self.shuffled - (self.tied - {"X"})):
@@ -95,7 +98,8 @@ class Rows:
             if all(key in run for run in runs) and all(
                 before[key][1] < after[key][0] for before, after in pairwise(runs)
             ):
-                return self._guard(name, partial(_is_run, key), [True] * len(self.blocks[name]))
+                every = dict.fromkeys(range(len(self.blocks[name])), True)
+                return self._guard(name, partial(_is_run, key), every)
         other = "X" if name != "X" else next(k for k in self.inputs if k not in self.tied)
         raise ValueError(
             f"The rows of {name} cannot be matched with those of {other}: {name} comes from a "
@@ -119,9 +123,11 @@ class Rows:
                     f"position, reset the index of {name}."
                 )
 
-    def _guard(self, name: str, measure: Callable[[Any], Any], expected: list[Any]) -> None:
-        checks = [partial(_unchanged, name, measure, value) for value in expected]
-        self.blocks[name] = self.graph.add("held", list(zip(checks, self.blocks[name])))
+    def _guard(self, name: str, measure: Callable[[Any], Any], expected: dict[int, Any]) -> None:
+        blocks = self.blocks[name]
+        for k, value in expected.items():
+            check = partial(_unchanged, name, measure, value)
+            [blocks[k]] = self.graph.add("held", [(check, blocks[k])])
 
 
 def changed(name: str) -> ValueError:
