@@ -9,12 +9,14 @@ import numpy as np
 from scipy.linalg import qr
 
 from skadmm.core.arrays import EPSILON, Floats, inner
-from skadmm.core.root import Root, inverted, product, solved
+from skadmm.core.root import NEGLIGIBLE, Root, inverted, product, solved
 
 # A combination of a root's columns that leaves this share of its terms is zero.
 DEPENDENT = 16 * EPSILON
 # The relative error of a root's entries.
 ROOT_ERROR = 1e-11
+# Penalties that balance along a flat direction to this share are equal, as those of copies are.
+TIE = 1e-11
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Face:
 
     def __init__(self, root: Root, members: np.ndarray, ridge: Floats) -> None:
         matrix, ridge = root.matrix, ridge * members
+        # A ridge makes a flat direction merely thin, and its slope must then be free of rounding.
+        self.lift = root.lift if ridge.any() and root.basis.size < members.size else None
         self.sizes = np.sqrt((matrix * matrix).sum(axis=0) + ridge)
         self.sizes[self.sizes == 0] = 1
         if members.all() and not ridge.any():
@@ -50,21 +54,50 @@ class Face:
         self.dependent = members & self.outside
         # The regression of every other column on the basis, all at unit size.
         self.shadows = solved(rows[:, self.basis], rows[:, self.outside])
+        self.flat, self.flat_errors = self._flat_directions(root.coarseness)
+        self.members, self.sets = members.copy(), root.sets
+        self.exact = ~root.unresolved[self.dependent]
 
-    def step(self, slopes: Floats, rounding: Floats) -> Step:
-        """The step that zeroes `slopes` on the basis. Each is known to within its `rounding`."""
+    def step(self, gradient: Floats, targets: Floats, rounding: Floats) -> Step:
+        """The step that brings the loss's gradient, known to within `rounding`, to the targets."""
         basis, outside, sizes = self.basis, self.outside, self.sizes
+        slopes = (gradient if self.lift is None else _times(self.lift, gradient)) - targets
         pulls, errors = slopes[basis] / sizes[basis], rounding[basis] / sizes[basis]
         reach, halfway = np.abs(self.inverse), _times(self.inverse.T, pulls)
-        unsure = _times(reach.T, errors)
+        if self.lift is None:
+            unsure = _times(reach.T, errors)
+        else:
+            effects = product(self.inverse.T, self.lift[basis] / sizes[basis, None])
+            unsure = _times(np.abs(effects), rounding)
+            implied = self.lift.diagonal()[basis] == 0
+            unsure += _times(reach.T, implied * EPSILON * np.abs(gradient / sizes).sum())
         length, doubt = inner(halfway, halfway) ** 0.5, inner(unsure, unsure) ** 0.5
         direction, after, radii, blame = np.zeros((4, slopes.size))
         direction[basis] = -_times(self.inverse, halfway) / sizes[basis]
         after[outside] = slopes[outside] - sizes[outside] * _times(self.shadows.T, pulls)
         carried = _times(np.abs(self.shadows.T), errors + EPSILON * np.abs(pulls))
         radii[outside] = rounding[outside] + sizes[outside] * (carried + ROOT_ERROR * length)
+        if self.exact.any():
+            which = np.flatnonzero(self.dependent)[self.exact]
+            ends = np.where(self.members, np.abs(targets), np.abs(gradient) + rounding)
+            after[which], radii[which] = sizes[which] * self._implied(targets, ends)
         blame[basis] = errors * reach.max(axis=1, initial=0)
         return Step(direction, length, doubt, after, radii, blame)
+
+    def _implied(self, targets: Floats, ends: Floats) -> Floats:
+        """The exact dependents' slopes and radii, which follow from the targets alone.
+
+        `ends` bounds the size of each slope after the step.
+        """
+        flat, units = self.flat[:, self.exact].T, targets / self.sizes
+        excess, tie = -_times(flat, units), TIE * _times(np.abs(flat), np.abs(units))
+        radii = np.maximum(_times(self.flat_errors[:, self.exact].T, np.abs(units)) - tie, 0)
+        # A direction that shifts a set's largest columns shifts its smallest too, unseen.
+        shifts = np.abs(flat / self.sizes)[:, self.sets]
+        unseen = self.sizes[self.sets] < NEGLIGIBLE * self.sizes[self.sets].max(axis=1)[:, None]
+        missed = ((shifts == 0) * unseen * ends[self.sets]).sum(axis=2)
+        radii += ((shifts * ~unseen).max(axis=2) * missed).sum(axis=1)
+        return np.array([excess - np.clip(excess, -tie, tie), radii])
 
     def unit_steps(self) -> Floats:
         """Steps of unit length, as columns, that span the face and are orthogonal under H."""
@@ -72,13 +105,19 @@ class Face:
         steps[self.basis] = self.inverse / self.sizes[self.basis, None]
         return steps
 
-    def flat_directions(self) -> Floats:
-        """For each dependent member, a column along which the Hessian is zero, at unit sizes."""
+    def _flat_directions(self, coarseness: Floats) -> tuple[Floats, Floats]:
+        """At unit sizes, a column for each dependent member along which H is zero; its errors."""
         dependent = np.flatnonzero(self.dependent)
-        directions = np.zeros((self.sizes.size, dependent.size))
-        directions[self.basis] = -self.shadows[:, self.dependent[self.outside]]
-        directions[dependent, np.arange(dependent.size)] = 1
-        return directions
+        flat, errors = np.zeros((2, self.sizes.size, dependent.size))
+        if dependent.size:
+            flat[self.basis] = -self.shadows[:, self.dependent[self.outside]]
+            flat[dependent, np.arange(dependent.size)] = 1
+            noise = DEPENDENT * _times(np.abs(flat.T), coarseness)
+            errors[self.basis] = np.abs(self.inverse).sum(axis=1)[:, None] * noise
+            # An entry that rounding explains is zero: its column has no part in the dependence.
+            real = np.abs(flat) > np.minimum(errors, NEGLIGIBLE)
+            flat, errors = flat * real, errors * real
+        return flat, errors
 
 
 def _triangulated(matrix: Floats, members: np.ndarray) -> tuple[np.ndarray, Floats]:

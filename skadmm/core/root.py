@@ -5,7 +5,8 @@ zero. Such thin directions are therefore measured on A itself, a level at a time
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,18 @@ class Root:
     unresolved: np.ndarray
     coarseness: Floats  # a column's rounding, in units of that of its size
     loose: bool = False  # whether a flat direction moves rows that have lost their curvature
+    # Rows of variables whose columns sum to zero, though the root may be too coarse to show it.
+    sets: Indices = field(default_factory=lambda: np.zeros((0, 1), np.intp))
+
+    @cached_property
+    def lift(self) -> Floats:
+        """The map that replaces a dependent variable's slope by what the basis's slopes imply."""
+        lift, implied = np.eye(self.unresolved.size), ~self.unresolved
+        implied[self.basis] = False
+        lift[implied] = 0
+        shadows = solved(self.matrix[:, self.basis], self.matrix[:, implied])
+        lift[np.ix_(implied, self.basis)] = shadows.T
+        return lift
 
 
 def root_of(gram: Floats, coarseness: Floats, measure: Callable[[Floats], Products]) -> Root:

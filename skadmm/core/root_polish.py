@@ -3,12 +3,14 @@
 import numpy as np
 
 from skadmm.core.arrays import Floats, inner
-from skadmm.core.face import Face
+from skadmm.core.face import TIE, Face
 from skadmm.core.model import Model, subgradients
-from skadmm.core.root import NEGLIGIBLE, Root, significant
+from skadmm.core.root import Root
 
 # Every move factors its face afresh, so moves are limited to about this many multiply-adds.
 MOST_WORK, FEWEST_MOVES = 1e10, 5
+# A move whose terms are this many times its effect was steered by rounding.
+MOST_CANCELLATION = 1e3
 
 
 class RootPolish:
@@ -20,7 +22,7 @@ class RootPolish:
     def run(self, start: Floats) -> tuple[Floats, float]:
         """A better point than `start` and the origin, and how far it lowers the model."""
         model, size = self.model, start.size
-        self.point = (start if self._decrease(start) > 0 else model.origin).copy()
+        self.point = (start if self._is_sound(start) else model.origin).copy()
         # Kept apart from the point, whose rounding would disturb the slopes.
         self.moved = self.point - model.origin
         least, most = subgradients(self.point, model.l1, model.lower, model.upper)
@@ -30,7 +32,7 @@ class RootPolish:
             face = Face(self.root, self.members, model.l2)
             if self._slide(face):
                 continue
-            step = face.step(self._slopes() + self.pulls, self.rounding)
+            step = face.step(self._gradient(), -model.l2 * self.point - self.pulls, self.rounding)
             if self._move(step.direction, 1.0):
                 continue
             least, most = subgradients(self.point, model.l1, model.lower, model.upper)
@@ -43,10 +45,16 @@ class RootPolish:
             tried[worst] += 1
         return self.point, self._decrease(self.point)
 
-    def _slopes(self) -> Floats:
+    def _gradient(self) -> Floats:
         image = np.einsum("ij,j->i", self.root.matrix, self.moved)
         curved = np.einsum("ij,i->j", self.root.matrix, image)
-        return self.model.slope + curved + self.model.l2 * self.point
+        return self.model.slope + curved
+
+    def _is_sound(self, point: Floats) -> bool:
+        """Whether a point lowers the model, and has not drifted along a flat direction."""
+        terms = self.root.matrix * (point - self.model.origin)
+        drifts = np.abs(terms).sum() > MOST_CANCELLATION * np.abs(terms.sum(axis=1)).sum()
+        return not drifts and self._decrease(point) > 0
 
     def _decrease(self, point: Floats) -> float:
         model, moved = self.model, point - self.model.origin
@@ -57,10 +65,9 @@ class RootPolish:
 
     def _slide(self, face: Face) -> bool:
         """Lower the L1 term along a direction that the loss ignores, if there is one."""
-        flat = face.flat_directions()
-        for direction in (flat * significant(flat)).T / face.sizes:
+        for direction in face.flat.T / face.sizes:
             rate = inner(self.pulls, direction)
-            if abs(rate) > NEGLIGIBLE * inner(np.abs(self.pulls), np.abs(direction)):
+            if abs(rate) > TIE * inner(np.abs(self.pulls), np.abs(direction)):
                 return self._move(-np.sign(rate) * direction, np.inf)
         return False
 

@@ -81,6 +81,10 @@ class Chunk:
         """|A|, whose products bound the rounding of A's."""
         return self._matrix(abs(self.X))
 
+    @cached_property
+    def signs(self) -> Matrix:
+        return self._matrix(self.X.sign() if sparse.issparse(self.X) else np.sign(self.X))
+
     def times(self, directions: Floats, matrix: Matrix | None = None) -> Floats:
         """From (directions, outputs, columns) to (directions, outputs, rows)."""
         flat = (matrix or self.matrix).times(directions.reshape(-1, directions.shape[-1]))

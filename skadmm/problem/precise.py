@@ -11,6 +11,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from skadmm.core.arrays import EPSILON, Floats, Indices, inner
 from skadmm.core.root import Products, Root, product, root_of, significant
@@ -47,9 +48,20 @@ class PreciseDesign(Design):
         self.n_rows, self.unit, self.prior = rough.n_rows, rough.unit, rough.prior
         self.free_intercept, self.cap = self.source.intercept, max(self.source.cap, FEW_VARIABLES)
         self.means = rough.means * (np.abs(rough.means) > FAR * rough.norms[:-1])
+        self.offset = float(self.prior[0]) if self.level > FAR * self.unit else 0.0
+        if self.means.any() and not self.quadratic:
+            self._limit_pivots()
         self.shifts = np.append(rough.means - self.means, 0)  # from `rough`'s columns to these
         self.norms = np.hypot(rough.norms, self.shifts)
-        self.offset = float(self.prior[0]) if self.level > FAR * self.unit else 0.0
+
+    def _limit_pivots(self) -> None:
+        """Make no entry larger: the rows that set a mean may not be those with the curvature."""
+        far = np.flatnonzero(self.means)
+        coef = np.zeros((self.prior.size, far.size + 1))
+        reading = Reading(far, np.zeros(far.size), coef, None, 0.0, self.source.total_weight, 4)
+        (ends,) = self.total(reading, _ends)
+        nearest = np.clip(0, np.min(ends, axis=0), np.max(ends, axis=0))
+        self.means[far] = np.clip(self.means[far], -2 * np.abs(nearest), 2 * np.abs(nearest))
 
     def start(self) -> Floats:
         return self.adopt(self.rough.start())
@@ -78,7 +90,8 @@ class PreciseDesign(Design):
         loss, bend, gradient, terms, squares, blur, drift = sums
         reach = self.norms if self.quadratic else np.sqrt(squares).ravel()
         errors = Errors(SLOPE_ROUNDING * terms.ravel(), reach, blur**0.5, drift + blur)
-        return Point(coef, loss, bend, gradient.ravel(), errors)
+        # Or a step could seem to gain by going where the margins are all rounding.
+        return Point(coef, loss + blur, bend, gradient.ravel(), errors)
 
     def curvature(self, point: Point, variables: Indices, slack: float = 0.0) -> KnownCurvature:
         return KnownCurvature(self._gram(point.coef, variables), None)
@@ -102,15 +115,15 @@ class PreciseDesign(Design):
         matrix[:, kept], unresolved[kept] = part.matrix, part.unresolved
         matrix[:, implied] = -matrix[:, sets].sum(axis=2)
         unresolved[implied] = unresolved[sets].any(axis=1)
-        return Root(matrix, kept[part.basis], unresolved, coarseness, part.loose)
+        return Root(matrix, kept[part.basis], unresolved, coarseness, part.loose, sets)
 
-    def stays_in_domain(self, coef: Floats, variables: Indices, steps: Floats) -> bool:
-        """Whether the first column of `steps` leaves every probability well above zero.
+    def escapes(self, coef: Floats, variables: Indices, steps: Floats, doubt: float) -> Sums:
+        """How many probabilities the first column of `steps` may take near zero, and their leverage.
 
-        It may be off by any combination of the others whose weights have unit length.
+        Any other columns are orthonormal under the Hessian, and the step is off by `doubt` at most.
         """
         reading, places = self.reading(coef, variables, steps.shape[1])
-        return not self.total(reading, partial(_falls, spread(reading, places, steps)))[0]
+        return self.total(reading, partial(_escapes, spread(reading, places, steps), doubt))
 
     def reading(self, coef: Floats, variables: Indices, depth: int) -> tuple[Reading, Indices]:
         """A pass over the columns of the model and of `variables`, and their numbers in it."""
@@ -163,15 +176,20 @@ def spread(reading: Reading, places: Indices, directions: Floats) -> Floats:
 
 def _evaluate(intercept_error: float, chunk: Chunk) -> Sums:
     terms, pulls = chunk.terms, np.abs(chunk.terms.slopes)
-    errors = chunk.sizes.times(np.abs(chunk.reading.coef)).max(axis=0) + np.abs(chunk.y)
+    errors = chunk.sizes.times(np.abs(chunk.reading.coef)) + np.abs(chunk.y)
     errors = MARGIN_ROUNDING * errors + intercept_error
     squares = np.array([chunk.matrix.squares(row) for row in pulls])
     gradient, sizes = (
         chunk.matrix.transposed_times(terms.slopes),
         chunk.sizes.transposed_times(pulls),
     )
-    blur, drift = inner(terms.steepest(errors) * errors, errors), inner(pulls.sum(axis=0), errors)
+    blur, drift = terms.blur(errors), inner(pulls.ravel(), errors.ravel())
     return Sums((terms.value, terms.bend, gradient, sizes, squares, blur, drift))
+
+
+def _ends(chunk: Chunk) -> Sums:
+    X = chunk.X.toarray() if sparse.issparse(chunk.X) else chunk.X  # far columns are all but full
+    return Sums(([X.min(axis=0), X.max(axis=0)],))
 
 
 def _gram(places: Indices, chunk: Chunk) -> Sums:
@@ -198,12 +216,13 @@ def _products(places: Indices, directions: Floats, cleaned: Floats, chunk: Chunk
     sizes[:, :, -1] += np.einsum("mkj,j->mk", sizes[:, :, :-1], np.abs(chunk.reading.pivots))
     limits = BREACH * chunk.times(sizes, chunk.sizes).max(axis=1, keepdims=True)
     moved = np.abs(terms.relative(chunk.times(cleaned))) > limits
-    breaches = (moved & (terms.mass > 0)).sum(axis=(1, 2))
+    breaches = (moved & (terms.mass > terms.negligible)).sum(axis=(1, 2))
     unweighed = np.count_nonzero(moved) - breaches.sum()
     return Sums((cross.reshape(count, -1)[:, places].T, among, breaches, unweighed))
 
 
-def _falls(steps: Floats, chunk: Chunk) -> Sums:
-    changes = chunk.terms.relative(chunk.times(steps))
-    lowest = changes[0] - np.sqrt((changes[1:] ** 2).sum(axis=0))
-    return Sums((np.count_nonzero(~(lowest >= -SAFE_FALL) & (chunk.terms.mass > 0)),))
+def _escapes(steps: Floats, doubt: float, chunk: Chunk) -> Sums:
+    changes, mass = chunk.terms.relative(chunk.times(steps)), chunk.terms.mass
+    squares = (changes[1:] ** 2).sum(axis=0)
+    escaping = ~(changes[0] - doubt * np.sqrt(squares) >= -SAFE_FALL) & (mass > 0)
+    return Sums((np.count_nonzero(escaping), (mass * squares)[escaping].sum()))

@@ -153,7 +153,7 @@ class Problem:
 
     def centred(self, coef: Floats) -> Floats:
         """Where such a shift changes no penalty either, pick the classes' sum of zero."""
-        if self.design.prior.size == 1 or not self.has_free_features:
+        if self.design.prior.size == 1:
             return coef
         penalty, table = self.penalty, coef.reshape(self.design.prior.size, -1)
         free = np.isinf(penalty.lower) & np.isinf(penalty.upper) & self.unpenalised()

@@ -17,6 +17,7 @@ class RowTerms(Protocol):
     bend: float  # as in `Terms`
     slopes: Floats
     mass: Floats
+    negligible: float  # a mass that stands for a loss below rounding
 
     def relative(self, changes: Floats) -> Floats:
         """What the loss feels of changes shaped (directions, outputs, rows)."""
@@ -24,11 +25,13 @@ class RowTerms(Protocol):
     def coupling(self, first: int, second: int) -> Floats:
         """The rows' second derivatives in two outputs."""
 
-    def steepest(self, errors: Floats) -> Floats:
-        """The most curvature that each row has within `errors` of its margins."""
+    def blur(self, errors: Floats) -> float:
+        """The most that such errors in the margins add to the loss, beyond first order."""
 
 
 class SquaredTerms:
+    negligible = 0.0
+
     def __init__(self, margins: Floats, y: Floats, weights: Floats) -> None:
         residual = margins - y
         self.slopes, self.mass = residual * weights, weights[None]
@@ -40,8 +43,8 @@ class SquaredTerms:
     def coupling(self, first: int, second: int) -> Floats:
         return self.mass[0]
 
-    def steepest(self, errors: Floats) -> Floats:
-        return self.mass[0]
+    def blur(self, errors: Floats) -> float:
+        return inner(self.mass[0] * errors[0], errors[0])
 
 
 class ClassTerms:
@@ -68,7 +71,7 @@ class ClassTerms:
         self.slopes, self.bend = slopes[self.hidden :], inner(weights, others / (own + 1e-100))
         # A row that is hopelessly wrong keeps a little curvature, or Newton's step would overflow.
         shares[labels, self.rows] = np.maximum(own, EPSILON)
-        self.mass = shares * weights
+        self.mass, self.negligible = shares * weights, EPSILON * self.value
 
     def by_class(self, margins: Floats) -> Floats:
         if not self.hidden:
@@ -89,8 +92,11 @@ class ClassTerms:
             return -self.mass[first] * shares[second]
         return self.mass[first] * (shares[:first].sum(axis=0) + shares[first + 1 :].sum(axis=0))
 
-    def steepest(self, errors: Floats) -> Floats:
-        return self.weights * np.exp(np.minimum(self.lags + 2 * errors, 0)).sum(axis=0)
+    def blur(self, errors: Floats) -> float:
+        errors = self.by_class(errors)
+        errors = errors + errors[self.top, self.rows]
+        likeliest = np.exp(np.minimum(self.lags + errors, 0))
+        return inner(self.weights, (likeliest * errors * errors).sum(axis=0))
 
     def leads(self, changes: Floats) -> Floats:
         """How much each row's own class gains on every class."""

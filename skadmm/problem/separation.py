@@ -44,6 +44,8 @@ class Separation:
 
     def columns(self, step: Floats | None) -> Indices:
         """The features that separate, most first. `step` is Newton's, on these variables."""
+        if (alone := self._alone()).size:
+            return alone
         # Under complete separation the model itself is such a direction.
         found = self._as_it_is(self.coef)
         if found is not None:
@@ -59,6 +61,16 @@ class Separation:
         weights = np.bincount(self.features, np.abs(found) * self.is_feature)
         weights *= self.design.norms[: weights.size]
         return np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+
+    def _alone(self) -> Indices:
+        """The features that separate on their own, as a level with one class does."""
+        agreeing, entries = self.design.total(self.reading, _count_signs)
+        agreeing, entries = agreeing.ravel()[self.places], entries.ravel()[self.places]
+        outputs = self.places // self.reading.coef.shape[1]
+        counts = self.present[-len(self.reading.coef) :][outputs, 0] & (self.present.sum() > 1)
+        allowed = np.where(agreeing > 0, self.most, self.least) != 0
+        alone = (np.abs(agreeing) == entries) & (entries > 0) & allowed & counts & self.is_feature
+        return np.unique(self.features[alone])
 
     def _as_it_is(self, direction: Floats) -> Floats | None:
         direction = direction.clip(self.least, self.most)
@@ -126,6 +138,13 @@ class Separation:
             rows = sparse.csr_array(sparse.vstack([rows for _, rows, _ in found]))
             found = [(rows[ranks], np.concatenate([needs for *_, needs in found])[ranks])]
         return bool(gains and not losses and direction[self.is_feature].any()), found
+
+
+def _count_signs(chunk: Chunk) -> Sums:
+    """Per variable: its entries that favour their row's class less the others, and all of them."""
+    own = chunk.terms.labels == np.arange(chunk.terms.hidden, len(chunk.terms.mass))[:, None]
+    entries = chunk.signs.squares(np.ones(own.shape[1]))
+    return Sums((chunk.signs.transposed_times(2.0 * own - 1), np.tile(entries, len(own))))
 
 
 def _unlikely(present: np.ndarray, chunk: Chunk) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skadmm.core.arrays import Floats
+from skadmm.problem.precise import PreciseDesign
 from skadmm.solvers.solution import Outcome, Solution
 
 SINGLE_EPSILON = float(np.finfo(np.float32).eps)
@@ -23,7 +24,10 @@ class Answer(NamedTuple):
 def answer_of(solution: Solution, single: bool, tol: float) -> Answer:
     """`single` asks for float32."""
     problem = solution.problem
-    coef, intercepts = problem.design.split(problem.centred(solution.point.coef))
+    variables = solution.point.coef
+    if problem.has_free_features and not isinstance(problem.design, PreciseDesign):
+        variables = problem.centred(variables)  # careful rounds do this before their proof
+    coef, intercepts = problem.design.split(variables)
     if len(coef) > 1:  # adding one number to every class changes no probability
         intercepts = intercepts - intercepts.mean()
     answer = Answer(coef, intercepts, solution.outcome, False)

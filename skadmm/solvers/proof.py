@@ -6,7 +6,7 @@ variables that a penalty holds firmly. For the others they are mended instead, b
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +28,7 @@ WEAK = 0.01
 CLEAR = 1e-3
 # Each attempt adds to the face the variables that the last one left in doubt.
 ATTEMPTS = 3
-# Under this size, the rounding of a Newton step cannot matter to the loss's domain.
+# A Newton step's rounding, or some rows' leverage on it, cannot matter under this size.
 HARMLESS = 1e-7
 # Where nothing can be factored, terms past this many typical margins make an estimate worthless.
 MOST_CANCELLATION = 1e4
@@ -50,7 +50,7 @@ class Proof:
 
     @property
     def holds(self) -> bool:
-        return self.gap <= self.allowed and self.escape is None
+        return self.gap <= self.allowed
 
 
 class Local(NamedTuple):
@@ -178,7 +178,7 @@ class Prover:
         attempts = []
         for _ in range(ATTEMPTS):
             face = Face(root, members, l2)
-            step = _forgiving(face, local, local.slopes + l2 * w + pulls)
+            step = face.step(local.slopes, -l2 * w - pulls, local.rounding)
             gradient = point.gradient.copy()
             gradient[variables] = step.slopes - l2 * w - pulls
             gaps = []
@@ -213,10 +213,12 @@ class Prover:
         return proof
 
     def _stays_in_domain(self, local: Local, face: Face, step: Step) -> bool:
-        steps = step.direction[:, None]
-        if step.doubt * np.abs(face.inverse).max(initial=0) > HARMLESS:
-            steps = np.c_[steps, step.doubt * face.unit_steps()]
-        return self.precise.stays_in_domain(local.coef, local.variables, steps)
+        escapes = partial(self.precise.escapes, local.coef, local.variables)
+        exact = step.doubt * np.abs(face.inverse).max(initial=0) <= HARMLESS
+        if exact and not escapes(step.direction[:, None], 0.0)[0]:
+            return True
+        # Any curvature will do for a dual point. Rows that the step hardly depends on get none.
+        return escapes(np.c_[step.direction, face.unit_steps()], step.doubt)[1] <= HARMLESS
 
     def blamed(self, variables: Indices, blame: Floats) -> list[int]:
         """The features that have much of the blame, most first."""
@@ -224,16 +226,6 @@ class Prover:
         totals = np.bincount(variables % width, np.nan_to_num(blame), width)[:-1]
         count = np.count_nonzero(totals > BLAMED * totals.max())
         return np.argsort(-totals, kind="stable")[:count].tolist()
-
-
-def _forgiving(face: Face, local: Local, slopes: Floats) -> Step:
-    """Newton's step, with no rounding in the slopes that follow exactly from the basis's."""
-    step, exact = face.step(slopes, local.rounding), face.dependent & ~local.root.unresolved
-    if not exact.any():
-        return step
-    rounding = 4 * face.step(slopes, local.rounding * local.root.coarseness).radii * exact
-    after = step.slopes - np.clip(step.slopes, -rounding, rounding)
-    return replace(step, slopes=after, radii=step.radii * ~exact)
 
 
 def _shrunk_gap(
