@@ -87,6 +87,7 @@ class Design(ABC):
         return self.evaluate(coef)
 
     def complete(self, point: Point) -> Point:
+        """A probed point, or one that differs only by better intercepts, with its gradient."""
         return point
 
     def known_gram(self, variables: Indices) -> Floats | None:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg.blas import dgemm
+from scipy.linalg.lapack import dposv
 
 from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.problem.loss_kernels import binary_terms
@@ -13,6 +15,10 @@ from skadmm.problem.loss_kernels import binary_terms
 LEAST_OWN_PROBABILITY = 0.05
 # Keeps the odds against a row's own class finite.
 LEAST_PROBABILITY = 1e-100
+# A Newton step that moves no difference of margins this far is sure to lower a logistic loss.
+SURE_STEP = 1.0
+# This share of the largest curvature holds still a shift of all classes, and a class with no rows.
+LEAST_CURVATURE = 1e-9
 
 
 @dataclass(slots=True)
@@ -25,6 +31,7 @@ class Terms:
     slopes: Floats
     curvatures: Floats  # the diagonal of each row's Hessian; a vector if there is one output
     probabilities: Floats | None = None  # of a loss whose outputs are coupled
+    margins: Floats | None = None  # for as long as a design needs them
 
 
 class Loss(Protocol):
@@ -92,6 +99,20 @@ def logistic_loss(labels: Indices, n_classes: int, weights: Floats) -> Loss:
     if n_classes == 2:
         return BinaryLoss(labels, weights)
     return MultinomialLoss(labels, n_classes, weights)
+
+
+def intercept_step(terms: Terms, weights: Floats) -> Floats | None:
+    """Newton's step for a logistic loss's intercepts, unless it is too long to be sure of."""
+    slopes = terms.slopes.sum(axis=1)
+    if terms.probabilities is None:
+        slope, curvature = float(slopes[0]), float(terms.curvatures.sum())
+        return np.array([-slope / curvature]) if abs(slope) < SURE_STEP * curvature else None
+    shares, curvatures = terms.probabilities, terms.curvatures
+    hessian = dgemm(-1.0, (shares * weights).T, shares.T, trans_a=True)
+    diagonal = curvatures.sum(axis=1)
+    np.fill_diagonal(hessian, diagonal + LEAST_CURVATURE * diagonal.max())
+    _, step, failed = dposv(hessian, -slopes)
+    return step - step.mean() if not failed and step.max() - step.min() < SURE_STEP else None
 
 
 def prior_margins(shares: Floats) -> Floats:

@@ -6,7 +6,7 @@ from skadmm.problem.class_blocks import ClassBlocks
 from skadmm.problem.curvature import SingleCurvature, coupled_curvature
 from skadmm.problem.design import Design, Point
 from skadmm.problem.gram_cache import GramCache
-from skadmm.problem.losses import Loss
+from skadmm.problem.losses import Loss, intercept_step
 from skadmm.problem.matrix import GRAM_COPIES, Matrix, largest_gram
 from skadmm.problem.slots import Slots
 
@@ -23,15 +23,30 @@ class RowDesign(Design):
         self.order = Slots(matrix.norms.size)
 
     def evaluate(self, coef: Floats) -> Point:
-        return self.complete(self.probe(coef))
+        return self._with_gradient(self.probe(coef))
 
     def probe(self, coef: Floats) -> Point:
-        terms = self.loss.at(self.matrix.times(coef.reshape(self.loss.n_outputs, -1)))
-        return Point(coef, terms.value, terms.bend, coef[:0], terms)
+        return self._at(coef, self.matrix.times(coef.reshape(self.loss.n_outputs, -1)))
 
     def complete(self, point: Point) -> Point:
-        if not point.gradient.size:
-            point.gradient = self.matrix.transposed_times(point.state.slopes).ravel()
+        # A proof pays for any slope left in the intercepts, and mending that takes no pass.
+        step = intercept_step(point.state, self.matrix.weights) if self.free_intercept else None
+        if step is not None:
+            coef, margins = point.coef.copy(), point.state.margins
+            coef[self.norms.size - 1 :: self.norms.size] += step
+            margins += step[:, None]
+            point.state = None  # frees its arrays first
+            point = self._at(coef, margins)
+        return self._with_gradient(point)
+
+    def _at(self, coef: Floats, margins: Floats) -> Point:
+        terms = self.loss.at(margins)
+        terms.margins = margins
+        return Point(coef, terms.value, terms.bend, coef[:0], terms)
+
+    def _with_gradient(self, point: Point) -> Point:
+        point.state.margins = None
+        point.gradient = self.matrix.transposed_times(point.state.slopes).ravel()
         return point
 
     def arrange(self, variables: Indices) -> Indices:
