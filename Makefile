@@ -12,7 +12,7 @@ CYTHON_SOURCES := $(wildcard skadmm/*/*.pyx skadmm/*/*.pxd)
 BUILT := $(VENV)/.built
 NEEDS := $(VENV)/.needs
 
-.PHONY: demo test test-oldest lint docs figures bench adelie sklearn scaling paper bench-dask
+.PHONY: demo test test-oldest certificate lint docs figures bench adelie sklearn scaling paper bench-dask
 .NOTPARALLEL:
 
 demo: $(BUILT)
@@ -23,6 +23,9 @@ test: $(NEEDS)-test $(BUILT)
 
 test-oldest:
 	$(MAKE) test VENV=.venv-oldest PYTHON="$(OLDEST_PYTHON)" PINS=--oldest
+
+certificate: $(NEEDS)-test $(BUILT)
+	$(BIN)/python -m tests.certificate --count 10000 $(ARGS)
 
 # mypy reads the types of the optional packages, and cython-lint looks for pycodestyle on PATH.
 lint: $(NEEDS)-test $(NEEDS)-lint

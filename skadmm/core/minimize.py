@@ -50,8 +50,8 @@ POLISH_REDUCTION = 1e-9
 class Minimizer:
     """Solves one model after another, and predicts each one's work from the last."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, max_iterations: int = MAX_ITERATIONS) -> None:
+        self.settings, self.max_iterations = settings, max_iterations
         self.expected_products: float = FIRST_PRODUCTS
         self.pace: float = PRODUCTS_PER_ITERATION  # as CG last showed it
         self.polish: FactoredPolish | None = None
@@ -71,7 +71,7 @@ class Minimizer:
             model, curvature.diagonal() if gram is None else gram.diagonal()[:size].copy()
         )
         by_gram = gram is not None
-        solve = _Solve(scaled, self.settings, reduction, self.pace)
+        solve = _Solve(scaled, self.settings, reduction, self.pace, self.max_iterations)
         if gram is None:
             if self.settings.c is None and not model.smooth:
                 solve.work.c **= CG_POWER
@@ -134,7 +134,9 @@ def _break_even(curvature: Curvature, size: int) -> float:
 class _Solve:
     """The ADMM iterates of one model, carried from one F-procedure or c to the next."""
 
-    def __init__(self, scaled: Scaled, settings: Settings, reduction: float, pace: float) -> None:
+    def __init__(
+        self, scaled: Scaled, settings: Settings, reduction: float, pace: float, max_iterations: int
+    ) -> None:
         self.prox, self.settings, self.smooth = scaled.prox, settings, scaled.model.smooth
         self.monitor = Monitor(scaled.origin, scaled.slope, self.prox, reduction, self.smooth)
         self.x = self.z = scaled.origin
@@ -147,14 +149,16 @@ class _Solve:
             c = balance.automatic_c(self.prox, self.z, self.p, scaled.slope)
         self.work = Work(self.z.size, c=c)
         self.products = 0.0  # that CG took, or would have taken
-        self.pace = pace
+        self.pace, self.max_iterations = pace, max_iterations
         self.stage_end = FIRST_STAGE
         self.pair = settings.inertia, settings.rho
         self.finite = True
 
     @property
     def unfinished(self) -> bool:
-        return not self.monitor.solved and self.finite and self.work.n_iterations < MAX_ITERATIONS
+        return (
+            not self.monitor.solved and self.finite and self.work.n_iterations < self.max_iterations
+        )
 
     def plan_polish(self, polish: Polish, wait: int, reduction: float) -> None:
         if self.settings.polish:
@@ -194,7 +198,7 @@ class _Solve:
             if self.unfinished:
                 self.x, self.z, self.p = loop.x, loop.z, loop.p
                 if work.n_iterations >= self.stage_end:
-                    self.stage_end = min(2 * self.stage_end + FIRST_STAGE, MAX_ITERATIONS)
+                    self.stage_end = min(2 * self.stage_end + FIRST_STAGE, self.max_iterations)
                     work.c = balance.SMOOTH if self.smooth else balance.rebalanced_c(loop)
                     self.pair = balance.dependable(*self.pair)
 

@@ -22,8 +22,9 @@ MAX_LEVELS = 10
 DEPENDENT = 4 * EPSILON
 # One that leaves under this share is too near zero for its subsets to be told from it.
 BLURRED = 256 * EPSILON
-# A combination is exactly zero only if the next thinnest of its columns is this far above it.
-APART = 1e-4
+# It is exactly zero only if rounding can turn it by less than this, and if no row leaves this
+# share of its own terms. Rows that leave more than rounding call for a stricter test.
+APART, LEAK = 1e-4, 1e-6
 # Under this share of the largest, an entry of a direction may be rounding.
 NEGLIGIBLE = 1e-9
 
@@ -33,8 +34,8 @@ class Products(NamedTuple):
 
     cross: Floats  # A'(AV)
     inner: Floats  # (AV)'(AV)
-    breaches: Floats  # how many rows of AV are not small beside their own terms
-    unweighed: int  # how many such rows have no weight in A, as their curvature has vanished
+    leaks: Floats  # the largest share of its own terms that a row of AV leaves
+    unweighed: float  # the same for the rows whose curvature has vanished
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def root_of(gram: Floats, coarseness: Floats, measure: Callable[[Floats], Produc
     scale = np.sqrt(np.maximum(gram.diagonal(), 0))
     scale[scale == 0] = 1
     matrix, basis = _pivoted(gram / scale / scale[:, None], TRUSTED)
-    unresolved, refined, unweighed = np.zeros(size, bool), False, 0
+    unresolved, refined, unweighed = np.zeros(size, bool), False, 0.0
     for level in range(MAX_LEVELS):
         if basis.size == size:
             break
@@ -75,12 +76,18 @@ def root_of(gram: Floats, coarseness: Floats, measure: Callable[[Floats], Produc
         directions = np.zeros((size, thin.size))
         directions[basis] = -solved(matrix[:, basis], matrix[:, thin])
         directions[thin, np.arange(thin.size)] = 1
-        cross, inner, breaches, unweighed = measure(directions / scale[:, None])
+        cross, inner, leaks, unweighed = measure(directions / scale[:, None])
         noise = (DEPENDENT * (coarseness[:, None] * np.abs(directions)).sum(axis=0)) ** 2
         alive = inner.diagonal() > noise
         if level + 1 == MAX_LEVELS or not alive.any():
-            unsure = alive | (breaches > 0) | _fading(matrix[:, basis], directions[basis], noise)
-            unresolved = significant(directions[:, unsure]).any(axis=1)
+            # One huge row can make columns look dependent that differ in every other row.
+            apart = np.where(leaks > BLURRED, NEGLIGIBLE, APART)
+            unsure = (
+                alive
+                | (leaks > LEAK)
+                | (_drift(matrix[:, basis], directions[basis], noise) > apart)
+            )
+            unresolved |= significant(directions[:, unsure]).any(axis=1)
             break
         overlap = solved(matrix[:, basis], cross[basis] / scale[basis, None], transposed=True)
         matrix[:, thin] += overlap
@@ -95,16 +102,17 @@ def root_of(gram: Floats, coarseness: Floats, measure: Callable[[Floats], Produc
         inverse = inverted(matrix[:, basis])
         blurred = np.abs(inverse).sum(axis=0) * BLURRED > 1
         unresolved[basis] |= significant(inverse[:, blurred]).any(axis=1)
-    return Root(matrix * scale, basis, unresolved, coarseness, unweighed > 0)
+    return Root(matrix * scale, basis, unresolved, coarseness, unweighed > LEAK)
 
 
-def _fading(triangle: Floats, directions: Floats, noise: Floats) -> np.ndarray:
-    """Which combinations end a run of ever thinner ones, as high powers of a year do.
+def _drift(triangle: Floats, directions: Floats, noise: Floats) -> Floats:
+    """How far rounding can turn each combination.
 
-    Such a combination is under rounding but not zero. An exact one stands well apart.
+    That is far if it ends a run of ever thinner ones, as high powers of a year do. It is then
+    under rounding but not zero, where an exact one stands well apart.
     """
     sensitivity = np.abs(inverted(triangle)).max(axis=1, initial=0)[:, None]
-    return ((np.abs(directions) > APART**0.5) * sensitivity * noise**0.5 > APART).any(axis=0)
+    return ((np.abs(directions) > APART**0.5) * sensitivity).max(axis=0, initial=0) * noise**0.5
 
 
 def significant(directions: Floats) -> np.ndarray:

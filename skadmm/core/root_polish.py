@@ -11,6 +11,10 @@ from skadmm.core.root import Root
 MOST_WORK, FEWEST_MOVES = 1e10, 5
 # A move whose terms are this many times its effect was steered by rounding.
 MOST_CANCELLATION = 1e3
+# The share of the variables that may join a face at once, and how often one may join again.
+NEWCOMERS, MOST_TRIES = 0.03, 2
+# Longer moves, which stop many variables at their kinks, are tried at this many lengths.
+LENGTHS = 6
 
 
 class RootPolish:
@@ -38,8 +42,11 @@ class RootPolish:
             least, most = subgradients(self.point, model.l1, model.lower, model.upper)
             nearest = np.clip(-step.slopes, least, most)
             violation = (np.abs(step.slopes + nearest) - step.radii) / face.sizes
-            violation[self.members | (tried > 2)] = 0  # or rounding could admit one for ever
-            if not violation[worst := violation.argmax()] > 0:
+            violation[self.members | (tried > MOST_TRIES)] = (
+                0  # or rounding could admit one for ever
+            )
+            worst = np.argsort(-violation)[: 1 + int(NEWCOMERS * size)]
+            if not (worst := worst[violation[worst] > 0]).size:
                 break
             self.members[worst], self.pulls[worst] = True, nearest[worst]
             tried[worst] += 1
@@ -72,17 +79,23 @@ class RootPolish:
         return False
 
     def _move(self, direction: Floats, length: float) -> bool:
-        """Go this far, or to the first kink. Return whether one was met."""
+        """Go this far, or to the first kink, or past it if that pays. Return whether one was met."""
         model = self.model
         kinks = np.where(direction > 0, model.upper, model.lower)
         kinks = np.where(self.pulls * direction < 0, np.clip(0, model.lower, model.upper), kinks)
         distances = np.full(direction.size, np.inf)
         np.divide(kinks - self.point, direction, out=distances, where=direction != 0)
-        first = distances.argmin()
-        blocked = bool(distances[first] < length)
-        self.moved += min(max(distances[first], 0), length) * direction
-        moving = direction != 0
-        self.point[moving] = np.clip(model.origin + self.moved, model.lower, model.upper)[moving]
-        if blocked:
-            self.point[first], self.members[first], self.pulls[first] = kinks[first], False, 0
-        return blocked
+        safe = min(max(distances.min(), 0), length)
+
+        def reached(length: float) -> Floats:
+            point = np.clip(
+                model.origin + (self.moved + length * direction), model.lower, model.upper
+            )
+            return np.where(distances <= length, kinks, np.where(direction, point, self.point))
+
+        longer = np.geomspace(safe + 1e-3, 1, LENGTHS) if safe < 1 == length else ()
+        length = max([safe, *longer], key=lambda length: self._decrease(reached(length)))
+        self.point, stopped = reached(length), distances <= length
+        self.moved = np.where(stopped, kinks - model.origin, self.moved + length * direction)
+        self.members[stopped], self.pulls[stopped] = False, 0
+        return bool(stopped.any())

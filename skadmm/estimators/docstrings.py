@@ -91,7 +91,8 @@ solver_ : str
 """,
     "shared_attributes": """
 dual_gap_ : float
-    A bound on how far the objective is above its minimum. An array for several targets.
+    A bound on how far the objective of `coef_` is above its minimum, converged or not. An
+    array for several targets.
 converged_ : bool
     Whether every fit met `tol`.
 n_admm_iter_, n_inner_iter_ : int

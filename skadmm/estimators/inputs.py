@@ -32,6 +32,7 @@ def regression_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Inp
     if is_dask(X):
         return _dask_inputs(estimator, X, y, sample_weight, classify=False)
     X, names = _features(estimator, X)
+    _check_order(X, y, sample_weight)
     y = checked_targets(y)
     check_length("y", len(y), X.shape[0])
     samples = ArraySamples(X, y.reshape(len(y), -1), checked_weights(sample_weight, len(y)))
@@ -43,6 +44,7 @@ def classification_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any) ->
     if is_dask(X):
         return _dask_inputs(estimator, X, y, sample_weight, classify=True)
     X, names = _features(estimator, X)
+    _check_order(X, y, sample_weight)
     y = checked_labels(y)
     check_length("y", len(y), X.shape[0])
     classes, labels = _numbered(y)
@@ -124,6 +126,14 @@ def _require_target(estimator: Any, y: Any) -> None:
     if y is None:
         name = type(estimator).__name__
         raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+
+
+def _check_order(X: Any, y: Any, sample_weight: Any) -> None:
+    """X is in memory, so a lazy y or weights must have a fixed order of rows."""
+    if is_dask(y) or is_dask(sample_weight):
+        from skadmm.estimators.dask_rows import Rows
+
+        Rows(X=X, y=y, sample_weight=sample_weight).survey()
 
 
 def _dask_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any, classify: bool) -> Inputs:

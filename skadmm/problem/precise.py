@@ -25,8 +25,6 @@ FAR = 3.0
 MARGIN_ROUNDING, SLOPE_ROUNDING = 2 * EPSILON, 4 * EPSILON
 # A column's offset excuses at most this much more rounding, in units of that of its spread.
 COARSEST = 1e6
-# A row of a dependent combination leaves far less than this share of its terms.
-BREACH = 1e-6
 # A dual point may lower a probability by this share. At 1 it would leave the loss's domain.
 SAFE_FALL = 0.5
 # So many variables may be factored whatever the memory cap, as they take about a megabyte.
@@ -118,9 +116,9 @@ class PreciseDesign(Design):
         return Root(matrix, kept[part.basis], unresolved, coarseness, part.loose, sets)
 
     def escapes(self, coef: Floats, variables: Indices, steps: Floats, doubt: float) -> Sums:
-        """How many probabilities the first column of `steps` may take near zero, and their leverage.
+        """The count and leverage of the probabilities that `steps[:, 0]` may take near zero.
 
-        Any other columns are orthonormal under the Hessian, and the step is off by `doubt` at most.
+        Any other columns are orthonormal under the Hessian. The step is off by `doubt` at most.
         """
         reading, places = self.reading(coef, variables, steps.shape[1])
         return self.total(reading, partial(_escapes, spread(reading, places, steps), doubt))
@@ -129,7 +127,7 @@ class PreciseDesign(Design):
         """A pass over the columns of the model and of `variables`, and their numbers in it."""
         table, width = coef.reshape(self.prior.size, -1), self.norms.size
         outputs, columns = np.divmod(variables, width)
-        needed = table.any(axis=0)
+        needed = np.count_nonzero(table, axis=0) > 0
         needed[columns] = needed[0] = needed[-1] = True  # a matrix needs one feature
         used, source = np.flatnonzero(needed), self.source
         reading = Reading(
@@ -164,7 +162,8 @@ class PreciseDesign(Design):
         reading, places = self.reading(coef, variables, 3 * directions.shape[1])
         cleaned = directions * significant(directions * np.where(sizes, sizes, 1)[:, None])
         tables = spread(reading, places, directions), spread(reading, places, cleaned)
-        return Products(*self.total(reading, partial(_products, places, *tables)))
+        cross, among, leaks, unweighed = self.total(reading, partial(_products, places, *tables))
+        return Products(cross, among, np.max(leaks, axis=0), max(unweighed))
 
 
 def spread(reading: Reading, places: Indices, directions: Floats) -> Floats:
@@ -206,19 +205,18 @@ def _gram(places: Indices, chunk: Chunk) -> Sums:
 
 
 def _products(places: Indices, directions: Floats, cleaned: Floats, chunk: Chunk) -> Sums:
-    terms, (count, n_outputs, width) = chunk.terms, directions.shape
+    terms, (count, n_outputs, _) = chunk.terms, directions.shape
     felt = terms.relative(chunk.times(directions))
     pulls = felt * terms.mass
     cross = chunk.matrix.transposed_times(pulls[:, -n_outputs:].reshape(count * n_outputs, -1))
     among = product(felt.reshape(count, -1), pulls.reshape(count, -1).T)
-    # One huge row can make columns look dependent that differ in every other row.
     sizes = np.abs(cleaned)
     sizes[:, :, -1] += np.einsum("mkj,j->mk", sizes[:, :, :-1], np.abs(chunk.reading.pivots))
-    limits = BREACH * chunk.times(sizes, chunk.sizes).max(axis=1, keepdims=True)
-    moved = np.abs(terms.relative(chunk.times(cleaned))) > limits
-    breaches = (moved & (terms.mass > terms.negligible)).sum(axis=(1, 2))
-    unweighed = np.count_nonzero(moved) - breaches.sum()
-    return Sums((cross.reshape(count, -1)[:, places].T, among, breaches, unweighed))
+    sizes = chunk.times(sizes, chunk.sizes).max(axis=1, keepdims=True)
+    leaks = np.abs(terms.relative(chunk.times(cleaned))) / (sizes + 1e-300)
+    weighed = terms.mass > terms.negligible
+    worst = [(leaks * weighed).max(axis=(1, 2))], [(leaks * ~weighed).max()]
+    return Sums((cross.reshape(count, -1)[:, places].T, among, *worst))
 
 
 def _escapes(steps: Floats, doubt: float, chunk: Chunk) -> Sums:

@@ -77,16 +77,17 @@ class Problem:
         share, doubt = self._blend(point.gradient, noise) if balanced else (0.0, 0.0)
         allowances = (0.0, doubt + noise) if strict else (noise, doubt)
         survey = table.survey(coef, point.gradient, self.l1, self.l2, *allowances, balanced)
-        gap = self.shrunk_gap(point, survey)
+        rounding = 4 * EPSILON * objective + noise * (margin if design.quadratic else 1.0)
+        lost = rounding * design.squared
+        gap = self.shrunk_gap(point, survey, lost)
         if share:  # the blend's cost is at most the largest log loss that any labels would have
             gap += share * (log(design.prior.size + 1) + magnitude)
         if survey.free_violation:
             gap += survey.free_violation * (
                 design.unit + (free if self.l1 or self.l2 else magnitude)
             )
-        rounding = 4 * EPSILON * objective + noise * (margin if design.quadratic else 1.0)
         separated = not design.quadratic and objective < SEPARATED and free_features
-        gap = gap if gap < objective else objective
+        gap = gap if gap < objective + lost else objective + lost
         return Assessment(objective, gap, rounding, margin, noise, separated, survey)
 
     def _blend(self, gradient: Floats, noise: float) -> tuple[float, float]:
@@ -106,11 +107,14 @@ class Problem:
         share = min(max([(over - noise) / weight for over, weight in zip(excess, shares)]), 1.0)
         return (share, share * spread) if share > 0 else (0.0, 0.0)
 
-    def shrunk_gap(self, point: Point, survey: Survey) -> float:
-        """The gap at the better of a survey's two scales, without its free violation."""
+    def shrunk_gap(self, point: Point, survey: Survey, lost: float) -> float:
+        """The gap at the better of a survey's two scales, without its free violation.
+
+        The point's loss may be too low by `lost`.
+        """
         table, gap = self.penalty.table, np.inf
         for scale in {survey.largest_scale, survey.lasso_scale}:
-            loss_gap = (1 - scale) * min(point.loss, (1 - scale) * point.bend)
+            loss_gap = (1 - scale) * min(point.loss + lost, (1 - scale) * (point.bend + lost))
             term = table.conjugate_gap(survey, point.coef, self.l1, self.l2, scale)
             gap = min(gap, loss_gap + term)
         return gap

@@ -58,8 +58,7 @@ class Separation:
             found = self._programmed(None)
         if found is None:
             return self.features[:0]
-        weights = np.bincount(self.features, np.abs(found) * self.is_feature)
-        weights *= self.design.norms[: weights.size]
+        weights = np.bincount(self.features, self._moves(found))
         return np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
 
     def _alone(self) -> Indices:
@@ -76,9 +75,12 @@ class Separation:
         direction = direction.clip(self.least, self.most)
         return direction * self._suspects(direction) if self._check(direction, None, 0)[0] else None
 
+    def _moves(self, direction: Floats) -> Floats:
+        return np.abs(direction) * self.design.norms[self.features] * self.is_feature
+
     def _suspects(self, guide: Floats) -> np.ndarray:
         """The features that a direction moves most, in all their classes, and the intercepts."""
-        moves = np.abs(guide) * self.design.norms[self.features] * self.is_feature
+        moves = self._moves(guide)
         moving = self.features[moves >= SUSPECT_SHARE * moves.max()]
         return np.isin(self.features, moving) | ~self.is_feature
 

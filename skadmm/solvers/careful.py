@@ -27,6 +27,8 @@ from skadmm.solvers.working_set import FORCING
 PATIENCE = 3
 # Separation is looked for again once the rounds have grown by this many.
 SEARCH_INTERVAL = 8
+# Signs that ADMM has not found by then lie in directions too thin for it to see.
+ADMM_ITERATIONS = 300
 
 
 def solve_carefully(
@@ -54,7 +56,7 @@ def solve_carefully(
         if (proof.escape is not None or proof.loose) and (due or last):
             next_search = len(rounds) + SEARCH_INTERVAL
             if columns := separating(problem, point.coef, proof.escape, prover):
-                outcome = Outcome("separable", proof.objective, proof.objective, rounds, columns)
+                outcome = Outcome("separable", proof.objective, proof.gap, rounds, columns)
                 return Solution(problem, point, outcome)
         # The step is in hand, so one more round is cheap, and it keeps a path smooth.
         if held or proof.holds and (out_of_rounds or proof.gap <= FORGIVEN * proof.objective):
@@ -63,7 +65,7 @@ def solve_carefully(
         if out_of_rounds or idle >= PATIENCE and not held:
             status = "max_iter" if out_of_rounds and not idle else "imprecise"
             break
-        point, work = _step(problem, point, local, seems, Minimizer(settings))
+        point, work = _step(problem, point, local, seems, Minimizer(settings, ADMM_ITERATIONS))
     else:
         status = "stalled"
     if best is None:
@@ -104,7 +106,7 @@ def _examine(
     seems.rounding = errors.loss + 4 * EPSILON * seems.objective
     margin = prover.margin(point.coef, seems)
     allowed = problem.allowance(max(seems.objective - seems.rounding, 0), margin, prover.tol)
-    plain = Proof(seems.objective, seems.objective + seems.rounding, allowed)
+    plain = Proof(seems.objective, seems.objective + seems.rounding, allowed, seems.rounding)
     proof = prover.mended(problem, point, local, plain, errors.slopes, errors.reach, errors.margins)
     return local, proof, seems
 

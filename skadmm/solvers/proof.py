@@ -41,6 +41,7 @@ class Proof:
     objective: float
     gap: float
     allowed: float
+    error: float  # the rounding of the objective
     # Newton's step, if it would take a probability to zero: a sign of separation or a huge entry.
     escape: Floats | None = None
     columns: Sequence[int] = ()  # the features that weaken it most
@@ -90,7 +91,7 @@ class Prover:
         blur = MARGIN_ROUNDING * margin
         error = seems.rounding if design.squared else blur * (blur + 2 * point.loss**0.5)
         allowed = problem.allowance(max(objective - error, 0), margin, self.tol)
-        proof = Proof(objective, objective + error, allowed)  # no objective is negative
+        proof = Proof(objective, objective + error, allowed, error)  # no objective is negative
         if not problem.has_free_features:
             proof.gap = min(proof.gap, _with_error(self._shrunk(problem, point, seems), blur))
             if proof.holds or seems.gap > allowed:
@@ -175,7 +176,7 @@ class Prover:
         l1, l2, lower, upper = self.precise_penalty.table.terms(variables, problem.l1, problem.l2)
         least, most = subgradients(w, l1, lower, upper)
         members, pulls = least == most, np.where(least == most, most, 0)
-        attempts = []
+        table, strengths, attempts = problem.penalty.table, (problem.l1, problem.l2), []
         for _ in range(ATTEMPTS):
             face = Face(root, members, l2)
             step = face.step(local.slopes, -l2 * w - pulls, local.rounding)
@@ -187,7 +188,12 @@ class Prover:
                 (0.0, (step.length + step.doubt) * reach + errors, step.radii),
             ):
                 radii[variables] = own
-                gaps.append(_shrunk_gap(problem, point, gradient, forgiven, radii))
+                survey = table.survey(point.coef, gradient, *strengths, forgiven, radii=radii)
+                gaps.append(
+                    np.inf
+                    if survey.free_violation
+                    else problem.shrunk_gap(point, survey, plain.error)
+                )
             shrunk = max(gaps[0], gaps[1] - FORGIVEN * plain.objective)
             gap = _with_error(shrunk, step.length + step.doubt + blur)
             attempts.append((gap if gap < np.inf else np.inf, face, step))
@@ -226,14 +232,6 @@ class Prover:
         totals = np.bincount(variables % width, np.nan_to_num(blame), width)[:-1]
         count = np.count_nonzero(totals > BLAMED * totals.max())
         return np.argsort(-totals, kind="stable")[:count].tolist()
-
-
-def _shrunk_gap(
-    problem: Problem, point: Point, gradient: Floats, noise: float, radii: Floats
-) -> float:
-    table = problem.penalty.table
-    survey = table.survey(point.coef, gradient, problem.l1, problem.l2, noise, radii=radii)
-    return np.inf if survey.free_violation else problem.shrunk_gap(point, survey)
 
 
 def _with_error(gap: float, error: float) -> float:

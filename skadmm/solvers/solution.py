@@ -6,6 +6,7 @@ from math import inf
 from typing import Literal
 
 from skadmm.core.arrays import Floats
+from skadmm.core.minimize import MAX_ITERATIONS
 from skadmm.core.model import Work
 from skadmm.core.parameters import Settings
 from skadmm.problem.design import Point
@@ -83,17 +84,25 @@ class Progress:
         return separated or assessment.gap <= self.goal(assessment)
 
     def status(self) -> Status | None:
-        done, survey = len(self.rounds), self.assessment.survey
+        done = len(self.rounds)
         if self.provisional and not done:
             return None
         if self.meets(self.assessment):
             return "converged"
         if done >= self.settings.max_rounds:
             return "max_iter"
-        few = survey.n_moving + survey.n_violators <= FEW_VARIABLES
-        long = done >= DRAGGING_ROUNDS or self.inner_steps >= DRAGGING_STEPS
-        drags = long and few and self.settings.polish
-        return "stalled" if drags or self.idle >= self.patience else None
+        return "stalled" if self.idle >= self.patience or self._drags() else None
+
+    def _drags(self) -> bool:
+        """Whether careful rounds, which factor every face afresh, would now cost less."""
+        survey, rounds = self.assessment.survey, self.rounds
+        size = survey.n_moving + survey.n_violators
+        if not (rounds and self.settings.polish):
+            return False
+        if size <= FEW_VARIABLES:
+            return len(rounds) >= DRAGGING_ROUNDS or self.inner_steps >= DRAGGING_STEPS
+        defeated = rounds[-1].work.n_iterations >= MAX_ITERATIONS
+        return defeated and 2 * survey.n_moving <= self.problem.design.source.cap
 
     def record(self, point: Point, assessment: Assessment, work: Work) -> None:
         best = self.assessment

@@ -32,8 +32,8 @@ class Solver:
         self, problem: Problem, start: Point, inherited: bool = False, wrong: bool = False
     ) -> Solution:
         progress = Progress.at(self.settings, problem, start, inherited, wrong)
-        if self.careful is not None:
-            return self._carefully(problem, self.careful, progress)
+        if self.careful and (solution := self._carefully(problem, self.careful, progress)):
+            return solution
         solution = self._by_method(problem, progress)
         self.reached, outcome = solution.point, solution.outcome
         if outcome.status not in ("stalled", "imprecise"):
@@ -51,11 +51,9 @@ class Solver:
                 status = solve_by_working_sets(problem, progress, self.minimizer)
             seems = progress.assessment
             if seems.separated and (columns := self._separating(problem, progress, progress.step)):
-                proof, status = (
-                    Proof(seems.objective, seems.objective, 0, columns=columns),
-                    "separable",
-                )
-                break
+                gap = seems.objective + seems.rounding
+                outcome = Outcome("separable", seems.objective, gap, progress.rounds, columns)
+                return Solution(problem, progress.point, outcome)
             proof = self.prover.prove(problem, progress.point, seems)
             status = self._verdict(problem, progress, proof, status)
             if status != "imprecise" or not (retries and problem.has_free_features and seems.gap):
@@ -77,7 +75,7 @@ class Solver:
         goes_on = status == "stalled" and progress.assessment.survey.n_moving <= FEW_VARIABLES
         suspect = (step is not None or proof.loose) and (proof.holds or not goes_on)
         if suspect and (columns := self._separating(problem, progress, step)):
-            proof.gap, proof.columns = proof.objective, columns
+            proof.columns = columns
             return "separable"
         if proof.holds:
             return "converged"

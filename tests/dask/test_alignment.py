@@ -99,6 +99,14 @@ def test_a_shuffle_that_is_not_shared_is_refused(frame, select, method):
             run(*lazy)
 
 
+def test_a_shuffled_y_is_refused_with_x_in_memory(table, frame):
+    with pytest.raises(ValueError, match="comes from a shuffle"):
+        Lasso().fit(table[["a"]].to_numpy(), frame.shuffle("key").y)
+    assert_allclose(
+        Lasso(0).fit(table[["a"]], frame.y).coef_, Lasso(0).fit(table[["a"]], table.y).coef_
+    )
+
+
 def test_a_broadcast_merge_that_is_not_shared_is_refused(frame):
     frame = frame.merge(dd.from_pandas(KEYS, npartitions=2), on="key", broadcast=True)
     with pytest.raises(ValueError, match="comes from a shuffle"):
