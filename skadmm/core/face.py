@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from skadmm.core.arrays import EPSILON, Floats, inner
-from skadmm.core.root import NEGLIGIBLE, Root, inverted, product, solved
+from skadmm.core.root import NEGLIGIBLE, Root, inverted, product, solved, without_rounding
 
 # A combination of a root's columns that leaves this share of its terms is zero.
 DEPENDENT = 16 * EPSILON
@@ -38,11 +38,14 @@ class Face:
         self.lift = root.lift if ridge.any() and root.basis.size < members.size else None
         self.sizes = np.sqrt((matrix * matrix).sum(axis=0) + ridge)
         self.sizes[self.sizes == 0] = 1
+        whole = root.sets[members[root.sets].all(axis=1) & ~ridge[root.sets].any(axis=1)]
         if members.all() and not ridge.any():
             self.basis, rows = root.basis, matrix / self.sizes
         else:
             stacked = np.vstack([matrix, np.diag(np.sqrt(ridge))[ridge > 0]]) / self.sizes
-            self.basis, rows = _triangulated(stacked, np.flatnonzero(members))
+            self.basis, rows = _triangulated(
+                stacked, np.setdiff1d(np.flatnonzero(members), whole[:, 0])
+            )
         self.inverse = inverted(rows[:, self.basis])
         lost = ~(np.abs(self.inverse).sum(axis=0) * DEPENDENT < 1)
         if lost.any():
@@ -57,6 +60,10 @@ class Face:
         self.flat, self.flat_errors = self._flat_directions(root.coarseness)
         self.members, self.sets = members.copy(), root.sets
         self.exact = ~root.unresolved[self.dependent]
+        # A set that lies wholly on the face has a flat direction that is known without rounding.
+        known = np.flatnonzero(self.dependent).searchsorted(whole[:, 0])
+        self.flat[:, known], self.flat_errors[:, known], self.exact[known] = 0, 0, True
+        self.flat[whole, known[:, None]] = self.sizes[whole] / self.sizes[whole[:, :1]]
 
     def step(self, gradient: Floats, targets: Floats, rounding: Floats) -> Step:
         """The step that brings the loss's gradient, known to within `rounding`, to the targets."""
@@ -114,9 +121,8 @@ class Face:
             flat[dependent, np.arange(dependent.size)] = 1
             noise = DEPENDENT * _times(np.abs(flat.T), coarseness)
             errors[self.basis] = np.abs(self.inverse).sum(axis=1)[:, None] * noise
-            # An entry that rounding explains is zero: its column has no part in the dependence.
-            real = np.abs(flat) > np.minimum(errors, NEGLIGIBLE)
-            flat, errors = flat * real, errors * real
+            flat = without_rounding(flat, errors)
+            errors *= flat != 0
         return flat, errors
 
 

@@ -23,7 +23,7 @@ DEPENDENT = 4 * EPSILON
 # One that leaves under this share is too near zero for its subsets to be told from it.
 BLURRED = 256 * EPSILON
 # It is exactly zero only if rounding can turn it by less than this, and if no row leaves this
-# share of its own terms. Rows that leave more than rounding call for a stricter test.
+# share of its own terms.
 APART, LEAK = 1e-4, 1e-6
 # Under this share of the largest, an entry of a direction may be rounding.
 NEGLIGIBLE = 1e-9
@@ -34,8 +34,9 @@ class Products(NamedTuple):
 
     cross: Floats  # A'(AV)
     inner: Floats  # (AV)'(AV)
-    leaks: Floats  # the largest share of its own terms that a row of AV leaves
-    unweighed: float  # the same for the rows whose curvature has vanished
+    # How many rows exceed their slack. One huge row can hide what columns do in all the others.
+    leaks: Floats
+    loose: int  # how many do among the rows whose curvature has vanished
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Root:
     unresolved: np.ndarray
     coarseness: Floats  # a column's rounding, in units of that of its size
     loose: bool = False  # whether a flat direction moves rows that have lost their curvature
-    # Rows of variables whose columns sum to zero, though the root may be too coarse to show it.
+    # Rows of variables whose columns sum to zero, largest first. Rounding may hide the smallest.
     sets: Indices = field(default_factory=lambda: np.zeros((0, 1), np.intp))
 
     @cached_property
@@ -62,13 +63,16 @@ class Root:
         return lift
 
 
-def root_of(gram: Floats, coarseness: Floats, measure: Callable[[Floats], Products]) -> Root:
-    """`measure` takes directions as columns, and is called only if there are thin ones."""
+def root_of(gram: Floats, coarseness: Floats, measure: Callable[..., Products]) -> Root:
+    """`measure` is called only if there are thin directions.
+
+    It takes them as columns, then the same without rounding, then the slack of their entries.
+    """
     size = len(gram)
     scale = np.sqrt(np.maximum(gram.diagonal(), 0))
     scale[scale == 0] = 1
     matrix, basis = _pivoted(gram / scale / scale[:, None], TRUSTED)
-    unresolved, refined, unweighed = np.zeros(size, bool), False, 0.0
+    unresolved, refined, loose = np.zeros(size, bool), False, 0
     for level in range(MAX_LEVELS):
         if basis.size == size:
             break
@@ -76,18 +80,21 @@ def root_of(gram: Floats, coarseness: Floats, measure: Callable[[Floats], Produc
         directions = np.zeros((size, thin.size))
         directions[basis] = -solved(matrix[:, basis], matrix[:, thin])
         directions[thin, np.arange(thin.size)] = 1
-        cross, inner, leaks, unweighed = measure(directions / scale[:, None])
-        noise = (DEPENDENT * (coarseness[:, None] * np.abs(directions)).sum(axis=0)) ** 2
+        noise = DEPENDENT * (coarseness[:, None] * np.abs(directions)).sum(axis=0)
+        errors = np.zeros(directions.shape)
+        errors[basis] = np.abs(inverted(matrix[:, basis])).sum(axis=1)[:, None] * noise
+        cleaned = without_rounding(directions, errors)
+        slack = BLURRED * np.abs(cleaned) + np.minimum(errors, LEAK * np.abs(cleaned))
+        cross, inner, leaks, loose = measure(
+            *(v / scale[:, None] for v in (directions, cleaned, slack))
+        )
+        noise *= noise
         alive = inner.diagonal() > noise
         if level + 1 == MAX_LEVELS or not alive.any():
-            # One huge row can make columns look dependent that differ in every other row.
-            apart = np.where(leaks > BLURRED, NEGLIGIBLE, APART)
-            unsure = (
-                alive
-                | (leaks > LEAK)
-                | (_drift(matrix[:, basis], directions[basis], noise) > apart)
-            )
-            unresolved |= significant(directions[:, unsure]).any(axis=1)
+            # High powers of a year are under rounding but not zero. They end a run of ever thinner
+            # combinations, which rounding can turn far, where an exact one stands well apart.
+            fading = ((np.abs(directions) > APART**0.5) & (errors > APART)).any(axis=0)
+            unresolved |= cleaned[:, alive | fading | (leaks > 0)].any(axis=1)
             break
         overlap = solved(matrix[:, basis], cross[basis] / scale[basis, None], transposed=True)
         matrix[:, thin] += overlap
@@ -101,24 +108,14 @@ def root_of(gram: Floats, coarseness: Floats, measure: Callable[[Floats], Produc
     if refined and basis.size:
         inverse = inverted(matrix[:, basis])
         blurred = np.abs(inverse).sum(axis=0) * BLURRED > 1
-        unresolved[basis] |= significant(inverse[:, blurred]).any(axis=1)
-    return Root(matrix * scale, basis, unresolved, coarseness, unweighed > LEAK)
+        thinnest = np.abs(inverse[:, blurred])
+        unresolved[basis] |= (thinnest > NEGLIGIBLE * thinnest.max(axis=0, initial=0)).any(axis=1)
+    return Root(matrix * scale, basis, unresolved, coarseness, loose > 0)
 
 
-def _drift(triangle: Floats, directions: Floats, noise: Floats) -> Floats:
-    """How far rounding can turn each combination.
-
-    That is far if it ends a run of ever thinner ones, as high powers of a year do. It is then
-    under rounding but not zero, where an exact one stands well apart.
-    """
-    sensitivity = np.abs(inverted(triangle)).max(axis=1, initial=0)[:, None]
-    return ((np.abs(directions) > APART**0.5) * sensitivity).max(axis=0, initial=0) * noise**0.5
-
-
-def significant(directions: Floats) -> np.ndarray:
-    """Which entries of each column stand above its rounding."""
-    sizes = np.abs(directions)
-    return sizes > NEGLIGIBLE * sizes.max(axis=0, initial=0)
+def without_rounding(directions: Floats, errors: Floats) -> Floats:
+    """An entry that rounding explains is zero: its column has no part in the combination."""
+    return directions * (np.abs(directions) > np.minimum(errors, NEGLIGIBLE))
 
 
 def product(left: Floats, right: Floats) -> Floats:

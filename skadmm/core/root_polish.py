@@ -26,7 +26,10 @@ class RootPolish:
     def run(self, start: Floats) -> tuple[Floats, float]:
         """A better point than `start` and the origin, and how far it lowers the model."""
         model, size = self.model, start.size
-        self.point = (start if self._is_sound(start) else model.origin).copy()
+        start = start if self._is_sound(start) else model.origin
+        # Near the end, the model's own rounding can hide what a true step gains.
+        blur = inner(self.rounding, np.abs(model.origin))
+        self.point, gain = start.copy(), self._decrease(start)
         # Kept apart from the point, whose rounding would disturb the slopes.
         self.moved = self.point - model.origin
         least, most = subgradients(self.point, model.l1, model.lower, model.upper)
@@ -50,7 +53,8 @@ class RootPolish:
                 break
             self.members[worst], self.pulls[worst] = True, nearest[worst]
             tried[worst] += 1
-        return self.point, self._decrease(self.point)
+        decrease = self._decrease(self.point)
+        return (self.point, max(decrease, 0)) if decrease >= gain - blur else (start, gain)
 
     def _gradient(self) -> Floats:
         image = np.einsum("ij,j->i", self.root.matrix, self.moved)

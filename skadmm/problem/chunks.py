@@ -36,6 +36,7 @@ class Reading:
     target: int | None  # the column of y, or None for labels
     offset: float  # subtracted from the target
     total_weight: float
+    least_probability: float
     depth: int  # values that the pass holds for each row, besides its features
 
     def total(self, job: Callable[["Chunk"], Sums], block: Any, _: object) -> Sums | None:
@@ -71,7 +72,10 @@ class Chunk:
         margins = self.matrix.times(reading.coef)
         self.terms: Any
         if reading.target is None:
-            self.y, self.terms = 0.0, ClassTerms(margins, y, self.weights)
+            self.y, self.terms = (
+                0.0,
+                ClassTerms(margins, y, self.weights, reading.least_probability),
+            )
         else:
             self.y = y[:, reading.target] - reading.offset
             self.terms = SquaredTerms(margins, self.y, self.weights)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from skadmm.core.arrays import EPSILON, Floats, Indices, inner
-from skadmm.core.root import Products, Root, product, root_of, significant
+from skadmm.core.root import Products, Root, product, root_of
 from skadmm.problem.chunks import Chunk, Reading, Sums
 from skadmm.problem.design import Design, Point
 from skadmm.problem.gram_design import KnownCurvature
@@ -41,6 +41,9 @@ class Errors(NamedTuple):
 
 
 class PreciseDesign(Design):
+    # A row gives no slope or curvature to another class with less. A proof is charged for that.
+    least_probability = 1e-60
+
     def __init__(self, rough: Design) -> None:
         self.rough, self.source, self.quadratic = rough, rough.source, rough.quadratic
         self.n_rows, self.unit, self.prior = rough.n_rows, rough.unit, rough.prior
@@ -56,7 +59,9 @@ class PreciseDesign(Design):
         """Make no entry larger: the rows that set a mean may not be those with the curvature."""
         far = np.flatnonzero(self.means)
         coef = np.zeros((self.prior.size, far.size + 1))
-        reading = Reading(far, np.zeros(far.size), coef, None, 0.0, self.source.total_weight, 4)
+        reading = Reading(
+            far, np.zeros(far.size), coef, None, 0.0, self.source.total_weight, 0.0, 4
+        )
         (ends,) = self.total(reading, _ends)
         nearest = np.clip(0, np.min(ends, axis=0), np.max(ends, axis=0))
         self.means[far] = np.clip(self.means[far], -2 * np.abs(nearest), 2 * np.abs(nearest))
@@ -103,9 +108,10 @@ class PreciseDesign(Design):
         # Shifting a feature in all classes changes no loss, so one class's column is minus the
         # sum of the others'. It is the largest, which that sum gives most accurately.
         sets = self._whole_features(features)
-        implied = sets[np.arange(len(sets)), sizes[sets].argmax(axis=1)]
+        sets = np.take_along_axis(sets, np.argsort(-sizes[sets], axis=1), axis=1)
+        implied = sets[:, 0]
         kept = np.delete(np.arange(variables.size), implied)
-        measure = partial(self._products, coef, variables[kept], sizes[kept])
+        measure = partial(self._products, coef, variables[kept])
         part = root_of(gram[np.ix_(kept, kept)] if sets.size else gram, coarseness[kept], measure)
         if not sets.size:
             return part
@@ -137,6 +143,7 @@ class PreciseDesign(Design):
             source.target,
             self.offset,
             source.total_weight,
+            self.least_probability,
             (len(table) + 1) * (depth + 4),
         )
         return reading, outputs * used.size + used.searchsorted(columns)
@@ -156,14 +163,10 @@ class PreciseDesign(Design):
         reading, places = self.reading(coef, variables, 0)
         return self.total(reading, partial(_gram, places))[0]
 
-    def _products(
-        self, coef: Floats, variables: Indices, sizes: Floats, directions: Floats
-    ) -> Products:
-        reading, places = self.reading(coef, variables, 3 * directions.shape[1])
-        cleaned = directions * significant(directions * np.where(sizes, sizes, 1)[:, None])
-        tables = spread(reading, places, directions), spread(reading, places, cleaned)
-        cross, among, leaks, unweighed = self.total(reading, partial(_products, places, *tables))
-        return Products(cross, among, np.max(leaks, axis=0), max(unweighed))
+    def _products(self, coef: Floats, variables: Indices, *columns: Floats) -> Products:
+        reading, places = self.reading(coef, variables, 3 * columns[0].shape[1])
+        tables = (spread(reading, places, part) for part in columns)
+        return Products(*self.total(reading, partial(_products, places, *tables)))
 
 
 def spread(reading: Reading, places: Indices, directions: Floats) -> Floats:
@@ -204,19 +207,20 @@ def _gram(places: Indices, chunk: Chunk) -> Sums:
     return Sums((gram,))
 
 
-def _products(places: Indices, directions: Floats, cleaned: Floats, chunk: Chunk) -> Sums:
+def _products(
+    places: Indices, directions: Floats, cleaned: Floats, slack: Floats, chunk: Chunk
+) -> Sums:
     terms, (count, n_outputs, _) = chunk.terms, directions.shape
     felt = terms.relative(chunk.times(directions))
     pulls = felt * terms.mass
     cross = chunk.matrix.transposed_times(pulls[:, -n_outputs:].reshape(count * n_outputs, -1))
     among = product(felt.reshape(count, -1), pulls.reshape(count, -1).T)
-    sizes = np.abs(cleaned)
-    sizes[:, :, -1] += np.einsum("mkj,j->mk", sizes[:, :, :-1], np.abs(chunk.reading.pivots))
-    sizes = chunk.times(sizes, chunk.sizes).max(axis=1, keepdims=True)
-    leaks = np.abs(terms.relative(chunk.times(cleaned))) / (sizes + 1e-300)
-    weighed = terms.mass > terms.negligible
-    worst = [(leaks * weighed).max(axis=(1, 2))], [(leaks * ~weighed).max()]
-    return Sums((cross.reshape(count, -1)[:, places].T, among, *worst))
+    slack = slack.copy()
+    slack[:, :, -1] += np.einsum("mkj,j->mk", slack[:, :, :-1], np.abs(chunk.reading.pivots))
+    limits = chunk.times(slack, chunk.sizes).max(axis=1, keepdims=True)
+    moved = np.abs(terms.relative(chunk.times(cleaned))) > limits
+    leaks = (moved & (terms.mass > terms.negligible)).sum(axis=(1, 2))
+    return Sums((cross.reshape(count, -1)[:, places].T, among, leaks, moved.sum() - leaks.sum()))
 
 
 def _escapes(steps: Floats, doubt: float, chunk: Chunk) -> Sums:

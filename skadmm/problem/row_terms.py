@@ -6,9 +6,6 @@ import numpy as np
 
 from skadmm.core.arrays import EPSILON, Floats, Indices, inner
 
-# Another class with less probability than this has none, which costs a proof as little.
-LEAST_PROBABILITY = 1e-60
-
 
 class RowTerms(Protocol):
     """The Hessian's form in a change of the margins is sum(mass * relative(change)**2)."""
@@ -48,9 +45,12 @@ class SquaredTerms:
 
 
 class ClassTerms:
-    """With one output, the first of the two classes has a margin of zero."""
+    """With one output, the first of the two classes has a margin of zero.
 
-    def __init__(self, margins: Floats, labels: Indices, weights: Floats) -> None:
+    Probabilities under `least` are dropped, and `blur` includes their share of the loss.
+    """
+
+    def __init__(self, margins: Floats, labels: Indices, weights: Floats, least: float) -> None:
         self.hidden, self.weights = int(len(margins) == 1), weights
         self.rows, self.labels = np.arange(labels.size), labels
         margins = self.by_class(margins)
@@ -64,8 +64,9 @@ class ClassTerms:
         self.value = inner(weights, np.log1p(rest) + behind)
         self.probabilities = shares = odds / (1 + rest)
         own = shares[labels, self.rows]
-        shares[shares < LEAST_PROBABILITY] = 0
         shares[labels, self.rows] = 0
+        self.dropped = 2 * inner(weights, (shares * (shares < least)).sum(axis=0))
+        shares[shares < least] = 0
         others, slopes = shares.sum(axis=0), shares * weights
         slopes[labels, self.rows] = -weights * others
         self.slopes, self.bend = slopes[self.hidden :], inner(weights, others / (own + 1e-100))
@@ -96,7 +97,7 @@ class ClassTerms:
         errors = self.by_class(errors)
         errors = errors + errors[self.top, self.rows]
         likeliest = np.exp(np.minimum(self.lags + errors, 0))
-        return inner(self.weights, (likeliest * errors * errors).sum(axis=0))
+        return inner(self.weights, (likeliest * errors * errors).sum(axis=0)) + self.dropped
 
     def leads(self, changes: Floats) -> Floats:
         """How much each row's own class gains on every class."""

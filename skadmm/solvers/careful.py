@@ -29,6 +29,8 @@ PATIENCE = 3
 SEARCH_INTERVAL = 8
 # Signs that ADMM has not found by then lie in directions too thin for it to see.
 ADMM_ITERATIONS = 300
+# The probabilities that a last proof ignores, as a share of the gap that is allowed.
+FAR_SHARE = 1e-6
 
 
 def solve_carefully(
@@ -58,6 +60,12 @@ def solve_carefully(
             if columns := separating(problem, point.coef, proof.escape, prover):
                 outcome = Outcome("separable", proof.objective, proof.gap, rounds, columns)
                 return Solution(problem, point, outcome)
+            if (
+                not proof.holds
+                and (other := _without_far_rows(problem, point, proof, prover)).holds
+            ):
+                best = point, other
+                break
         # The step is in hand, so one more round is cheap, and it keeps a path smooth.
         if held or proof.holds and (out_of_rounds or proof.gap <= FORGIVEN * proof.objective):
             break
@@ -109,6 +117,13 @@ def _examine(
     plain = Proof(seems.objective, seems.objective + seems.rounding, allowed, seems.rounding)
     proof = prover.mended(problem, point, local, plain, errors.slopes, errors.reach, errors.margins)
     return local, proof, seems
+
+
+def _without_far_rows(problem: Problem, point: Point, proof: Proof, prover: Prover) -> Proof:
+    """Rows with next to no loss may go on fleeing for longer than float64 can follow them."""
+    prover = prover.ignoring(FAR_SHARE * proof.allowed)
+    problem, point = prover.precisely(problem), prover.precise.evaluate(point.coef)
+    return _examine(problem, point, _working_set(problem, point), prover)[1]
 
 
 def _step(

@@ -5,6 +5,7 @@ variables that a penalty holds firmly. For the others they are mended instead, b
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -80,6 +81,13 @@ class Prover:
         if self.precise.free_intercept == self.design.free_intercept:
             return self.penalty
         return self.penalty.with_free_intercepts(self.design.norms.size)
+
+    def ignoring(self, probability: float) -> "Prover":
+        """One whose dual points give no slope to classes that are less likely than this."""
+        other = copy(self)
+        other.precise = copy(self.precise)
+        other.precise.least_probability = probability
+        return other
 
     def precisely(self, problem: Problem) -> Problem:
         return replace(problem, design=self.precise, penalty=self.precise_penalty)

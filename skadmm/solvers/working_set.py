@@ -35,7 +35,7 @@ def solve_by_working_sets(problem: Problem, progress: Progress, minimizer: Minim
 
 def _slack(assessment: Assessment, n_rounds: int) -> float:
     """How far the Hessian may be off: less near the optimum, and less with every round."""
-    nearness = (assessment.gap / assessment.objective) ** GAP_POWER if assessment.gap else 0.0
+    nearness = (assessment.gap / assessment.objective) ** GAP_POWER if assessment.objective else 0.0
     return min(SLACK * SLACK_DECAY**n_rounds, nearness)
 
 
