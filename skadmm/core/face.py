@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import qr
 
-from skadmm.core.arrays import EPSILON, Floats, inner
+from skadmm.core.arrays import EPSILON, Floats, Indices, inner
 from skadmm.core.root import NEGLIGIBLE, Root, inverted, product, solved, without_rounding
 
 # A combination of a root's columns that leaves this share of its terms is zero.
 DEPENDENT = 16 * EPSILON
+# A column with a pivot this large in the root is safely independent of those before it.
+SOUND = 1e-2
 # The relative error of a root's entries.
 ROOT_ERROR = 1e-11
 # Penalties that balance along a flat direction to this share are equal, as those of copies are.
@@ -43,9 +45,10 @@ class Face:
             self.basis, rows = root.basis, matrix / self.sizes
         else:
             stacked = np.vstack([matrix, np.diag(np.sqrt(ridge))[ridge > 0]]) / self.sizes
-            self.basis, rows = _triangulated(
-                stacked, np.setdiff1d(np.flatnonzero(members), whole[:, 0])
-            )
+            pivots = matrix[np.arange(len(matrix)), root.basis] / self.sizes[root.basis]
+            sound = root.basis[members[root.basis] & (np.abs(pivots) > SOUND)]
+            others = np.setdiff1d(np.flatnonzero(members), np.r_[sound, whole[:, 0]])
+            self.basis, rows = _triangulated(stacked, sound, others)
         self.inverse = inverted(rows[:, self.basis])
         lost = ~(np.abs(self.inverse).sum(axis=0) * DEPENDENT < 1)
         if lost.any():
@@ -126,15 +129,24 @@ class Face:
         return flat, errors
 
 
-def _triangulated(matrix: Floats, members: np.ndarray) -> tuple[np.ndarray, Floats]:
-    """Some of the members, and `matrix` turned so that their columns form a triangle."""
-    if not (members.size and len(matrix)):
-        return members[:0], matrix[:0]
-    turn, triangle, order = qr(matrix[:, members], mode="economic", pivoting=True)
+def _triangulated(matrix: Floats, sound: Indices, others: Indices) -> tuple[Indices, Floats]:
+    """Some of these columns, and `matrix` turned so that they form a triangle.
+
+    The `sound` ones are known to be independent, which spares them the cost of pivoting.
+    """
+    if not len(matrix):
+        return sound, matrix
+    order = np.r_[sound, others, np.setdiff1d(np.arange(matrix.shape[1]), np.r_[sound, others])]
+    (rows,) = qr(matrix[:, order], mode="r", overwrite_a=True, check_finite=False)
+    rows, top = rows[: order.size, order.argsort()], sound.size
+    rest = rows[top : top + others.size]  # below it these columns are zero
+    if not rest.size:
+        return sound, rows[:top]
+    turn, triangle, pivots = qr(rest[:, others], mode="economic", pivoting=True, check_finite=False)
     rank = np.count_nonzero(np.abs(triangle.diagonal()) > EPSILON)
-    rows = product(turn[:, :rank].T, matrix)
-    rows[:, members[order]] = triangle[:rank]
-    return members[order[:rank]], rows
+    rest[:rank] = product(turn[:, :rank].T, rest)
+    rest[:rank, others[pivots]] = triangle[:rank]
+    return np.r_[sound, others[pivots[:rank]]], rows[: top + rank]
 
 
 def _times(matrix: Floats, vector: Floats) -> Floats:

@@ -39,7 +39,8 @@ SLOW_PRODUCTS = 12
 DRAGGING_PRODUCTS = 1000
 # A solve drags if it outlasts this many iterations. Each later stage is twice as long.
 FIRST_STAGE = 100
-MAX_ITERATIONS = 10_000
+# With the polish, a solve that passes these limits has met a direction too thin for its Hessian.
+MAX_ITERATIONS, MAX_SMOOTH_ITERATIONS, MAX_UNPOLISHED_ITERATIONS = 400, 130, 10_000
 # Iterations before the first polish. A factor costs as much as many, so it waits for more of
 # the violators to find their signs.
 ITERATIVE_WAIT, FACTORED_WAIT, WAIT_PER_VIOLATOR = 3, 3, 0.1
@@ -50,8 +51,8 @@ POLISH_REDUCTION = 1e-9
 class Minimizer:
     """Solves one model after another, and predicts each one's work from the last."""
 
-    def __init__(self, settings: Settings, max_iterations: int = MAX_ITERATIONS) -> None:
-        self.settings, self.max_iterations = settings, max_iterations
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
         self.expected_products: float = FIRST_PRODUCTS
         self.pace: float = PRODUCTS_PER_ITERATION  # as CG last showed it
         self.polish: FactoredPolish | None = None
@@ -71,7 +72,7 @@ class Minimizer:
             model, curvature.diagonal() if gram is None else gram.diagonal()[:size].copy()
         )
         by_gram = gram is not None
-        solve = _Solve(scaled, self.settings, reduction, self.pace, self.max_iterations)
+        solve = _Solve(scaled, self.settings, reduction, self.pace)
         if gram is None:
             if self.settings.c is None and not model.smooth:
                 solve.work.c **= CG_POWER
@@ -94,7 +95,7 @@ class Minimizer:
             solve.run(quadratic, inf, factor=True)
         if solve.products:
             self.expected_products, self.pace = solve.products, solve.pace
-        solve.work.decrease = solve.monitor.decrease
+        solve.work.decrease, solve.work.defeated = solve.monitor.decrease, not solve.monitor.solved
         return scaled.restore(solve.monitor.point), solve.work
 
     def _inverse(self, model: Model) -> Callable[[Floats], Floats] | None:
@@ -134,9 +135,7 @@ def _break_even(curvature: Curvature, size: int) -> float:
 class _Solve:
     """The ADMM iterates of one model, carried from one F-procedure or c to the next."""
 
-    def __init__(
-        self, scaled: Scaled, settings: Settings, reduction: float, pace: float, max_iterations: int
-    ) -> None:
+    def __init__(self, scaled: Scaled, settings: Settings, reduction: float, pace: float) -> None:
         self.prox, self.settings, self.smooth = scaled.prox, settings, scaled.model.smooth
         self.monitor = Monitor(scaled.origin, scaled.slope, self.prox, reduction, self.smooth)
         self.x = self.z = scaled.origin
@@ -149,7 +148,9 @@ class _Solve:
             c = balance.automatic_c(self.prox, self.z, self.p, scaled.slope)
         self.work = Work(self.z.size, c=c)
         self.products = 0.0  # that CG took, or would have taken
-        self.pace, self.max_iterations = pace, max_iterations
+        self.pace, self.max_iterations = pace, MAX_UNPOLISHED_ITERATIONS
+        if settings.polish:
+            self.max_iterations = MAX_SMOOTH_ITERATIONS if self.smooth else MAX_ITERATIONS
         self.stage_end = FIRST_STAGE
         self.pair = settings.inertia, settings.rho
         self.finite = True

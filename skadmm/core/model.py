@@ -63,6 +63,7 @@ class Work:
     n_inner: int = 0
     c: float = float("nan")
     decrease: float = 0.0  # of the model
+    defeated: bool = False  # the iterations ran out
 
 
 def subgradients(point: Floats, l1: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

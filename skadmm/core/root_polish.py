@@ -83,7 +83,7 @@ class RootPolish:
         return False
 
     def _move(self, direction: Floats, length: float) -> bool:
-        """Go this far, or to the first kink, or past it if that pays. Return whether one was met."""
+        """Go this far, or to a kink, or past some if that pays. Return whether any was met."""
         model = self.model
         kinks = np.where(direction > 0, model.upper, model.lower)
         kinks = np.where(self.pulls * direction < 0, np.clip(0, model.lower, model.upper), kinks)

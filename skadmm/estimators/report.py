@@ -67,9 +67,10 @@ def warn_if_short(outcomes: Sequence[Outcome], settings: Settings, names: Any) -
     worst = max(short, key=lambda outcome: (outcome.status == "separable", _relative_gap(outcome)))
     subject = "The fit" if len(outcomes) == 1 else f"{len(short)} of {len(outcomes)} fits"
     columns = [j for outcome in short if outcome.status == worst.status for j in outcome.columns]
-    advice = ADVICE[worst.status].format(
-        max_iter=settings.max_rounds, columns=_named(list(dict.fromkeys(columns)), names)
-    )
+    named = _named(list(dict.fromkeys(columns)), names)
+    advice = ADVICE[worst.status].format(max_iter=settings.max_rounds, columns=named)
+    if worst.status == "max_iter" and worst.columns:
+        advice += f" If that is not enough, look for huge entries or near copies in {named}."
     if settings.method == "direct" and worst.status in ("max_iter", "stalled"):
         advice += " method='working-set' needs far less work."
     warn(

@@ -98,7 +98,8 @@ class Task(ABC):
         with self.threads():
             for design in self.designs(n_fits):
                 if self.standardize and spreads is None:
-                    spreads = design.norms[:-1] if self.intercept else self.samples.spreads()
+                    centred = self.intercept and not design.spiky
+                    spreads = design.norms[:-1] if centred else self.samples.spreads()
                 prepared.append((design, Penalty.of(design, self.options, spreads)))
         return prepared
 

@@ -16,7 +16,7 @@ from skadmm.problem.sparse import minus_row
 from skadmm.problem.storage import matrix_of
 
 # A chunk, and each table of values for its rows, has about this many entries.
-ENTRIES, FEWEST_ROWS = 2**17, 64
+ENTRIES, FEWEST_ROWS = 2**18, 64
 
 
 class Sums(tuple[Any, ...]):
@@ -48,6 +48,7 @@ class Reading:
         X, rows, width = block.X, np.flatnonzero(block.weights), self.features.size
         if sparse.issparse(X):
             X = sparse.csr_array(X if width == X.shape[1] else X[:, self.features])
+            X = minus_row(X, self.pivots) if self.pivots.any() else X
             width = X.nnz // X.shape[0]
         height = max(ENTRIES // (width + self.depth), FEWEST_ROWS, self.features.size // 8)
         for start in range(0, rows.size, height):
@@ -55,12 +56,10 @@ class Reading:
             yield Chunk(self, self._features(X, some), block.y[some], block.weights[some])
 
     def _features(self, X: Any, rows: Indices) -> Any:
+        run = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < rows.size else None
         if sparse.issparse(X):
-            part = X[rows].astype(np.float64, copy=False)
-            return minus_row(part, self.pivots) if self.pivots.any() else part
-        if rows[-1] - rows[0] < rows.size:
-            return X[rows[0] : rows[-1] + 1, self.features] - self.pivots
-        return X[rows[:, None], self.features] - self.pivots
+            return X[run or rows].astype(np.float64, copy=False)
+        return X[run or rows[:, None], self.features] - self.pivots
 
 
 class Chunk:

@@ -17,7 +17,7 @@ from skadmm.problem.dask_table import Job, Table
 from skadmm.problem.design import Design, Source
 from skadmm.problem.gram_design import GramDesign
 from skadmm.problem.losses import prior_margins
-from skadmm.problem.matrix import check_sizes, far_columns, largest_gram
+from skadmm.problem.matrix import check_sizes, far_columns, largest_gram, spiky_columns
 from skadmm.problem.samples import ArraySamples, check_target_size
 from skadmm.problem.scores import CLASS_SCORES, Score, squared_error, total_scores
 
@@ -74,7 +74,7 @@ class DaskSamples:
 
     def source(self, intercept: bool, target: int | None) -> Source:
         total = partial(self._total, chosen=self.chosen)
-        return Source(total, self.total_weight, target, intercept, self._cap)
+        return Source(total, self.total_weight, target, intercept)
 
     def class_totals(self, n_classes: int) -> Floats:
         return np.zeros(n_classes) if self._found is None else self._found.totals
@@ -174,13 +174,18 @@ class DaskSamples:
     def _design(self, intercept: bool, prior: Floats, unit: float, target: int) -> DaskDesign:
         means, squares = (values[: self.n_features] for values in self._centres(intercept))
         norms, n_classes = np.sqrt(squares), self._n_classes
+        spiky = spiky_columns(means, norms) if n_classes else np.zeros(0, np.intp)
+        means = means.copy()
+        norms[spiky], means[spiky] = np.hypot(norms[spiky], means[spiky]), 0
         far = far_columns(means, norms)
         recipe = Recipe(means, far, self.total_weight, n_classes, target, prior)
         share = 1.0 if self.chosen is None else self.chosen.size / self.table.n_folds
         n_rows = max(int(share * self.table.edges[-1]), 1)
         extent = Extent(len(self.table.X), n_rows, self._moments.n_entries, self._cap)
         total, free = partial(self._total, chosen=self.chosen), intercept and n_classes > 0
-        return DaskDesign(total, extent, recipe, np.append(norms, 1), unit, free)
+        design = DaskDesign(total, extent, recipe, np.append(norms, 1), unit, free)
+        design.spiky = bool(spiky.size)
+        return design
 
 
 def _weight(block: ArraySamples, _: Indices) -> float:

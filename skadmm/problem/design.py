@@ -35,7 +35,6 @@ class Source(NamedTuple):
     total_weight: float
     target: int | None  # the column of y, or None for labels
     intercept: bool
-    cap: int  # the most variables whose Gram matrix may be formed
 
 
 class Design(ABC):
@@ -50,6 +49,7 @@ class Design(ABC):
     # A quadratic loss centres y instead, and so holds the intercept's variable at zero.
     free_intercept: bool
     source: Source
+    spiky = False  # whether some columns seem to have huge entries, and so are not centred
     squared = False  # whether the loss is a difference of squares, and so has half the digits
 
     @cached_property

@@ -13,8 +13,13 @@ from skadmm.core.arrays import Floats, Indices
 SMALLEST_SIZE, LARGEST_SIZE = 1e-140, 1e140
 # A mean this many times a column's spread costs too many digits to subtract after a product.
 FAR_MEAN = 30.0
+# A column this many times as large as the small ones may owe that to a few huge entries. Its mean
+# is then under this share of its spread.
+SPIKE, SPIKY_MEAN = 1e4, 0.5
 # A solve holds the Gram matrix, its successor and two factors.
 GRAM_COPIES = 4
+# A proof holds the Gram matrix, its root, that root's inverse, and their working copies.
+ROOT_COPIES = 8
 SMALLEST_MEMORY_CAP = 64 * 2**20
 
 
@@ -34,6 +39,7 @@ class Matrix(ABC):
 
     n_rows: int
     means: Floats  # zeros if there is no intercept
+    shifts: Floats  # what products still have to subtract from the columns of [X, 0]
     norms: Floats  # the weighted root mean square of each column of A
     weights: Floats
     n_bytes: int
@@ -74,6 +80,11 @@ class Matrix(ABC):
     @abstractmethod
     def suits_selection(self, count: int, n_outputs: int) -> bool:
         """Whether `count` columns, spread over the outputs, beat one product for all outputs."""
+
+    def uncentre(self, columns: Indices) -> None:
+        """For columns whose means are modest, before any product."""
+        self.norms[columns] = np.hypot(self.norms[columns], self.means[columns])
+        self.means[columns] = self.shifts[columns] = 0
 
     def own_squares(self, columns: Indices) -> Floats:
         """`squares` of these columns, under the matrix's own weights."""
@@ -116,9 +127,25 @@ def largest_gram(n_bytes: int) -> int:
     return int((cap / (8 * GRAM_COPIES)) ** 0.5)
 
 
+def largest_root() -> int:
+    """The most variables that a proof may factor. It has no other way, so X's size is no limit."""
+    return int((get_config()["working_memory"] * 2**20 / (8 * ROOT_COPIES)) ** 0.5)
+
+
 def far_columns(means: Floats, norms: Floats) -> np.ndarray:
     """Which columns must be centred before a product, not after it."""
     return (np.abs(means) > FAR_MEAN * norms) & (norms > 0)
+
+
+def spiky_columns(means: Floats, norms: Floats) -> Indices:
+    """Those that a classifier should not centre.
+
+    Once the rows with the huge entries lose their curvature, the mean would be all that is left.
+    """
+    if norms.max() <= SPIKE * norms.min(where=norms > 0, initial=1):
+        return np.zeros(0, np.intp)
+    small = np.quantile(np.append(norms[norms > 0], 1), 0.25, method="lower")
+    return np.flatnonzero((norms > SPIKE * small) & (np.abs(means) < SPIKY_MEAN * norms))
 
 
 def check_finite(name: str, values: Floats) -> None:

@@ -18,6 +18,7 @@ from skadmm.core.root import Products, Root, product, root_of
 from skadmm.problem.chunks import Chunk, Reading, Sums
 from skadmm.problem.design import Design, Point
 from skadmm.problem.gram_design import KnownCurvature
+from skadmm.problem.matrix import largest_root
 
 # A column lies far from zero if its mean is this many times its spread.
 FAR = 3.0
@@ -29,6 +30,10 @@ COARSEST = 1e6
 SAFE_FALL = 0.5
 # So many variables may be factored whatever the memory cap, as they take about a megabyte.
 FEW_VARIABLES = 200
+
+
+def most_variables() -> int:
+    return max(largest_root(), FEW_VARIABLES)
 
 
 class Errors(NamedTuple):
@@ -47,7 +52,7 @@ class PreciseDesign(Design):
     def __init__(self, rough: Design) -> None:
         self.rough, self.source, self.quadratic = rough, rough.source, rough.quadratic
         self.n_rows, self.unit, self.prior = rough.n_rows, rough.unit, rough.prior
-        self.free_intercept, self.cap = self.source.intercept, max(self.source.cap, FEW_VARIABLES)
+        self.free_intercept, self.cap = self.source.intercept, most_variables()
         self.means = rough.means * (np.abs(rough.means) > FAR * rough.norms[:-1])
         self.offset = float(self.prior[0]) if self.level > FAR * self.unit else 0.0
         if self.means.any() and not self.quadratic:
@@ -165,8 +170,8 @@ class PreciseDesign(Design):
 
     def _products(self, coef: Floats, variables: Indices, *columns: Floats) -> Products:
         reading, places = self.reading(coef, variables, 3 * columns[0].shape[1])
-        tables = (spread(reading, places, part) for part in columns)
-        return Products(*self.total(reading, partial(_products, places, *tables)))
+        tables = [spread(reading, places, part) for part in columns]
+        return Products(*self.total(reading, partial(_products, places, tables)))
 
 
 def spread(reading: Reading, places: Indices, directions: Floats) -> Floats:
@@ -207,9 +212,8 @@ def _gram(places: Indices, chunk: Chunk) -> Sums:
     return Sums((gram,))
 
 
-def _products(
-    places: Indices, directions: Floats, cleaned: Floats, slack: Floats, chunk: Chunk
-) -> Sums:
+def _products(places: Indices, tables: list[Floats], chunk: Chunk) -> Sums:
+    directions, cleaned, slack = tables
     terms, (count, n_outputs, _) = chunk.terms, directions.shape
     felt = terms.relative(chunk.times(directions))
     pulls = felt * terms.mass

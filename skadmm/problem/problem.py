@@ -14,6 +14,8 @@ from skadmm.problem.penalty_kernels import Survey
 
 # The rounding of a gradient, as a share of the terms that it sums.
 GRADIENT_ROUNDING = 16 * EPSILON
+# Logistic margins with larger terms than this are mostly saturated, and add no more rounding.
+SATURATED = 1e3
 # No gap is asked to be a smaller share of the objective.
 LEAST_TOL = 64 * EPSILON
 # A fit is exact if it is off by this share of the terms of its margins.
@@ -71,7 +73,8 @@ class Problem:
         table, coef, design = self.penalty.table, point.coef, self.design
         penalty, magnitude, free = table.measure(coef, self.l1, self.l2)
         objective, margin = point.loss + penalty, design.unit + magnitude
-        noise = GRADIENT_ROUNDING * margin * (1.0 if design.quadratic else min(point.loss, 1.0))
+        terms = margin if design.quadratic else min(margin, SATURATED) * min(point.loss, 1.0)
+        noise = GRADIENT_ROUNDING * terms
         free_features = self.has_free_features
         balanced = design.free_intercept and not (free_features or design.quadratic)
         share, doubt = self._blend(point.gradient, noise) if balanced else (0.0, 0.0)
@@ -104,6 +107,7 @@ class Problem:
                 [-excess[0], excess[0]],
                 min((min(shares) + abs(excess[0])) ** 0.5, 0.5),
             )
+        spread = 1.0 if self.design.spiky else spread
         share = min(max([(over - noise) / weight for over, weight in zip(excess, shares)]), 1.0)
         return (share, share * spread) if share > 0 else (0.0, 0.0)
 

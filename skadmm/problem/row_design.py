@@ -71,4 +71,5 @@ class RowDesign(Design):
         if self.loss.n_outputs > 1:
             return coupled_curvature(self.matrix, point.state, variables, self.cap)
         self.matrix.focus(variables)
+        slack *= not self.spiky  # a huge entry makes even a light row's old curvature matter
         return SingleCurvature(self.cache, point.state.curvatures, variables, slack)

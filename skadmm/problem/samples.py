@@ -11,7 +11,7 @@ from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.problem.design import Design, Source
 from skadmm.problem.gram_design import GramDesign
 from skadmm.problem.losses import SquaredLoss, logistic_loss, prior_margins
-from skadmm.problem.matrix import LARGEST_SIZE, SMALLEST_SIZE, Matrix, largest_gram
+from skadmm.problem.matrix import LARGEST_SIZE, SMALLEST_SIZE, Matrix, largest_gram, spiky_columns
 from skadmm.problem.row_design import RowDesign
 from skadmm.problem.scores import CLASS_SCORES, Score, squared_error, total_scores
 from skadmm.problem.storage import matrix_of
@@ -142,11 +142,15 @@ class ArraySamples:
         matrix = self.matrix(intercept)
         prior = prior_margins(self.class_totals(n_classes) / self.total_weight)
         loss = logistic_loss(self.y, n_classes, matrix.weights)
-        return RowDesign(matrix, loss, prior if intercept else np.zeros_like(prior), 1, intercept)
+        spiky = spiky_columns(matrix.means, matrix.norms[:-1])
+        if spiky.size:
+            matrix.uncentre(spiky)
+        design = RowDesign(matrix, loss, prior if intercept else np.zeros_like(prior), 1, intercept)
+        design.spiky = bool(spiky.size)
+        return design
 
     def source(self, intercept: bool, target: int | None) -> Source:
-        cap = largest_gram(self.X.size * self.dtype.itemsize)
-        return Source(lambda job: job(self, None), self.total_weight, target, intercept, cap)
+        return Source(lambda job: job(self, None), self.total_weight, target, intercept)
 
     def class_totals(self, n_classes: int) -> Any:
         if n_classes == 2:  # several times faster than counting

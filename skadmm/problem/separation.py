@@ -23,6 +23,8 @@ UNLIKELY, FLEEING = 0.01, 0.25
 ROUNDING = 1e-14
 # With more variables than this, only those with this share of the largest step are suspected.
 FEW_SUSPECTS, SUSPECT_SHARE = 100, 0.01
+# The numbers of leading features that are tried on their own.
+FEWEST = np.array([1, 3, 10])
 MAX_PROGRAMS, FEWEST_NEW_ROWS = 40, 50
 # A class with under this share of the weight has none, and its intercept alone disposes of it.
 ABSENT = 1e-90
@@ -47,18 +49,25 @@ class Separation:
         if (alone := self._alone()).size:
             return alone
         # Under complete separation the model itself is such a direction.
+        guide: Floats | None = self.coef
         found = self._as_it_is(self.coef)
-        if found is not None:
-            plainer = self._programmed(self.coef) if self.few else None
-            found = found if plainer is None else plainer
-        if found is None and step is not None:
-            found = self._programmed(step)
-            found = self._as_it_is(step) if found is None else found
+        if found is None and (guide := step) is not None:
+            found = self._programmed(guide, self._suspects(guide) | self.few)
+            found = self._as_it_is(guide) if found is None else found
         if found is None and (self.few or step is None):
-            found = self._programmed(None)
+            found = self._programmed(guide := None, np.ones(self.coef.size, bool))
         if found is None:
             return self.features[:0]
-        weights = np.bincount(self.features, self._moves(found))
+        # Other columns may widen the margins without being needed for them.
+        ranked = self._ranked(found)
+        for count in FEWEST[ranked.size > FEWEST]:
+            chosen = np.isin(self.features, ranked[:count]) | ~self.is_feature
+            if (plainer := self._programmed(guide, chosen)) is not None:
+                return self._ranked(plainer)
+        return ranked
+
+    def _ranked(self, direction: Floats) -> Indices:
+        weights = np.bincount(self.features, self._moves(direction))
         return np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
 
     def _alone(self) -> Indices:
@@ -84,18 +93,19 @@ class Separation:
         moving = self.features[moves >= SUSPECT_SHARE * moves.max()]
         return np.isin(self.features, moving) | ~self.is_feature
 
-    def _programmed(self, guide: Floats | None) -> Floats | None:
+    def _programmed(self, guide: Floats | None, allowed: np.ndarray) -> Floats | None:
         """The direction of least L1 norm that gains 1 in every pair that flees along `guide`.
 
         That names every column to blame. With no guide, the unlikely pairs gain 1 between them.
         """
         direction, rows, needs = np.zeros(self.coef.size), [], []
-        chosen = np.arange(direction.size)
+        chosen = np.flatnonzero(allowed)
         if guide is None:
             (gains,) = self.design.total(self.reading, partial(_unlikely_gains, self.present))
-            rows, needs = [sparse.csr_array(gains.reshape(1, -1)[:, self.places])], [np.ones(1)]
-        elif not self.few:
-            chosen = chosen[self._suspects(guide)]
+            rows, needs = (
+                [sparse.csr_array(gains.reshape(1, -1)[:, self.places[chosen]])],
+                [np.ones(1)],
+            )
         for _ in range(MAX_PROGRAMS):
             if rows:
                 solution = self._least_norm(sparse.vstack(rows), np.concatenate(needs), chosen)

@@ -20,15 +20,13 @@ from skadmm.solvers.line_search import step_towards
 from skadmm.solvers.proof import FORGIVEN, Local, Proof, Prover
 from skadmm.solvers.ranking import largest
 from skadmm.solvers.selection import FIRST_SIZE
-from skadmm.solvers.solution import Outcome, Progress, Round, Solution, Status
+from skadmm.solvers.solution import Progress, Round, Solution, Status
 from skadmm.solvers.working_set import FORCING
 
 # Newton's method leaves little to a second try, so this many rounds without gain are the end.
 PATIENCE = 3
 # Separation is looked for again once the rounds have grown by this many.
 SEARCH_INTERVAL = 8
-# Signs that ADMM has not found by then lie in directions too thin for it to see.
-ADMM_ITERATIONS = 300
 # The probabilities that a last proof ignores, as a share of the gap that is allowed.
 FAR_SHARE = 1e-6
 
@@ -42,7 +40,7 @@ def solve_carefully(
     status: Status = "imprecise"
     work, held, idle, next_search = None, False, 0, len(rounds) + 1
     while (variables := _working_set(problem, point)).size <= prover.precise.cap:
-        local, proof, seems = _examine(problem, point, variables, prover)
+        local, proof, seems = examine(problem, point, variables, prover)
         if work is not None:
             progress.log(Round(proof.objective, proof.gap, work))
         gain = np.inf if best is None else best[1].objective - proof.objective
@@ -58,8 +56,8 @@ def solve_carefully(
         if (proof.escape is not None or proof.loose) and (due or last):
             next_search = len(rounds) + SEARCH_INTERVAL
             if columns := separating(problem, point.coef, proof.escape, prover):
-                outcome = Outcome("separable", proof.objective, proof.gap, rounds, columns)
-                return Solution(problem, point, outcome)
+                proof.columns = columns
+                return Solution(problem, point, proof.outcome("separable", rounds))
             if (
                 not proof.holds
                 and (other := _without_far_rows(problem, point, proof, prover)).holds
@@ -73,16 +71,14 @@ def solve_carefully(
         if out_of_rounds or idle >= PATIENCE and not held:
             status = "max_iter" if out_of_rounds and not idle else "imprecise"
             break
-        point, work = _step(problem, point, local, seems, Minimizer(settings, ADMM_ITERATIONS))
+        point, work = _step(problem, point, local, seems, Minimizer(settings))
     else:
         status = "stalled"
     if best is None:
         return None
     point, proof = best
     status = "converged" if proof.holds else status
-    return Solution(
-        problem, point, Outcome(status, proof.objective, proof.gap, rounds, proof.columns)
-    )
+    return Solution(problem, point, proof.outcome(status, rounds))
 
 
 def separating(problem: Problem, coef: Floats, step: Floats | None, prover: Prover) -> list[int]:
@@ -104,9 +100,10 @@ def _working_set(problem: Problem, point: Point) -> Indices:
     return largest(survey.scores, min(size, penalty.n_movable))
 
 
-def _examine(
+def examine(
     problem: Problem, point: Point, variables: Indices, prover: Prover
 ) -> tuple[Local, Proof, Assessment]:
+    """The proof that mends these variables, for a point of the precise problem."""
     design, errors = prover.precise, point.state
     root = design.root(point.coef, variables)
     local = Local(point.coef, variables, root, point.gradient[variables], errors.slopes[variables])
@@ -123,7 +120,7 @@ def _without_far_rows(problem: Problem, point: Point, proof: Proof, prover: Prov
     """Rows with next to no loss may go on fleeing for longer than float64 can follow them."""
     prover = prover.ignoring(FAR_SHARE * proof.allowed)
     problem, point = prover.precisely(problem), prover.precise.evaluate(point.coef)
-    return _examine(problem, point, _working_set(problem, point), prover)[1]
+    return examine(problem, point, _working_set(problem, point), prover)[1]
 
 
 def _step(

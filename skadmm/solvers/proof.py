@@ -20,6 +20,7 @@ from skadmm.problem.design import Design, Point
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.precise import MARGIN_ROUNDING, PreciseDesign
 from skadmm.problem.problem import Assessment, Problem
+from skadmm.solvers.solution import Outcome, Round, Status
 
 # The stated rounding: a gap may understate the distance by this share of the objective.
 FORGIVEN = 1e-10
@@ -48,11 +49,15 @@ class Proof:
     columns: Sequence[int] = ()  # the features that weaken it most
     settled: bool = False  # but for that step, the gap would be small enough
     unchecked: bool = False  # there were too many variables to take that step
+    mended: Indices | None = None  # the variables of that step
     loose: bool = False  # the classes may be separated so far that no step shows it
 
     @property
     def holds(self) -> bool:
         return self.gap <= self.allowed
+
+    def outcome(self, status: Status, rounds: list[Round]) -> Outcome:
+        return Outcome(status, self.objective, self.gap, rounds, self.columns)
 
 
 class Local(NamedTuple):
@@ -102,7 +107,7 @@ class Prover:
         proof = Proof(objective, objective + error, allowed, error)  # no objective is negative
         if not problem.has_free_features:
             proof.gap = min(proof.gap, _with_error(self._shrunk(problem, point, seems), blur))
-            if proof.holds or seems.gap > allowed:
+            if proof.holds or seems.gap > allowed and not design.spiky:
                 return proof
         elif proof.holds and design.quadratic:
             return proof
@@ -111,7 +116,7 @@ class Prover:
             settled = problem.has_free_features and seems.survey.free_violation == 0
             if settled and seems.margin < MOST_CANCELLATION * design.unit:
                 proof.gap = min(proof.gap, _with_error(seems.gap, blur))
-            proof.unchecked = not design.quadratic
+            proof.unchecked = problem.has_free_features
             proof.columns = self.blamed(variables, self.penalty.norms[variables])
             return proof
         reach = self.penalty.norms if design.quadratic else self.penalty.norms / 2
@@ -180,6 +185,7 @@ class Prover:
         and `blur` are the rounding of the gradient and of the margins, and `noise` is the part
         of the first, per unit column, that a Hessian in memory may leave for good.
         """
+        plain = replace(plain, mended=local.variables)
         variables, root, w = local.variables, local.root, local.coef[local.variables]
         l1, l2, lower, upper = self.precise_penalty.table.terms(variables, problem.l1, problem.l2)
         least, most = subgradients(w, l1, lower, upper)

@@ -6,11 +6,10 @@ from math import inf
 from typing import Literal
 
 from skadmm.core.arrays import Floats
-from skadmm.core.minimize import MAX_ITERATIONS
 from skadmm.core.model import Work
 from skadmm.core.parameters import Settings
 from skadmm.problem.design import Point
-from skadmm.problem.precise import FEW_VARIABLES
+from skadmm.problem.precise import FEW_VARIABLES, most_variables
 from skadmm.problem.problem import Assessment, Problem
 
 Status = Literal["converged", "max_iter", "stalled", "separable", "imprecise"]
@@ -18,9 +17,11 @@ Status = Literal["converged", "max_iter", "stalled", "separable", "imprecise"]
 # A fit of few variables that outlasts this many rounds or inner steps is better off with
 # careful rounds.
 DRAGGING_ROUNDS, DRAGGING_STEPS = 30, 5000
+# So is any fit, if ADMM fails to solve this many models in a row.
+DEFEATS = 2
 # A path's point may stand without a round if its gap is under this share of the objective.
 # Any more would pass an error on to the next prediction, and the path would zigzag.
-SMOOTH = 1e-8
+SMOOTH = 1e-11
 
 
 @dataclass(slots=True)
@@ -99,10 +100,11 @@ class Progress:
         size = survey.n_moving + survey.n_violators
         if not (rounds and self.settings.polish):
             return False
-        if size <= FEW_VARIABLES:
-            return len(rounds) >= DRAGGING_ROUNDS or self.inner_steps >= DRAGGING_STEPS
-        defeated = rounds[-1].work.n_iterations >= MAX_ITERATIONS
-        return defeated and 2 * survey.n_moving <= self.problem.design.source.cap
+        if len(rounds) >= DEFEATS and all(one.work.defeated for one in rounds[-DEFEATS:]):
+            most = min(self.problem.penalty.n_movable, survey.n_moving + survey.n_moving // 2)
+            return most <= most_variables()
+        long = len(rounds) >= DRAGGING_ROUNDS or self.inner_steps >= DRAGGING_STEPS
+        return long and size <= FEW_VARIABLES
 
     def record(self, point: Point, assessment: Assessment, work: Work) -> None:
         best = self.assessment

@@ -9,14 +9,14 @@ from skadmm.problem.design import Design, Point
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.precise import FEW_VARIABLES
 from skadmm.problem.problem import Problem
-from skadmm.solvers.careful import separating, solve_carefully
+from skadmm.solvers.careful import examine, separating, solve_carefully
 from skadmm.solvers.direct import solve_directly
 from skadmm.solvers.proof import Proof, Prover
-from skadmm.solvers.solution import Outcome, Progress, Solution, Status
+from skadmm.solvers.solution import Progress, Solution, Status
 from skadmm.solvers.working_set import solve_by_working_sets
 
-# If a proof falls short, the rounds aim this much lower than it suggests, so many times.
-TIGHTENING, RETRIES = 0.1, 2
+# If a proof misses by under this factor, the rounds aim lower by this one more, so many times.
+NARROW, TIGHTENING, RETRIES = 100, 0.1, 2
 
 
 class Solver:
@@ -35,51 +35,62 @@ class Solver:
         if self.careful and (solution := self._carefully(problem, self.careful, progress)):
             return solution
         solution = self._by_method(problem, progress)
-        self.reached, outcome = solution.point, solution.outcome
+        self.reached, outcome = progress.point, solution.outcome
         if outcome.status not in ("stalled", "imprecise"):
             return solution
         precise = self.prover.precisely(problem)
-        guess = precise.centred(self.prover.precise.adopt(solution.point.coef))
+        guess = precise.centred(self.prover.precise.adopt(progress.point.coef))
         careful = self._carefully(problem, starting_point(precise, guess), progress)
+        if careful is None:
+            outcome.status = "stalled"
         return careful or solution
 
     def _by_method(self, problem: Problem, progress: Progress) -> Solution:
-        for retries in reversed(range(RETRIES + 1)):
+        for _ in range(1 + RETRIES):
             if self.settings.method == "direct":
                 status = solve_directly(problem, progress)
             else:
                 status = solve_by_working_sets(problem, progress, self.minimizer)
+            solution, proof = self._judged(problem, progress, status)
             seems = progress.assessment
-            if seems.separated and (columns := self._separating(problem, progress, progress.step)):
-                gap = seems.objective + seems.rounding
-                outcome = Outcome("separable", seems.objective, gap, progress.rounds, columns)
-                return Solution(problem, progress.point, outcome)
-            proof = self.prover.prove(problem, progress.point, seems)
-            status = self._verdict(problem, progress, proof, status)
-            if status != "imprecise" or not (retries and problem.has_free_features and seems.gap):
+            if solution.outcome.status != "imprecise" or not seems.gap:
                 break
-            if proof.escape is not None and seems.survey.n_moving <= FEW_VARIABLES:
+            # More of the same mends a narrow miss, and is all that a large fit has at a fair price.
+            narrow = proof.gap < min(NARROW * proof.allowed, proof.objective / 2)
+            large = problem.design.spiky and seems.survey.n_moving > FEW_VARIABLES
+            if not (narrow or large or proof.unchecked):
                 break
-            informative = proof.gap < proof.objective
-            progress.ceiling = seems.gap * TIGHTENING * proof.allowed / proof.gap * informative
-        outcome = Outcome(status, proof.objective, proof.gap, progress.rounds, proof.columns)
-        return Solution(problem, progress.point, outcome)
+            progress.ceiling = narrow * TIGHTENING * seems.gap * proof.allowed / proof.gap
+        return solution
 
-    def _verdict(
-        self, problem: Problem, progress: Progress, proof: Proof, status: Status
-    ) -> Status:
+    def _judged(
+        self, problem: Problem, progress: Progress, status: Status
+    ) -> tuple[Solution, Proof]:
+        point, seems, prover = progress.point, progress.assessment, self.prover
+        if seems.separated and (columns := self._separating(problem, progress, progress.step)):
+            proof = Proof(seems.objective, seems.objective + seems.rounding, 0, 0, columns=columns)
+            return Solution(problem, point, proof.outcome("separable", progress.rounds)), proof
+        proof, proved = prover.prove(problem, point, seems), problem
+        if problem.design.spiky and not proof.holds and proof.mended is not None:
+            # A huge entry inflates the usual bounds on rounding, even where its row is settled.
+            proved = prover.precisely(problem)
+            point = proved.design.evaluate(proved.centred(prover.precise.adopt(point.coef)))
+            proof = examine(proved, point, proof.mended, prover)[1]
         step = proof.escape
         if proof.unchecked and progress.step is not None:
-            step = self.prover.precise.adopt(progress.step)
+            step = prover.precise.adopt(progress.step)
         # Careful rounds would first settle the other coefficients.
-        goes_on = status == "stalled" and progress.assessment.survey.n_moving <= FEW_VARIABLES
-        suspect = (step is not None or proof.loose) and (proof.holds or not goes_on)
-        if suspect and (columns := self._separating(problem, progress, step)):
-            proof.columns = columns
-            return "separable"
-        if proof.holds:
-            return "converged"
-        return "imprecise" if status == "converged" else status
+        goes_on = status == "stalled" and seems.survey.n_moving <= FEW_VARIABLES
+        suspect = not problem.design.quadratic and (step is not None or proof.loose)
+        if (
+            suspect
+            and (proof.holds or not goes_on)
+            and (columns := self._separating(problem, progress, step))
+        ):
+            status, proof.columns = "separable", columns
+        elif proof.holds or status == "converged":
+            status = "converged" if proof.holds else "imprecise"
+        return Solution(proved, point, proof.outcome(status, progress.rounds)), proof
 
     def _separating(self, problem: Problem, progress: Progress, step: Floats | None) -> list[int]:
         coef = self.prover.precise.adopt(progress.point.coef)

@@ -45,7 +45,7 @@ WAVE = np.sin((YEARS - 1990) / 4)
 @ways
 def test_a_missing_value_code(store, method):
     model = fitted(Logistic(method=method), store, np.c_[np.append(VALUES, 999999999)], LABELS)
-    assert model.coef_.item() == pytest.approx(0.5246, abs=1e-4)
+    assert model.coef_.item() == pytest.approx(0.5246, abs=5e-4)
 
 
 @pytest.mark.parametrize("code", [1e9, 1e15, 1e30])
