@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from skadmm.core.arrays import EPSILON, Floats, Indices, inner
-from skadmm.core.root import NEGLIGIBLE, Root, inverted, product, solved, without_rounding
+from skadmm.core.root import NEGLIGIBLE, Root, inverted, product, slack_of, solved, without_rounding
 
 # A combination of a root's columns that leaves this share of its terms is zero.
 DEPENDENT = 16 * EPSILON
@@ -41,7 +41,8 @@ class Face:
         self.sizes = np.sqrt((matrix * matrix).sum(axis=0) + ridge)
         self.sizes[self.sizes == 0] = 1
         whole = root.sets[members[root.sets].all(axis=1) & ~ridge[root.sets].any(axis=1)]
-        if members.all() and not ridge.any():
+        plain = members.all() and not ridge.any()
+        if plain:
             self.basis, rows = root.basis, matrix / self.sizes
         else:
             stacked = np.vstack([matrix, np.diag(np.sqrt(ridge))[ridge > 0]]) / self.sizes
@@ -61,11 +62,11 @@ class Face:
         # The regression of every other column on the basis, all at unit size.
         self.shadows = solved(rows[:, self.basis], rows[:, self.outside])
         self.flat, self.flat_errors = self._flat_directions(root.coarseness)
-        self.members, self.sets = members.copy(), root.sets
         self.exact = ~root.unresolved[self.dependent]
         # A set that lies wholly on the face has a flat direction that is known without rounding.
         known = np.flatnonzero(self.dependent).searchsorted(whole[:, 0])
         self.flat[:, known], self.flat_errors[:, known], self.exact[known] = 0, 0, True
+        self.known, self.as_in_root = known, plain and not lost.any()
         self.flat[whole, known[:, None]] = self.sizes[whole] / self.sizes[whole[:, :1]]
 
     def step(self, gradient: Floats, targets: Floats, rounding: Floats) -> Step:
@@ -89,25 +90,27 @@ class Face:
         radii[outside] = rounding[outside] + sizes[outside] * (carried + ROOT_ERROR * length)
         if self.exact.any():
             which = np.flatnonzero(self.dependent)[self.exact]
-            ends = np.where(self.members, np.abs(targets), np.abs(gradient) + rounding)
-            after[which], radii[which] = sizes[which] * self._implied(targets, ends)
+            after[which], radii[which] = sizes[which] * self._implied(targets)
         blame[basis] = errors * reach.max(axis=1, initial=0)
         return Step(direction, length, doubt, after, radii, blame)
 
-    def _implied(self, targets: Floats, ends: Floats) -> Floats:
-        """The exact dependents' slopes and radii, which follow from the targets alone.
-
-        `ends` bounds the size of each slope after the step.
-        """
+    def _implied(self, targets: Floats) -> Floats:
+        """The exact dependents' slopes and radii, which follow from the targets alone."""
         flat, units = self.flat[:, self.exact].T, targets / self.sizes
         excess, tie = -_times(flat, units), TIE * _times(np.abs(flat), np.abs(units))
         radii = np.maximum(_times(self.flat_errors[:, self.exact].T, np.abs(units)) - tie, 0)
-        # A direction that shifts a set's largest columns shifts its smallest too, unseen.
-        shifts = np.abs(flat / self.sizes)[:, self.sets]
-        unseen = self.sizes[self.sets] < NEGLIGIBLE * self.sizes[self.sets].max(axis=1)[:, None]
-        missed = ((shifts == 0) * unseen * ends[self.sets]).sum(axis=2)
-        radii += ((shifts * ~unseen).max(axis=2) * missed).sum(axis=1)
         return np.array([excess - np.clip(excess, -tie, tie), radii])
+
+    def confirm(self, root: Root, targets: Floats) -> None:
+        """Check on the data that the flat directions are flat: the root may be too coarse to say."""
+        new = np.setdiff1d(np.flatnonzero(self.exact), self.known)
+        if new.size and (targets.any() or not self.as_in_root):
+            flat, errors = (
+                part[:, new] / self.sizes[:, None] for part in (self.flat, self.flat_errors)
+            )
+            found = root.measure(flat, flat, slack_of(flat, errors))
+            noise = DEPENDENT * _times(np.abs(self.flat[:, new].T), root.coarseness)
+            self.exact[new] = (found.leaks == 0) & (found.inner.diagonal() <= noise**2)
 
     def unit_steps(self) -> Floats:
         """Steps of unit length, as columns, that span the face and are orthogonal under H."""

@@ -48,8 +48,9 @@ class Root:
     # Variables in a combination that is lost in rounding, but is not known to be zero.
     unresolved: np.ndarray
     coarseness: Floats  # a column's rounding, in units of that of its size
+    measure: Callable[..., Products]
     loose: bool = False  # whether a flat direction moves rows that have lost their curvature
-    # Rows of variables whose columns sum to zero, largest first. Rounding may hide the smallest.
+    # Rows of variables whose columns sum to zero, largest first.
     sets: Indices = field(default_factory=lambda: np.zeros((0, 1), np.intp))
 
     @cached_property
@@ -84,7 +85,7 @@ def root_of(gram: Floats, coarseness: Floats, measure: Callable[..., Products]) 
         errors = np.zeros(directions.shape)
         errors[basis] = np.abs(inverted(matrix[:, basis])).sum(axis=1)[:, None] * noise
         cleaned = without_rounding(directions, errors)
-        slack = BLURRED * np.abs(cleaned) + np.minimum(errors, LEAK * np.abs(cleaned))
+        slack = slack_of(cleaned, errors)
         cross, inner, leaks, loose = measure(
             *(v / scale[:, None] for v in (directions, cleaned, slack))
         )
@@ -110,12 +111,17 @@ def root_of(gram: Floats, coarseness: Floats, measure: Callable[..., Products]) 
         blurred = np.abs(inverse).sum(axis=0) * BLURRED > 1
         thinnest = np.abs(inverse[:, blurred])
         unresolved[basis] |= (thinnest > NEGLIGIBLE * thinnest.max(axis=0, initial=0)).any(axis=1)
-    return Root(matrix * scale, basis, unresolved, coarseness, loose > 0)
+    return Root(matrix * scale, basis, unresolved, coarseness, measure, loose > 0)
 
 
 def without_rounding(directions: Floats, errors: Floats) -> Floats:
     """An entry that rounding explains is zero: its column has no part in the combination."""
     return directions * (np.abs(directions) > np.minimum(errors, NEGLIGIBLE))
+
+
+def slack_of(directions: Floats, errors: Floats) -> Floats:
+    """How far the entries of exactly flat directions may be off."""
+    return BLURRED * np.abs(directions) + np.minimum(errors, LEAK * np.abs(directions))
 
 
 def product(left: Floats, right: Floats) -> Floats:

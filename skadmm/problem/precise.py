@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from skadmm.core.arrays import EPSILON, Floats, Indices, inner
-from skadmm.core.root import Products, Root, product, root_of
+from skadmm.core.root import BLURRED, Products, Root, product, root_of
 from skadmm.problem.chunks import Chunk, Reading, Sums
 from skadmm.problem.design import Design, Point
 from skadmm.problem.gram_design import KnownCurvature
@@ -124,7 +124,8 @@ class PreciseDesign(Design):
         matrix[:, kept], unresolved[kept] = part.matrix, part.unresolved
         matrix[:, implied] = -matrix[:, sets].sum(axis=2)
         unresolved[implied] = unresolved[sets].any(axis=1)
-        return Root(matrix, kept[part.basis], unresolved, coarseness, part.loose, sets)
+        measure = partial(self._products, coef, variables)
+        return Root(matrix, kept[part.basis], unresolved, coarseness, measure, part.loose, sets)
 
     def escapes(self, coef: Floats, variables: Indices, steps: Floats, doubt: float) -> Sums:
         """The count and leverage of the probabilities that `steps[:, 0]` may take near zero.
@@ -219,12 +220,20 @@ def _products(places: Indices, tables: list[Floats], chunk: Chunk) -> Sums:
     pulls = felt * terms.mass
     cross = chunk.matrix.transposed_times(pulls[:, -n_outputs:].reshape(count * n_outputs, -1))
     among = product(felt.reshape(count, -1), pulls.reshape(count, -1).T)
-    slack = slack.copy()
-    slack[:, :, -1] += np.einsum("mkj,j->mk", slack[:, :, :-1], np.abs(chunk.reading.pivots))
-    limits = chunk.times(slack, chunk.sizes).max(axis=1, keepdims=True)
+    limits = _row_sizes(slack, chunk)
+    # The slack is for rows that the Hessian hardly sees. One with a real slope must do without.
+    if terms.hopeless.any():
+        limits = np.where(terms.hopeless, BLURRED * _row_sizes(np.abs(cleaned), chunk), limits)
     moved = np.abs(terms.relative(chunk.times(cleaned))) > limits
-    leaks = (moved & (terms.mass > terms.negligible)).sum(axis=(1, 2))
+    leaks = (moved & terms.counts).sum(axis=(1, 2))
     return Sums((cross.reshape(count, -1)[:, places].T, among, leaks, moved.sum() - leaks.sum()))
+
+
+def _row_sizes(sizes: Floats, chunk: Chunk) -> Floats:
+    """The largest sum of terms, in each row of X as given, for directions of these sizes."""
+    sizes = sizes.copy()
+    sizes[:, :, -1] += np.einsum("mkj,j->mk", sizes[:, :, :-1], np.abs(chunk.reading.pivots))
+    return chunk.times(sizes, chunk.sizes).max(axis=1, keepdims=True)
 
 
 def _escapes(steps: Floats, doubt: float, chunk: Chunk) -> Sums:

@@ -6,6 +6,9 @@ import numpy as np
 
 from skadmm.core.arrays import EPSILON, Floats, Indices, inner
 
+# A row whose own class has under this probability is hopelessly wrong.
+HOPELESS = 1e-6
+
 
 class RowTerms(Protocol):
     """The Hessian's form in a change of the margins is sum(mass * relative(change)**2)."""
@@ -14,7 +17,8 @@ class RowTerms(Protocol):
     bend: float  # as in `Terms`
     slopes: Floats
     mass: Floats
-    negligible: float  # a mass that stands for a loss below rounding
+    counts: np.ndarray  # where a change of the margins can alter the loss by more than rounding
+    hopeless: np.ndarray  # where the loss has a slope and next to no curvature
 
     def relative(self, changes: Floats) -> Floats:
         """What the loss feels of changes shaped (directions, outputs, rows)."""
@@ -27,11 +31,10 @@ class RowTerms(Protocol):
 
 
 class SquaredTerms:
-    negligible = 0.0
-
     def __init__(self, margins: Floats, y: Floats, weights: Floats) -> None:
         residual = margins - y
         self.slopes, self.mass = residual * weights, weights[None]
+        self.counts, self.hopeless = self.mass > 0, self.mass < 0
         self.value = self.bend = inner(residual[0], self.slopes[0]) / 2
 
     def relative(self, changes: Floats) -> Floats:
@@ -72,7 +75,9 @@ class ClassTerms:
         self.slopes, self.bend = slopes[self.hidden :], inner(weights, others / (own + 1e-100))
         # A row that is hopelessly wrong keeps a little curvature, or Newton's step would overflow.
         shares[labels, self.rows] = np.maximum(own, EPSILON)
-        self.mass, self.negligible = shares * weights, EPSILON * self.value
+        self.mass = shares * weights
+        self.counts = np.maximum(self.mass, -slopes) > EPSILON * self.value
+        self.hopeless = self.counts & (self.mass < -HOPELESS * slopes)
 
     def by_class(self, margins: Floats) -> Floats:
         if not self.hidden:

@@ -112,6 +112,9 @@ class Prover:
         elif proof.holds and design.quadratic:
             return proof
         variables = self._weakly_held(problem, seems)
+        if not variables.size:  # every unpenalised variable is firmly at a bound
+            proof.gap = min(proof.gap, _with_error(self._shrunk(problem, point, seems), blur))
+            return proof
         if variables.size > self.precise.cap:
             settled = problem.has_free_features and seems.survey.free_violation == 0
             if settled and seems.margin < MOST_CANCELLATION * design.unit:
@@ -153,9 +156,7 @@ class Prover:
         outputs, columns = np.divmod(variables, width)
         coef, shifts = precise.adopt(point.coef), precise.shifts[columns]
         slopes = point.gradient[variables] + shifts * point.gradient[outputs * width + width - 1]
-        if not variables.size:
-            root = Root(np.zeros((0, 0)), variables, np.zeros(0, bool), shifts)
-        elif last and precise.quadratic and np.array_equal(variables, last.variables):
+        if last and precise.quadratic and np.array_equal(variables, last.variables):
             root = last.root
         else:
             gram = self.design.known_gram(variables)
@@ -193,6 +194,7 @@ class Prover:
         table, strengths, attempts = problem.penalty.table, (problem.l1, problem.l2), []
         for _ in range(ATTEMPTS):
             face = Face(root, members, l2)
+            face.confirm(root, pulls)
             step = face.step(local.slopes, -l2 * w - pulls, local.rounding)
             gradient = point.gradient.copy()
             gradient[variables] = step.slopes - l2 * w - pulls
