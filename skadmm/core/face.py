@@ -9,16 +9,13 @@ import numpy as np
 from scipy.linalg import qr
 
 from skadmm.core.arrays import EPSILON, Floats, Indices, inner
-from skadmm.core.root import NEGLIGIBLE, Root, inverted, product, slack_of, solved, without_rounding
+from skadmm.core.flats import DEPENDENT, Flats
+from skadmm.core.root import Root, inverted, product, solved, times
 
-# A combination of a root's columns that leaves this share of its terms is zero.
-DEPENDENT = 16 * EPSILON
 # A column with a pivot this large in the root is safely independent of those before it.
 SOUND = 1e-2
 # The relative error of a root's entries.
 ROOT_ERROR = 1e-11
-# Penalties that balance along a flat direction to this share are equal, as those of copies are.
-TIE = 1e-11
 
 
 @dataclass(frozen=True)
@@ -35,101 +32,82 @@ class Face:
     """The members split into a basis and those that depend on it."""
 
     def __init__(self, root: Root, members: np.ndarray, ridge: Floats) -> None:
-        matrix, ridge = root.matrix, ridge * members
+        squares = (root.matrix * root.matrix).sum(axis=0)
+        ridge = ridge * (members & (ridge > EPSILON**2 * squares))
+        self.sizes = np.sqrt(np.where(squares + ridge > 0, squares + ridge, 1))
         # A ridge makes a flat direction merely thin, and its slope must then be free of rounding.
         self.lift = root.lift if ridge.any() and root.basis.size < members.size else None
-        self.sizes = np.sqrt((matrix * matrix).sum(axis=0) + ridge)
-        self.sizes[self.sizes == 0] = 1
-        whole = root.sets[members[root.sets].all(axis=1) & ~ridge[root.sets].any(axis=1)]
-        plain = members.all() and not ridge.any()
-        if plain:
-            self.basis, rows = root.basis, matrix / self.sizes
-        else:
-            stacked = np.vstack([matrix, np.diag(np.sqrt(ridge))[ridge > 0]]) / self.sizes
-            pivots = matrix[np.arange(len(matrix)), root.basis] / self.sizes[root.basis]
-            sound = root.basis[members[root.basis] & (np.abs(pivots) > SOUND)]
-            others = np.setdiff1d(np.flatnonzero(members), np.r_[sound, whole[:, 0]])
-            self.basis, rows = _triangulated(stacked, sound, others)
-        self.inverse = inverted(rows[:, self.basis])
-        lost = ~(np.abs(self.inverse).sum(axis=0) * DEPENDENT < 1)
-        if lost.any():
-            rank = int(lost.argmax())
-            self.basis, rows = self.basis[:rank], rows[:rank]
-            self.inverse = self.inverse[:rank, :rank]
+        sets = root.sets[~ridge[root.sets].any(axis=1)]
+        absent = np.count_nonzero(~members[sets], axis=1)
+        whole, short = sets[absent == 0], sets[absent == 1]
+        self.short = np.take_along_axis(short, members[short].argsort(axis=1), axis=1)
+        rows = self._factor(root, members, ridge, whole[:, 0])
         self.outside = np.ones(members.size, bool)
         self.outside[self.basis] = False
-        self.dependent = members & self.outside
         # The regression of every other column on the basis, all at unit size.
         self.shadows = solved(rows[:, self.basis], rows[:, self.outside])
-        self.flat, self.flat_errors = self._flat_directions(root.coarseness)
-        self.exact = ~root.unresolved[self.dependent]
-        # A set that lies wholly on the face has a flat direction that is known without rounding.
-        known = np.flatnonzero(self.dependent).searchsorted(whole[:, 0])
-        self.flat[:, known], self.flat_errors[:, known], self.exact[known] = 0, 0, True
-        self.known, self.as_in_root = known, plain and not lost.any()
-        self.flat[whole, known[:, None]] = self.sizes[whole] / self.sizes[whole[:, :1]]
+        dependent = np.flatnonzero(members & self.outside)
+        directions, sensitivity = np.zeros((members.size, dependent.size)), np.zeros(members.size)
+        directions[self.basis] = -self.shadows[:, members[self.outside]]
+        directions[dependent, np.arange(dependent.size)] = 1
+        sensitivity[self.basis] = self.reach.sum(axis=1)
+        self.flats = Flats(root, self.sizes, dependent, directions, sensitivity, whole)
+
+    def _factor(self, root: Root, members: np.ndarray, ridge: Floats, implied: Indices) -> Floats:
+        """Choose the basis. Return the root at unit sizes, turned so that it forms a triangle."""
+        rows: Floats
+        basis, rows = root.basis, root.matrix / self.sizes
+        if ridge.any() or not members.all():
+            pivots = np.abs(rows[np.arange(len(rows)), basis])
+            sound = basis[members[basis] & (pivots > SOUND)]
+            others = np.setdiff1d(np.flatnonzero(members), np.r_[sound, implied])
+            stacked = np.vstack([rows, np.diag(np.sqrt(ridge) / self.sizes)[ridge > 0]])
+            basis, rows = _triangulated(stacked, sound, others)
+        inverse = inverted(rows[:, basis])
+        reach = np.abs(inverse)
+        rank = int(np.append(reach.sum(axis=0) * DEPENDENT < 1, False).argmin())
+        self.basis, self.inverse, self.reach = (
+            basis[:rank],
+            inverse[:rank, :rank],
+            reach[:rank, :rank],
+        )
+        self.as_in_root = np.array_equal(self.basis, root.basis) and members.all()
+        return rows[:rank]
 
     def step(self, gradient: Floats, targets: Floats, rounding: Floats) -> Step:
         """The step that brings the loss's gradient, known to within `rounding`, to the targets."""
         basis, outside, sizes = self.basis, self.outside, self.sizes
-        slopes = (gradient if self.lift is None else _times(self.lift, gradient)) - targets
+        slopes = (gradient if self.lift is None else times(self.lift, gradient)) - targets
         pulls, errors = slopes[basis] / sizes[basis], rounding[basis] / sizes[basis]
-        reach, halfway = np.abs(self.inverse), _times(self.inverse.T, pulls)
+        reach, halfway = self.reach, times(self.inverse.T, pulls)
         if self.lift is None:
-            unsure = _times(reach.T, errors)
+            unsure = times(reach.T, errors)
         else:
             effects = product(self.inverse.T, self.lift[basis] / sizes[basis, None])
-            unsure = _times(np.abs(effects), rounding)
+            unsure = times(np.abs(effects), rounding)
             implied = self.lift.diagonal()[basis] == 0
-            unsure += _times(reach.T, implied * EPSILON * np.abs(gradient / sizes).sum())
+            unsure += times(reach.T, implied * EPSILON * np.abs(gradient / sizes).sum())
         length, doubt = inner(halfway, halfway) ** 0.5, inner(unsure, unsure) ** 0.5
         direction, after, radii, blame = np.zeros((4, slopes.size))
-        direction[basis] = -_times(self.inverse, halfway) / sizes[basis]
-        after[outside] = slopes[outside] - sizes[outside] * _times(self.shadows.T, pulls)
-        carried = _times(np.abs(self.shadows.T), errors + EPSILON * np.abs(pulls))
+        direction[basis] = -times(self.inverse, halfway) / sizes[basis]
+        after[outside] = slopes[outside] - sizes[outside] * times(self.shadows.T, pulls)
+        carried = times(np.abs(self.shadows.T), errors + EPSILON * np.abs(pulls))
         radii[outside] = rounding[outside] + sizes[outside] * (carried + ROOT_ERROR * length)
-        if self.exact.any():
-            which = np.flatnonzero(self.dependent)[self.exact]
-            after[which], radii[which] = sizes[which] * self._implied(targets)
+        if self.flats.exact.any():
+            self.flats.impose(targets, after, radii)
+        if self.short.size:
+            # A set's slopes sum to zero, which fixes that of its only variable off the face.
+            last, rest = self.short[:, 0], self.short[:, 1:]
+            after[last] = -(after + targets)[rest].sum(axis=1) - targets[last]
+            radii[last] = radii[rest].sum(axis=1)
         blame[basis] = errors * reach.max(axis=1, initial=0)
         return Step(direction, length, doubt, after, radii, blame)
-
-    def _implied(self, targets: Floats) -> Floats:
-        """The exact dependents' slopes and radii, which follow from the targets alone."""
-        flat, units = self.flat[:, self.exact].T, targets / self.sizes
-        excess, tie = -_times(flat, units), TIE * _times(np.abs(flat), np.abs(units))
-        radii = np.maximum(_times(self.flat_errors[:, self.exact].T, np.abs(units)) - tie, 0)
-        return np.array([excess - np.clip(excess, -tie, tie), radii])
-
-    def confirm(self, root: Root, targets: Floats) -> None:
-        """Check on the data that the flat directions are flat: the root may be too coarse to say."""
-        new = np.setdiff1d(np.flatnonzero(self.exact), self.known)
-        if new.size and (targets.any() or not self.as_in_root):
-            flat, errors = (
-                part[:, new] / self.sizes[:, None] for part in (self.flat, self.flat_errors)
-            )
-            found = root.measure(flat, flat, slack_of(flat, errors))
-            noise = DEPENDENT * _times(np.abs(self.flat[:, new].T), root.coarseness)
-            self.exact[new] = (found.leaks == 0) & (found.inner.diagonal() <= noise**2)
 
     def unit_steps(self) -> Floats:
         """Steps of unit length, as columns, that span the face and are orthogonal under H."""
         steps = np.zeros((self.sizes.size, self.basis.size))
         steps[self.basis] = self.inverse / self.sizes[self.basis, None]
         return steps
-
-    def _flat_directions(self, coarseness: Floats) -> tuple[Floats, Floats]:
-        """At unit sizes, a column for each dependent member along which H is zero; its errors."""
-        dependent = np.flatnonzero(self.dependent)
-        flat, errors = np.zeros((2, self.sizes.size, dependent.size))
-        if dependent.size:
-            flat[self.basis] = -self.shadows[:, self.dependent[self.outside]]
-            flat[dependent, np.arange(dependent.size)] = 1
-            noise = DEPENDENT * _times(np.abs(flat.T), coarseness)
-            errors[self.basis] = np.abs(self.inverse).sum(axis=1)[:, None] * noise
-            flat = without_rounding(flat, errors)
-            errors *= flat != 0
-        return flat, errors
 
 
 def _triangulated(matrix: Floats, sound: Indices, others: Indices) -> tuple[Indices, Floats]:
@@ -150,7 +128,3 @@ def _triangulated(matrix: Floats, sound: Indices, others: Indices) -> tuple[Indi
     rest[:rank] = product(turn[:, :rank].T, rest)
     rest[:rank, others[pivots]] = triangle[:rank]
     return np.r_[sound, others[pivots[:rank]]], rows[: top + rank]
-
-
-def _times(matrix: Floats, vector: Floats) -> Floats:
-    return np.einsum("ij,j->i", matrix, vector)

@@ -131,6 +131,10 @@ def product(left: Floats, right: Floats) -> Floats:
     return dgemm(1.0, right.T, left.T).T
 
 
+def times(matrix: Floats, vector: Floats) -> Floats:
+    return np.einsum("ij,j->i", matrix, vector)
+
+
 def solved(triangle: Floats, right: Floats, transposed: bool = False) -> Floats:
     return dtrsm(1.0, triangle, right, trans_a=transposed) if right.size else right
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from skadmm.core.arrays import Floats, inner
-from skadmm.core.face import TIE, Face
+from skadmm.core.face import Face
+from skadmm.core.flats import TIE
 from skadmm.core.model import Model, subgradients
-from skadmm.core.root import Root
+from skadmm.core.root import Root, times
 
 # Every move factors its face afresh, so moves are limited to about this many multiply-adds.
 MOST_WORK, FEWEST_MOVES = 1e10, 5
@@ -57,8 +58,8 @@ class RootPolish:
         return (self.point, max(decrease, 0)) if decrease >= gain - blur else (start, gain)
 
     def _gradient(self) -> Floats:
-        image = np.einsum("ij,j->i", self.root.matrix, self.moved)
-        curved = np.einsum("ij,i->j", self.root.matrix, image)
+        image = times(self.root.matrix, self.moved)
+        curved = times(self.root.matrix.T, image)
         return self.model.slope + curved
 
     def _is_sound(self, point: Floats) -> bool:
@@ -69,14 +70,14 @@ class RootPolish:
 
     def _decrease(self, point: Floats) -> float:
         model, moved = self.model, point - self.model.origin
-        image = np.einsum("ij,j->i", self.root.matrix, moved)
+        image = times(self.root.matrix, moved)
         smooth = inner(model.slope + model.l2 * (point + model.origin) / 2, moved)
         kinked = inner(model.l1, np.abs(point) - np.abs(model.origin))
         return -(smooth + kinked + inner(image, image) / 2)
 
     def _slide(self, face: Face) -> bool:
         """Lower the L1 term along a direction that the loss ignores, if there is one."""
-        for direction in face.flat.T / face.sizes:
+        for direction in face.flats.directions.T / face.sizes:
             rate = inner(self.pulls, direction)
             if abs(rate) > TIE * inner(np.abs(self.pulls), np.abs(direction)):
                 return self._move(-np.sign(rate) * direction, np.inf)

@@ -6,7 +6,7 @@ polish works on a root of the Hessian, and every round ends in a proof.
 
 import numpy as np
 
-from skadmm.core.arrays import EPSILON, Floats, Indices
+from skadmm.core.arrays import Indices
 from skadmm.core.minimize import Minimizer
 from skadmm.core.model import Work
 from skadmm.core.root import product
@@ -15,9 +15,9 @@ from skadmm.problem.design import Point
 from skadmm.problem.gram_design import KnownCurvature
 from skadmm.problem.precise import FEW_VARIABLES
 from skadmm.problem.problem import Assessment, Problem
-from skadmm.problem.separation import Separation
 from skadmm.solvers.line_search import step_towards
-from skadmm.solvers.proof import FORGIVEN, Local, Proof, Prover
+from skadmm.solvers.mending import FORGIVEN, Local, Proof
+from skadmm.solvers.proof import Prover
 from skadmm.solvers.ranking import largest
 from skadmm.solvers.selection import FIRST_SIZE
 from skadmm.solvers.solution import Progress, Round, Solution, Status
@@ -40,7 +40,7 @@ def solve_carefully(
     status: Status = "imprecise"
     work, held, idle, next_search = None, False, 0, len(rounds) + 1
     while (variables := _working_set(problem, point)).size <= prover.precise.cap:
-        local, proof, seems = examine(problem, point, variables, prover)
+        proof, local, seems = prover.examine(problem, point, variables)
         if work is not None:
             progress.log(Round(proof.objective, proof.gap, work))
         gain = np.inf if best is None else best[1].objective - proof.objective
@@ -55,13 +55,11 @@ def solve_carefully(
         due = len(rounds) >= next_search and (proof.settled or seems.separated)
         if (proof.escape is not None or proof.loose) and (due or last):
             next_search = len(rounds) + SEARCH_INTERVAL
-            if columns := separating(problem, point.coef, proof.escape, prover):
+            if columns := prover.separating(problem, point.coef, proof.escape):
                 proof.columns = columns
                 return Solution(problem, point, proof.outcome("separable", rounds))
-            if (
-                not proof.holds
-                and (other := _without_far_rows(problem, point, proof, prover)).holds
-            ):
+            other = proof if proof.holds else _without_far_rows(problem, point, proof, prover)
+            if other.holds:
                 best = point, other
                 break
         # The step is in hand, so one more round is cheap, and it keeps a path smooth.
@@ -81,16 +79,6 @@ def solve_carefully(
     return Solution(problem, point, proof.outcome(status, rounds))
 
 
-def separating(problem: Problem, coef: Floats, step: Floats | None, prover: Prover) -> list[int]:
-    """The unpenalised features that separate the classes. The arguments are all precise."""
-    if not problem.has_free_features:
-        return []
-    penalty = problem.penalty
-    variables = penalty.movable[problem.unpenalised()[penalty.movable]]
-    search = Separation(prover.precise, penalty, coef, variables)
-    return search.columns(None if step is None else step[variables]).tolist()
-
-
 def _working_set(problem: Problem, point: Point) -> Indices:
     penalty = problem.penalty
     if penalty.n_movable <= FEW_VARIABLES:
@@ -100,27 +88,11 @@ def _working_set(problem: Problem, point: Point) -> Indices:
     return largest(survey.scores, min(size, penalty.n_movable))
 
 
-def examine(
-    problem: Problem, point: Point, variables: Indices, prover: Prover
-) -> tuple[Local, Proof, Assessment]:
-    """The proof that mends these variables, for a point of the precise problem."""
-    design, errors = prover.precise, point.state
-    root = design.root(point.coef, variables)
-    local = Local(point.coef, variables, root, point.gradient[variables], errors.slopes[variables])
-    seems = problem.assess(point)
-    seems.rounding = errors.loss + 4 * EPSILON * seems.objective
-    margin = prover.margin(point.coef, seems)
-    allowed = problem.allowance(max(seems.objective - seems.rounding, 0), margin, prover.tol)
-    plain = Proof(seems.objective, seems.objective + seems.rounding, allowed, seems.rounding)
-    proof = prover.mended(problem, point, local, plain, errors.slopes, errors.reach, errors.margins)
-    return local, proof, seems
-
-
 def _without_far_rows(problem: Problem, point: Point, proof: Proof, prover: Prover) -> Proof:
     """Rows with next to no loss may go on fleeing for longer than float64 can follow them."""
     prover = prover.ignoring(FAR_SHARE * proof.allowed)
     problem, point = prover.precisely(problem), prover.precise.evaluate(point.coef)
-    return examine(problem, point, _working_set(problem, point), prover)[1]
+    return prover.examine(problem, point, _working_set(problem, point))[0]
 
 
 def _step(

@@ -66,8 +66,7 @@ def _run_epoch(problem: Problem, progress: Progress, settings: Settings, last_ro
         loop.run(int(min(FIRST_BLOCK * BLOCK_GROWTH ** min(done, 100), LONGEST_BLOCK)))
         if not loop.finite:
             return False
-        design = problem.design
-        point = design.complete(design.probe(whole.expand(scaled.restore(loop.z))))
+        point = problem.design.evaluate(whole.expand(scaled.restore(loop.z)))
         work = Work(p.size, loop.n_iterations - iterations, loop.n_inner - steps, loop.c)
         progress.record(point, problem.assess(point), work)
     return True

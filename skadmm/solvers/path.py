@@ -14,16 +14,20 @@ from skadmm.solvers.solver import Solver, starting_point
 
 # The top of a grid is only as exact as the fit of the unpenalised variables.
 NULL_TOL, NULL_ROUNDS = 1e-12, 100
+# If Newton's method had to find that fit, the top is raised by this share, so that it holds.
+HEADROOM = 1e-9
 
 
 def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> float:
     """The least L1 strength at which no penalised coefficient leaves zero."""
     problem = Problem(design, penalty.at_infinite_strength(), 0.0, 0.0)
     exact = replace(settings, method="working-set", tol=NULL_TOL, max_rounds=NULL_ROUNDS, verbose=0)
-    point = Solver(design, problem.penalty, exact).solve(problem, starting_point(problem)).point
+    solution = Solver(design, problem.penalty, exact).solve(problem, starting_point(problem))
+    point = solution.point
     if not design.quadratic and point.loss < EXACT**2:  # one class has all the weight
         return 0.0
-    return penalty.holding_strength(point.coef, point.gradient)
+    inexact = not design.quadratic and solution.outcome.rounds
+    return penalty.holding_strength(point.coef, point.gradient) * (1 + HEADROOM * bool(inexact))
 
 
 def walk(

@@ -9,9 +9,10 @@ from skadmm.problem.design import Design, Point
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.precise import FEW_VARIABLES
 from skadmm.problem.problem import Problem
-from skadmm.solvers.careful import examine, separating, solve_carefully
+from skadmm.solvers.careful import solve_carefully
 from skadmm.solvers.direct import solve_directly
-from skadmm.solvers.proof import Proof, Prover
+from skadmm.solvers.mending import Proof
+from skadmm.solvers.proof import Prover
 from skadmm.solvers.solution import Progress, Solution, Status
 from skadmm.solvers.working_set import solve_by_working_sets
 
@@ -68,25 +69,22 @@ class Solver:
     ) -> tuple[Solution, Proof]:
         point, seems, prover = progress.point, progress.assessment, self.prover
         if seems.separated and (columns := self._separating(problem, progress, progress.step)):
-            proof = Proof(seems.objective, seems.objective + seems.rounding, 0, 0, columns=columns)
+            proof = Proof(seems.objective, seems.objective + seems.rounding, 0, columns)
             return Solution(problem, point, proof.outcome("separable", progress.rounds)), proof
         proof, proved = prover.prove(problem, point, seems), problem
         if problem.design.spiky and not proof.holds and proof.mended is not None:
             # A huge entry inflates the usual bounds on rounding, even where its row is settled.
             proved = prover.precisely(problem)
             point = proved.design.evaluate(proved.centred(prover.precise.adopt(point.coef)))
-            proof = examine(proved, point, proof.mended, prover)[1]
+            proof = prover.examine(proved, point, proof.mended)[0]
         step = proof.escape
         if proof.unchecked and progress.step is not None:
             step = prover.precise.adopt(progress.step)
         # Careful rounds would first settle the other coefficients.
         goes_on = status == "stalled" and seems.survey.n_moving <= FEW_VARIABLES
         suspect = not problem.design.quadratic and (step is not None or proof.loose)
-        if (
-            suspect
-            and (proof.holds or not goes_on)
-            and (columns := self._separating(problem, progress, step))
-        ):
+        suspect &= proof.holds or not goes_on
+        if suspect and (columns := self._separating(problem, progress, step)):
             status, proof.columns = "separable", columns
         elif proof.holds or status == "converged":
             status = "converged" if proof.holds else "imprecise"
@@ -94,7 +92,7 @@ class Solver:
 
     def _separating(self, problem: Problem, progress: Progress, step: Floats | None) -> list[int]:
         coef = self.prover.precise.adopt(progress.point.coef)
-        return separating(self.prover.precisely(problem), coef, step, self.prover)
+        return self.prover.separating(self.prover.precisely(problem), coef, step)
 
     def _carefully(self, problem: Problem, start: Point, progress: Progress) -> Solution | None:
         precise, before = self.prover.precisely(problem), len(progress.rounds)

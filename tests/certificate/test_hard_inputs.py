@@ -60,6 +60,18 @@ def test_a_row_that_a_huge_entry_settles_is_as_good_as_absent(code, options, y):
     assert_allclose(model.predict_proba(VALUES[:, None]), expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("l1_ratio", [0, 1])
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+def test_a_missing_value_code_among_many_active_features(store, l1_ratio):
+    X, y = make_data(2, 2000, 300)
+    coded = np.flatnonzero(y == (Logistic().fit(X, y).coef_[0, 0] > 0))[:20]
+    expected = Logistic(l1_ratio=l1_ratio).fit(np.delete(X, coded, 0), np.delete(y, coded))
+    X[coded, 0] = 999999999
+    model = Logistic(l1_ratio=l1_ratio).fit(store(X), y)
+    assert_allclose(model.coef_, expected.coef_, atol=5e-3)
+    assert model.n_iter_[0] <= 40
+
+
 @pytest.mark.parametrize("n_features", [8, 400])
 def test_one_code_in_two_columns_of_a_lasso(n_features):
     """In that row the two coefficients must cancel, as if the model had only their difference."""
@@ -152,6 +164,13 @@ def test_only_the_separating_columns_are_named(store, n_classes, pure, named, l1
     model = Logistic(l1_ratio=l1_ratio, penalty_factor=[1, 0, 1, 0, 0, 0, 0])
     with pytest.warns(ConvergenceWarning, match=f"separable by {named}"):
         fitted(model, store, *levels(n_classes, pure))
+
+
+@pytest.mark.parametrize("n_features", [30, 300])
+def test_columns_that_only_widen_the_margins_are_not_named(n_features):
+    X, _ = make_data(2, 1000, n_features, density=1)
+    with pytest.warns(ConvergenceWarning, match="separable by column 5,"):
+        Logistic(C=np.inf).fit(X, X[:, 5] > 0.4)
 
 
 def test_separation_along_a_path_and_in_folds_names_the_column():
