@@ -40,8 +40,9 @@ class Flats:
     def confirm(self) -> None:
         """Check the directions on the data, as the root may be too coarse to tell."""
         if (new := np.setdiff1d(np.flatnonzero(self.exact), self.known)).size:
-            flat, errors = (v[:, new] / self.sizes[:, None] for v in (self.directions, self.errors))
-            found = self.root.measure(flat, flat, slack_of(flat, errors))
+            flat = self.directions[:, new]
+            slack = slack_of(flat, self.errors[:, new], self.root.coarseness)
+            found = self.root.measure(*(v / self.sizes[:, None] for v in (flat, flat, slack)))
             self.exact[new] = (found.leaks == 0) & (found.inner.diagonal() <= self.noise[new] ** 2)
 
     def impose(self, targets: Floats, slopes: Floats, radii: Floats) -> None:

@@ -85,7 +85,7 @@ def root_of(gram: Floats, coarseness: Floats, measure: Callable[..., Products]) 
         errors = np.zeros(directions.shape)
         errors[basis] = np.abs(inverted(matrix[:, basis])).sum(axis=1)[:, None] * noise
         cleaned = without_rounding(directions, errors)
-        slack = slack_of(cleaned, errors)
+        slack = slack_of(cleaned, errors, coarseness)
         cross, inner, leaks, loose = measure(
             *(v / scale[:, None] for v in (directions, cleaned, slack))
         )
@@ -119,9 +119,14 @@ def without_rounding(directions: Floats, errors: Floats) -> Floats:
     return directions * (np.abs(directions) > np.minimum(errors, NEGLIGIBLE))
 
 
-def slack_of(directions: Floats, errors: Floats) -> Floats:
-    """How far the entries of exactly flat directions may be off."""
-    return BLURRED * np.abs(directions) + np.minimum(errors, LEAK * np.abs(directions))
+def slack_of(directions: Floats, errors: Floats, coarseness: Floats) -> Floats:
+    """How far the entries of exactly flat directions may be off, at unit sizes.
+
+    The rounding of X itself is taken out of `errors`, as each row's own terms allow for that.
+    """
+    sizes = np.abs(directions)
+    errors = errors * (sizes.sum(axis=0) / times(sizes.T, coarseness))
+    return BLURRED * sizes + np.minimum(errors, LEAK * sizes)
 
 
 def product(left: Floats, right: Floats) -> Floats:

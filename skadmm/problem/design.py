@@ -86,8 +86,8 @@ class Design(ABC):
         """As `evaluate`, but the gradient may be left for `complete`."""
         return self.evaluate(coef)
 
-    def complete(self, point: Point) -> Point:
-        """A probed point, or one that differs only by better intercepts, with its gradient."""
+    def complete(self, point: Point, settle: bool = True) -> Point:
+        """A probed point with its gradient. `settle` allows better intercepts first."""
         return point
 
     def known_gram(self, variables: Indices) -> Floats | None:

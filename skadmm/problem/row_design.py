@@ -23,31 +23,28 @@ class RowDesign(Design):
         self.order = Slots(matrix.norms.size)
 
     def evaluate(self, coef: Floats) -> Point:
-        return self._with_gradient(self.probe(coef))
+        return self.complete(self.probe(coef), settle=False)
 
     def probe(self, coef: Floats) -> Point:
         return self._at(coef, self.matrix.times(coef.reshape(self.loss.n_outputs, -1)))
 
-    def complete(self, point: Point) -> Point:
+    def complete(self, point: Point, settle: bool = True) -> Point:
         # A proof pays for any slope left in the intercepts, and mending that takes no pass.
-        step = intercept_step(point.state, self.matrix.weights) if self.free_intercept else None
-        if step is not None:
+        settle = settle and self.free_intercept
+        if settle and (step := intercept_step(point.state, self.matrix.weights)) is not None:
             coef, margins = point.coef.copy(), point.state.margins
             coef[self.norms.size - 1 :: self.norms.size] += step
             margins += step[:, None]
             point.state = None  # frees its arrays first
             point = self._at(coef, margins)
-        return self._with_gradient(point)
+        point.state.margins = None
+        point.gradient = self.matrix.transposed_times(point.state.slopes).ravel()
+        return point
 
     def _at(self, coef: Floats, margins: Floats) -> Point:
         terms = self.loss.at(margins)
         terms.margins = margins
         return Point(coef, terms.value, terms.bend, coef[:0], terms)
-
-    def _with_gradient(self, point: Point) -> Point:
-        point.state.margins = None
-        point.gradient = self.matrix.transposed_times(point.state.slopes).ravel()
-        return point
 
     def arrange(self, variables: Indices) -> Indices:
         if self.loss.n_outputs == 1 and variables.size <= self.cap:

@@ -167,7 +167,8 @@ def _unlikely(present: np.ndarray, chunk: Chunk) -> np.ndarray:
 
 def _unlikely_gains(present: np.ndarray, chunk: Chunk) -> Sums:
     """What each variable gains in all the unlikely pairs together."""
-    signs = -1.0 * _unlikely(present, chunk)
+    # A row counts at unit size, or one with a huge entry would hide all the others.
+    signs = _unlikely(present, chunk) / -chunk.sizes.times(np.ones((1, chunk.X.shape[1] + 1)))
     signs[chunk.terms.labels, chunk.terms.rows] = -signs.sum(axis=0)
     return Sums((chunk.matrix.transposed_times(signs[chunk.terms.hidden :]),))
 

@@ -1,5 +1,7 @@
 """The step from a point towards the minimum of its model."""
 
+from functools import partial
+
 from skadmm.core.arrays import Floats, inner
 from skadmm.problem.design import Point
 from skadmm.problem.problem import Assessment, Problem
@@ -10,6 +12,8 @@ MAX_SHORTENINGS = 60
 # A logistic loss flattens as margins grow, so Newton's step falls short. One that gains this
 # many times what its model promised is tried at twice the length.
 SURPRISE = 1.2
+# No proof gains from better intercepts until the gap is under this share of the objective.
+NEAR = 0.3
 
 
 def step_towards(
@@ -27,18 +31,19 @@ def step_towards(
     design = problem.design
     if design.quadratic and not guarded:  # the model was exact
         return design.evaluate(target)
+    complete = partial(design.complete, settle=assessment.gap < NEAR * assessment.objective)
     trial = design.probe(target)
     direction, objective = target - point.coef, problem.objective(trial)
     if assessment.objective - objective > SURPRISE * promised + assessment.rounding:
         longer = design.probe(problem.extrapolated(point.coef, target, 1.0))
-        return design.complete(longer if problem.objective(longer) < objective else trial)
+        return complete(longer if problem.objective(longer) < objective else trial)
     penalty_change = objective - trial.loss - (assessment.objective - point.loss)
     slope = min(inner(point.gradient, direction) + penalty_change, 0.0)
     length = 1.0
     for _ in range(MAX_SHORTENINGS):
         excess = objective - assessment.objective
         if excess <= SUFFICIENT_DECREASE * length * slope + assessment.rounding:
-            return design.complete(trial)
+            return complete(trial)
         # The minimum of the parabola through both ends, kept well inside.
         length *= min(0.5, max(0.1, -slope * length / (2 * (excess - slope * length))))
         trial = design.probe(problem.penalty.project(point.coef + length * direction))

@@ -12,6 +12,7 @@ import numpy as np
 
 from skadmm.core.arrays import EPSILON, Floats, Indices, inner
 from skadmm.problem.design import Design, Point
+from skadmm.problem.matrix import FAR_MEAN
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.precise import MARGIN_ROUNDING, Errors, PreciseDesign
 from skadmm.problem.problem import Assessment, Problem
@@ -32,6 +33,8 @@ class Prover:
     def __init__(self, design: Design, penalty: Penalty, tol: float) -> None:
         self.design, self.penalty, self.tol = design, penalty, tol
         self.last: Local | None = None
+        norms = design.norms[:-1]
+        self.farthest = float((np.abs(design.means) / (norms + (norms == 0))).max())
 
     @cached_property
     def precise(self) -> PreciseDesign:
@@ -56,8 +59,11 @@ class Prover:
     def prove(self, problem: Problem, point: Point, seems: Assessment) -> Proof:
         """For a point of the design itself, by the cheapest argument that works."""
         design, objective = self.design, seems.objective
-        margin = self._margin(point.coef, seems)
-        blur = MARGIN_ROUNDING * margin
+        margin = seems.margin + design.level
+        blur = MARGIN_ROUNDING * margin * (1 + self.farthest)
+        if self.farthest > FAR_MEAN:  # that bound would be too rough
+            margin = self._margin(point.coef, seems)
+            blur = MARGIN_ROUNDING * margin
         error = seems.rounding if design.squared else blur * (blur + 2 * point.loss**0.5)
         allowed = problem.allowance(max(objective - error, 0), margin, self.tol)
         proof = Proof(objective, objective + error, allowed)  # no objective is negative

@@ -5,8 +5,12 @@ import pytest
 from tests.certificate.generator import generate
 from tests.certificate.judge import check
 
+# Seeds from the long run that each need a different safeguard.
+HARD = [225, 1852, 2209, 2290, 2611, 2783, 3096, 4298, 5985, 7129, 10936, 11846, 12128]
+HARD += [15257, 17355]
 
-@pytest.mark.parametrize("seed", range(150))
+
+@pytest.mark.parametrize("seed", [*range(150), *HARD])
 def test_never_silently_wrong(seed):
     problem = generate(seed)
     if problem.storage == "dask":
