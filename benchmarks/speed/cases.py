@@ -14,6 +14,7 @@ GROUPS = {
     "multinomial-path": "L1 multinomial, paths",
     "logistic-l2": "L2 logistic",
     "path-cv": "Path and CV",
+    "path-cv-sparse": "Path and CV, sparse text",
 }
 
 _RATIOS = {
@@ -73,10 +74,10 @@ def _fits(group: str, loss: str, names: str, scaled: bool = True) -> Iterator[Ca
             yield Case(group, data, loss, ratio, scaled=scaled)
 
 
-def _paths(loss: str, names: str) -> Iterator[Case]:
+def _paths(loss: str, names: str, group: str = "path-cv") -> Iterator[Case]:
     for data in names.split():
         for task in ("path", "cv"):
-            yield Case("path-cv", data, loss, 0.01, task)
+            yield Case(group, data, loss, 0.01, task)
 
 
 CASES = (
@@ -92,7 +93,9 @@ CASES = (
     *(Case("logistic-l2", d, "logistic", None) for d in ("prostate", "spambase", "a9a", "news20")),
     Case("logistic-l2", "mnist5k", "multinomial", None),
     *_paths("lasso", "prostate riboflavin gasoline arcene wheat california"),
-    *_paths("logistic", "colon prostate a9a"),
+    *_paths("logistic", "colon prostate arcene a9a"),
+    *_paths("lasso", "basehock we8there", "path-cv-sparse"),
+    *_paths("logistic", "basehock", "path-cv-sparse"),
 )
 
 

@@ -126,6 +126,6 @@ def is_drop_in(name: str) -> bool:
 
 def baseline(case: Case) -> str | None:
     """What a scikit-learn user would run, in the groups where it is reported by name."""
-    if case.group == "path-cv":
+    if case.group.startswith("path-cv"):
         return "coordinate descent" if _lasso(case) else None
     return "lbfgs" if _l2(case) else None
