@@ -1,7 +1,7 @@
 """Pictures of a path, a cross-validation and a fit's convergence. They need matplotlib."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from sklearn.isotonic import isotonic_regression
@@ -9,7 +9,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from skadmm.core.arrays import EPSILON, Floats
 from skadmm.core.parameters import check_integer
-from skadmm.estimators.path_result import RegularizationPath
 
 __all__ = ["Display", "plot_convergence", "plot_cv", "plot_path"]
 
@@ -18,6 +17,23 @@ _GREY = "0.75"
 _NAME_SPACING = 1.6
 # As shares of the axes' width: the line from a curve to its name, and the longest name.
 _LEADER, _LONGEST_NAME = 0.04, 0.45
+
+
+@runtime_checkable
+class _Path(Protocol):
+    """What is drawn of a `RegularizationPath`. That class imports this module."""
+
+    @property
+    def grid(self) -> Floats: ...
+
+    @property
+    def coefs(self) -> Floats: ...
+
+    @property
+    def parameter(self) -> str: ...
+
+    @property
+    def feature_names(self) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +56,7 @@ class Display:
 
 
 def plot_path(
-    path: RegularizationPath,
+    path: _Path,
     *,
     ax: Any = None,
     feature_names: Any = None,
@@ -68,7 +84,7 @@ def plot_path(
     Display
         Its lines run from the largest curve to the smallest.
     """
-    if not isinstance(path, RegularizationPath):
+    if not isinstance(path, _Path):
         raise ValueError(f"path must be a RegularizationPath; got a {type(path).__name__}.")
     n_labels = check_integer("n_labels", n_labels, 0)
     curves, names = _leading_curves(path, feature_names, output)
@@ -178,9 +194,7 @@ def _fitted(estimator: Any, attribute: str, kind: str) -> Any:
     return getattr(estimator, attribute)
 
 
-def _leading_curves(
-    path: RegularizationPath, names: Any, output: int | None
-) -> tuple[Floats, list[str]]:
+def _leading_curves(path: _Path, names: Any, output: int | None) -> tuple[Floats, list[str]]:
     """The curves that leave zero, largest first, and their names."""
     coefs = path.coefs.reshape(-1, *path.coefs.shape[-2:])
     n_outputs, n_features, _ = coefs.shape

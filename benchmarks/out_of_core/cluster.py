@@ -36,7 +36,7 @@ def local_cluster(memory_limit: int | None, scratch: str) -> Iterator[Client]:
 
 def _import_libraries() -> None:
     """So that no timed call pays for it."""
-    for name in ("skadmm.estimators.dask_inputs", "dask.dataframe"):
+    for name in ("skadmm.fitting.dask_inputs", "dask.dataframe"):
         import_module(name)
 
 

@@ -1,1 +1,1 @@
-"""The face that scikit-learn sees: arguments, validation and fitted attributes."""
+"""The public classes and functions. Pickles name these modules, so they keep their names."""

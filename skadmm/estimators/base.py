@@ -12,9 +12,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import check_flag
-from skadmm.estimators.inputs import Inputs, is_dask, prediction_input
-from skadmm.estimators.report import history, warn_if_short
-from skadmm.estimators.task import Fits, Task
+from skadmm.fitting.inputs import prediction_input
+from skadmm.fitting.report import history, warn_if_short
+from skadmm.fitting.task import Fits, Task
+from skadmm.fitting.validation import Inputs, is_dask
 from skadmm.solvers.solution import Outcome
 
 
@@ -86,7 +87,7 @@ class LinearModel(BaseEstimator):
         predict = partial(_predict, self.coef_, self.intercept_, finish)
         if not is_dask(X):
             return predict(prediction_input(self, X))
-        from skadmm.estimators.dask_inputs import map_rows, stand_in
+        from skadmm.fitting.dask_inputs import map_rows, stand_in
 
         prediction_input(self, stand_in(X))
         return map_rows(X, predict)

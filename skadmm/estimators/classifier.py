@@ -11,13 +11,14 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted
 
 from skadmm.core.arrays import Floats
-from skadmm.estimators.arguments import check_unused_by_classifier, checked_grid, class_factors
 from skadmm.estimators.base import LinearModel
-from skadmm.estimators.docstrings import documented
-from skadmm.estimators.inputs import Inputs, classification_inputs, gathered
 from skadmm.estimators.path_result import RegularizationPath, trace_path
-from skadmm.estimators.task import ClassificationTask, Fits, Task
-from skadmm.estimators.versions import as_csr
+from skadmm.fitting.arguments import check_unused_by_classifier, checked_grid, class_factors
+from skadmm.fitting.docstrings import documented
+from skadmm.fitting.inputs import classification_inputs, gathered
+from skadmm.fitting.task import ClassificationTask, Fits, Task
+from skadmm.fitting.validation import Inputs
+from skadmm.fitting.versions import as_csr
 
 
 class LinearClassifier(ClassifierMixin, LinearModel):

@@ -7,8 +7,8 @@ from sklearn.base import MultiOutputMixin
 from sklearn.utils.metadata_routing import UNUSED
 
 from skadmm.core.parameters import INERTIA, SIGMA, check_real
-from skadmm.estimators.docstrings import documented
 from skadmm.estimators.regressor import LinearRegressor
+from skadmm.fitting.docstrings import documented
 
 
 @documented

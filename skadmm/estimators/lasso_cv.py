@@ -8,13 +8,13 @@ from sklearn.exceptions import DataConversionWarning
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import INERTIA, SIGMA
-from skadmm.estimators.arguments import checked_alphas, checked_sequence
-from skadmm.estimators.cross_validation import CrossValidation, only_ratio
-from skadmm.estimators.docstrings import documented
-from skadmm.estimators.folds import routed_metadata, router, splits_of
 from skadmm.estimators.regressor import LinearRegressor
-from skadmm.estimators.report import warn
-from skadmm.estimators.task import Fits
+from skadmm.fitting.arguments import checked_alphas, checked_sequence
+from skadmm.fitting.cross_validation import CrossValidation, only_ratio
+from skadmm.fitting.docstrings import documented
+from skadmm.fitting.folds import routed_metadata, router, splits_of
+from skadmm.fitting.report import warn
+from skadmm.fitting.task import Fits
 
 COLUMN_WARNING = "A column-vector y was passed when a 1d array was expected; it is flattened."
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from skadmm.core.parameters import INERTIA, SIGMA, check_real
-from skadmm.estimators.arguments import checked_c, l1_ratios_of
 from skadmm.estimators.classifier import LinearClassifier
-from skadmm.estimators.docstrings import documented
+from skadmm.fitting.arguments import checked_c, l1_ratios_of
+from skadmm.fitting.docstrings import documented
 
 
 @documented

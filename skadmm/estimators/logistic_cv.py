@@ -9,21 +9,22 @@ from sklearn.utils.metadata_routing import MethodMapping
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import INERTIA, SIGMA, check_flag
-from skadmm.estimators import versions
-from skadmm.estimators.arguments import (
+from skadmm.estimators.classifier import LinearClassifier
+from skadmm.estimators.logistic import InertialADMMLogisticRegression
+from skadmm.fitting import versions
+from skadmm.fitting.arguments import (
     checked_sequence,
     l1_ratios_of,
     logistic_grids,
     or_default,
     reciprocal,
 )
-from skadmm.estimators.class_scoring import fold_scorer, is_routed, named_score
-from skadmm.estimators.classifier import LinearClassifier
-from skadmm.estimators.cross_validation import CrossValidation, only_ratio
-from skadmm.estimators.docstrings import documented
-from skadmm.estimators.folds import routed_metadata, router, splits_of
-from skadmm.estimators.inputs import is_dask
-from skadmm.estimators.task import Fits
+from skadmm.fitting.class_scoring import fold_scorer, is_routed, named_score
+from skadmm.fitting.cross_validation import CrossValidation, only_ratio
+from skadmm.fitting.docstrings import documented
+from skadmm.fitting.folds import routed_metadata, router, splits_of
+from skadmm.fitting.task import Fits
+from skadmm.fitting.validation import is_dask
 from skadmm.solvers.solution import Outcome
 
 
@@ -164,7 +165,8 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         metadata = self._metadata("fit", sample_weight, params)
         splits = splits_of(self, inputs, metadata.get("splitter", {}).get("split", {}))
         search = CrossValidation(task, splits, ratios, self.rule, self.n_jobs, keep_fits=True)
-        score = fold_scorer(scoring, inputs, sample_weight is not None, metadata)
+        weighted = sample_weight is not None
+        score = fold_scorer(scoring, inputs, weighted, metadata, InertialADMMLogisticRegression)
         prepared = task.prepare(1)
         order = np.argsort(Cs, kind="stable")
         grids = np.tile(Cs[order], (ratios.size, 1))
@@ -233,7 +235,7 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
             return super().score(X, y, **params)
         model = self
         if any(map(is_dask, (X, y, sample_weight))):
-            from skadmm.estimators.dask_inputs import with_margins
+            from skadmm.fitting.dask_inputs import with_margins
 
             model, y, params = with_margins(self, X, y, params)
         if isinstance(scoring, str):

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
-from skadmm.estimators.arguments import checked_alphas
 from skadmm.estimators.lasso import InertialADMMElasticNet
 from skadmm.estimators.path_result import trace_path
+from skadmm.fitting.arguments import checked_alphas
 
 
 def enet_path(

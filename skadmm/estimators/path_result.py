@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from skadmm.core.arrays import Floats
-from skadmm.estimators.inputs import Inputs
-from skadmm.estimators.report import progress, warn_if_short
-from skadmm.estimators.task import Task
+from skadmm.fitting.report import progress, warn_if_short
+from skadmm.fitting.task import Task
+from skadmm.fitting.validation import Inputs
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,14 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from skadmm.core.parameters import check_real
-from skadmm.estimators.arguments import asks_for_gram, check_unused_by_regressor, checked_grid
 from skadmm.estimators.base import LinearModel, per_target
-from skadmm.estimators.docstrings import documented
-from skadmm.estimators.inputs import Inputs, gathered, regression_inputs
 from skadmm.estimators.path_result import RegularizationPath, trace_path
-from skadmm.estimators.task import Fits, RegressionTask, Task
-from skadmm.estimators.versions import as_csr
+from skadmm.fitting.arguments import asks_for_gram, check_unused_by_regressor, checked_grid
+from skadmm.fitting.docstrings import documented
+from skadmm.fitting.inputs import gathered, regression_inputs
+from skadmm.fitting.task import Fits, RegressionTask, Task
+from skadmm.fitting.validation import Inputs
+from skadmm.fitting.versions import as_csr
 
 
 class LinearRegressor(RegressorMixin, LinearModel):

@@ -16,8 +16,8 @@ from sklearn.metrics import get_scorer
 from skadmm import InertialADMMLasso as Lasso
 from skadmm import InertialADMMLassoCV as LassoCV
 from skadmm import InertialADMMLogisticRegressionCV as LogisticCV
-from skadmm.estimators.dask_folds import dask_splits
-from skadmm.estimators.inputs import classification_inputs
+from skadmm.fitting.dask_folds import dask_splits
+from skadmm.fitting.inputs import classification_inputs
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 

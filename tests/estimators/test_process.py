@@ -74,7 +74,7 @@ def test_folds_in_threads(subject):
 @each(CROSS_VALIDATED)
 @pytest.mark.parametrize("config", [{"prefer": "processes"}, {"backend": "loky"}], ids=str)
 def test_folds_stay_in_threads_whatever_joblib_prefers(subject, config, monkeypatch):
-    monkeypatch.setattr("skadmm.estimators.cross_validation.FEWEST_ENTRIES_FOR_THREADS", 0)
+    monkeypatch.setattr("skadmm.fitting.cross_validation.FEWEST_ENTRIES_FOR_THREADS", 0)
     X, y = subject.data()
     with joblib.parallel_config(**config):
         together = subject.run(X, y, n_jobs=2).estimator

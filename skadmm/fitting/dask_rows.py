@@ -14,7 +14,7 @@ from zlib import crc32
 
 import numpy as np
 
-from skadmm.estimators.inputs import is_dask
+from skadmm.fitting.validation import is_dask
 from skadmm.problem.dask_graph import Call, Graph, Key, is_frame
 
 # The tasks by which frames exchange rows. Dask has no call that tells whether a frame does.

@@ -8,11 +8,11 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
 from skadmm.core.arrays import Indices
-from skadmm.estimators.inputs import Inputs
+from skadmm.fitting.arguments import default_stratified_folds
+from skadmm.fitting.validation import Inputs
 from skadmm.problem.samples import ArraySamples
 
 Splits = list[tuple[Any, Any]]
-DEFAULT_FOLDS = 5
 
 
 def router(estimator: Any) -> MetadataRouter:
@@ -40,15 +40,10 @@ def routed_metadata(estimator: Any, method: str, sample_weight: Any, params: dic
     return process_routing(estimator, method, **params) if params else {}
 
 
-def default_stratified_folds(class_sizes: Indices) -> int:
-    """Stratified folds cannot outnumber the rows of the largest class."""
-    return int(np.clip(class_sizes.max(), 2, DEFAULT_FOLDS))
-
-
 def splits_of(estimator: Any, inputs: Inputs, metadata: dict[str, Any]) -> Splits:
     samples = inputs.samples
     if not isinstance(samples, ArraySamples):
-        from skadmm.estimators.dask_folds import dask_splits
+        from skadmm.fitting.dask_folds import dask_splits
 
         return dask_splits(estimator.cv, inputs)
     classifier = inputs.classes is not None

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from skadmm.core.arrays import Indices
-from skadmm.estimators.dask_rows import Rows
-from skadmm.estimators.inputs import (
+from skadmm.fitting.dask_rows import Rows
+from skadmm.fitting.validation import (
     Inputs,
     check_length,
     check_weight_range,

@@ -1,30 +1,25 @@
 """Turns a user's X, y and weights into samples, without changing them or the estimator."""
 
 import copy
-from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils import check_array, column_or_1d
-from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
-from skadmm.core.arrays import Floats
+from skadmm.fitting.validation import (
+    Inputs,
+    check_length,
+    checked_labels,
+    checked_targets,
+    checked_weights,
+    is_dask,
+)
 from skadmm.problem.matrix import check_finite
-from skadmm.problem.samples import ArraySamples, Samples
+from skadmm.problem.samples import ArraySamples
 
 FLOATS = (np.float64, np.float32)
 COMPRESSED = (sparse.csr_array, sparse.csr_matrix, sparse.csc_array, sparse.csc_matrix)
-
-
-@dataclass(frozen=True)
-class Inputs:
-    samples: Samples
-    feature_names: Any  # None unless X has string column names
-    flat_target: bool = True  # y had one dimension
-    classes: Any = None
 
 
 def regression_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Inputs:
@@ -61,65 +56,13 @@ def prediction_input(estimator: Any, X: Any) -> Any:
     return validate_data(estimator, X, accept_sparse=["csr", "csc", "coo"], reset=False)
 
 
-def is_dask(data: Any) -> bool:
-    """Told by name, so that only Dask input ever imports Dask."""
-    return type(data).__module__.startswith("dask.")
-
-
 def gathered(estimator: Any, method: str, X: Any, y: Any, sample_weight: Any) -> list[Any]:
     """The estimator's `method` of X, y and the weights: in memory, and with their rows matched."""
     if not any(map(is_dask, (X, y, sample_weight))):
         return [getattr(estimator, method)(X), y, sample_weight]
-    from skadmm.estimators.dask_inputs import dask_gathered
+    from skadmm.fitting.dask_inputs import dask_gathered
 
     return dask_gathered(estimator, method, X, y, sample_weight)
-
-
-def checked_targets(y: Any) -> Floats:
-    if not (type(y) is np.ndarray and y.dtype.kind in "fiub" and y.ndim in (1, 2) and y.size):
-        y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
-    y = y.astype(np.float64, copy=False)
-    check_finite("y", y)
-    return y
-
-
-def checked_labels(y: Any) -> Any:
-    if not (type(y) is np.ndarray and y.ndim == 1 and _is_whole(y)):
-        y = column_or_1d(y, warn=True)
-        y = check_array(y, ensure_2d=False, dtype=None, input_name="y")
-        check_classification_targets(y)
-    return y
-
-
-def checked_weights(sample_weight: Any, n_samples: int) -> Floats:
-    if sample_weight is None:
-        return np.ones(n_samples)
-    if isinstance(sample_weight, Real):
-        sample_weight = np.full(n_samples, sample_weight)
-    weights = check_array(
-        sample_weight, ensure_2d=False, dtype=np.float64, order="C", input_name="sample_weight"
-    )
-    if weights.shape != (n_samples,):
-        raise ValueError(f"sample_weight must have shape {(n_samples,)}; got {weights.shape}.")
-    with np.errstate(over="ignore"):
-        check_weight_range(weights.min(), weights.sum())
-    return weights
-
-
-def check_weight_range(least: float, total: float) -> None:
-    if least < 0:
-        raise ValueError(f"Negative values in sample_weight are not allowed; got {least:g}.")
-    if total == 0:
-        raise ValueError("Every sample_weight is zero; at least one must be positive.")
-    if not np.isfinite(total):
-        raise ValueError(f"sample_weight must have a finite sum; got {total}.")
-
-
-def check_length(name: str, length: int, n_samples: int) -> None:
-    if length != n_samples:
-        raise ValueError(
-            f"Found inconsistent numbers of samples: X has {n_samples} and {name} has {length}."
-        )
 
 
 def _require_target(estimator: Any, y: Any) -> None:
@@ -131,13 +74,13 @@ def _require_target(estimator: Any, y: Any) -> None:
 def _check_order(X: Any, y: Any, sample_weight: Any) -> None:
     """X is in memory, so a lazy y or weights must have a fixed order of rows."""
     if is_dask(y) or is_dask(sample_weight):
-        from skadmm.estimators.dask_rows import Rows
+        from skadmm.fitting.dask_rows import Rows
 
         Rows(X=X, y=y, sample_weight=sample_weight).survey()
 
 
 def _dask_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any, classify: bool) -> Inputs:
-    from skadmm.estimators.dask_inputs import dask_inputs, stand_in
+    from skadmm.fitting.dask_inputs import dask_inputs, stand_in
 
     return dask_inputs(X, y, sample_weight, _features(estimator, stand_in(X))[1], classify)
 
@@ -151,12 +94,6 @@ def _numbered(y: Any) -> tuple[Any, Any]:
             return ends, second.astype(np.intp)
     classes = np.unique(y)
     return classes, classes.searchsorted(y)
-
-
-def _is_whole(y: np.ndarray) -> bool:
-    if y.dtype.kind == "f":
-        return bool(np.isfinite(y).all() and (y == np.rint(y)).all())
-    return y.dtype.kind in "iub"
 
 
 def _is_plain(X: Any) -> bool:

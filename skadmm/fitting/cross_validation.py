@@ -8,11 +8,11 @@ import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import check_choice
-from skadmm.estimators.arguments import check_jobs
-from skadmm.estimators.folds import Splits
-from skadmm.estimators.report import progress, warn_if_short
-from skadmm.estimators.task import Fits, Task
-from skadmm.estimators.threads import map_in_threads
+from skadmm.fitting.arguments import check_jobs
+from skadmm.fitting.folds import Splits
+from skadmm.fitting.report import progress, warn_if_short
+from skadmm.fitting.task import Fits, Task
+from skadmm.fitting.threads import map_in_threads
 from skadmm.solvers.solution import Outcome
 
 # From the held-out rows and a path's models to their scores. Higher is better.

@@ -11,16 +11,17 @@ from sklearn import config_context, get_config
 from sklearn.metrics import get_scorer
 
 from skadmm.core.arrays import Floats
-from skadmm.estimators.cross_validation import FoldScorer
-from skadmm.estimators.inputs import Inputs
-from skadmm.estimators.logistic import InertialADMMLogisticRegression
-from skadmm.estimators.task import Fits
+from skadmm.fitting.cross_validation import FoldScorer
+from skadmm.fitting.task import Fits
+from skadmm.fitting.validation import Inputs
 from skadmm.problem.samples import ArraySamples
 from skadmm.problem.scores import CLASS_SCORES
 
 
-def fold_scorer(scoring: Any, inputs: Inputs, weighted: bool, metadata: Any) -> FoldScorer:
-    """The weights of `inputs` count in a score."""
+def fold_scorer(
+    scoring: Any, inputs: Inputs, weighted: bool, metadata: Any, model_class: type
+) -> FoldScorer:
+    """The weights of `inputs` count in a score. The scorer is shown instances of `model_class`."""
     samples, scorer = inputs.samples, get_scorer(scoring)
     if isinstance(scoring, str) and scoring in CLASS_SCORES:
         # These are computed for a whole path at once, which a scorer cannot do.
@@ -40,7 +41,7 @@ def fold_scorer(scoring: Any, inputs: Inputs, weighted: bool, metadata: Any) -> 
     def score(test: Any, fits: Fits) -> Floats:
         X, y = samples.X[test], inputs.classes[samples.y[test]]
         held_out = {name: _on_rows(value, test, samples.y.size) for name, value in params.items()}
-        model = InertialADMMLogisticRegression()
+        model = model_class()
         model.classes_, model.n_features_in_ = inputs.classes, samples.n_features
         call, scores = scorer, []
         if isinstance(scoring, str):

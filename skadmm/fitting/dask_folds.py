@@ -14,10 +14,10 @@ from scipy import sparse
 from sklearn.model_selection import KFold, StratifiedKFold
 
 from skadmm.core.arrays import Floats, Indices
-from skadmm.estimators.dask_inputs import DaskInputs
-from skadmm.estimators.dask_rows import changed
-from skadmm.estimators.folds import DEFAULT_FOLDS, default_stratified_folds
-from skadmm.estimators.inputs import Inputs
+from skadmm.fitting.arguments import DEFAULT_FOLDS, default_stratified_folds
+from skadmm.fitting.dask_inputs import DaskInputs
+from skadmm.fitting.dask_rows import changed
+from skadmm.fitting.validation import Inputs
 from skadmm.problem.dask_samples import DaskSamples
 from skadmm.problem.dask_table import Column, Folds
 from skadmm.problem.samples import ArraySamples

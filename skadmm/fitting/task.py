@@ -11,7 +11,7 @@ import numpy as np
 from skadmm.core import blas_threads
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings, check_flag, check_real
-from skadmm.estimators.arguments import check_multi_class, feature_options
+from skadmm.fitting.arguments import check_multi_class, feature_options
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import FeatureOptions, Penalty
 from skadmm.problem.samples import Samples

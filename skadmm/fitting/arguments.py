@@ -8,12 +8,13 @@ import numpy as np
 from sklearn.utils import check_random_state
 from sklearn.utils.class_weight import compute_class_weight
 
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import check_choice, check_flag, check_integer, check_real, is_auto
-from skadmm.estimators.report import warn
-from skadmm.estimators.versions import GRID_OF_ALPHAS
+from skadmm.fitting.report import warn
+from skadmm.fitting.versions import GRID_OF_ALPHAS
 from skadmm.problem.penalty import FeatureOptions
 
+DEFAULT_FOLDS = 5
 NEWTON_SOLVERS = ("newton-cd", "newton-cd-gram", "newton-cg", "newton-cholesky")
 SOLVERS = ("auto", "lbfgs", "liblinear", *NEWTON_SOLVERS, "sag", "saga")
 PENALTIES = ("l1", "l2", "elasticnet", None, "deprecated")
@@ -147,6 +148,11 @@ def reciprocal(values: Any) -> Any:
     """C from alpha, or alpha from C. No penalty is an alpha of 0 and an infinite C."""
     with np.errstate(divide="ignore", over="ignore"):
         return 1 / np.abs(values)  # so that -0.0 is no penalty too
+
+
+def default_stratified_folds(class_sizes: Indices) -> int:
+    """Stratified folds cannot outnumber the rows of the largest class."""
+    return int(np.clip(class_sizes.max(), 2, DEFAULT_FOLDS))
 
 
 def check_jobs(n_jobs: Any) -> None:

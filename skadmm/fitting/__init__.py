@@ -1,0 +1,1 @@
+"""What the estimators share: arguments, inputs, folds, scoring and reports."""

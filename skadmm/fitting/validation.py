@@ -1,0 +1,79 @@
+"""The checks of y and the weights, and the result of validation, in memory or on Dask."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+
+from skadmm.core.arrays import Floats
+from skadmm.problem.matrix import check_finite
+from skadmm.problem.samples import Samples
+
+
+@dataclass(frozen=True)
+class Inputs:
+    samples: Samples
+    feature_names: Any  # None unless X has string column names
+    flat_target: bool = True  # y had one dimension
+    classes: Any = None
+
+
+def is_dask(data: Any) -> bool:
+    """Told by name, so that only Dask input ever imports Dask."""
+    return type(data).__module__.startswith("dask.")
+
+
+def checked_targets(y: Any) -> Floats:
+    if not (type(y) is np.ndarray and y.dtype.kind in "fiub" and y.ndim in (1, 2) and y.size):
+        y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+    y = y.astype(np.float64, copy=False)
+    check_finite("y", y)
+    return y
+
+
+def checked_labels(y: Any) -> Any:
+    if not (type(y) is np.ndarray and y.ndim == 1 and _is_whole(y)):
+        y = column_or_1d(y, warn=True)
+        y = check_array(y, ensure_2d=False, dtype=None, input_name="y")
+        check_classification_targets(y)
+    return y
+
+
+def checked_weights(sample_weight: Any, n_samples: int) -> Floats:
+    if sample_weight is None:
+        return np.ones(n_samples)
+    if isinstance(sample_weight, Real):
+        sample_weight = np.full(n_samples, sample_weight)
+    weights = check_array(
+        sample_weight, ensure_2d=False, dtype=np.float64, order="C", input_name="sample_weight"
+    )
+    if weights.shape != (n_samples,):
+        raise ValueError(f"sample_weight must have shape {(n_samples,)}; got {weights.shape}.")
+    with np.errstate(over="ignore"):
+        check_weight_range(weights.min(), weights.sum())
+    return weights
+
+
+def check_weight_range(least: float, total: float) -> None:
+    if least < 0:
+        raise ValueError(f"Negative values in sample_weight are not allowed; got {least:g}.")
+    if total == 0:
+        raise ValueError("Every sample_weight is zero; at least one must be positive.")
+    if not np.isfinite(total):
+        raise ValueError(f"sample_weight must have a finite sum; got {total}.")
+
+
+def check_length(name: str, length: int, n_samples: int) -> None:
+    if length != n_samples:
+        raise ValueError(
+            f"Found inconsistent numbers of samples: X has {n_samples} and {name} has {length}."
+        )
+
+
+def _is_whole(y: np.ndarray) -> bool:
+    if y.dtype.kind == "f":
+        return bool(np.isfinite(y).all() and (y == np.rint(y)).all())
+    return y.dtype.kind in "iub"
