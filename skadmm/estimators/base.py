@@ -45,11 +45,10 @@ class LinearModel(BaseEstimator):
 
     def _fit_once(self, task: Task, inputs: Inputs, value: float, l1_ratio: float) -> None:
         warm = check_flag("warm_start", self.warm_start)
-        with task.threads():
-            prepared = task.prepare(1)
-            shape = (len(prepared) * prepared[0][0].prior.size, task.samples.n_features)
-            guess = self._last_model(shape) if warm else None
-            fits = task.solve(prepared, np.array([value]), l1_ratio, guess)
+        prepared = task.prepare(1)
+        shape = (len(prepared) * prepared[0][0].prior.size, task.samples.n_features)
+        guess = self._last_model(shape) if warm else None
+        fits = task.solve(prepared, np.array([value]), l1_ratio, guess)
         self._store(task, inputs, fits)
         warn_if_short(fits.all_outcomes, task.settings, inputs.feature_names)
 

@@ -19,7 +19,7 @@ from skadmm.fitting.arguments import (
     or_default,
     reciprocal,
 )
-from skadmm.fitting.class_scoring import fold_scorer, is_routed, named_score
+from skadmm.fitting.class_scoring import fold_scorer, is_built_in, is_routed, named_score
 from skadmm.fitting.cross_validation import CrossValidation, only_ratio
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.folds import routed_metadata, router, splits_of
@@ -171,7 +171,8 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         order = np.argsort(Cs, kind="stable")
         grids = np.tile(Cs[order], (ratios.size, 1))
         # As in scikit-learn, a tie goes to the first C given, and then to the first ratio.
-        search.run(grids, score, ranks=order * ratios.size + np.arange(ratios.size)[:, None])
+        ranks = order * ratios.size + np.arange(ratios.size)[:, None]
+        search.run(grids, score, ranks, foreign=not is_built_in(scoring))
 
         if refit:
             row, column = search.choice()

@@ -10,6 +10,7 @@ import numpy as np
 from sklearn import config_context, get_config
 from sklearn.metrics import get_scorer
 
+from skadmm.core import interrupts
 from skadmm.core.arrays import Floats
 from skadmm.fitting.cross_validation import FoldScorer
 from skadmm.fitting.task import Fits
@@ -23,8 +24,7 @@ def fold_scorer(
 ) -> FoldScorer:
     """The weights of `inputs` count in a score. The scorer is shown instances of `model_class`."""
     samples, scorer = inputs.samples, get_scorer(scoring)
-    if isinstance(scoring, str) and scoring in CLASS_SCORES:
-        # These are computed for a whole path at once, which a scorer cannot do.
+    if is_built_in(scoring):
         return lambda test, fits: samples.class_scores(test, fits.coefs, fits.intercepts, scoring)
     if not isinstance(samples, ArraySamples):
         raise ValueError(
@@ -48,6 +48,7 @@ def fold_scorer(
             lacks_a_class = np.unique(samples.y[test]).size < inputs.classes.size
             call = partial(named_score, scorer, all_classes=lacks_a_class)
         for coef, intercepts in zip(fits.coefs, fits.intercepts):
+            interrupts.check()
             model.coef_, model.intercept_ = coef, intercepts
             scores.append(call(model, X, y, **held_out))
         return np.array(scores, dtype=float)
@@ -71,6 +72,11 @@ def named_score(
         with config_context(enable_metadata_routing=True), suppress(TypeError):
             return scorer(model, X, y, labels=model.classes_, **params)
     return scorer(model, X, y, **params)
+
+
+def is_built_in(scoring: Any) -> bool:
+    """Whether it is computed for a whole path at once, which a scorer cannot do."""
+    return isinstance(scoring, str) and scoring in CLASS_SCORES
 
 
 def is_routed(scoring: Any) -> bool:

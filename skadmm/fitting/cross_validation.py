@@ -1,24 +1,32 @@
 """One cross-validation for every estimator: fit paths on the folds, score them, choose."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
+from joblib import effective_n_jobs
+from sklearn import config_context, get_config
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import check_choice
+from skadmm.core.threads import available_threads, map_in_threads, n_cores
 from skadmm.fitting.arguments import check_jobs
 from skadmm.fitting.folds import Splits
 from skadmm.fitting.report import progress, warn_if_short
 from skadmm.fitting.task import Fits, Task
-from skadmm.fitting.threads import map_in_threads
+from skadmm.problem.samples import ArraySamples
 from skadmm.solvers.solution import Outcome
 
 # From the held-out rows and a path's models to their scores. Higher is better.
 FoldScorer = Callable[[Any, Fits], Floats]
 # With fewer entries of X a round is mostly Python, and threads only fight over the interpreter.
 FEWEST_ENTRIES_FOR_THREADS = 1_000_000
+# In MiB. With a smaller share of `working_memory`, a fold would lose more than threads gain.
+LEAST_MEMORY_PER_FOLD = 64
 
 
 class CrossValidation:
@@ -46,36 +54,70 @@ class CrossValidation:
                         f"The {part} set of fold {number} is empty or has zero sample_weight."
                     )
         self.task, self.splits, self.ratios, self.keep_fits = task, splits, ratios, keep_fits
-        self.n_jobs = n_jobs if task.samples.n_entries >= FEWEST_ENTRIES_FOR_THREADS else 1
+        self.n_jobs = n_jobs
         self.fits: list[list[Fits]] = [[] for _ in splits]
         self.outcomes: list[Outcome] = []
 
-    def run(self, grids: Floats, score: FoldScorer, ranks: Indices | None = None) -> None:
-        """Of equal scores the lowest of `ranks` wins: by default the first in `grids`."""
+    def run(
+        self, grids: Floats, score: FoldScorer, ranks: Indices | None = None, foreign: bool = False
+    ) -> None:
+        """Of equal scores the lowest of `ranks` wins: by default the first in `grids`.
+
+        A `foreign` scorer runs code that may not be safe in threads. It gets the kept fits at the
+        end, in order and on this thread unless `n_jobs` asks for more.
+        """
+        assert self.keep_fits or not foreign
         self.ranks = np.arange(grids.size).reshape(grids.shape) if ranks is None else ranks
         self.grids, self.scores = grids, np.empty((len(self.splits), *grids.shape))
-        with progress("cross-validation", self.scores.size, self.task.settings.verbose) as tick:
-            folds = range(len(self.splits))
-            map_in_threads(lambda fold: self._run_fold(fold, score, tick), folds, self.n_jobs)
+        folds, (n_threads, memory) = range(len(self.splits)), self._threads_and_memory()
+        with (
+            progress("cross-validation", self.scores.size, self.task.settings.verbose) as tick,
+            config_context(working_memory=memory),
+        ):
+            job = partial(self._fit_fold, None if foreign else score, tick)
+            self.outcomes = list(chain.from_iterable(map_in_threads(job, folds, n_threads)))
+        if foreign:
+            map_in_threads(partial(self._score_fold, score), folds, n_threads if self.n_jobs else 1)
         if not np.isfinite(self.scores).all():
             fold = np.argwhere(~np.isfinite(self.scores))[0, 0]
             raise ValueError(
                 f"The score of fold {fold} is not finite; its test set may lack a class."
             )
 
-    def _run_fold(self, fold: int, score: FoldScorer, tick: Callable[[], object]) -> None:
+    def _threads_and_memory(self) -> tuple[int, float]:
+        """How many folds run at once, and the `working_memory` of each."""
+        samples, n_jobs, memory = self.task.samples, self.n_jobs, get_config()["working_memory"]
+        if samples.n_entries < FEWEST_ENTRIES_FOR_THREADS:
+            return 1, memory
+        if n_jobs is None and not isinstance(samples, ArraySamples):
+            n_jobs = effective_n_jobs(None)  # Dask has threads of its own
+        if n_jobs is not None:
+            return min(n_jobs, n_cores()) if n_jobs > 0 else max(n_cores() + 1 + n_jobs, 1), memory
+        if self.task.quieter().settings.verbose:  # the folds' lines would be mixed up
+            return 1, memory
+        room = max(memory / LEAST_MEMORY_PER_FOLD, 1)
+        n_threads = int(min(available_threads(), len(self.splits), room))
+        return n_threads, memory / n_threads
+
+    def _fit_fold(
+        self, score: FoldScorer | None, tick: Callable[[], object], fold: int
+    ) -> list[Outcome]:
         train, test = self.splits[fold]
-        task = replace(self.task.quieter(), samples=self.task.samples.only(train))
-        try:
+        task, outcomes = replace(self.task.quieter(), samples=self.task.samples.only(train)), []
+        with _naming(fold):
             prepared = task.prepare(self.grids.size)
             for row, ratio in enumerate(self.ratios):
                 fits = task.solve(prepared, self.grids[row], float(ratio), tick=tick)
-                self.scores[fold, row] = score(test, fits)
-                self.outcomes.extend(fits.all_outcomes)
+                outcomes += fits.all_outcomes
+                if score is not None:
+                    self.scores[fold, row] = score(test, fits)
                 if self.keep_fits:
                     self.fits[fold].append(fits)
-        except ValueError as error:
-            raise ValueError(f"In fold {fold}: {error}") from error
+        return outcomes
+
+    def _score_fold(self, score: FoldScorer, fold: int) -> None:
+        with _naming(fold):
+            self.scores[fold] = [score(self.splits[fold][1], fits) for fits in self.fits[fold]]
 
     def choice(self, fold: int | None = None, rule: str | None = None) -> tuple[int, int]:
         """The chosen ratio and point, on average or by one fold."""
@@ -107,6 +149,14 @@ class CrossValidation:
         outcomes = self.outcomes + final.all_outcomes
         estimator.converged_ = all(outcome.status == "converged" for outcome in outcomes)
         warn_if_short(outcomes, self.task.settings, getattr(estimator, "feature_names_in_", None))
+
+
+@contextmanager
+def _naming(fold: int) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"In fold {fold}: {error}") from error
 
 
 def only_ratio(name: str, ratios: Floats) -> float:

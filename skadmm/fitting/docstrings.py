@@ -63,7 +63,8 @@ cv : int, splitter or iterable of splits, default=None
 rule : {"min", "1se"}, default="min"
     Choose the best penalty, or the strongest within one standard error of the best.
 n_jobs : int, default=None
-    Threads for the folds. They share X. Small data uses one, which is faster there.
+    How many folds run at once, in threads that share X. None is as many as BLAS may use, or one
+    on Dask input; -1 is one per core, which is the most. Small data uses one, which is faster.
 """,
     "cv_attributes": """
 cv_curve_ : dict

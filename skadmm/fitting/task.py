@@ -2,13 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from skadmm.core import blas_threads
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings, check_flag, check_real
 from skadmm.fitting.arguments import check_multi_class, feature_options
@@ -21,9 +19,6 @@ from skadmm.solvers.solution import Outcome
 
 # No ridge penalty zeroes a coefficient, so its grid is that of this small share of L1.
 RIDGE_GRID_RATIO = 0.01
-# On modest data BLAS threads many short calls. That gains little, and each call stalls if
-# another pool, such as NumPy's, is still spinning on the other core.
-FEWEST_ENTRIES_THAT_THREAD, MOST_ENTRIES_FOR_ONE_THREAD = 5_000, 2_000_000
 
 TaskType = TypeVar("TaskType", bound="Task")
 Prepared = list[tuple[Design, Penalty]]
@@ -88,19 +83,13 @@ class Task(ABC):
         verbose = max(self.settings.verbose - 1, 0)
         return replace(self, settings=replace(self.settings, verbose=verbose))
 
-    def threads(self) -> AbstractContextManager[None]:
-        if FEWEST_ENTRIES_THAT_THREAD <= self.samples.n_entries <= MOST_ENTRIES_FOR_ONE_THREAD:
-            return blas_threads.Limit(1)
-        return nullcontext()
-
     def prepare(self, n_fits: int) -> Prepared:
         prepared, spreads = [], None
-        with self.threads():
-            for design in self.designs(n_fits):
-                if self.standardize and spreads is None:
-                    centred = self.intercept and not design.spiky
-                    spreads = design.norms[:-1] if centred else self.samples.spreads()
-                prepared.append((design, Penalty.of(design, self.options, spreads)))
+        for design in self.designs(n_fits):
+            if self.standardize and spreads is None:
+                centred = self.intercept and not design.spiky
+                spreads = design.norms[:-1] if centred else self.samples.spreads()
+            prepared.append((design, Penalty.of(design, self.options, spreads)))
         return prepared
 
     def grid(self, prepared: Prepared, points: int | Floats, eps: Any, l1_ratio: float) -> Floats:
@@ -127,16 +116,15 @@ class Task(ABC):
         intercepts = np.empty(coefs.shape[:2])
         outcomes: list[list[Outcome]] = [[] for _ in prepared]
         single = self.samples.dtype == np.float32
-        with self.threads():
-            for target, (design, penalty) in enumerate(prepared):
-                outputs = slice(target * width, (target + 1) * width)
-                start = None if guess is None else design.join(guess[0][outputs], guess[1][outputs])
-                solutions = walk(design, penalty, strengths, l1_ratio, self.settings, start)
-                for k, solution in enumerate(solutions):
-                    answer = answer_of(solution, single, self.settings.tol)
-                    coefs[k, outputs], intercepts[k, outputs], outcome, single = answer
-                    outcomes[target].append(outcome)
-                    tick()
+        for target, (design, penalty) in enumerate(prepared):
+            outputs = slice(target * width, (target + 1) * width)
+            start = None if guess is None else design.join(guess[0][outputs], guess[1][outputs])
+            solutions = walk(design, penalty, strengths, l1_ratio, self.settings, start)
+            for k, solution in enumerate(solutions):
+                answer = answer_of(solution, single, self.settings.tol)
+                coefs[k, outputs], intercepts[k, outputs], outcome, single = answer
+                outcomes[target].append(outcome)
+                tick()
         return Fits(coefs, intercepts, outcomes, np.float32 if single else np.float64)
 
 

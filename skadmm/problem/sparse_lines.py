@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
-from skadmm.core.blas_threads import allowed_threads
+from skadmm.core.threads import available_threads
 from skadmm.problem.sparse_kernels import collect, spread, tally
 from skadmm.problem.sparse_rows import SparseRows, from_columns, from_rows
 
@@ -20,11 +20,14 @@ Share = TypeVar("Share")
 
 
 class Crew:
-    """As many threads as BLAS may use, so that one limit governs both. They end with the fit."""
+    """Threads that wait between products, as starting one costs four times as much as waking it.
+
+    They end with the fit.
+    """
 
     @cached_property
     def size(self) -> int:
-        return allowed_threads()
+        return available_threads()
 
     @cached_property
     def pool(self) -> ThreadPoolExecutor:
@@ -41,8 +44,14 @@ class Crew:
         return sum(others, first)
 
     def map(self, job: Callable[[Share], Floats], shares: Sequence[Share]) -> list[Floats]:
-        others = [self.pool.submit(job, share) for share in shares[1:]]
-        return [job(shares[0]), *(other.result() for other in others)]
+        if available_threads() > 1:
+            try:
+                others = [self.pool.submit(job, share) for share in shares[1:]]
+            except RuntimeError:  # a pool takes no work once the main thread has ended
+                self.pool.shutdown()
+            else:
+                return [job(shares[0]), *(other.result() for other in others)]
+        return [job(share) for share in shares]
 
 
 class Lines:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Literal
 
+from skadmm.core import interrupts
 from skadmm.core.arrays import Floats
 from skadmm.core.model import Work
 from skadmm.core.parameters import Settings
@@ -120,6 +121,7 @@ class Progress:
         self.log(Round(assessment.objective, assessment.gap, work))
 
     def log(self, one: Round) -> None:
+        interrupts.check()
         self.rounds.append(one)
         if self.settings.verbose:
             print(
