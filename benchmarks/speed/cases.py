@@ -36,6 +36,7 @@ _QUICK = (
     "logistic-spambase-l2",
     "lasso-california-path",
     "lasso-california-cv",
+    "lasso-we8there-path",
 )
 
 

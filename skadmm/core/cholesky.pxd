@@ -1,18 +1,19 @@
-from skadmm.core.quadratic cimport GramQuadratic
+from skadmm.core.quadratic cimport Quadratic
+from skadmm.core.store cimport Store
 
 
 cdef class Cholesky:
     cdef int size, capacity
-    cdef GramQuadratic quadratic
+    cdef Quadratic quadratic
     cdef double shift
-    cdef object arrays
+    cdef Store triangle, spare, numbers
     cdef double* lower
     cdef double* work
     cdef Py_ssize_t* members
 
-    cdef int attach(self, GramQuadratic quadratic) except -1
+    cdef int make_room(self) except -1 nogil
     cdef int extend(self, int size) except -1 nogil
-    cdef bint add_panel(self, int width) noexcept nogil
+    cdef int eliminate(self, int done, int width, int top, int end) except -1 nogil
     cdef void solve(self, double* vector) noexcept nogil
     cdef void append(self, Py_ssize_t member) noexcept nogil
     cdef void remove(self, int position) noexcept nogil

@@ -1,21 +1,18 @@
 """A Cholesky factor of H[members, members] + shift I that members can join and leave."""
 
-cimport numpy as cnp
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport sqrt
 from libc.string cimport memmove
-from scipy.linalg.cython_blas cimport dgemm, dtrsm
+from scipy.linalg.cython_blas cimport dgemm
 
-from skadmm.core.buffers cimport doubles, integers, new_doubles, new_integers
-from skadmm.core.quadratic cimport GramQuadratic
-from skadmm.core.vectors cimport copy, dot, widest_void
-
-cnp.import_array()
+from skadmm.core cimport costs
+from skadmm.core.products cimport add_outer, has_fused
+from skadmm.core.vectors cimport copy, dot, fused_void
 
 cdef enum:
-    PANEL = 32  # columns factored together; the rest of the work is then a matrix product
-    INTERRUPTIBLE_SIZE = 1000
-    FEWEST_FOR_A_BLOCK = 6  # newcomers that pay for a triangular solve with a matrix
+    PANEL = 8  # columns factored together; the rest of the work is then a matrix product
+    WIDE_PANEL = 32  # the same in a large factor
+    WIDE_SIZE = 200
+    FEWEST_FOR_A_BLOCK = 4  # newcomers that pay for a triangular solve with a matrix
 
 
 cdef extern from "substitution.h" nogil:
@@ -26,32 +23,21 @@ cdef extern from "substitution.h" nogil:
 cdef class Cholesky:
     """L[i, j] is lower[i + j * capacity]."""
 
-    def __init__(self, GramQuadratic quadratic not None, double shift):
-        self.shift = shift
-        self.attach(quadratic)
-
-    cdef int attach(self, GramQuadratic quadratic) except -1:
-        """Read new entries from this quadratic, and make room for all its variables."""
-        cdef Py_ssize_t j, capacity = quadratic.size
+    def __init__(self, Quadratic quadratic not None):
         self.quadratic = quadratic
-        if capacity <= self.capacity:
-            return 0
-        if self.capacity:
-            capacity += capacity // 8
-        capacity += -capacity & 7 | 8  # whole cache lines, and seldom a power of two
-        values, members = new_doubles(capacity * (capacity + 1)), new_integers(capacity)
-        cdef double* lower = doubles(values, 0)
-        cdef Py_ssize_t* kept = integers(members, 0)
-        for j in range(self.size):
-            copy(self.size - j, self.lower + j * (self.capacity + 1), lower + j * (capacity + 1))
-            kept[j] = self.members[j]
-        self.arrays, self.capacity = (values, members), capacity
-        self.lower, self.work, self.members = lower, lower + capacity * capacity, kept
+        self.triangle, self.spare, self.numbers = Store(), Store(), Store()
+
+    cdef int make_room(self) except -1 nogil:
+        """For all the variables of the quadratic."""
+        self.lower = self.triangle.square(self.quadratic.size, self.size, &self.capacity)
+        self.work = self.spare.doubles(self.capacity)
+        self.members = self.numbers.integers(self.capacity)
         return 0
 
     cdef double diagonal(self, Py_ssize_t member) noexcept nogil:
+        cdef Py_ssize_t step = self.quadratic.curvature.stride + 1
         cdef double scale = self.quadratic.scale[member]
-        cdef double entry = self.quadratic.entries[member * (self.quadratic.stride + 1)]
+        cdef double entry = self.quadratic.curvature.entries[member * step]
         return (entry + self.quadratic.ridge[member]) * scale * scale
 
     cdef int extend(self, int size) except -1 nogil:
@@ -59,53 +45,53 @@ cdef class Cholesky:
 
         Return 0 if rounding defeats that; the factor then covers fewer.
         """
-        cdef int start = self.size, count = size - start
-        cdef Py_ssize_t j, stride = self.capacity
-        cdef double unit = 1
-        if start and count < FEWEST_FOR_A_BLOCK:
+        cdef int top, start = self.size, done = 0, panel = PANEL if size < WIDE_SIZE else WIDE_PANEL
+        cdef Py_ssize_t i, j, stride = self.capacity
+        if start and size - start < FEWEST_FOR_A_BLOCK:
             for j in range(start, size):
                 self.append(self.members[j])
             return 1
         for j in range(size):
+            top = max(j, start)
             self.quadratic.read_row(
-                self.members[j], self.members + max(j, start), size - max(j, start),
-                self.lower + j * stride + max(j, start),
+                self.members[j], self.members + top, size - top, self.lower + j * stride + top
             )
-        if start:
-            dtrsm(
-                "R", "L", "T", "N", &count, &start, &unit, self.lower, &self.capacity,
-                self.lower + start, &self.capacity,
-            )
+        for j in range(start, size):
+            self.lower[j * (stride + 1)] = self.diagonal(self.members[j]) + self.shift
+            for i in range(j - (j - start) % panel, j):
+                self.lower[j * stride + i] = 0  # above the diagonal, but a product passes over it
+        while done < start:
+            self.eliminate(done, min(panel, start - done), start, size)
+            done += panel
         while self.size < size:
-            if not self.add_panel(size):
+            if not self.eliminate(self.size, min(panel, size - self.size), self.size, size):
                 return 0
-            if size > INTERRUPTIBLE_SIZE:
-                with gil:
-                    PyErr_CheckSignals()
         return 1
 
-    cdef bint add_panel(self, int size) noexcept nogil:
-        """Finish the next columns of a factor whose first `size` rows have been read."""
-        cdef int i, done = self.size, height = size - done, width = min(PANEL, height)
-        cdef Py_ssize_t j, stride = self.capacity
+    cdef int eliminate(self, int done, int width, int top, int end) except -1 nogil:
+        """Finish rows `top` to `end` in the `width` columns after the first `done`."""
+        cdef int height = end - top
+        cdef Py_ssize_t j, first, stride = self.capacity
         cdef double unit = 1, minus = -1
-        cdef double* corner = self.lower + done * (stride + 1)
-        cdef double* column
+        cdef double* panel = self.lower + done * stride
+        if height < costs.THREADED_SIZE // 2 and has_fused():
+            add_outer(
+                height, width, done, -1, self.lower + top, stride, self.lower + done, stride, 1,
+                panel + top, stride,
+            )
+        else:
+            dgemm(
+                "N", "T", &height, &width, &done, &minus, self.lower + top, &self.capacity,
+                self.lower + done, &self.capacity, &unit, panel + top, &self.capacity,
+            )
         for j in range(width):
-            column = corner + j * stride
-            column[j] = self.diagonal(self.members[done + j]) + self.shift
-            for i in range(j):
-                column[i] = 0  # above the diagonal, but the product passes over it
-        dgemm(
-            "N", "T", &height, &width, &done, &minus, self.lower + done, &self.capacity,
-            self.lower + done, &self.capacity, &unit, corner, &self.capacity,
-        )
-        for j in range(width):
-            finish_column(corner + j, stride, j, height - j)
-            if not corner[j * (stride + 1)] > 0:
-                return False
-            self.size += 1
-        return True
+            first = max(top, done + j)
+            finish_column(panel + first, panel + done + j, stride, j, end - first)
+            if not panel[j * stride + done + j] > 0:
+                return 0
+            self.size += first == done + j
+        self.quadratic.spend(0.05 * height * width * done)
+        return 1
 
     cdef void solve(self, double* vector) noexcept nogil:
         """vector = inv(L @ L.T) @ vector"""
@@ -141,33 +127,33 @@ cdef class Cholesky:
         memmove(self.members + position, self.members + position + 1, tail * sizeof(Py_ssize_t))
 
 
-cdef widest_void finish_column(
-    double* top, Py_ssize_t stride, Py_ssize_t count, Py_ssize_t height
+cdef fused_void finish_column(
+    double* top, const double* pivots, Py_ssize_t stride, Py_ssize_t count, Py_ssize_t height
 ) noexcept nogil:
-    """Eliminate `count` finished columns from the next. `top` is in the row of its diagonal."""
+    """Eliminate `count` finished columns from the next. `pivots` is its diagonal's row."""
     cdef Py_ssize_t i, k = 0
     cdef double* column = top + count * stride
     cdef const double* left
     cdef double a, b, c, d
     while k + 4 <= count:
-        left = top + k * stride
+        left = pivots + k * stride
         a, b, c, d = left[0], left[stride], left[2 * stride], left[3 * stride]
+        left = top + k * stride
         for i in range(height):
             column[i] -= (a * left[i] + b * left[i + stride]) + (
                 c * left[i + 2 * stride] + d * left[i + 3 * stride]
             )
         k += 4
     for k in range(k, count):
-        left = top + k * stride
-        a = left[0]
+        left, a = top + k * stride, pivots[k * stride]
         for i in range(height):
             column[i] -= a * left[i]
-    a = 1 / sqrt(column[0])
+    a = 1 / sqrt(column[0]) if top == pivots else 1 / pivots[count * stride]
     for i in range(height):
         column[i] *= a
 
 
-cdef widest_void rotate_in(
+cdef fused_void rotate_in(
     double* corner, Py_ssize_t stride, Py_ssize_t size, double* spare
 ) noexcept nogil:
     """Add spare @ spare.T to the triangle after `corner`, and move that up to `corner`."""

@@ -34,7 +34,10 @@ cdef class InertiaGuard:
     """
 
     def __init__(self):
-        self.ceiling = 1.0
+        self.reset()
+
+    cdef void reset(self) noexcept nogil:
+        self.ceiling, self.envelope, self.largest_rho = 1, 0, 0
 
     cpdef double allow(self, double inertia, double rho, double step_length) noexcept nogil:
         """The inertia to use now, given the length of the last step."""

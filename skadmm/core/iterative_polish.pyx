@@ -4,17 +4,10 @@ Each stage runs CG on the face, puts every variable that passed a kink back on i
 violators in. Stages go on for as long as they lower the model.
 """
 
-cimport numpy as cnp
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport sqrt
 
-from skadmm.core.buffers cimport doubles, new_doubles
-from skadmm.core.polish cimport Polish
-from skadmm.core.prox cimport SeparableProx, nearest_subgradient
-from skadmm.core.quadratic cimport Quadratic
+from skadmm.core.prox cimport nearest_subgradient
 from skadmm.core.vectors cimport clip, copy, dot
-
-cnp.import_array()
 
 # A stage ends at this share of its residual: the face may be wrong, so more would be wasted.
 cdef double STAGE_REDUCTION = 0.05
@@ -22,27 +15,13 @@ cdef int STAGE_STEPS = 30
 
 
 cdef class IterativePolish(Polish):
-    cdef Quadratic quadratic
-    cdef SeparableProx prox
-    cdef object vectors
-    cdef double* low
-    cdef double* high
-    cdef double* residual
-    cdef double* direction
-    cdef double* image
-    cdef double* trial
-
-    def __init__(self, Quadratic quadratic not None, SeparableProx prox not None):
-        cdef int size = quadratic.size
-        self.quadratic, self.prox, self.vectors = quadratic, prox, new_doubles(6 * size)
-        self.low = doubles(self.vectors, 0)
+    cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil:
+        cdef Py_ssize_t j, size = self.quadratic.size
+        cdef double change
+        self.low = self.store.doubles(6 * size)
         self.high, self.residual = self.low + size, self.low + 2 * size
         self.direction, self.image = self.low + 3 * size, self.low + 4 * size
         self.trial = self.low + 5 * size
-
-    cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil:
-        cdef int j, size = self.quadratic.size
-        cdef double change
         cdef double* trial = self.trial
         cdef double* trial_gradient = self.image
         for _ in range(budget):
@@ -60,8 +39,6 @@ cdef class IterativePolish(Polish):
             copy(size, trial_gradient, gradient)
             if self.prox.violation(z, gradient) <= accuracy:
                 break
-            with gil:
-                PyErr_CheckSignals()
         return 0
 
     cdef void open_face(self, const double* z, const double* gradient) noexcept nogil:

@@ -1,13 +1,15 @@
 from skadmm.core.inertia cimport InertiaGuard
+from skadmm.core.store cimport Store
 
 
 cdef class Procedure:
     cdef readonly int size
-    cdef object iterates
+    cdef Store store
     cdef double* x
     cdef double* x_previous
     cdef double* y
 
+    cdef double* start_at(self, int size, const double* x, int n_spare) except NULL nogil
     cdef int begin(
         self, double inertia, const double* p, const double* z, double c
     ) except -1 nogil
@@ -32,7 +34,7 @@ cdef class Loop:
     cdef Procedure procedure
     cdef Prox prox
     cdef InertiaGuard guard
-    cdef object state
+    cdef Store store
     cdef double* z_now
     cdef double* p_now
     cdef double* z_previous
@@ -40,6 +42,7 @@ cdef class Loop:
     cdef double* z_trial
     cdef double* difference
 
+    cdef int open(self, const double* z, const double* p, double c) except -1 nogil
     cdef int step(self) except -1 nogil
     cdef int solve_inexactly(self, double inertia) except -1 nogil
     cdef void project(self) noexcept nogil

@@ -5,9 +5,10 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
 from libc.math cimport isfinite, sqrt
 
-from skadmm.core.buffers cimport copy_of, doubles, new_zeros
+from skadmm.core.buffers cimport copy_of, doubles
 from skadmm.core.inertia cimport InertiaGuard
-from skadmm.core.vectors cimport copy, dot, extrapolate
+from skadmm.core.store cimport Store
+from skadmm.core.vectors cimport clear, copy, dot, extrapolate
 
 cnp.import_array()
 
@@ -18,13 +19,21 @@ cdef double ROUNDING = 8 * DBL_EPSILON
 cdef class Procedure:
     """An F-procedure: better and better pairs (x, y) with y in df(x) + p + c (x - z)."""
 
+    def __cinit__(self):
+        self.store = Store()
+
     def __init__(self, x):
-        self.size = len(x)
-        self.iterates = new_zeros(3 * self.size)
-        self.x = doubles(self.iterates, 0)
-        self.x_previous, self.y = self.x + self.size, self.x + 2 * self.size
-        copy(self.size, doubles(x, self.size), self.x)
-        copy(self.size, self.x, self.x_previous)
+        self.start_at(len(x), doubles(x, len(x)), 0)
+
+    cdef double* start_at(self, int size, const double* x, int n_spare) except NULL nogil:
+        """Returns room for `n_spare` more vectors."""
+        self.size, self.x = size, self.store.doubles((3 + n_spare) * <Py_ssize_t> size)
+        self.x_previous = self.x + size
+        self.y = self.x_previous + size
+        copy(size, x, self.x)
+        copy(size, x, self.x_previous)
+        clear(size, self.y)
+        return self.y + size
 
     cdef int begin(
         self, double inertia, const double* p, const double* z, double c
@@ -52,6 +61,9 @@ cdef class Loop:
     An inner solve also ends at |y| <= `inner_floor`, or after `max_inner` pairs.
     """
 
+    def __cinit__(self):
+        self.store, self.guard = Store(), InertiaGuard()
+
     def __init__(
         self,
         Procedure procedure not None,
@@ -66,22 +78,29 @@ cdef class Loop:
         double inner_floor=0.0,
         int max_inner=1000,
     ):
-        self.size = procedure.size
-        if prox.size != self.size:
+        if prox.size != procedure.size:
             raise ValueError("The F-procedure and the prox differ in size.")
-        self.procedure, self.prox, self.guard = procedure, prox, InertiaGuard()
-        self.c, self.sigma, self.inertia, self.rho = c, sigma, inertia, rho
+        self.procedure, self.prox = procedure, prox
+        self.sigma, self.inertia, self.rho = sigma, inertia, rho
         self.strict, self.inner_floor, self.max_inner = strict, inner_floor, max_inner
-        self.finite = True
-        cdef int size = self.size
-        self.state = new_zeros(6 * size)
-        self.z_now = doubles(self.state, 0)
+        self.open(doubles(z, prox.size), doubles(p, prox.size), c)
+
+    cdef int open(self, const double* z, const double* p, double c) except -1 nogil:
+        """Begin a new run."""
+        cdef Py_ssize_t size = self.procedure.size
+        self.size, self.c, self.finite = size, c, True
+        self.n_iterations = self.n_inner = 0
+        self.step_length = self.primal_residual = self.dual_residual = 0
+        self.guard.reset()
+        self.z_now = self.store.doubles(6 * size)
         self.p_now, self.z_previous = self.z_now + size, self.z_now + 2 * size
         self.p_previous, self.z_trial = self.z_now + 3 * size, self.z_now + 4 * size
         self.difference = self.z_now + 5 * size
-        copy(size, doubles(z, size), self.z_now)
-        copy(size, doubles(p, size), self.p_now)
+        copy(size, z, self.z_now)
+        copy(size, p, self.p_now)
         copy(2 * size, self.z_now, self.z_previous)
+        clear(2 * size, self.z_trial)
+        return 0
 
     @property
     def x(self):

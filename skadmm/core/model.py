@@ -51,7 +51,6 @@ class Model:
     upper: Floats
     l2_strength: float
     smooth: bool  # no L1 weight and no bound
-    preconditioner: Preconditioner | None
 
 
 @dataclass(slots=True)
@@ -64,6 +63,13 @@ class Work:
     c: float = float("nan")
     decrease: float = 0.0  # of the model
     defeated: bool = False  # the iterations ran out
+
+
+@dataclass(slots=True)
+class Round:
+    objective: float
+    gap: float
+    work: Work
 
 
 def subgradients(point: Floats, l1: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

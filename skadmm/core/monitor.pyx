@@ -1,24 +1,12 @@
 """Runs the ADMM loop on a quadratic model, and decides when to polish and when to stop."""
 
-cimport numpy as cnp
-from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, sqrt
 
-from skadmm.core.buffers cimport copy_of, doubles, new_doubles
-from skadmm.core.loop cimport Loop
-from skadmm.core.polish cimport Polish
-from skadmm.core.prox cimport SeparableProx
-from skadmm.core.quadratic cimport Quadratic
 from skadmm.core.vectors cimport copy, dot
-
-cnp.import_array()
 
 # The true violation costs a product, so it is taken when |x - z| promises success, or this often.
 cdef int CHECK_INTERVAL = 10
-# Multiply-adds between two looks for Ctrl-C: some hundredths of a second.
-cdef double SIGNAL_INTERVAL = 3e7
-
 # The signs have settled when at most this share of them changes in a step.
 cdef double SETTLED = 0.02
 # The polish may take this many solves per ADMM iteration so far, so that it never dominates.
@@ -33,79 +21,62 @@ cdef class Monitor:
     A `smooth` model has no kinks for z to land on, so there x, the better point, is judged.
     """
 
-    cdef readonly double accuracy, first_violation, violation, decrease
-    cdef readonly bint solved
-    cdef bint smooth
-    cdef int size
-    cdef long iterations, polish_due
-    cdef double floor, amplification, polish_accuracy
-    cdef Polish polish
-    cdef SeparableProx prox
-    cdef object arrays
-    cdef const double* origin
-    cdef const double* slope
-    cdef double* best
-    cdef double* trial
-    cdef double* gradient
+    def __init__(self, Quadratic quadratic not None):
+        self.quadratic, self.prox, self.store = quadratic, quadratic.prox, Store()
 
-    def __init__(self, origin, slope, SeparableProx prox not None, double reduction, bint smooth):
-        cdef int size = prox.size
-        vectors = new_doubles(3 * size)
-        self.size, self.prox, self.smooth = size, prox, smooth
-        self.arrays = origin, slope, vectors
-        self.origin, self.slope = doubles(origin, size), doubles(slope, size)
-        self.best = doubles(vectors, 0)
-        self.trial, self.gradient = self.best + size, self.best + 2 * size
-        copy(size, self.origin, self.best)
-        self.first_violation = self.violation = prox.violation(self.best, self.slope)
-        self.floor = 2 * DBL_EPSILON * sqrt(dot(self.size, self.slope, self.slope))
-        self.floor += DBL_EPSILON * sqrt(dot(self.size, self.best, self.best))
-        self.accuracy = max(reduction * self.violation, self.floor)
-        self.solved = self.violation <= self.floor
-        self.amplification = 0.5
+    cdef int open(self, double reduction) except -1 nogil:
+        """Turn to the quadratic's new model."""
+        cdef Py_ssize_t size = self.quadratic.size
+        self.size, self.smooth = size, self.quadratic.model.smooth
+        self.best = self.store.doubles(4 * size)
+        self.best_gradient = self.best + size
+        self.trial, self.gradient = self.best + 2 * size, self.best + 3 * size
+        copy(size, self.quadratic.origin, self.best)
+        copy(size, self.quadratic.slope, self.best_gradient)
+        self.first_violation = self.prox.violation(self.best, self.best_gradient)
+        self.floor = 2 * DBL_EPSILON * sqrt(dot(size, self.best_gradient, self.best_gradient))
+        self.floor += DBL_EPSILON * sqrt(dot(size, self.best, self.best))
+        self.accuracy = max(reduction * self.first_violation, self.floor)
+        self.solved = self.first_violation <= self.floor
+        self.amplification, self.decrease, self.iterations = 0.5, 0, 0
+        return 0
 
-    def plan_polish(self, Polish polish, long wait, double reduction):
-        """Try `polish` once `wait` iterations are done. It aims for `reduction` if that is less."""
-        self.polish, self.polish_due = polish, wait
+    cdef void plan_polish(self, long wait, double reduction) noexcept nogil:
+        """Polish once `wait` iterations are done. It aims for `reduction` if that is less."""
+        self.polish_due = wait
         self.polish_accuracy = max(self.floor, min(self.accuracy, reduction * self.first_violation))
 
-    @property
-    def point(self):
-        return copy_of(self.best, self.size)
+    cdef int polish_first(self, Polish polish, long budget) except -1 nogil:
+        copy(2 * self.size, self.best, self.trial)
+        polish.run(self.trial, self.gradient, budget, self.polish_accuracy)
+        self.judge()
+        return 0
 
-    def run(
-        self, Loop loop not None, Quadratic quadratic not None, long max_iterations,
-        double max_products,
-    ):
-        """Step until the model is solved or a limit is met."""
+    cdef int run(
+        self, Loop loop, Polish polish, long max_iterations, double max_products
+    ) except -1 nogil:
+        """Step until the model is solved, or the steps or the quadratic's products run out."""
         cdef long done = 0
-        cdef double work = 0
         cdef bint last = False
-        max_products += quadratic.n_products
-        with nogil:
-            while not (self.solved or last):
-                loop.step()
-                if not loop.finite:
-                    break
-                done += 1
-                self.iterations += 1
-                last = done >= max_iterations or quadratic.n_products >= max_products
-                if self.polish is not None and self.is_polish_due(loop):
-                    self.take(loop, quadratic)
-                    self.polish.run(
-                        self.trial, self.gradient, <long> (BUDGET * self.iterations),
-                        self.polish_accuracy,
-                    )
-                    self.judge()
-                    self.polish_due = 2 * self.iterations
-                elif last or self.is_check_due(loop):
-                    self.take(loop, quadratic)
-                    self.amplification = self.judge() / loop.primal_residual
-                work += <double> self.size * self.size
-                if work > SIGNAL_INTERVAL:
-                    work = 0
-                    with gil:
-                        PyErr_CheckSignals()
+        while not (self.solved or last):
+            loop.step()
+            if not loop.finite:
+                break
+            done += 1
+            self.iterations += 1
+            last = done >= max_iterations or self.quadratic.n_products >= max_products
+            if self.is_polish_due(loop):
+                self.take(loop)
+                polish.run(
+                    self.trial, self.gradient, <long> (BUDGET * self.iterations),
+                    self.polish_accuracy,
+                )
+                self.judge()
+                self.polish_due = 2 * self.iterations
+            elif last or self.is_check_due(loop):
+                self.take(loop)
+                self.amplification = self.judge() / loop.primal_residual
+        return 0
 
     cdef bint is_check_due(self, Loop loop) noexcept nogil:
         return (
@@ -125,13 +96,13 @@ cdef class Monitor:
             )
         return changed <= SETTLED * self.size or self.iterations >= 2 * self.polish_due
 
-    cdef int take(self, Loop loop, Quadratic quadratic) except -1 nogil:
+    cdef int take(self, Loop loop) except -1 nogil:
         """Make the loop's point the trial point."""
         cdef int j
         cdef const double* x = loop.procedure.x
         if not self.smooth:
             copy(self.size, loop.z_now, self.trial)
-            return quadratic.gradient_at(self.trial, self.gradient)
+            return self.quadratic.gradient_at(self.trial, self.gradient)
         # With g = 0 the prox is the identity, so c (x - z) is the gradient at x.
         for j in range(self.size):
             self.trial[j], self.gradient[j] = x[j], loop.difference[j]
@@ -140,12 +111,14 @@ cdef class Monitor:
     cdef double judge(self) noexcept nogil:
         """Keep the trial point if it is the best so far. Return its violation."""
         cdef int j
+        cdef const double* origin = self.quadratic.origin
+        cdef const double* slope = self.quadratic.slope
         cdef double violation = self.prox.violation(self.trial, self.gradient)
-        cdef double decrease = -self.prox.change(self.origin, self.trial)
+        cdef double decrease = -self.prox.change(origin, self.trial)
         for j in range(self.size):
-            decrease -= (self.slope[j] + self.gradient[j]) * (self.trial[j] - self.origin[j]) / 2
+            decrease -= (slope[j] + self.gradient[j]) * (self.trial[j] - origin[j]) / 2
         self.solved = violation <= self.accuracy and decrease >= 0
         if self.solved or self.decrease < decrease < INFINITY:
-            copy(self.size, self.trial, self.best)
-            self.violation, self.decrease = violation, decrease
+            copy(2 * self.size, self.trial, self.best)  # with its gradient
+            self.decrease = decrease
         return violation

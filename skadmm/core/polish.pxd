@@ -1,6 +1,7 @@
 from skadmm.core.cholesky cimport Cholesky
 from skadmm.core.prox cimport SeparableProx
-from skadmm.core.quadratic cimport GramQuadratic
+from skadmm.core.quadratic cimport Model, Quadratic
+from skadmm.core.store cimport Store
 
 
 ctypedef struct Ranked:
@@ -9,21 +10,30 @@ ctypedef struct Ranked:
 
 
 cdef class Polish:
+    cdef Quadratic quadratic
+    cdef SeparableProx prox
+    cdef Store store
+
     cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil
 
 
 cdef class FactoredPolish(Polish):
-    cdef GramQuadratic quadratic
-    cdef SeparableProx prox
     cdef Cholesky face
-    cdef object variables, vectors
+    cdef Store numbers, ranks
+    cdef int n_variables
+    cdef double l2_strength
+    cdef Py_ssize_t* variables
     cdef double* side
     cdef double* residual
     cdef double* direction
     cdef Ranked* ranking
 
-    cdef int inherit(self, FactoredPolish last) except -1
+    cdef void forget(self) noexcept nogil
+    cdef bint serves(self, const Model* model) noexcept nogil
+    cdef int open(self, bint inherits) except -1 nogil
+    cdef void renumber(self, const Model* model) noexcept nogil
     cdef int open_face(self, const double* z) except -1 nogil
+    cdef int take_in(self, int size) except -1 nogil
     cdef int keep_members(self, int size) noexcept nogil
     cdef bint move(self, double* z) noexcept nogil
-    cdef int admit(self, const double* z, const double* gradient, double floor) noexcept nogil
+    cdef int admit(self, const double* z, const double* gradient, double floor) except -1 nogil

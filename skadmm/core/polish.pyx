@@ -5,26 +5,20 @@ plain quadratic. A step towards its minimum stops where a variable meets a kink,
 raises the model. The model's ridge must be in the quadratic, not in the prox.
 """
 
-cimport numpy as cnp
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport fabs
-from libc.stdlib cimport free, malloc, qsort
+from libc.stdlib cimport qsort
 
-from skadmm.core.buffers cimport doubles, integers, new_doubles
-from skadmm.core.cholesky cimport Cholesky
-from skadmm.core.prox cimport SeparableProx, nearest_subgradient
-from skadmm.core.quadratic cimport GramQuadratic
+from skadmm.core cimport costs
+from skadmm.core.prox cimport nearest_subgradient
 from skadmm.core.vectors cimport clip
-
-cnp.import_array()
 
 # Keeps a singular face factorable. A step along its null space then runs into a kink.
 cdef double SHIFT = 1e-12
-# One solve serves several newcomers; with more, too many leave again at once.
-cdef int NEWCOMERS = 4
+# One solve serves several newcomers; with more than these, plus a share of the face, too many
+# leave again at once.
+cdef double NEWCOMERS = 4, NEWCOMERS_SHARE = 0.02
 # Solves on an unchanged face, which remove the error of the shift and of rounding.
 cdef int REFINEMENTS = 3
-cdef int INTERRUPTIBLE_SIZE = 500
 # Beyond this share of leavers, a new factor is cheaper than mending the old one.
 cdef double MOST_LEAVING = 0.08
 
@@ -38,58 +32,65 @@ cdef int descending(const void* a, const void* b) noexcept nogil:
 
 
 cdef class Polish:
+    def __init__(self, Quadratic quadratic not None):
+        self.quadratic, self.prox, self.store = quadratic, quadratic.prox, Store()
+
     cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil:
         """Improve z and its gradient in place, with at most `budget` solves."""
         raise NotImplementedError
 
 
 cdef class FactoredPolish(Polish):
-    """`last`, if given, polished a model with the same Hessian, and hands over its factor."""
+    """Its factor passes from one model to the next while their scaled Hessians agree."""
 
-    def __init__(
-        self, GramQuadratic quadratic not None, SeparableProx prox not None, variables,
-        FactoredPolish last,
-    ):
-        cdef int size = quadratic.size
-        self.quadratic, self.prox, self.variables = quadratic, prox, variables
-        self.vectors = new_doubles(3 * size)
-        self.side = doubles(self.vectors, 0)  # by variable: its sign on the face, or 0 if off it
+    def __init__(self, Quadratic quadratic not None):
+        Polish.__init__(self, quadratic)
+        self.face, self.numbers, self.ranks = Cholesky(quadratic), Store(), Store()
+        self.face.shift = SHIFT
+
+    cdef void forget(self) noexcept nogil:
+        self.n_variables = 0
+
+    cdef bint serves(self, const Model* model) noexcept nogil:
+        return self.n_variables > 0 and model.l2_strength == self.l2_strength
+
+    cdef int open(self, bint inherits) except -1 nogil:
+        """Turn to the quadratic's new model. Unless it `inherits`, it hands on no factor either."""
+        cdef Py_ssize_t j, size = self.quadratic.size
+        cdef const Model* model = &self.quadratic.model
+        if inherits and self.quadratic.curvature.extends and self.serves(model):
+            self.renumber(model)
+        else:
+            self.face.size = 0
+        self.face.make_room()
+        self.side = self.store.doubles(3 * size)  # by variable: its sign on the face, or 0
         self.residual = self.side + size  # by variable: minus the slope along the face
         self.direction = self.side + 2 * size  # by position in the face
-        self.ranking = <Ranked*> malloc(size * sizeof(Ranked))
-        if self.ranking == NULL:
-            raise MemoryError
-        if last is None:
-            self.face = Cholesky(quadratic, SHIFT)
-        else:
-            self.inherit(last)
+        self.ranking = <Ranked*> self.ranks.reserve(size * sizeof(Ranked))
+        self.variables = self.numbers.integers(size)
+        for j in range(size):
+            self.variables[j] = model.variables[j]
+        self.n_variables, self.l2_strength = size * inherits, model.l2_strength
+        return 0
 
-    cdef int inherit(self, FactoredPolish last) except -1:
-        """Take the factor, and give its members their numbers in this model, or -1."""
-        cdef Py_ssize_t j, position, variable, size = self.quadratic.size
-        cdef const Py_ssize_t* old = integers(last.variables, last.quadratic.size)
-        cdef const Py_ssize_t* new = integers(self.variables, size)
-        self.face = last.face
-        self.face.attach(self.quadratic)
+    cdef void renumber(self, const Model* model) noexcept nogil:
+        """Give the factor's members their numbers in this model, or -1."""
+        cdef Py_ssize_t j, position, variable, tries
         for position in range(self.face.size):
             j = self.face.members[position]
             if j < 0:
                 continue
-            variable = old[j]
-            if j >= size or new[j] != variable:  # most variables keep their places
-                j = size - 1
-                while j >= 0 and new[j] != variable:
-                    j -= 1
-            self.face.members[position] = j
-        return 0
-
-    def __dealloc__(self):
-        free(self.ranking)
+            # Most variables keep their places, or move a little towards the front.
+            variable, j, tries = self.variables[j], min(j, model.size - 1), model.size
+            while tries and model.variables[j] != variable:
+                j, tries = j - 1 if j else model.size - 1, tries - 1
+            self.face.members[position] = j if tries else -1
 
     cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil:
         cdef Py_ssize_t j, position, refinements = 0
         cdef bint arrived = True
         self.open_face(z)
+        self.admit(z, gradient, accuracy / self.quadratic.size)
         while budget > 0 and refinements < REFINEMENTS:
             for position in range(self.face.size):
                 j = self.face.members[position]
@@ -98,9 +99,7 @@ cdef class FactoredPolish(Polish):
             while budget > 0 and not arrived:
                 arrived = self.move(z)
                 budget -= 1
-                if self.face.size > INTERRUPTIBLE_SIZE:
-                    with gil:
-                        PyErr_CheckSignals()
+                self.quadratic.spend(2 * costs.product_cost(self.face.size))
             self.quadratic.gradient_at(z, gradient)
             if self.prox.violation(z, gradient) <= accuracy:
                 break
@@ -129,7 +128,12 @@ cdef class FactoredPolish(Polish):
         qsort(self.ranking, joining, sizeof(Ranked), descending)
         for j in range(joining):
             self.face.members[size - joining + j] = self.ranking[j].variable
-        if not self.face.extend(size):
+        return self.take_in(size)
+
+    cdef int take_in(self, int size) except -1 nogil:
+        """Extend the factor to the first `size` members, one at a time if rounding demands it."""
+        cdef int j
+        if size > self.face.size and not self.face.extend(size):
             for j in range(self.face.size, size):
                 self.face.append(self.face.members[j])
         return 0
@@ -177,7 +181,7 @@ cdef class FactoredPolish(Polish):
         self.face.remove(blocker)
         return False
 
-    cdef int admit(self, const double* z, const double* gradient, double floor) noexcept nogil:
+    cdef int admit(self, const double* z, const double* gradient, double floor) except -1 nogil:
         """Bring the worst violators onto the face. Return how many."""
         cdef int j, position, count = 0
         cdef double excess
@@ -190,9 +194,10 @@ cdef class FactoredPolish(Polish):
                     self.ranking[count] = Ranked(fabs(excess), j)
                     count += 1
         qsort(self.ranking, count, sizeof(Ranked), descending)
-        count = min(count, NEWCOMERS)
+        count = min(count, <int> (NEWCOMERS + NEWCOMERS_SHARE * self.face.size))
         for position in range(count):
             j = self.ranking[position].variable
             self.side[j] = 1 if (z[j] if z[j] != 0 else -gradient[j]) > 0 else -1
-            self.face.append(j)
+            self.face.members[self.face.size + position] = j
+        self.take_in(self.face.size + count)
         return count

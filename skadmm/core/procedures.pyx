@@ -3,18 +3,12 @@
 import numpy as np
 
 cimport numpy as cnp
-from cpython.exc cimport PyErr_CheckSignals
 
-from skadmm.core.buffers cimport copy_of, doubles, new_doubles
-from skadmm.core.cholesky cimport Cholesky
-from skadmm.core.loop cimport Procedure
-from skadmm.core.quadratic cimport GramQuadratic, Quadratic
+from skadmm.core cimport costs
+from skadmm.core.buffers cimport doubles
 from skadmm.core.vectors cimport copy, dot, extrapolate
 
 cnp.import_array()
-
-# Above this size a few hundred products take long enough for Ctrl-C to matter.
-cdef int INTERRUPTIBLE_SIZE = 1000
 
 
 cdef class ConjugateGradients(Procedure):
@@ -24,23 +18,20 @@ cdef class ConjugateGradients(Procedure):
     subproblem opens without a product.
     """
 
-    cdef Quadratic quadratic
-    cdef double c, energy  # y . (preconditioned y) at the last step, or 0 before the first
-    cdef object vectors
-    cdef double* gradient
-    cdef double* gradient_previous
-    cdef double* direction
-    cdef double* image
-
     def __init__(self, Quadratic quadratic not None, x):
-        Procedure.__init__(self, x)
+        """With no x, `open` comes later."""
         self.quadratic = quadratic
-        self.vectors = new_doubles(4 * self.size)
-        self.gradient = doubles(self.vectors, 0)
+        if x is not None:
+            self.open(doubles(x, quadratic.size))
+
+    cdef int open(self, const double* x) except -1 nogil:
+        self.gradient = self.start_at(self.quadratic.size, x, 4)
         self.gradient_previous = self.gradient + self.size
-        self.direction, self.image = self.gradient + 2 * self.size, self.gradient + 3 * self.size
-        quadratic.gradient_at(self.x, self.gradient)
+        self.direction = self.gradient_previous + self.size
+        self.image = self.direction + self.size
+        self.quadratic.gradient_at(self.x, self.gradient)
         copy(self.size, self.gradient, self.gradient_previous)
+        return 0
 
     cdef int begin(
         self, double inertia, const double* p, const double* z, double c
@@ -66,9 +57,6 @@ cdef class ConjugateGradients(Procedure):
         carried, self.energy = energy / self.energy if self.energy else 0, energy
         for j in range(size):
             direction[j] = carried * direction[j] - eased[j]
-        if size > INTERRUPTIBLE_SIZE:
-            with gil:
-                PyErr_CheckSignals()
         self.quadratic.multiply(direction, image)
         curvature = max(dot(size, direction, image), 0.0) + c * dot(size, direction, direction)
         if curvature == 0:  # the direction has underflowed
@@ -83,22 +71,23 @@ cdef class ConjugateGradients(Procedure):
 
 
 cdef class ExactSolve(Procedure):
-    """One pair with y = 0, from a factor of H + c I. It serves only the c it was built for."""
+    """One pair with y = 0, from a factor of H + c I. It serves only the c it was opened for."""
 
-    cdef GramQuadratic quadratic
-    cdef Cholesky cholesky
+    def __init__(self, Quadratic quadratic not None, c):
+        """With no c, `open` comes later."""
+        self.quadratic, self.cholesky = quadratic, Cholesky(quadratic)
+        if c is not None and not (quadratic.by_gram and self.open(c)):
+            raise np.linalg.LinAlgError("H + c I has no factor in floating point.")
 
-    def __init__(self, GramQuadratic quadratic not None, double c):
-        cdef int j, factored
-        Procedure.__init__(self, copy_of(quadratic.origin, quadratic.size))
-        self.quadratic = quadratic
-        self.cholesky = Cholesky(quadratic, c)
+    cdef int open(self, double c) except -1 nogil:
+        """Return 0 if rounding defeats the factorisation."""
+        cdef int j
+        self.start_at(self.quadratic.size, self.quadratic.origin, 0)
+        self.cholesky.size, self.cholesky.shift = 0, c
+        self.cholesky.make_room()
         for j in range(self.size):
             self.cholesky.members[j] = j
-        with nogil:
-            factored = self.cholesky.extend(self.size)
-        if not factored:
-            raise np.linalg.LinAlgError("H + c I is not positive definite in floating point.")
+        return self.cholesky.extend(self.size)
 
     cdef int begin(
         self, double inertia, const double* p, const double* z, double c
@@ -110,7 +99,7 @@ cdef class ExactSolve(Procedure):
         self.cholesky.solve(self.x)
         for j in range(self.size):
             self.x[j] += self.quadratic.origin[j]
-        return 0
+        return self.quadratic.spend(2 * costs.product_cost(self.size))
 
     cdef int advance(self) except -1 nogil:
         return 1

@@ -5,14 +5,15 @@ from skadmm.core.vectors cimport clip
 
 
 cdef class SeparableProx(Prox):
-    cdef object arrays
-    cdef const double* l1
-    cdef const double* l2
-    cdef const double* lower
-    cdef const double* upper
+    cdef double* l1
+    cdef double* l2
+    cdef double* lower
+    cdef double* upper
 
     cdef double violation(self, const double* z, const double* gradient) noexcept nogil
     cdef double change(self, const double* start, const double* end) noexcept nogil
+    cdef void multiplier(self, const double* z, const double* gradient, double* p) noexcept nogil
+    cdef double balance(self, const double* z, const double* p) noexcept nogil
 
 
 cdef inline double nearest_subgradient(

@@ -1,22 +1,13 @@
 """The prox of weighted L1, weighted L2 and bounds."""
 
-cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 
-from skadmm.core.buffers cimport doubles, new_doubles
 from skadmm.core.loop cimport Prox
 from skadmm.core.vectors cimport clip
 
-cnp.import_array()
-
 
 cdef class SeparableProx(Prox):
-    """g(z) = sum(l1 |z| + l2 z^2 / 2) on lower <= z <= upper."""
-
-    def __init__(self, l1, l2, lower, upper):
-        self.size, self.arrays = len(l1), (l1, l2, lower, upper)
-        self.l1, self.l2 = doubles(l1, self.size), doubles(l2, self.size)
-        self.lower, self.upper = doubles(lower, self.size), doubles(upper, self.size)
+    """g(z) = sum(l1 |z| + l2 z^2 / 2) on lower <= z <= upper. A `Quadratic` owns the arrays."""
 
     cdef int apply(self, double* point, double step) except -1 nogil:
         cdef int j
@@ -49,22 +40,17 @@ cdef class SeparableProx(Prox):
             total += self.l2[j] * (end[j] - start[j]) * (end[j] + start[j]) / 2
         return total
 
-    def multiplier(self, point, slope):
+    cdef void multiplier(self, const double* z, const double* gradient, double* p) noexcept nogil:
         """The p in dg(z) nearest to -gradient: ADMM's warm start, exact at a solution."""
         cdef int j
         cdef double ridge
-        result = new_doubles(self.size)
-        cdef const double* z = doubles(point, self.size)
-        cdef const double* gradient = doubles(slope, self.size)
-        cdef double* p = doubles(result, self.size)
         for j in range(self.size):
             ridge = self.l2[j] * z[j]
             p[j] = ridge + nearest_subgradient(
                 -gradient[j] - ridge, z[j], self.l1[j], self.lower[j], self.upper[j]
             )
-        return result
 
-    def balance(self, point, multiplier):
+    cdef double balance(self, const double* z, const double* p) noexcept nogil:
         """rms(dg) / rms(z) where z is not zero: the c that weighs z and p / c alike.
 
         Where a bound holds z the slope of g is unlimited, so p stands in for it.
@@ -72,8 +58,6 @@ cdef class SeparableProx(Prox):
         """
         cdef int j, pinned = 0, moving = 0
         cdef double slope, slopes = 0, sizes = 0
-        cdef const double* z = doubles(point, self.size)
-        cdef const double* p = doubles(multiplier, self.size)
         for j in range(self.size):
             slope = self.l1[j] + self.l2[j] * fabs(z[j])
             if z[j] <= self.lower[j] or z[j] >= self.upper[j]:

@@ -1,29 +1,48 @@
+from skadmm.core.curvature cimport Curvature
+from skadmm.core.prox cimport SeparableProx
+from skadmm.core.store cimport Store
+
+
+# As `Model` in model.py
+ctypedef struct Model:
+    int size
+    const Py_ssize_t* variables
+    const double* origin
+    const double* slope
+    const double* l1
+    const double* l2
+    const double* lower
+    const double* upper
+    double l2_strength
+    bint smooth
+
+
+cdef Model view_of(model) except *
+
+
 cdef class Quadratic:
     cdef readonly int size
     cdef readonly long n_products
-    cdef object arrays
-    cdef const double* origin
-    cdef const double* slope
+    cdef readonly SeparableProx prox
+    cdef Curvature curvature
+    cdef Model model
+    cdef object source
+    cdef Store store
+    cdef bint by_gram
+    cdef double unheeded
+    cdef double* origin
+    cdef double* slope
     cdef const double* ridge
-    cdef const double* scale
-    cdef double* displacement
+    cdef double* scale
     cdef double* unscaled
 
+    cdef int open(self, const Model* model, bint by_gram) except -1 nogil
+    cdef void rescale(self) noexcept nogil
+    cdef void restore(self, const double* z, double* out) noexcept nogil
     cdef int multiply(self, const double* vector, double* out) except -1 nogil
-    cdef int multiply_unscaled(self, double* out) except -1 nogil
     cdef const double* precondition(self, const double* vector, double* out) except NULL nogil
     cdef int gradient_at(self, const double* point, double* out) except -1 nogil
-
-
-cdef class GramQuadratic(Quadratic):
-    cdef object hessian
-    cdef const double* entries
-    cdef int stride
-
     cdef void read_row(
         self, Py_ssize_t row, const Py_ssize_t* columns, int count, double* out
     ) noexcept nogil
-
-
-cdef class OperatorQuadratic(Quadratic):
-    cdef object product, inverse, argument
+    cdef int spend(self, double cost) except -1 nogil

@@ -1,23 +1,11 @@
-from collections.abc import Callable
-
 from skadmm.core.arrays import Floats
+from skadmm.core.model import Model
+from skadmm.core.prox import SeparableProx
 
 class Quadratic:
     size: int
     n_products: int
-
-class GramQuadratic(Quadratic):
-    def __init__(
-        self, origin: Floats, slope: Floats, hessian: Floats, ridge: Floats, scale: Floats
-    ) -> None: ...
-
-class OperatorQuadratic(Quadratic):
-    def __init__(
-        self,
-        origin: Floats,
-        slope: Floats,
-        product: Callable[[Floats], Floats],
-        ridge: Floats,
-        scale: Floats,
-        inverse: Callable[[Floats], Floats] | None = ...,
-    ) -> None: ...
+    prox: SeparableProx
+    def __init__(self, model: Model, diagonal: Floats, by_gram: bool = ...) -> None: ...
+    def vectors(self) -> tuple[Floats, Floats, Floats]: ...
+    def restored(self, z: Floats) -> Floats: ...

@@ -1,115 +1,181 @@
-"""f(x) = slope . d + d . H d / 2 with d = x - origin, and H = S (hessian + diag(ridge)) S.
+"""A model in variables z = w / scale, which give its Hessian a unit diagonal.
 
-S = diag(scale). The ridge and the Hessian are given unscaled; origin and slope are scaled.
+Its smooth part is f(z) = slope . d + d . H d / 2 with d = z - origin, where
+H = S (hessian + diag(ridge)) S and S = diag(scale). The prox's weights take the scaling too, so
+the minimiser is the same.
 """
 
 cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, sqrt
 from scipy.linalg.cython_blas cimport dsymv
 
-from skadmm.core.buffers cimport doubles, new_doubles
-from skadmm.core.vectors cimport copy
+from skadmm.core cimport costs
+from skadmm.core.buffers cimport copy_of, doubles, integers, new_doubles
+from skadmm.core.curvature cimport CallbackCurvature
+from skadmm.core.products cimport has_fused, symmetric_times
+from skadmm.core.prox cimport SeparableProx
+from skadmm.core.store cimport Store
+from skadmm.core.vectors cimport clear, clip, copy
+
+from skadmm.core import interrupts
 
 cnp.import_array()
 
+# Saturated probabilities can leave a variable with no curvature at all.
+cdef double FLATTEST = 1e-290
+
+
+cdef Model view_of(model) except *:
+    """Valid for as long as `model` lives."""
+    cdef int size = len(model.origin)
+    return Model(
+        size, integers(model.variables, size), doubles(model.origin, size),
+        doubles(model.slope, size), doubles(model.l1, size), doubles(model.l2, size),
+        doubles(model.lower, size), doubles(model.upper, size), model.l2_strength, model.smooth,
+    )
+
 
 cdef class Quadratic:
-    def __init__(self, origin, slope, ridge, scale, unscaled):
-        cdef int size = len(origin)
-        displacement = new_doubles(size)
-        self.size, self.arrays = size, (origin, slope, ridge, scale, displacement, unscaled)
-        self.origin, self.slope = doubles(origin, size), doubles(slope, size)
-        self.ridge, self.scale = doubles(ridge, size), doubles(scale, size)
-        self.displacement, self.unscaled = doubles(displacement, size), doubles(unscaled, size)
+    def __cinit__(self):
+        self.store, self.prox = Store(), SeparableProx.__new__(SeparableProx)
+
+    def __init__(self, model, diagonal, bint by_gram=False):
+        """Scaled by `diagonal`, and with the L2 term left to the prox."""
+        cdef Model view = view_of(model)
+        cdef CallbackCurvature curvature = CallbackCurvature()
+        curvature.wrap(model.curvature, None, view.size)
+        self.source, self.curvature = model, curvature
+        self.open(&view, by_gram)
+        copy(self.size, doubles(diagonal, self.size), self.scale)
+        self.ridge = self.prox.l2
+        self.rescale()
+        weights = model.l2 * self.vectors()[2] ** 2
+        self.source, self.prox.l2 = (model, weights), doubles(weights, self.size)
+
+    def vectors(self):
+        """The origin, the slope and the scale."""
+        cdef int size = self.size
+        return copy_of(self.origin, size), copy_of(self.slope, size), copy_of(self.scale, size)
+
+    def restored(self, z):
+        result = new_doubles(self.size)
+        self.restore(doubles(z, self.size), doubles(result, 0))
+        return result
+
+    cdef int open(self, const Model* model, bint by_gram) except -1 nogil:
+        """Take a new model. `rescale` follows, once `scale` holds the Hessian's diagonal."""
+        cdef Py_ssize_t size = model.size
+        self.model, self.size, self.prox.size, self.by_gram = model[0], size, size, by_gram
+        self.origin = self.store.doubles((5 if model.smooth else 8) * size)
+        self.slope, self.scale = self.origin + size, self.origin + 2 * size
+        self.unscaled, self.prox.l2 = self.origin + 3 * size, self.origin + 4 * size
+        self.ridge = model.l2
+        clear(size, self.prox.l2)
+        if model.smooth:  # scaling changes no zero and no infinity
+            self.prox.l1 = <double*> model.l1
+            self.prox.lower, self.prox.upper = <double*> model.lower, <double*> model.upper
+        else:
+            self.prox.l1 = self.origin + 5 * size
+            self.prox.lower, self.prox.upper = self.origin + 6 * size, self.origin + 7 * size
+        if by_gram:
+            self.curvature.form_gram()
+        return 0
+
+    cdef void rescale(self) noexcept nogil:
+        cdef int j
+        cdef double root, scale
+        cdef Model model = self.model
+        for j in range(self.size):
+            root = sqrt(max(self.scale[j] + model.l2[j], FLATTEST))
+            self.scale[j] = scale = 1 / root
+            self.origin[j] = model.origin[j] * root
+            self.slope[j] = (model.slope[j] + self.ridge[j] * model.origin[j]) * scale
+            if not model.smooth:
+                self.prox.l1[j] = model.l1[j] * scale
+                self.prox.lower[j] = model.lower[j] * root
+                self.prox.upper[j] = model.upper[j] * root
+
+    cdef void restore(self, const double* z, double* out) noexcept nogil:
+        """z in the model's own units. What lay on a bound, or did not move, stays exact."""
+        cdef int j
+        cdef Model model = self.model
+        for j in range(self.size):
+            if z[j] >= self.prox.upper[j]:
+                out[j] = model.upper[j]
+            elif z[j] <= self.prox.lower[j]:
+                out[j] = model.lower[j]
+            else:
+                out[j] = model.origin[j] if z[j] == self.origin[j] else z[j] * self.scale[j]
+                out[j] = clip(out[j], model.lower[j], model.upper[j])
 
     cdef int multiply(self, const double* vector, double* out) except -1 nogil:
         """out = H @ vector"""
-        cdef int j
+        cdef int j, one = 1
+        cdef double unit = 1, zero = 0
         for j in range(self.size):
             self.unscaled[j] = self.scale[j] * vector[j]
-        self.multiply_unscaled(out)
+        if not self.by_gram:
+            self.curvature.multiply(self.unscaled, out)
+        elif self.size < costs.THREADED_SIZE and has_fused():
+            symmetric_times(
+                self.curvature.entries, self.curvature.stride, self.size, self.unscaled, out
+            )
+        else:
+            dsymv(
+                "L", &self.size, &unit, <double*> self.curvature.entries, &self.curvature.stride,
+                self.unscaled, &one, &zero, out, &one,
+            )
         for j in range(self.size):
             out[j] = self.scale[j] * (out[j] + self.ridge[j] * self.unscaled[j])
         self.n_products += 1
-        return 0
-
-    cdef int multiply_unscaled(self, double* out) except -1 nogil:
-        """out = hessian @ self.unscaled"""
-        raise NotImplementedError
+        return self.spend(
+            costs.product_cost(self.size) if self.by_gram else self.curvature.product_cost
+        )
 
     cdef const double* precondition(self, const double* vector, double* out) except NULL nogil:
         """About inv(H) @ vector, written to `out` unless it is the vector itself."""
-        return vector
+        cdef int j
+        if self.by_gram or self.curvature.inverse_cost == INFINITY:
+            return vector
+        for j in range(self.size):
+            self.unscaled[j] = vector[j] / self.scale[j]
+        if not self.curvature.invert(self.unscaled, out):
+            return vector
+        for j in range(self.size):
+            out[j] /= self.scale[j]
+        return out
 
     cdef int gradient_at(self, const double* point, double* out) except -1 nogil:
         cdef int j
         cdef bint moved = False
         for j in range(self.size):
-            self.displacement[j] = point[j] - self.origin[j]
-            moved |= self.displacement[j] != 0
+            self.unscaled[j] = point[j] - self.origin[j]
+            moved |= self.unscaled[j] != 0
             out[j] = 0
         if moved:
-            self.multiply(self.displacement, out)
+            self.multiply(self.unscaled, out)
         for j in range(self.size):
             out[j] += self.slope[j]
-        return 0
-
-
-cdef class GramQuadratic(Quadratic):
-    """The Hessian is a symmetric matrix in memory, or the top left corner of one."""
-
-    def __init__(self, origin, slope, cnp.ndarray hessian not None, ridge, scale):
-        Quadratic.__init__(self, origin, slope, ridge, scale, new_doubles(len(origin)))
-        if hessian.ndim != 2 or hessian.shape[1] < self.size:
-            raise ValueError("The Hessian is smaller than the point.")
-        self.hessian, self.stride = hessian, hessian.shape[1]
-        self.entries = doubles(hessian, self.size * hessian.shape[1])
-
-    cdef int multiply_unscaled(self, double* out) except -1 nogil:
-        cdef int one = 1
-        cdef double unit = 1, zero = 0
-        dsymv(
-            "L", &self.size, &unit, <double*> self.entries, &self.stride, self.unscaled, &one,
-            &zero, out, &one,
-        )
         return 0
 
     cdef void read_row(
         self, Py_ssize_t row, const Py_ssize_t* columns, int count, double* out
     ) noexcept nogil:
-        """out = H[row, columns], without the ridge."""
+        """out = H[row, columns] from the Gram matrix, without the ridge."""
         cdef int j
-        cdef const double* entries = self.entries + row * self.stride
+        cdef const double* entries = self.curvature.entries + row * self.curvature.stride
         cdef const double* scale = self.scale
         cdef double factor = scale[row]
         for j in range(count):
             out[j] = entries[columns[j]] * factor * scale[columns[j]]
 
-
-cdef class OperatorQuadratic(Quadratic):
-    """The Hessian is a function that multiplies a vector by it.
-
-    `inverse`, if given, is a function that roughly undoes that and the ridge.
-    """
-
-    def __init__(self, origin, slope, product, ridge, scale, inverse=None):
-        self.product, self.inverse, self.argument = product, inverse, new_doubles(len(origin))
-        Quadratic.__init__(self, origin, slope, ridge, scale, self.argument)
-
-    cdef int multiply_unscaled(self, double* out) except -1 nogil:
-        with gil:
-            image = self.product(self.argument)
-            copy(self.size, doubles(image, self.size), out)
+    cdef int spend(self, double cost) except -1 nogil:
+        """Count some work, and look for Ctrl-C once there has been enough."""
+        self.unheeded += cost
+        if self.unheeded > costs.SIGNAL_INTERVAL:
+            self.unheeded = 0
+            with gil:
+                PyErr_CheckSignals()
+                interrupts.check()
         return 0
-
-    cdef const double* precondition(self, const double* vector, double* out) except NULL nogil:
-        cdef int j
-        if self.inverse is None:
-            return vector
-        for j in range(self.size):
-            self.unscaled[j] = vector[j] / self.scale[j]
-        with gil:
-            solution = self.inverse(self.argument)
-            copy(self.size, doubles(solution, self.size), out)
-        for j in range(self.size):
-            out[j] /= self.scale[j]
-        return out

@@ -1,12 +1,13 @@
 """Level-1 helpers. All BLAS calls go to SciPy's library: two thread pools would fight."""
 
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memmove, memset
 from scipy.linalg.cython_blas cimport ddot
 
 
 cdef extern from "widest.h":
     ctypedef void widest_void
+    ctypedef void fused_void
 
 
 cdef inline double dot(Py_ssize_t size, const double* a, const double* b) noexcept nogil:
@@ -32,7 +33,11 @@ cdef inline double total_of(Py_ssize_t size, const double* a) noexcept nogil:
 
 
 cdef inline void copy(Py_ssize_t size, const double* source, double* target) noexcept nogil:
-    memcpy(target, source, size * sizeof(double))
+    memmove(target, source, size * sizeof(double))
+
+
+cdef inline void clear(Py_ssize_t size, double* target) noexcept nogil:
+    memset(target, 0, size * sizeof(double))
 
 
 cdef inline double clip(double value, double lower, double upper) noexcept nogil:

@@ -13,10 +13,9 @@ from sklearn.utils.validation import check_is_fitted
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import check_flag
 from skadmm.fitting.inputs import prediction_input
-from skadmm.fitting.report import history, warn_if_short
+from skadmm.fitting.report import histories, warn_if_short
 from skadmm.fitting.task import Fits, Task
 from skadmm.fitting.validation import Inputs, is_dask
-from skadmm.solvers.solution import Outcome
 
 
 class LinearModel(BaseEstimator):
@@ -46,7 +45,7 @@ class LinearModel(BaseEstimator):
     def _fit_once(self, task: Task, inputs: Inputs, value: float, l1_ratio: float) -> None:
         warm = check_flag("warm_start", self.warm_start)
         prepared = task.prepare(1)
-        shape = (len(prepared) * prepared[0][0].prior.size, task.samples.n_features)
+        shape = (prepared.n_outputs, task.samples.n_features)
         guess = self._last_model(shape) if warm else None
         fits = task.solve(prepared, np.array([value]), l1_ratio, guess)
         self._store(task, inputs, fits)
@@ -70,14 +69,16 @@ class LinearModel(BaseEstimator):
             self.__dict__.pop("feature_names_in_", None)
         else:
             self.feature_names_in_ = inputs.feature_names
-        self.coef_ = fits.coefs[0].astype(fits.dtype, copy=False)
-        self.intercept_ = fits.intercepts[0].astype(fits.dtype, copy=False)
+        self.coef_ = fits.coef(0).astype(fits.dtype, copy=False)
+        self.intercept_ = fits.models.intercepts[0].astype(fits.dtype, copy=False)
         outcomes = fits.all_outcomes
         self.converged_ = all(outcome.status == "converged" for outcome in outcomes)
         self.dual_gap_ = per_target(_rounded_up([o.gap for o in outcomes], fits.dtype))
-        self.history_ = per_target([history(outcome) for outcome in outcomes])
-        self.n_admm_iter_ = per_target([_total(o, "n_iterations") for o in outcomes])
-        self.n_inner_iter_ = per_target([_total(o, "n_inner") for o in outcomes])
+        self.history_ = per_target(histories(outcomes))
+        self.n_admm_iter_ = per_target(
+            [sum([r.work.n_iterations for r in o.rounds]) for o in outcomes]
+        )
+        self.n_inner_iter_ = per_target([sum([r.work.n_inner for r in o.rounds]) for o in outcomes])
 
     def _margins(self, X: Any, finish: Callable[[Floats], Any] = np.asarray) -> Any:
         """`finish` of the margins, which it must treat row by row. Lazy if X is."""
@@ -106,7 +107,3 @@ def _rounded_up(gaps: list[float], dtype: Any) -> Floats:
     if dtype == np.float32:
         rounded = np.where(rounded < gaps, np.nextafter(rounded, dtype(np.inf)), rounded)
     return rounded
-
-
-def _total(outcome: Outcome, count: str) -> int:
-    return sum(getattr(one.work, count) for one in outcome.rounds)

@@ -55,7 +55,7 @@ class _RegressorCV(LinearRegressor):
         grids = np.array([task.grid(prepared, points, self.eps, ratio) for ratio in ratios])
 
         def score(test: Any, fits: Fits) -> Floats:
-            return -task.samples.squared_errors(test, fits.coefs, fits.intercepts)
+            return -task.samples.squared_errors(test, fits.models)
 
         search.run(grids, score)
         row, column = search.choice()

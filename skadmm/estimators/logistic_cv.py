@@ -25,6 +25,7 @@ from skadmm.fitting.docstrings import documented
 from skadmm.fitting.folds import routed_metadata, router, splits_of
 from skadmm.fitting.task import Fits
 from skadmm.fitting.validation import is_dask
+from skadmm.problem.scores import Models
 from skadmm.solvers.solution import Outcome
 
 
@@ -178,7 +179,7 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
             row, column = search.choice()
             chosen, ratio = order[[column]], ratios[row]
             guess = _average([(fold[row], column) for fold in search.fits])
-            start = guess.coefs[0], guess.intercepts[0]
+            start = guess.coef(0), guess.models.intercepts[0]
             fits = task.quieter().solve(prepared, Cs[chosen], ratio, start)
         else:
             folds = _fullest_folds(search, inputs.classes.size)
@@ -205,15 +206,14 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
     def _store_folds(self, search: CrossValidation, order: Any, intercept: bool) -> None:
         self.scores_: Any = search.scores[:, :, order]
         self.n_iter_ = np.array([[f.rounds[0, order] for f in fold] for fold in search.fits], "i4")
-        n_points, n_outputs, width = search.fits[0][0].coefs.shape
-        shape = *search.scores.shape[:2], n_points, n_outputs, width + intercept
-        self.coefs_paths_: Any = np.empty(shape, self.coef_.dtype)
-        places = np.argsort(order)
+        n_outputs, width = self.coef_.shape
+        shape = *search.scores.shape, n_outputs, width + intercept
+        self.coefs_paths_: Any = np.zeros(shape, self.coef_.dtype)
         for paths, fold in zip(self.coefs_paths_, search.fits):
             for path, fits in zip(paths, fold):
-                path[places, :, :width] = fits.coefs
+                path[..., fits.models.features] = fits.models.values[order]
                 if intercept:
-                    path[places, :, width] = fits.intercepts
+                    path[..., width] = fits.models.intercepts[order]
 
     def _use_legacy_forms(self, has_ratio_axis: bool) -> None:
         def older(array: Any) -> Any:
@@ -267,7 +267,9 @@ def _fullest_folds(search: CrossValidation, n_classes: int) -> Indices:
 
 def _average(chosen: list[tuple[Fits, int]]) -> Fits:
     """The mean of one point from each of several paths."""
-    coef = np.mean([fits.coefs[k] for fits, k in chosen], axis=0)
-    intercepts = np.mean([fits.intercepts[k] for fits, k in chosen], axis=0)
+    coef = np.mean([fits.coef(k) for fits, k in chosen], axis=0)
+    intercepts = np.mean([fits.models.intercepts[k] for fits, k in chosen], axis=0)
     dtype = np.result_type(*{fits.dtype for fits, _ in chosen}).type
-    return Fits(coef[None], intercepts[None], [[Outcome("converged", np.nan, np.nan, [])]], dtype)
+    width = coef.shape[1]
+    models = Models(np.arange(width, dtype=np.intp), coef[None], intercepts[None])
+    return Fits(models, width, [[Outcome("converged", np.nan, np.nan, [])]], dtype)

@@ -25,7 +25,7 @@ def fold_scorer(
     """The weights of `inputs` count in a score. The scorer is shown instances of `model_class`."""
     samples, scorer = inputs.samples, get_scorer(scoring)
     if is_built_in(scoring):
-        return lambda test, fits: samples.class_scores(test, fits.coefs, fits.intercepts, scoring)
+        return lambda test, fits: samples.class_scores(test, fits.models, scoring)
     if not isinstance(samples, ArraySamples):
         raise ValueError(
             f"On Dask input, scoring must be one of {list(CLASS_SCORES)}; got {scoring!r}."
@@ -47,9 +47,9 @@ def fold_scorer(
         if isinstance(scoring, str):
             lacks_a_class = np.unique(samples.y[test]).size < inputs.classes.size
             call = partial(named_score, scorer, all_classes=lacks_a_class)
-        for coef, intercepts in zip(fits.coefs, fits.intercepts):
+        for k, intercepts in enumerate(fits.models.intercepts):
             interrupts.check()
-            model.coef_, model.intercept_ = coef, intercepts
+            model.coef_, model.intercept_ = fits.coef(k), intercepts
             scores.append(call(model, X, y, **held_out))
         return np.array(scores, dtype=float)
 

@@ -23,8 +23,10 @@ from skadmm.solvers.solution import Outcome
 
 # From the held-out rows and a path's models to their scores. Higher is better.
 FoldScorer = Callable[[Any, Fits], Floats]
-# With fewer entries of X a round is mostly Python, and threads only fight over the interpreter.
-FEWEST_ENTRIES_FOR_THREADS = 1_000_000
+# With fewer entries of X a fold is mostly Python, and threads only fight over the interpreter.
+FEWEST_ENTRIES_FOR_THREADS = 50_000
+# With fewer entries per feature a fold's vectors outweigh X, so by default one runs at a time.
+FEWEST_ENTRIES_PER_FEATURE = 5
 # In MiB. With a smaller share of `working_memory`, a fold would lose more than threads gain.
 LEAST_MEMORY_PER_FOLD = 64
 
@@ -94,6 +96,8 @@ class CrossValidation:
         if n_jobs is not None:
             return min(n_jobs, n_cores()) if n_jobs > 0 else max(n_cores() + 1 + n_jobs, 1), memory
         if self.task.quieter().settings.verbose:  # the folds' lines would be mixed up
+            return 1, memory
+        if samples.n_entries < FEWEST_ENTRIES_PER_FEATURE * samples.n_features:
             return 1, memory
         room = max(memory / LEAST_MEMORY_PER_FOLD, 1)
         n_threads = int(min(available_threads(), len(self.splits), room))

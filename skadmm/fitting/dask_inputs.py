@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from skadmm.core.arrays import Indices
+from skadmm.data.matrix import check_finite
 from skadmm.fitting.dask_rows import Rows
 from skadmm.fitting.validation import (
     Inputs,
@@ -25,7 +26,6 @@ from skadmm.fitting.validation import (
 from skadmm.problem.dask_graph import Graph, Key, is_frame
 from skadmm.problem.dask_samples import DaskSamples
 from skadmm.problem.dask_table import Column, Table, features_of
-from skadmm.problem.matrix import check_finite
 from skadmm.problem.samples import check_target_size
 
 # A vector in memory is cut into blocks of this many rows.

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import validate_data
 
+from skadmm.data.matrix import check_finite
 from skadmm.fitting.validation import (
     Inputs,
     check_length,
@@ -15,7 +16,6 @@ from skadmm.fitting.validation import (
     checked_weights,
     is_dask,
 )
-from skadmm.problem.matrix import check_finite
 from skadmm.problem.samples import ArraySamples
 
 FLOATS = (np.float64, np.float32)

@@ -4,7 +4,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import count
+from itertools import accumulate, count, pairwise
 from typing import Any
 
 import numpy as np
@@ -35,20 +35,28 @@ MOST_NAMED = 10
 PLAIN_LINES = 10
 
 
-def history(outcome: Outcome) -> dict[str, np.ndarray]:
-    rounds = outcome.rounds
-    # A round's own gap is an estimate. The proof of the answer makes a bound of it.
-    gaps = [max(r.gap, r.objective - outcome.objective + outcome.gap) for r in rounds]
-    if rounds and rounds[-1].objective == outcome.objective:
-        gaps[-1] = outcome.gap
-    return {
+def histories(outcomes: Sequence[Outcome]) -> list[dict[str, np.ndarray]]:
+    """Slices of shared arrays, as thousands of targets would spend longer on making their own."""
+    rounds = [one for outcome in outcomes for one in outcome.rounds]
+    columns = {
         "objective": np.array([r.objective for r in rounds], dtype=float),
-        "gap": np.array(gaps, dtype=float),
+        "gap": np.array([gap for outcome in outcomes for gap in _gaps(outcome)], dtype=float),
         "working_set_size": np.array([r.work.size for r in rounds], dtype=int),
         "n_admm_iter": np.array([r.work.n_iterations for r in rounds], dtype=int),
         "n_inner_iter": np.array([r.work.n_inner for r in rounds], dtype=int),
         "c": np.array([r.work.c for r in rounds], dtype=float),
     }
+    edges = pairwise(accumulate([len(outcome.rounds) for outcome in outcomes], initial=0))
+    return [{name: column[a:b] for name, column in columns.items()} for a, b in edges]
+
+
+def _gaps(outcome: Outcome) -> list[float]:
+    """A round's own gap is an estimate. The proof of the answer makes a bound of it."""
+    rounds = outcome.rounds
+    gaps = [max(r.gap, r.objective - outcome.objective + outcome.gap) for r in rounds]
+    if rounds and rounds[-1].objective == outcome.objective:
+        gaps[-1] = outcome.gap
+    return gaps
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -3,35 +3,51 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings, check_flag, check_real
 from skadmm.fitting.arguments import check_multi_class, feature_options
-from skadmm.problem.design import Design
+from skadmm.problem.design import Design, Source
+from skadmm.problem.gram_design import GramDesign
 from skadmm.problem.penalty import FeatureOptions, Penalty
 from skadmm.problem.samples import Samples
-from skadmm.solvers.answer import answer_of
+from skadmm.problem.scores import Models
 from skadmm.solvers.path import walk, zeroing_strength
+from skadmm.solvers.single import in_single
 from skadmm.solvers.solution import Outcome
+from skadmm.solvers.stretch import Stretch
+from skadmm.solvers.targets import go_together, solve_targets
 
 # No ridge penalty zeroes a coefficient, so its grid is that of this small share of L1.
 RIDGE_GRID_RATIO = 0.01
 
 TaskType = TypeVar("TaskType", bound="Task")
-Prepared = list[tuple[Design, Penalty]]
+
+
+class Prepared(NamedTuple):
+    designs: list[Design]  # one for each target
+    penalty: Penalty
+
+    @property
+    def n_outputs(self) -> int:
+        return len(self.designs) * self.designs[0].prior.size
 
 
 @dataclass(frozen=True)
 class Fits:
     """Models along a grid. The outputs are the targets or the classes."""
 
-    coefs: Floats  # (points, outputs, features)
-    intercepts: Floats  # (points, outputs)
+    models: Models
+    n_features: int
     outcomes: list[list[Outcome]]  # per target, per point; all classes share one
     dtype: Any  # that of X, unless only float64 can hold the models
+
+    def coef(self, point: int) -> Floats:
+        """(outputs, features)"""
+        return self.models.coefs(self.n_features, point)
 
     @property
     def all_outcomes(self) -> list[Outcome]:
@@ -84,20 +100,21 @@ class Task(ABC):
         return replace(self, settings=replace(self.settings, verbose=verbose))
 
     def prepare(self, n_fits: int) -> Prepared:
-        prepared, spreads = [], None
-        for design in self.designs(n_fits):
-            if self.standardize and spreads is None:
-                centred = self.intercept and not design.spiky
-                spreads = design.norms[:-1] if centred else self.samples.spreads()
-            prepared.append((design, Penalty.of(design, self.options, spreads)))
-        return prepared
+        """Targets differ in y alone, so they share a penalty."""
+        designs, spreads = list(self.designs(n_fits)), None
+        if self.standardize:
+            centred = self.intercept and not designs[0].spiky
+            spreads = designs[0].norms[:-1] if centred else self.samples.spreads()
+        return Prepared(designs, Penalty.of(designs[0], self.options, spreads))
 
     def grid(self, prepared: Prepared, points: int | Floats, eps: Any, l1_ratio: float) -> Floats:
         """Values of alpha or C, strongest penalty first."""
         eps = check_real("eps", eps, 0, 1, "(]")
         if not isinstance(points, int):
             return points[np.argsort(-self.strengths(points), kind="stable")]
-        top = max(zeroing_strength(*pair, self.settings) for pair in prepared)
+        top = max(
+            zeroing_strength(one, prepared.penalty, self.settings) for one in prepared.designs
+        )
         # If no penalty is needed to zero the coefficients, every grid gives the same models.
         top = top / (l1_ratio or RIDGE_GRID_RATIO) or 1.0
         return self.strengths(top * eps ** np.linspace(0, 1, points))
@@ -111,21 +128,53 @@ class Task(ABC):
         tick: Callable[[], object] = lambda: None,
     ) -> Fits:
         """Fit at each of `values`. `guess` is a table of coefficients and their intercepts."""
-        strengths, width = self.strengths(values).tolist(), prepared[0][0].prior.size
-        coefs = np.empty((values.size, len(prepared) * width, self.samples.n_features))
-        intercepts = np.empty(coefs.shape[:2])
-        outcomes: list[list[Outcome]] = [[] for _ in prepared]
+        (designs, penalty), settings = prepared, self.settings
+        strengths, width = self.strengths(values).tolist(), designs[0].prior.size
+        together = len(designs) > 1 == values.size and guess is None
+        if together := together and go_together(designs[0], penalty, strengths[0], settings):
+            targets = cast(list[GramDesign], designs)
+            walks = [solve_targets(targets, penalty, strengths[0], l1_ratio, settings)]
+        else:
+            walks = []
+            for target, design in enumerate(designs):
+                rows = slice(target * width, (target + 1) * width)
+                start = None if guess is None else design.join(guess[0][rows], guess[1][rows])
+                walks.append(walk(design, penalty, strengths, l1_ratio, settings, start))
         single = self.samples.dtype == np.float32
-        for target, (design, penalty) in enumerate(prepared):
-            outputs = slice(target * width, (target + 1) * width)
-            start = None if guess is None else design.join(guess[0][outputs], guess[1][outputs])
-            solutions = walk(design, penalty, strengths, l1_ratio, self.settings, start)
-            for k, solution in enumerate(solutions):
-                answer = answer_of(solution, single, self.settings.tol)
-                coefs[k, outputs], intercepts[k, outputs], outcome, single = answer
-                outcomes[target].append(outcome)
-                tick()
-        return Fits(coefs, intercepts, outcomes, np.float32 if single else np.float64)
+        paths: list[list[Stretch]] = [[] for _ in walks]
+        for stretches, path in zip(walks, paths):
+            for stretch in stretches:
+                rounded = in_single(stretch, settings.tol) if single else None
+                single = rounded is not None
+                path.append(rounded or stretch)
+                for _ in stretch.outcomes:
+                    tick()
+        outcomes = [[outcome for part in path for outcome in part.outcomes] for path in paths]
+        n_features = self.samples.n_features
+        models = _joined(paths, len(outcomes[0]), width, n_features)
+        if together:  # its points are the targets
+            models = Models(models.features, models.values.swapaxes(0, 1), models.intercepts.T)
+            outcomes = [[outcome] for outcome in outcomes[0]]
+        return Fits(models, n_features, outcomes, np.float32 if single else np.float64)
+
+
+def _joined(paths: list[list[Stretch]], n_points: int, width: int, n_features: int) -> Models:
+    """Each path has `width` outputs."""
+    used = np.zeros(n_features, bool)
+    for path in paths:
+        for part in path:
+            used[part.features] = True
+    features = used.nonzero()[0]
+    values = np.zeros((n_points, len(paths) * width, features.size))
+    intercepts = np.empty(values.shape[:2])
+    for target, path in enumerate(paths):
+        outputs, end = slice(target * width, (target + 1) * width), 0
+        for part in path:
+            points = slice(end, end := end + len(part.outcomes))
+            places = features.searchsorted(part.features)
+            values[points, outputs][:, part.outputs, places] = part.values
+            intercepts[points, outputs] = part.intercepts
+    return Models(features, values, intercepts)
 
 
 @dataclass(frozen=True)
@@ -133,10 +182,9 @@ class RegressionTask(Task):
     gram: bool
 
     def designs(self, n_fits: int) -> Iterator[Design]:
-        for target, design in enumerate(
-            self.samples.least_squares(self.intercept, n_fits, self.gram)
-        ):
-            design.source = self.samples.source(self.intercept, target)
+        source = self.samples.source(self.intercept, 0)
+        for k, design in enumerate(self.samples.least_squares(self.intercept, n_fits, self.gram)):
+            design.source = Source(source.total, source.total_weight, k, self.intercept)
             yield design
 
     def strengths(self, values: Floats) -> Floats:

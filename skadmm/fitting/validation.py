@@ -9,7 +9,7 @@ from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
 from skadmm.core.arrays import Floats
-from skadmm.problem.matrix import check_finite
+from skadmm.data.matrix import check_finite
 from skadmm.problem.samples import Samples
 
 

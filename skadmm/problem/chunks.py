@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from skadmm.core.arrays import Floats, Indices
-from skadmm.problem.matrix import Matrix
+from skadmm.data.matrix import Matrix
+from skadmm.data.sparse import minus_row
+from skadmm.data.storage import matrix_of
 from skadmm.problem.row_terms import ClassTerms, SquaredTerms
-from skadmm.problem.sparse import minus_row
-from skadmm.problem.storage import matrix_of
 
 # A chunk, and each table of values for its rows, has about this many entries.
 ENTRIES, FEWEST_ROWS = 2**18, 64

@@ -7,7 +7,7 @@ from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrf
 
 from skadmm.core.arrays import Floats, Indices
-from skadmm.problem.matrix import Matrix
+from skadmm.data.matrix import Matrix
 
 # A row under this share of its class's mean curvature counts on the diagonal alone.
 LIGHT_ROW = 0.05

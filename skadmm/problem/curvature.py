@@ -10,9 +10,9 @@ import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.model import Curvature
-from skadmm.problem.gram_cache import GramCache
-from skadmm.problem.losses import Terms
-from skadmm.problem.matrix import Columns, Matrix
+from skadmm.data.gram_cache import GramCache
+from skadmm.data.matrix import Columns, Matrix
+from skadmm.losses.loss import Terms
 
 # Nanoseconds of Python around one product, and around one block of a Gram matrix.
 PRODUCT_OVERHEAD, BLOCK_OVERHEAD = 3e3, 1e4

@@ -10,14 +10,19 @@ import numpy as np
 from scipy import sparse
 
 from skadmm.core.arrays import Floats, Indices
+from skadmm.data.matrix import Matrix
+from skadmm.data.sparse import minus_row
+from skadmm.data.storage import matrix_of
+from skadmm.engine.point import Point
+from skadmm.losses.logistic import logistic_loss
+from skadmm.losses.loss import Loss
+from skadmm.losses.squared import SquaredLoss
+from skadmm.problem.chunks import Sums
 from skadmm.problem.dask_table import Job
-from skadmm.problem.design import Design, Point
-from skadmm.problem.losses import Loss, SquaredLoss, logistic_loss
-from skadmm.problem.matrix import Matrix
+from skadmm.problem.design import Design
 from skadmm.problem.row_design import RowDesign
 from skadmm.problem.samples import ArraySamples
-from skadmm.problem.sparse import minus_row
-from skadmm.problem.storage import matrix_of
+from skadmm.problem.sweep import Sweep
 
 # Nanoseconds to schedule a block, and to read a stored value as if from a file.
 BLOCK_COST, READ_COST = 5e6, 10.0
@@ -83,6 +88,7 @@ class DaskDesign(Design):
         self.total, self.extent, self.recipe = total, extent, recipe
         self.means, self.norms, self.prior = recipe.means, norms, recipe.prior
         self.quadratic, self.unit, self.free_intercept = not recipe.n_classes, unit, free_intercept
+        self.most_swept = extent.cap // 2  # as several are kept
 
     def evaluate(self, coef: Floats) -> Point:
         sums = self.total(partial(_evaluate, self.recipe, coef))
@@ -90,6 +96,19 @@ class DaskDesign(Design):
 
     def curvature(self, point: Point, variables: Indices, slack: float = 0.0) -> "DaskCurvature":
         return DaskCurvature(self, point.coef, variables)
+
+    def sweep(
+        self, coefs: Floats, variables: Indices | None, rough: bool
+    ) -> tuple[list[Point], Floats | None]:
+        job = Sweep.of(self, coefs)
+        if variables is None:
+            return job.points(self.total(job)), None
+        hessian = partial(DaskCurvature(self, coefs[0], variables).job, "gram", ())
+        sums, gram = self.total(partial(_together, (job, hessian)))
+        return job.points(sums), np.array(gram, order="C")
+
+    def suits_sweeps(self, n_variables: int) -> bool:
+        return True
 
 
 class DaskCurvature:
@@ -130,6 +149,10 @@ def _evaluate(recipe: Recipe, coef: Floats, block: ArraySamples, _: Indices) -> 
         return None
     point = recipe.design(block).evaluate(coef)
     return np.concatenate([[point.loss, point.bend], point.gradient])
+
+
+def _together(jobs: tuple[Job, ...], block: ArraySamples, folds: Indices) -> Sums | None:
+    return Sums(job(block, folds) for job in jobs) if block.weights.any() else None
 
 
 def _curvature(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from skadmm.core.arrays import Floats, Indices
-from skadmm.problem.matrix import check_finite
+from skadmm.data.matrix import check_finite
 from skadmm.problem.samples import ArraySamples
 
 

@@ -11,15 +11,15 @@ import numpy as np
 from sklearn import get_config
 
 from skadmm.core.arrays import Floats, Indices
+from skadmm.data.matrix import check_sizes, far_columns, largest_gram, spiky_columns
+from skadmm.losses.logistic import prior_margins
 from skadmm.problem.dask_design import DaskDesign, Extent, Recipe
 from skadmm.problem.dask_moments import Moments, add_by_fold, moments_by_fold, moments_of
 from skadmm.problem.dask_table import Job, Table
 from skadmm.problem.design import Design, Source
 from skadmm.problem.gram_design import GramDesign
-from skadmm.problem.losses import prior_margins
-from skadmm.problem.matrix import check_sizes, far_columns, largest_gram, spiky_columns
 from skadmm.problem.samples import ArraySamples, check_target_size
-from skadmm.problem.scores import CLASS_SCORES, Score, squared_error, total_scores
+from skadmm.problem.scores import CLASS_SCORES, Models, Score, squared_error, total_scores
 
 # Every block sends a Gram matrix on, and at this many features one takes 134 MB.
 MOST_GRAM_FEATURES = 4096
@@ -91,22 +91,21 @@ class DaskSamples:
             return sum(moments.weight for moments in self._of_folds(rows))
         return self._total(_weight, rows)
 
-    def squared_errors(self, rows: Indices, coefs: Floats, intercepts: Floats) -> Floats:
+    def squared_errors(self, rows: Indices, models: Models) -> Floats:
         if not self._has_gram:
-            return self._mean_over(rows, coefs, intercepts, squared_error)
+            return self._mean_over(rows, models, squared_error)
         # A residual is linear in [X, y], so its mean and variance follow from their moments.
         moments = self.only(rows)._moments
+        coefs, intercepts = models.coefs(self.n_features), models.intercepts
         vectors = np.column_stack([coefs[:, 0], -np.ones(len(coefs))])
         variances = np.einsum("kj,kj->k", vectors @ moments.covariance, vectors)
         return np.maximum(variances, 0) + (vectors @ moments.means + intercepts[:, 0]) ** 2
 
-    def class_scores(
-        self, rows: Indices, coefs: Floats, intercepts: Floats, scoring: str
-    ) -> Floats:
-        return self._mean_over(rows, coefs, intercepts, CLASS_SCORES[scoring])
+    def class_scores(self, rows: Indices, models: Models, scoring: str) -> Floats:
+        return self._mean_over(rows, models, CLASS_SCORES[scoring])
 
-    def _mean_over(self, rows: Indices, coefs: Floats, intercepts: Floats, score: Score) -> Floats:
-        sums = self._total(partial(_scores, coefs, intercepts, score), rows)
+    def _mean_over(self, rows: Indices, models: Models, score: Score) -> Floats:
+        sums = self._total(partial(_scores, models, score), rows)
         return sums[:-1] / sums[-1]
 
     def _total(self, job: Job, chosen: Indices | None) -> Any:
@@ -192,10 +191,8 @@ def _weight(block: ArraySamples, _: Indices) -> float:
     return block.total_weight
 
 
-def _scores(
-    coefs: Floats, intercepts: Floats, score: Score, block: ArraySamples, _: Indices
-) -> Floats:
+def _scores(models: Models, score: Score, block: ArraySamples, _: Indices) -> Floats:
     """Each model's weighted sum of scores, then the sum of the weights."""
     rows = np.flatnonzero(block.weights)
-    totals = total_scores(block.X, block.y, block.weights, rows, coefs, intercepts, score)
+    totals = total_scores(block.X, block.y, block.weights, rows, models, score)
     return np.append(totals, block.total_weight)

@@ -6,7 +6,6 @@ centred features.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from math import inf
 from typing import Any, NamedTuple
@@ -15,17 +14,8 @@ import numpy as np
 
 from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.core.model import Curvature, Preconditioner
-
-
-@dataclass(slots=True)
-class Point:
-    """The loss at some coefficients."""
-
-    coef: Floats
-    loss: float
-    bend: float  # as in `Terms`
-    gradient: Floats
-    state: Any = None  # whatever the design needs for its curvature here
+from skadmm.engine.block import Block, DesignBlock
+from skadmm.engine.point import Point
 
 
 class Source(NamedTuple):
@@ -50,18 +40,22 @@ class Design(ABC):
     free_intercept: bool
     source: Source
     spiky = False  # whether some columns seem to have huge entries, and so are not centred
+    null: Point | None = None  # the model with no features, if a grid has left it for its path
+    n_slopes = 0  # that `gradients` takes for each point
+    n_bytes = 0  # of X, if it is in memory
     squared = False  # whether the loss is a difference of squares, and so has half the digits
+    most_swept = 0  # the most variables of a Hessian from `sweep`
 
-    @cached_property
+    @property
     def level(self) -> float:
         """The size of the mean that a quadratic loss has taken from y."""
         return abs(float(self.prior[0])) * self.quadratic
 
     @cached_property
-    def shares(self) -> list[float]:
+    def shares(self) -> Floats:
         """Each class's share of the weight, for a classifier with an intercept."""
         odds = np.exp(self.prior if self.prior.size > 1 else np.append(0, self.prior))
-        return (odds / odds.sum()).tolist()
+        return odds / odds.sum()
 
     @abstractmethod
     def evaluate(self, coef: Floats) -> Point: ...
@@ -78,9 +72,13 @@ class Design(ABC):
         """The sorted variables of a new round, in the order that reuses most of the last one."""
         return variables
 
-    def held(self) -> Indices | None:
-        """The last round's variables, if another round on the same ones would cost less."""
-        return None
+    def block(self, selective: bool, n_points: int) -> Block:
+        """The engine's view of this design. `selective` rounds take few of the variables."""
+        return DesignBlock(self)
+
+    def gradients(self, slopes: Floats) -> Floats:
+        """At several points, from the rows' slopes that a narrowed block has left."""
+        raise NotImplementedError
 
     def probe(self, coef: Floats) -> Point:
         """As `evaluate`, but the gradient may be left for `complete`."""
@@ -93,6 +91,20 @@ class Design(ABC):
     def known_gram(self, variables: Indices) -> Floats | None:
         """The Hessian on some variables, if that takes no pass over the data."""
         return None
+
+    def sweep(
+        self, coefs: Floats, variables: Indices | None, rough: bool
+    ) -> tuple[list[Point], Floats | None]:
+        """A logistic loss at each row of `coefs`, in one pass. The points have no state.
+
+        With sorted `variables`, also the Hessian on those at the first row. A `rough` one may
+        come from a sample of the rows of X.
+        """
+        raise NotImplementedError
+
+    def suits_sweeps(self, n_variables: int) -> bool:
+        """Whether passes over the data cost more than models of this size."""
+        return False
 
     def start(self) -> Floats:
         """The variables of the model with no features."""

@@ -4,8 +4,10 @@ import numpy as np
 from scipy.linalg.blas import dsymv
 
 from skadmm.core.arrays import Floats, Indices, inner
-from skadmm.problem.design import Design, Point
-from skadmm.problem.gram_kernels import principal
+from skadmm.data.gram_kernels import principal
+from skadmm.engine.gram_block import GramBlock
+from skadmm.engine.point import Point
+from skadmm.problem.design import Design
 
 
 class GramDesign(Design):
@@ -14,16 +16,25 @@ class GramDesign(Design):
     quadratic, free_intercept, squared = True, False, True
 
     def __init__(
-        self, gram: Floats, moments: Floats, square: float, means: Floats, offset: float
+        self,
+        gram: Floats,
+        moments: Floats,
+        square: float,
+        means: Floats,
+        offset: float,
+        norms: Floats | None = None,
     ) -> None:
         self.matrix, self.moments, self.square = np.ascontiguousarray(gram), moments, square
-        self.means, self.norms = means, np.sqrt(np.maximum(gram.diagonal(), 0))
-        self.prior, self.unit = np.array([offset]), square**0.5
+        self.means, self.prior, self.unit = means, np.array([offset]), square**0.5
+        self.norms = np.sqrt(np.maximum(gram.diagonal(), 0)) if norms is None else norms
 
     def evaluate(self, coef: Floats) -> Point:
         gradient = dsymv(1.0, self.matrix.T, coef, -1.0, self.moments)
         loss = max(self.square + inner(coef, gradient - self.moments), 0.0) / 2
         return Point(coef, loss, loss, gradient)
+
+    def block(self, selective: bool, n_points: int) -> GramBlock:
+        return GramBlock(self.matrix, np.ascontiguousarray(self.moments), np.array([self.square]))
 
     def known_gram(self, variables: Indices) -> Floats:
         return principal(self.matrix, variables)

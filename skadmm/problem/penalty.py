@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
+from skadmm.penalties.separable import PenaltyTable
 from skadmm.problem.design import Design
-from skadmm.problem.penalty_kernels import PenaltyTable
 
 
 @dataclass(frozen=True)

@@ -15,21 +15,21 @@ from scipy import sparse
 
 from skadmm.core.arrays import EPSILON, Floats, Indices, inner
 from skadmm.core.root import BLURRED, Products, Root, product, root_of
+from skadmm.data.matrix import largest_root
+from skadmm.engine.limits import FEW_VARIABLES, MARGIN_ROUNDING
+from skadmm.engine.point import Point
 from skadmm.problem.chunks import Chunk, Reading, Sums
-from skadmm.problem.design import Design, Point
+from skadmm.problem.design import Design
 from skadmm.problem.gram_design import KnownCurvature
-from skadmm.problem.matrix import largest_root
 
 # A column lies far from zero if its mean is this many times its spread.
 FAR = 3.0
-# The rounding of a margin and of a slope, as shares of the terms that they sum.
-MARGIN_ROUNDING, SLOPE_ROUNDING = 2 * EPSILON, 4 * EPSILON
+# The rounding of a slope, as a share of the terms that it sums.
+SLOPE_ROUNDING = 4 * EPSILON
 # A column's offset excuses at most this much more rounding, in units of that of its spread.
 COARSEST = 1e6
 # A dual point may lower a probability by this share. At 1 it would leave the loss's domain.
 SAFE_FALL = 0.5
-# So many variables may be factored whatever the memory cap, as they take about a megabyte.
-FEW_VARIABLES = 200
 
 
 def most_variables() -> int:

@@ -8,18 +8,21 @@ import numpy as np
 from scipy import sparse
 
 from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.data.matrix import LARGEST_SIZE, SMALLEST_SIZE, Matrix, largest_gram, spiky_columns
+from skadmm.data.storage import matrix_of
+from skadmm.losses.logistic import logistic_loss, prior_margins
+from skadmm.losses.squared import SquaredLoss
 from skadmm.problem.design import Design, Source
 from skadmm.problem.gram_design import GramDesign
-from skadmm.problem.losses import SquaredLoss, logistic_loss, prior_margins
-from skadmm.problem.matrix import LARGEST_SIZE, SMALLEST_SIZE, Matrix, largest_gram, spiky_columns
 from skadmm.problem.row_design import RowDesign
-from skadmm.problem.scores import CLASS_SCORES, Score, squared_error, total_scores
-from skadmm.problem.storage import matrix_of
+from skadmm.problem.scores import CLASS_SCORES, Models, Score, squared_error, total_scores
 from skadmm.problem.summary import Summary
 
 # A Gram matrix costs a pass over X per this many features, and spares about this many
 # passes for each fit that it serves.
 FEATURES_PER_PASS, PASSES_PER_FIT = 10, 6
+# Targets are centred, and multiplied with X, in tables of this many values.
+TARGET_VALUES = 2**16
 
 
 class Samples(Protocol):
@@ -56,13 +59,10 @@ class Samples(Protocol):
     def only(self, rows: Any) -> "Samples":
         """The same data, with weight on these rows alone."""
 
-    def squared_errors(self, rows: Any, coefs: Floats, intercepts: Floats) -> Floats:
-        """The weighted mean squared error on these rows, for each of several models.
+    def squared_errors(self, rows: Any, models: Models) -> Floats:
+        """The weighted mean squared error on these rows, for each model."""
 
-        `coefs` is shaped (models, outputs, features), and `intercepts` (models, outputs).
-        """
-
-    def class_scores(self, rows: Any, coefs: Floats, intercepts: Floats, scoring: str) -> Floats:
+    def class_scores(self, rows: Any, models: Models, scoring: str) -> Floats:
         """As `squared_errors`, for one of `CLASS_SCORES`."""
 
     def weight_on(self, rows: Any) -> float: ...
@@ -106,7 +106,12 @@ class ArraySamples:
         width, dense = self.n_features + 1, not sparse.issparse(self.X)
         pays = width <= FEATURES_PER_PASS * PASSES_PER_FIT * n_fits * self.y.shape[1]
         gram = gram or (dense and pays and width <= self.weights.size)
-        fits = gram and dense and width + self.y.shape[1] <= largest_gram(self.X.nbytes)
+        # A summary also multiplies the targets with each other, which many would not repay.
+        fits = (
+            gram
+            and dense
+            and width + self.y.shape[1] <= min(largest_gram(self.X.nbytes), 2 * width)
+        )
         if fits and (designs := self._summarised(intercept)) is not None:
             yield from designs
             return
@@ -114,17 +119,24 @@ class ArraySamples:
         weights, products = matrix.weights, None
         if gram and width <= largest_gram(matrix.n_bytes):
             products = matrix.gram(np.arange(width, dtype=np.intp), weights)
-        for target in self.y.T:
-            y, offset = _centred(target, weights) if intercept else (target, 0.0)
-            check_target_size(max(y.max(), -y.min()))
-            weighted = weights * y
-            square = inner(weighted, y)
+        norms = None if products is None else np.sqrt(np.maximum(products.diagonal(), 0))
+        step = TARGET_VALUES // weights.size or 1
+        for first in range(0, self.y.shape[1], step):
+            targets, offsets = _centred(self.y.T[first : first + step], weights, intercept)
+            sizes = np.maximum(targets.max(axis=1), -targets.min(axis=1))
+            check_target_size(sizes.max())
+            check_target_size(sizes.min(where=sizes > 0, initial=1))
+            weighted = weights * targets
+            squares = (weighted * targets).sum(axis=1).tolist()
             if products is None:
-                loss = SquaredLoss(y, weights)
-                yield RowDesign(matrix, loss, np.array([offset]), square**0.5, False)
+                for y, square, offset in zip(targets, squares, offsets):
+                    loss = SquaredLoss(y, weights)
+                    yield RowDesign(matrix, loss, np.array([offset]), square**0.5, False)
             else:
-                moments = matrix.transposed_times(weighted[None])[0]
-                yield GramDesign(products, moments, square, matrix.means, offset)
+                for moments, square, offset in zip(
+                    matrix.transposed_times(weighted), squares, offsets
+                ):
+                    yield GramDesign(products, moments, square, matrix.means, offset, norms)
 
     def _summarised(self, intercept: bool) -> list[GramDesign] | None:
         if self.whole is not None and intercept in self.whole.summaries:
@@ -168,16 +180,14 @@ class ArraySamples:
     def weight_on(self, rows: Indices) -> float:
         return float(self.weights[rows].sum())
 
-    def squared_errors(self, rows: Indices, coefs: Floats, intercepts: Floats) -> Floats:
-        return self._mean_over(rows, coefs, intercepts, squared_error)
+    def squared_errors(self, rows: Indices, models: Models) -> Floats:
+        return self._mean_over(rows, models, squared_error)
 
-    def class_scores(
-        self, rows: Indices, coefs: Floats, intercepts: Floats, scoring: str
-    ) -> Floats:
-        return self._mean_over(rows, coefs, intercepts, CLASS_SCORES[scoring])
+    def class_scores(self, rows: Indices, models: Models, scoring: str) -> Floats:
+        return self._mean_over(rows, models, CLASS_SCORES[scoring])
 
-    def _mean_over(self, rows: Indices, coefs: Floats, intercepts: Floats, score: Score) -> Floats:
-        totals = total_scores(self.X, self.y, self.weights, rows, coefs, intercepts, score)
+    def _mean_over(self, rows: Indices, models: Models, score: Score) -> Floats:
+        totals = total_scores(self.X, self.y, self.weights, rows, models, score)
         return totals / self.weight_on(rows)
 
 
@@ -189,9 +199,12 @@ def check_target_size(size: float) -> None:
         )
 
 
-def _centred(y: Floats, weights: Floats) -> tuple[Floats, float]:
-    """Subtracting one of its values first makes a constant y exactly zero."""
-    pivot = float(y[weights.argmax()])
-    shifted = y - pivot
-    mean = inner(weights, shifted)
-    return shifted - mean, pivot + mean
+def _centred(targets: Floats, weights: Floats, centre: bool) -> tuple[Floats, list[float]]:
+    """Subtracting one of its values first makes a constant target exactly zero."""
+    if not centre:
+        return np.ascontiguousarray(targets), [0.0] * len(targets)
+    pivots = targets[:, weights.argmax()]
+    shifted = np.subtract(targets, pivots[:, None], order="C")
+    means = (shifted * weights).sum(axis=1)
+    shifted -= means[:, None]
+    return shifted, (pivots + means).tolist()

@@ -1,7 +1,7 @@
 """Scores of held-out rows, for all the models of a path at once."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +16,23 @@ Score = Callable[[Floats, Any], Any]
 # Rows are scored in blocks of about this many values, which stay in the cache.
 BLOCK_ENTRIES = 2**15
 FEWEST_ROWS = 64
+
+
+class Models(NamedTuple):
+    """Several linear models, on the features that any of them uses."""
+
+    features: Indices
+    values: Floats  # (models, outputs, those features)
+    intercepts: Floats  # (models, outputs)
+
+    def coefs(self, n_features: int, which: Any = slice(None)) -> Floats:
+        """The coefficients of some models on all the features."""
+        values = self.values[which]
+        if self.features.size == n_features:
+            return values
+        coefs = np.zeros((*values.shape[:-1], n_features))
+        coefs[..., self.features] = values
+        return coefs
 
 
 def squared_error(margins: Floats, y: Floats) -> Floats:
@@ -42,15 +59,15 @@ CLASS_SCORES: dict[str, Score] = {"accuracy": accuracy, "neg_log_loss": log_like
 
 
 def total_scores(
-    X: Any, y: Any, weights: Floats, rows: Indices, coefs: Floats, intercepts: Floats, score: Score
+    X: Any, y: Any, weights: Floats, rows: Indices, models: Models, score: Score
 ) -> Floats:
     """Each model's weighted sum of scores over `rows`. Only the features in use are read."""
-    used = np.flatnonzero(coefs.any(axis=(0, 1)))
-    table = coefs[:, :, used].reshape(intercepts.size, used.size).astype(np.float64, copy=False)
+    used, values, intercepts = models
+    table = values.reshape(intercepts.size, used.size)
     if sparse.issparse(X):
         X, table = X[:, used].tocsr(), np.ascontiguousarray(table.T)
     width = intercepts.size + (0 if sparse.issparse(X) else used.size)
-    height, totals = max(BLOCK_ENTRIES // width, FEWEST_ROWS), np.zeros(len(coefs))
+    height, totals = max(BLOCK_ENTRIES // width, FEWEST_ROWS), np.zeros(len(values))
     for start in range(0, rows.size, height):
         some = rows[start : start + height]
         if not used.size:

@@ -143,7 +143,11 @@ class Separation:
     def _check(self, direction: Floats, guide: Floats | None, count: int) -> tuple[bool, list[Any]]:
         """Whether a direction separates, and about `count` constraints that it breaks worst."""
         both = np.c_[direction, 0 * direction if guide is None else guide]
-        job = partial(_judge, spread(self.reading, self.places, both), self.present, count)
+        tables = spread(self.reading, self.places, both)
+        if tables.shape[1] > 1 and not self.present.all():
+            # Fleeing an absent class shifts all the others, which must not pass for rounding.
+            tables = (tables - tables[:, [self.present.argmax()]]) * self.present
+        job = partial(_judge, tables, self.present, count)
         gains, losses, found = self.design.total(self.reading, job)
         if found:
             ranks = np.argsort(-np.concatenate([scores for scores, *_ in found]))[:count]

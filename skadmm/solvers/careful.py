@@ -8,21 +8,24 @@ import numpy as np
 
 from skadmm.core.arrays import Indices
 from skadmm.core.minimize import Minimizer
-from skadmm.core.model import Work
+from skadmm.core.model import Round, Work
+from skadmm.core.parameters import Settings
+from skadmm.core.ranking import largest
 from skadmm.core.root import product
 from skadmm.core.root_polish import RootPolish
-from skadmm.problem.design import Point
+from skadmm.engine.block import DesignBlock
+from skadmm.engine.limits import FEW_VARIABLES, FORGIVEN
+from skadmm.engine.objective import Assessment
+from skadmm.engine.point import Point
+from skadmm.engine.rounds import Engine
 from skadmm.problem.gram_design import KnownCurvature
-from skadmm.problem.precise import FEW_VARIABLES
-from skadmm.problem.problem import Assessment, Problem
-from skadmm.solvers.line_search import step_towards
-from skadmm.solvers.mending import FORGIVEN, Local, Proof
+from skadmm.problem.problem import Problem
+from skadmm.solvers.mending import Local, Proof
 from skadmm.solvers.proof import Prover
-from skadmm.solvers.ranking import largest
-from skadmm.solvers.selection import FIRST_SIZE
-from skadmm.solvers.solution import Progress, Round, Solution, Status
-from skadmm.solvers.working_set import FORCING
+from skadmm.solvers.solution import Progress, Solution, Status
 
+# The newcomers that a round always admits, and the share of its violation that ADMM leaves.
+NEWCOMERS, REDUCTION = 30, 0.2
 # Newton's method leaves little to a second try, so this many rounds without gain are the end.
 PATIENCE = 3
 # Separation is looked for again once the rounds have grown by this many.
@@ -69,7 +72,7 @@ def solve_carefully(
         if out_of_rounds or idle >= PATIENCE and not held:
             status = "max_iter" if out_of_rounds and not idle else "imprecise"
             break
-        point, work = _step(problem, point, local, seems, Minimizer(settings))
+        point, work = _step(problem, point, local, seems, settings)
     else:
         status = "stalled"
     if best is None:
@@ -84,7 +87,7 @@ def _working_set(problem: Problem, point: Point) -> Indices:
     if penalty.n_movable <= FEW_VARIABLES:
         return penalty.movable
     survey = penalty.table.survey(point.coef, point.gradient, problem.l1, problem.l2, 0.0)
-    size = survey.n_moving + FIRST_SIZE + min(survey.n_violators, survey.n_moving // 2)
+    size = survey.n_moving + NEWCOMERS + min(survey.n_violators, survey.n_moving // 2)
     return largest(survey.scores, min(size, penalty.n_movable))
 
 
@@ -96,11 +99,13 @@ def _without_far_rows(problem: Problem, point: Point, proof: Proof, prover: Prov
 
 
 def _step(
-    problem: Problem, point: Point, local: Local, seems: Assessment, minimizer: Minimizer
+    problem: Problem, point: Point, local: Local, seems: Assessment, settings: Settings
 ) -> tuple[Point, Work]:
     hessian = np.ascontiguousarray(product(local.root.matrix.T, local.root.matrix))
     model = problem.model(point, local.variables, curvature=KnownCurvature(hessian, None))
-    start, work = minimizer.minimize(model, FORCING, seems.survey.n_violators)
+    start, work = Minimizer(settings).minimize(model, REDUCTION, seems.survey.n_violators)
     target = point.coef.copy()
     target[local.variables], promised = RootPolish(model, local.root, local.rounding).run(start)
-    return step_towards(problem, point, seems, problem.centred(target), promised, True), work
+    engine = Engine(problem.design, problem.penalty.table, settings)
+    engine.use(DesignBlock(problem.design))
+    return engine.step_towards(problem, point, seems, problem.centred(target), promised), work

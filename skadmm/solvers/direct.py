@@ -12,9 +12,8 @@ from skadmm.core.loop import Loop, Procedure
 from skadmm.core.model import Work
 from skadmm.core.parameters import Settings
 from skadmm.core.procedures import ConjugateGradients
-from skadmm.core.quadratic import OperatorQuadratic
-from skadmm.core.scaling import Scaled
-from skadmm.problem.design import Point
+from skadmm.core.quadratic import Quadratic
+from skadmm.engine.point import Point
 from skadmm.problem.problem import Problem
 from skadmm.solvers.solution import Progress, Status
 
@@ -47,15 +46,13 @@ def solve_directly(problem: Problem, progress: Progress) -> Status:
 def _run_epoch(problem: Problem, progress: Progress, settings: Settings, last_round: int) -> bool:
     """Rounds from the best point, scaled by the curvature there. False if they overflow."""
     whole = _Whole(problem, problem.levelled(progress.point))
-    scaled = whole.scaled
-    p = scaled.prox.multiplier(scaled.origin, scaled.slope)
+    p, c = balance.warm_start(whole.quadratic.prox, whole.origin, whole.slope)
     if settings.c is None:
-        c = balance.automatic_c(scaled.prox, scaled.origin, p, scaled.slope)
         c = c if problem.design.quadratic else max(c, LEAST_FIRST_C)
     else:
         c = balance.usable(settings.c)
     least_c = min(ROUNDING_MARGIN / max(settings.tol, EPSILON), LARGEST_FLOOR)
-    loop = whole.loop(settings, scaled.origin, scaled.origin, p, max(c, least_c))
+    loop = whole.loop(settings, whole.origin, whole.origin, p, max(c, least_c))
     next_review = len(progress.rounds) + 2
     while progress.status() is None and (done := len(progress.rounds)) < last_round:
         if done >= next_review and (c := max(balance.rebalanced_c(loop), least_c)) != loop.c:
@@ -66,9 +63,9 @@ def _run_epoch(problem: Problem, progress: Progress, settings: Settings, last_ro
         loop.run(int(min(FIRST_BLOCK * BLOCK_GROWTH ** min(done, 100), LONGEST_BLOCK)))
         if not loop.finite:
             return False
-        point = problem.design.evaluate(whole.expand(scaled.restore(loop.z)))
+        point = problem.design.evaluate(whole.expand(whole.quadratic.restored(loop.z)))
         work = Work(p.size, loop.n_iterations - iterations, loop.n_inner - steps, loop.c)
-        progress.record(point, problem.assess(point), work)
+        progress.record(point, work)
     return True
 
 
@@ -79,14 +76,14 @@ class _Whole:
         self.design, self.start = problem.design, point.coef
         self.variables = problem.penalty.movable
         model = problem.model(point, self.variables)
-        self.curvature = model.curvature
         diagonal = model.curvature.diagonal()
         if not self.design.quadratic:
             # Where the loss has gone flat, the penalty sets the scale.
             norms = problem.penalty.norms
             margin = 1 + inner(np.abs(point.coef), norms)
             diagonal = diagonal + problem.objective(point) * (norms[self.variables] / margin) ** 2
-        self.scaled = Scaled(model, diagonal, ridge_in_slope=False)
+        self.quadratic = Quadratic(model, diagonal)
+        self.origin, self.slope, self.scale = self.quadratic.vectors()
         self.lbfgs = LBFGS(self.value_and_gradient)
 
     def expand(self, values: Floats) -> Floats:
@@ -95,24 +92,20 @@ class _Whole:
         return coef
 
     def value_and_gradient(self, x: Floats) -> tuple[float, Floats]:
-        point = self.design.evaluate(self.expand(x * self.scaled.scale))
-        return point.loss, point.gradient[self.variables] * self.scaled.scale
+        point = self.design.evaluate(self.expand(x * self.scale))
+        return point.loss, point.gradient[self.variables] * self.scale
 
     def procedure(self, x: Floats) -> Procedure:
         if not self.design.quadratic:
             return GeneratorProcedure(self.lbfgs, x)
-        scaled = self.scaled
-        quadratic = OperatorQuadratic(
-            scaled.origin, scaled.slope, self.curvature.product, np.zeros(x.size), scaled.scale
-        )
-        return ConjugateGradients(quadratic, x)
+        return ConjugateGradients(self.quadratic, x)
 
     def loop(self, settings: Settings, x: Floats, z: Floats, p: Floats, c: float) -> Loop:
         parameters = settings.sigma, settings.inertia, settings.rho
-        floor = EPSILON * inner(self.scaled.slope, self.scaled.slope) ** 0.5
+        floor = EPSILON * inner(self.slope, self.slope) ** 0.5
         return Loop(
             self.procedure(x),
-            self.scaled.prox,
+            self.quadratic.prox,
             z,
             p,
             c,

@@ -13,15 +13,15 @@ import numpy as np
 
 from skadmm.core.arrays import EPSILON, Floats, Indices
 from skadmm.core.face import Face, Step
-from skadmm.core.model import subgradients
+from skadmm.core.model import Round, subgradients
 from skadmm.core.root import Root
-from skadmm.problem.design import Point
+from skadmm.engine.limits import FORGIVEN
+from skadmm.engine.objective import with_error
+from skadmm.engine.point import Point
 from skadmm.problem.precise import Errors, PreciseDesign
 from skadmm.problem.problem import Problem
-from skadmm.solvers.solution import Outcome, Round, Status
+from skadmm.solvers.solution import Outcome, Status
 
-# The stated rounding: a gap may understate the distance by this share of the objective.
-FORGIVEN = 1e-10
 # Each attempt adds to the face the variables that the last one left in doubt.
 ATTEMPTS = 3
 # A Newton step's rounding, or some rows' leverage on it, cannot matter under this size.
@@ -143,8 +143,3 @@ def blamed(variables: Indices, blame: Floats, width: int) -> list[int]:
     totals = np.bincount(variables % width, np.nan_to_num(blame), width)[:-1]
     count = np.count_nonzero(totals > BLAMED * totals.max())
     return np.argsort(-totals, kind="stable")[:count].tolist()
-
-
-def with_error(gap: float, error: float) -> float:
-    """The gap after the margins or the dual point move by `error` in the Hessian's norm."""
-    return gap + error * (error + 2 * gap**0.5)

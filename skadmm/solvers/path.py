@@ -1,32 +1,52 @@
-"""The walk along a sequence of penalties, each fit starting from those before it."""
+"""The outer level: the walk along a sequence of penalties.
+
+The engine solves a run of points on some candidate columns, and one product with X verifies them
+all. A point that it cannot prove goes to the `Solver`.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from skadmm.core.arrays import Floats, inner
+import numpy as np
+
+from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings
-from skadmm.problem.design import Design, Point
-from skadmm.problem.line_kernels import continued, crosses_zero
+from skadmm.engine.limits import EXACT
+from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
-from skadmm.problem.problem import EXACT, Problem
-from skadmm.solvers.solution import Solution
+from skadmm.problem.precise import most_variables
+from skadmm.problem.problem import Problem
+from skadmm.solvers import lockstep
 from skadmm.solvers.solver import Solver, starting_point
+from skadmm.solvers.stretch import Stretch
 
 # The top of a grid is only as exact as the fit of the unpenalised variables.
 NULL_TOL, NULL_ROUNDS = 1e-12, 100
 # If Newton's method had to find that fit, the top is raised by this share, so that it holds.
 HEADROOM = 1e-9
+# A run has this many points, unless their gradients or slopes would pass X in size, and this
+# many values.
+RUN, FEW_VALUES = 12, 2**19
+# Its candidates are the variables in use, the foreseen violators, and this many or this share
+# more. Both grow by a factor whenever a candidate was missing.
+EXTRA, EXTRA_SHARE, WIDENING = 80, 0.5, 1.3
 
 
 def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> float:
     """The least L1 strength at which no penalised coefficient leaves zero."""
-    problem = Problem(design, penalty.at_infinite_strength(), 0.0, 0.0)
-    exact = replace(settings, method="working-set", tol=NULL_TOL, max_rounds=NULL_ROUNDS, verbose=0)
-    solution = Solver(design, problem.penalty, exact).solve(problem, starting_point(problem))
-    point = solution.point
+    problem = Problem(design, penalty, 1.0, 0.0)
+    if problem.has_free_features or penalty.table.excludes_zero:
+        problem = Problem(design, penalty.at_infinite_strength(), 0.0, 0.0)
+        exact = replace(
+            settings, method="working-set", tol=NULL_TOL, max_rounds=NULL_ROUNDS, verbose=0
+        )
+        solution = Solver(design, problem.penalty, exact).solve(problem, starting_point(problem))
+        point, inexact = solution.point, not design.quadratic and solution.outcome.rounds
+    else:
+        point, inexact = starting_point(problem), False
+        design.null = point
     if not design.quadratic and point.loss < EXACT**2:  # one class has all the weight
         return 0.0
-    inexact = not design.quadratic and solution.outcome.rounds
     return penalty.holding_strength(point.coef, point.gradient) * (1 + HEADROOM * bool(inexact))
 
 
@@ -37,39 +57,56 @@ def walk(
     l1_ratio: float,
     settings: Settings,
     guess: Floats | None = None,
-) -> Iterator[Solution]:
-    """The solution at each of `strengths`, which do not increase."""
-    solver = Solver(design, penalty, settings)
-    points: list[Point] = []
-    for k, strength in enumerate(strengths):
-        problem = Problem(design, penalty, strength * l1_ratio, strength * (1 - l1_ratio))
-        start = points[-1] if points else starting_point(problem, guess)
-        wrong = False
-        if k >= 2 and strengths[k - 2] > strengths[k - 1] and _can_predict(settings):
-            ratio = (strengths[k - 1] - strength) / (strengths[k - 2] - strengths[k - 1])
-            start, wrong = _predicted(problem, points[-2], start, min(ratio, 1.0))
-        solution = solver.solve(problem, start, k > 0, wrong)
-        points = [*points[-1:], solver.reached]
-        yield solution
+) -> Iterator[Stretch]:
+    """The solutions at `strengths`, which do not increase."""
+    if lockstep.pays(design, penalty, strengths, settings):
+        batches = lockstep.walk_in_lockstep(design, penalty, strengths, l1_ratio, settings, guess)
+        strengths, guess = yield from batches
+        if not strengths:
+            return
+    solver, steps = Solver(design, penalty, settings), _steps(strengths, l1_ratio, settings)
+
+    def problem_at(k: int) -> Problem:
+        return Problem(design, penalty, *steps[k, :2].tolist())
+
+    first = problem_at(0)
+    start = starting_point(first, guess)
+    if settings.method == "direct":
+        for k in range(len(steps)):
+            yield Stretch.of(solver.solve(problem_at(k), start, k > 0))
+            start = solver.reached
+        return
+    # The engine's own proof needs a penalty on every feature.
+    n_plain = 0 if first.has_free_features or settings.verbose else sum(s > 0 for s in strengths)
+    walker, widening, missed = solver.engine(first, len(steps)), 1.0, False
+    walker.plan(steps, start, settings, most_variables())
+    del first, start  # the walker has its own copies
+    most_values = max(FEW_VALUES, design.n_bytes // 8)
+    longest = min(most_values // max(penalty.table.size, design.n_slopes) or 1, RUN)
+    while (k := walker.position) < len(steps):
+        if k < n_plain and solver.careful is None:
+            count = 1 if missed or not k else min(longest, n_plain - k)
+            if count > 1:
+                walker.narrow(count, int(widening * EXTRA), widening * EXTRA_SHARE)
+            if (slopes := walker.run(count)) is not None:
+                walker.verify(design.gradients(slopes))
+            run = walker.collect()
+            if walker.position > k:
+                yield Stretch.of_run(design, penalty, steps[k : walker.position, :2], *run)
+            missed = walker.carried is not None and slopes is not None
+            widening *= WIDENING if missed else 1
+            if walker.carried is None or missed:
+                continue
+        k, (start, rounds) = walker.position, walker.begin()
+        yield Stretch.of(solver.solve(problem_at(k), start, k > 0, rounds))
+        walker.finish(solver.reached)
+        missed = False
 
 
-def _can_predict(settings: Settings) -> bool:
-    return settings.method == "working-set" and settings.max_rounds > 0
-
-
-def _predicted(problem: Problem, before: Point, last: Point, ratio: float) -> tuple[Point, bool]:
-    """Continue the line through two solutions. Between its kinks the Lasso's path is that line.
-
-    Also says whether the point ran through a kink, and so lacks a zero that it should have.
-    """
-    if problem.design.quadratic and not problem.penalty.bounded:
-        # The gradient is affine, so the new point costs no pass over the data.
-        coef = continued(before.coef, last.coef, ratio)
-        gradient = continued(before.gradient, last.gradient, ratio)
-        step = coef - last.coef
-        loss = max(last.loss + (inner(step, last.gradient) + inner(step, gradient)) / 2, 0.0)
-        return Point(coef, loss, loss, gradient, last.state), crosses_zero(last.coef, coef)
-    trial = problem.design.probe(problem.extrapolated(before.coef, last.coef, ratio))
-    if problem.objective(trial) < problem.objective(last):
-        return problem.design.complete(trial), False
-    return last, False
+def _steps(strengths: Sequence[float], l1_ratio: float, settings: Settings) -> Floats:
+    """For each point: the two strengths, and its distance from the last in units of the last's."""
+    rows = [[strength * l1_ratio, strength * (1 - l1_ratio), 0.0] for strength in strengths]
+    for k in range(2, len(rows) if settings.max_rounds else 0):
+        if (last := strengths[k - 2] - strengths[k - 1]) > 0:
+            rows[k][2] = min((strengths[k - 1] - strengths[k]) / last, 1.0)
+    return np.array(rows)

@@ -5,19 +5,20 @@ variables that a penalty holds firmly. For the others they are mended instead, b
 """
 
 from copy import copy
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from skadmm.core.arrays import EPSILON, Floats, Indices, inner
-from skadmm.problem.design import Design, Point
-from skadmm.problem.matrix import FAR_MEAN
+from skadmm.engine.limits import FORGIVEN
+from skadmm.engine.objective import Assessment, with_error
+from skadmm.engine.point import Point
+from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
-from skadmm.problem.precise import MARGIN_ROUNDING, Errors, PreciseDesign
-from skadmm.problem.problem import Assessment, Problem
+from skadmm.problem.precise import Errors, PreciseDesign
+from skadmm.problem.problem import Problem
 from skadmm.problem.separation import Separation
-from skadmm.solvers.mending import FORGIVEN, Local, Mending, Proof, blamed, with_error
+from skadmm.solvers.mending import Local, Mending, Proof, blamed
 
 # A variable is mended if its slope's rounding could cost this share of the tolerance.
 WEAK = 0.01
@@ -33,8 +34,6 @@ class Prover:
     def __init__(self, design: Design, penalty: Penalty, tol: float) -> None:
         self.design, self.penalty, self.tol = design, penalty, tol
         self.last: Local | None = None
-        norms = design.norms[:-1]
-        self.farthest = float((np.abs(design.means) / (norms + (norms == 0))).max())
 
     @cached_property
     def precise(self) -> PreciseDesign:
@@ -54,28 +53,22 @@ class Prover:
         return other
 
     def precisely(self, problem: Problem) -> Problem:
-        return replace(problem, design=self.precise, penalty=self.precise_penalty)
+        return Problem(self.precise, self.precise_penalty, problem.l1, problem.l2)
 
     def prove(self, problem: Problem, point: Point, seems: Assessment) -> Proof:
         """For a point of the design itself, by the cheapest argument that works."""
         design, objective = self.design, seems.objective
-        margin = seems.margin + design.level
-        blur = MARGIN_ROUNDING * margin * (1 + self.farthest)
-        if self.farthest > FAR_MEAN:  # that bound would be too rough
-            margin = self._margin(point.coef, seems)
-            blur = MARGIN_ROUNDING * margin
-        error = seems.rounding if design.squared else blur * (blur + 2 * point.loss**0.5)
-        allowed = problem.allowance(max(objective - error, 0), margin, self.tol)
+        plain, blur, error, allowed = problem.plain_proof(point, seems, self.tol)
         proof = Proof(objective, objective + error, allowed)  # no objective is negative
         if not problem.has_free_features:
-            proof.gap = min(proof.gap, with_error(self._shrunk(problem, point, seems), blur))
+            proof.gap = plain
             if proof.holds or seems.gap > allowed and not design.spiky:
                 return proof
         elif proof.holds and design.quadratic:
             return proof
         variables = self._weakly_held(problem, seems)
         if not variables.size:  # every unpenalised variable is firmly at a bound
-            proof.gap = min(proof.gap, with_error(self._shrunk(problem, point, seems), blur))
+            proof.gap = plain
             return proof
         if variables.size > self.precise.cap:
             settled = problem.has_free_features and seems.survey.free_violation == 0
@@ -122,13 +115,6 @@ class Prover:
         for row in np.abs(coef).reshape(self.design.prior.size, -1):
             margin += inner(row[:-1], offsets)
         return margin
-
-    def _shrunk(self, problem: Problem, point: Point, seems: Assessment) -> float:
-        # Rounding can shrink the dual point by a share of at most noise * leverage / l1.
-        if 4 * seems.noise * self.penalty.table.leverage <= FORGIVEN * problem.l1:
-            return seems.gap
-        strict = problem.assess(point, strict=True)
-        return max(seems.gap, strict.gap - FORGIVEN * seems.objective)
 
     def _weakly_held(self, problem: Problem, seems: Assessment) -> Indices:
         penalty, share = self.precise_penalty, WEAK * max(self.tol, FORGIVEN)

@@ -1,20 +1,23 @@
 """Solves problems by the method that the settings name, and proves the answers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from skadmm.core.arrays import Floats
-from skadmm.core.minimize import Minimizer
+from skadmm.core.model import Round
 from skadmm.core.parameters import Settings
-from skadmm.problem.design import Design, Point
+from skadmm.engine.limits import FEW_VARIABLES
+from skadmm.engine.point import Point
+from skadmm.engine.walker import Walker
+from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
-from skadmm.problem.precise import FEW_VARIABLES
 from skadmm.problem.problem import Problem
 from skadmm.solvers.careful import solve_carefully
 from skadmm.solvers.direct import solve_directly
 from skadmm.solvers.mending import Proof
 from skadmm.solvers.proof import Prover
 from skadmm.solvers.solution import Progress, Solution, Status
-from skadmm.solvers.working_set import solve_by_working_sets
 
 # If a proof misses by under this factor, the rounds aim lower by this one more, so many times.
 NARROW, TIGHTENING, RETRIES = 100, 0.1, 2
@@ -24,15 +27,24 @@ class Solver:
     """For the problems of one design and penalty, in turn."""
 
     def __init__(self, design: Design, penalty: Penalty, settings: Settings) -> None:
-        self.settings, self.minimizer = settings, Minimizer(settings)
+        self.settings = settings
         self.prover = Prover(design, penalty, settings.tol)
+        self._engine: Walker | None = None
         self.reached: Point  # where the design's own rounds last ended
         self.careful: Point | None = None  # the last answer, once only careful rounds serve
 
+    def engine(self, problem: Problem, n_points: int = 1) -> Walker:
+        if self._engine is None:
+            self._engine = Walker(problem.design, problem.penalty.table, self.settings)
+            selective = problem.l1 > 0 and self.settings.working_sets
+            self._engine.use(problem.design.block(selective, n_points))
+        return self._engine
+
     def solve(
-        self, problem: Problem, start: Point, inherited: bool = False, wrong: bool = False
+        self, problem: Problem, start: Point, inherited: bool = False, rounds: Sequence[Round] = ()
     ) -> Solution:
-        progress = Progress.at(self.settings, problem, start, inherited, wrong)
+        """An `inherited` start comes from earlier points of a path. `rounds` led to it."""
+        progress = Progress(self.settings, problem, start, inherited, rounds)
         if self.careful and (solution := self._carefully(problem, self.careful, progress)):
             return solution
         solution = self._by_method(problem, progress)
@@ -51,7 +63,7 @@ class Solver:
             if self.settings.method == "direct":
                 status = solve_directly(problem, progress)
             else:
-                status = solve_by_working_sets(problem, progress, self.minimizer)
+                status = self._by_working_sets(problem, progress)
             solution, proof = self._judged(problem, progress, status)
             seems = progress.assessment
             if solution.outcome.status != "imprecise" or not seems.gap:
@@ -63,6 +75,14 @@ class Solver:
                 break
             progress.ceiling = narrow * TIGHTENING * seems.gap * proof.allowed / proof.gap
         return solution
+
+    def _by_working_sets(self, problem: Problem, progress: Progress) -> Status:
+        while (status := progress.status()) is None:
+            engine = self.engine(problem)
+            progress.point, step = engine.solve(progress, progress.point, progress.log)
+            progress.assessment = problem.assess(progress.point)
+            progress.step = progress.step if step is None else step
+        return status
 
     def _judged(
         self, problem: Problem, progress: Progress, status: Status
@@ -107,7 +127,10 @@ class Solver:
 def starting_point(problem: Problem, guess: Floats | None = None) -> Point:
     """The guess, unless the model with no features is better."""
     design, penalty = problem.design, problem.penalty
-    null = design.evaluate(penalty.project(design.start()))
+    null, design.null = design.null, None
+    if null is None:
+        moved = penalty.table.excludes_zero
+        null = design.evaluate(penalty.project(design.start()) if moved else design.start())
     if guess is None:
         return null
     warm = design.evaluate(penalty.project(guess))

@@ -6,7 +6,7 @@ from tests.certificate.generator import generate
 from tests.certificate.judge import check
 
 # Seeds from the long run that each need a different safeguard.
-HARD = [225, 1852, 2209, 2290, 2611, 2783, 3096, 4298, 5985, 7129, 10936, 11846, 12128]
+HARD = [225, 1852, 2209, 2290, 2611, 2783, 3096, 4298, 4433, 5985, 7129, 10936, 11846, 12128]
 HARD += [15257, 17355]
 
 

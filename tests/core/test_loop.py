@@ -6,9 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from skadmm.core.callbacks import CallableProx, GeneratorProcedure
 from skadmm.core.loop import Loop
+from skadmm.core.model import Model
 from skadmm.core.procedures import ConjugateGradients, ExactSolve
-from skadmm.core.prox import SeparableProx
-from skadmm.core.quadratic import GramQuadratic
+from skadmm.core.quadratic import Quadratic
+from skadmm.problem.gram_design import KnownCurvature
 from skadmm.splitting import least_squares_procedure
 
 SIZE, WEIGHT, C = 6, 1.5, 4.0
@@ -27,10 +28,12 @@ def python_loop(generate=None, prox=shrink, sigma=0.5, inertia=0.15, rho=1.4, **
 
 
 def compiled_loop(exact=False):
-    quadratic = GramQuadratic(ZERO, -A.T @ b, A.T @ A, ZERO, ONE)
+    penalty = WEIGHT * ONE, ZERO, -np.inf * ONE, np.inf * ONE
+    curvature, variables = KnownCurvature(A.T @ A, None), np.arange(SIZE, dtype=np.intp)
+    model = Model(variables, curvature, ZERO, -A.T @ b, *penalty, 0.0, False)
+    quadratic = Quadratic(model, ONE, by_gram=True)
     procedure = ExactSolve(quadratic, C) if exact else ConjugateGradients(quadratic, ZERO)
-    prox = SeparableProx(WEIGHT * ONE, ZERO, -np.inf * ONE, np.inf * ONE)
-    return Loop(procedure, prox, ZERO, ZERO, C, 0.5, 0.15, 1.4)
+    return Loop(procedure, quadratic.prox, ZERO, ZERO, C, 0.5, 0.15, 1.4)
 
 
 @pytest.mark.parametrize("exact", [False, True])

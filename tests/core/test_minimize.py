@@ -29,7 +29,7 @@ def test_variables_come_and_go(width, churn, seed):
         slope = (hessian @ coef - moments)[variables]
         penalty = l1 * ones, 0 * ones, -np.inf * ones, np.inf * ones
         curvature = KnownCurvature(block, lineage)
-        model = Model(variables, curvature, coef[variables], slope, *penalty, 0.0, False, None)
+        model = Model(variables, curvature, coef[variables], slope, *penalty, 0.0, False)
         coef[variables], work = minimizer.minimize(model, 1e-10, 0)
         slope, signs = (hessian @ coef - moments)[variables], np.sign(coef[variables])
         excess = np.where(signs, np.abs(slope + l1 * signs), np.abs(slope) - l1)

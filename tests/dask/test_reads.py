@@ -7,8 +7,14 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
+from scipy import sparse
 
-from skadmm import InertialADMMLasso, InertialADMMLassoCV, InertialADMMLogisticRegression
+from skadmm import (
+    InertialADMMLasso,
+    InertialADMMLassoCV,
+    InertialADMMLogisticRegression,
+    InertialADMMLogisticRegressionCV,
+)
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 
@@ -46,6 +52,37 @@ def test_logistic_regression_reads_twice_a_round(data):
     X, reads = watched(data[0])
     model = InertialADMMLogisticRegression(C=0.1, l1_ratio=1).fit(X, data[2][2])
     assert len(reads) <= (2 + 2 * model.n_iter_[0]) * N_BLOCKS
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_the_points_of_a_logistic_path_share_their_passes(data, n_classes):
+    X, reads = watched(data[0])
+    InertialADMMLogisticRegression(l1_ratio=1).path(X, data[2][n_classes], Cs=100)
+    assert len(reads) <= 25 * N_BLOCKS
+
+
+def test_five_folds_of_a_logistic_path_take_few_passes(data):
+    X, reads = watched(data[0])
+    InertialADMMLogisticRegressionCV(
+        Cs=np.geomspace(0.005, 5, 100),
+        l1_ratios=[1],
+        scoring="accuracy",
+        use_legacy_attributes=False,
+    ).fit(X, data[2][2])
+    assert len(reads) <= 120 * N_BLOCKS
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+@pytest.mark.parametrize("form", [np.asarray, np.float32, sparse.csr_matrix])
+def test_shared_passes_give_the_path_in_memory(data, form, n_classes):
+    X, weights, y = data[0] + 1e3 * np.eye(12)[5], data[1], data[2][n_classes]
+    weights[:100] = 0
+    model = InertialADMMLogisticRegression(l1_ratio=0.9, tol=1e-11)
+    blocks = da.from_array(X, chunks=(100, -1)).map_blocks(form)
+    ours, theirs = (
+        model.path(each, y, Cs=30, eps=0.01, sample_weight=weights) for each in (blocks, form(X))
+    )
+    np.testing.assert_allclose(ours.coefs, theirs.coefs, atol=2e-5)
 
 
 def test_predictions_read_nothing_until_computed(data):

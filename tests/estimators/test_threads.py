@@ -18,9 +18,9 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 import skadmm
 from skadmm import InertialADMMLasso, InertialADMMLassoCV, InertialADMMLogisticRegressionCV
 from skadmm.core import threads
+from skadmm.data import sparse_lines
 from skadmm.fitting import cross_validation
 from skadmm.fitting.task import Task
-from skadmm.problem import sparse_lines
 from tests.estimators.subjects import CROSS_VALIDATED, each
 from tests.references import make_data
 
@@ -121,7 +121,7 @@ def output_of(code):
 
 def test_another_packages_blas_does_not_count():
     pytest.importorskip("cvxpy")
-    code = "from skadmm.problem.sparse_lines import Crew; print(Crew().size)"
+    code = "from skadmm.data.sparse_lines import Crew; print(Crew().size)"
     assert output_of(f"import cvxpy; {code}") == output_of(code)
 
 

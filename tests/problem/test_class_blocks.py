@@ -38,7 +38,7 @@ def test_it_is_symmetric_and_evens_the_spectrum(store):
 
 def test_a_fit_with_it_finds_the_optimum_in_fewer_steps(monkeypatch):
     X, y = correlated(5)
-    monkeypatch.setattr("skadmm.core.minimize._break_even", lambda *_: np.inf)  # no Gram matrix
+    monkeypatch.setattr("skadmm.problem.curvature.BLOCK_OVERHEAD", np.inf)  # no Gram matrix
     model = Logistic(tol=1e-10).fit(X, y)
     assert Objective(model, X, y).violation(model.coef_, model.intercept_) < 1e-5
     monkeypatch.setattr("skadmm.problem.row_design.RowDesign.preconditioner", lambda *_: None)

@@ -1,0 +1,9 @@
+from skadmm.core.loop cimport Loop
+from skadmm.core.prox cimport SeparableProx
+
+
+cdef double smooth_c() noexcept nogil
+cdef double balanced_c(
+    SeparableProx prox, const double* z, const double* p, const double* gradient, double* spare
+) noexcept nogil
+cpdef double rebalanced_c(Loop loop) noexcept nogil

@@ -1,0 +1,22 @@
+cdef class Curvature:
+    cdef double gram_cost  # infinite if the matrix would pass the memory cap
+    cdef double product_cost
+    cdef double inverse_cost  # infinite if there is no preconditioner
+    cdef bint extends  # the Gram matrix will agree with the last one, where they overlap
+    cdef double lifetime  # the models that a Gram matrix is expected to serve
+    cdef const double* entries
+    cdef int stride
+
+    cdef int diagonal(self, double* out) except -1 nogil
+    cdef int form_gram(self) except -1 nogil
+    cdef int multiply(self, const double* vector, double* out) except -1 nogil
+    cdef int renew_inverse(self, const double* ridge) except -1 nogil
+    cdef int invert(self, const double* vector, double* out) except -1 nogil
+
+
+cdef class CallbackCurvature(Curvature):
+    cdef object source, preconditioner, inverse, matrix, lineage
+    cdef Py_ssize_t size
+
+    cdef int wrap(self, source, preconditioner, Py_ssize_t size) except -1
+    cdef void release(self) noexcept

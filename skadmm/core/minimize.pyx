@@ -1,0 +1,245 @@
+"""Minimise a model with the ADMM loop, on the cheapest F-procedure.
+
+The three forms are CG on the columns, CG on their Gram matrix, and a Cholesky factor. Each costs
+more to set up and less per step. A solve moves on when the work that it has spent, or that the
+last solve predicts, passes the next form's set-up.
+"""
+
+cimport numpy as cnp
+from libc.limits cimport LONG_MAX
+from libc.math cimport INFINITY, pow
+
+from skadmm.core cimport costs
+from skadmm.core.balance cimport balanced_c, rebalanced_c, smooth_c
+from skadmm.core.buffers cimport doubles, new_doubles
+from skadmm.core.quadratic cimport view_of
+
+from skadmm.core import balance
+from skadmm.core.model import Work as Report
+
+cnp.import_array()
+
+# Without a factor CG's steps are the cost, and this power of c, nearer to 1, needs fewer.
+cdef double CG_POWER = 0.35
+# A solve drags if it outlasts this many iterations. Each later stage is twice as long.
+cdef long FIRST_STAGE = 100
+# With the polish, a solve that passes these limits has met a direction too thin for its Hessian.
+cdef long MAX_ITERATIONS = 400, MAX_SMOOTH_ITERATIONS = 130, MAX_UNPOLISHED_ITERATIONS = 10_000
+# Iterations before the first polish. A factor costs as much as many, so it waits for more of
+# the violators to find their signs.
+cdef double WAIT = 3, WAIT_PER_VIOLATOR = 0.1
+# Once a face is factored, solving it to the end costs next to nothing.
+cdef double POLISH_REDUCTION = 1e-9
+# After a first solve, signs are nearly right if the violators are at most this few, plus this
+# share of the variables. The polish then goes first, for so many stages of CG, or so many solves
+# plus a share of the variables.
+cdef double FEW = 4, FEW_SHARE = 0.1, FIRST_STAGES = 8, FIRST_SOLVES = 12, SOLVES_SHARE = 0.25
+
+
+cdef object reported(Work work):
+    return Report(work.size, work.n_iterations, work.n_inner, work.c, work.decrease, work.defeated)
+
+
+cdef class Minimizer:
+    """Solves one model after another in the same memory, and predicts each one's work."""
+
+    def __init__(self, settings):
+        self.quadratic = Quadratic.__new__(Quadratic)
+        self.callback, self.store = CallbackCurvature(), Store()
+        self.monitor = Monitor(self.quadratic)
+        self.gradients = ConjugateGradients(self.quadratic, None)
+        self.exact = ExactSolve(self.quadratic, None)
+        self.inexact_loop, self.exact_loop = Loop.__new__(Loop), Loop.__new__(Loop)
+        self.inexact_loop.procedure, self.exact_loop.procedure = self.gradients, self.exact
+        self.inexact_loop.prox = self.exact_loop.prox = self.quadratic.prox
+        self.iterative_polish = IterativePolish(self.quadratic)
+        self.factored_polish = FactoredPolish(self.quadratic)
+        self.sigma, self.polishes = settings.sigma, settings.polish
+        self.given_c = 0 if settings.c is None else balance.usable(settings.c)
+        self.pairs[0][0], self.pairs[0][1] = settings.inertia, settings.rho
+        self.pairs[1][0], self.pairs[1][1] = balance.dependable(settings.inertia, settings.rho)
+        self.expected_products, self.pace = costs.FIRST_PRODUCTS, costs.PRODUCTS_PER_ITERATION
+
+    def minimize(self, model, double reduction, Py_ssize_t n_violators):
+        """`solve` for a `Model` of model.py. Returns the point and the `Work`."""
+        cdef Model view = view_of(model)
+        result = new_doubles(view.size)
+        cdef double* out = doubles(result, 0)
+        self.callback.wrap(model.curvature, None, view.size)
+        self.attach(self.callback)
+        with nogil:
+            self.solve(&view, reduction, n_violators, out)
+        return result, reported(self.work)
+
+    cdef int attach(self, Curvature curvature) except -1:
+        """Later models have this Hessian."""
+        if curvature is not self.quadratic.curvature:
+            self.quadratic.curvature = curvature
+            self.factored_polish.forget()
+        return 0
+
+    cdef int solve(
+        self, const Model* model, double reduction, Py_ssize_t n_violators, double* out
+    ) except -1 nogil:
+        """Find a point that lowers the model and has `reduction` times the origin's violation.
+
+        `n_violators` counts the variables that want to leave a kink.
+        """
+        cdef bint by_gram = self.suits_gram(model, n_violators)
+        cdef bint near = self.warm and self.polishes and n_violators <= FEW + FEW_SHARE * model.size
+        self.open(model, by_gram, reduction)
+        if not by_gram:
+            self.by_columns(near)
+        if self.unfinished():
+            self.by_gram(near and by_gram, by_gram, n_violators)
+        elif by_gram and not self.quadratic.curvature.extends:
+            self.factored_polish.forget()
+        if self.products:
+            self.expected_products = self.products
+        self.warm |= self.work.n_iterations > 0
+        self.work.decrease, self.work.defeated = self.monitor.decrease, not self.monitor.solved
+        self.quadratic.restore(self.monitor.best, out)
+        if model.size > costs.RELEASED_SIZE:
+            self.release()
+        return 0
+
+    cdef void release(self) noexcept nogil:
+        self.store.release()
+        self.quadratic.store.release()
+        self.monitor.store.release()
+        self.gradients.store.release()
+        self.inexact_loop.store.release()
+        self.iterative_polish.store.release()
+
+    cdef bint suits_gram(self, const Model* model, Py_ssize_t n_violators) noexcept nogil:
+        cdef double setup = self.quadratic.curvature.gram_cost
+        cdef double product = self.quadratic.curvature.product_cost
+        if costs.break_even(setup, product, model.size) <= self.expected_products:
+            return True
+        if not (self.quadratic.curvature.extends and self.factored_polish.serves(model)):
+            setup += costs.factor_cost(model.size)
+        setup /= self.quadratic.curvature.lifetime
+        setup += costs.polish_cost(model.size, n_violators)
+        return self.warm and self.polishes and setup <= self.expected_products * product
+
+    cdef int open(self, const Model* model, bint by_gram, double reduction) except -1 nogil:
+        cdef Py_ssize_t j, size = model.size, step
+        self.quadratic.open(model, by_gram)
+        if by_gram:
+            step = self.quadratic.curvature.stride + 1
+            for j in range(size):
+                self.quadratic.scale[j] = self.quadratic.curvature.entries[j * step]
+        else:
+            self.quadratic.curvature.diagonal(self.quadratic.scale)
+        self.quadratic.rescale()
+        self.monitor.open(reduction)
+        self.work = Work(size, 0, 0, self.given_c, 0, False)
+        self.start_at_best()
+        if not self.given_c and model.smooth:
+            self.work.c = smooth_c()
+        elif not self.given_c:
+            self.work.c = balanced_c(
+                self.quadratic.prox, self.z, self.p, self.quadratic.slope, self.monitor.trial
+            )
+            self.work.c = self.work.c if by_gram else pow(self.work.c, CG_POWER)
+        self.products, self.stage_end, self.finite, self.dragging = 0, FIRST_STAGE, True, False
+        self.max_iterations = MAX_SMOOTH_ITERATIONS if model.smooth else MAX_ITERATIONS
+        if not self.polishes:
+            self.max_iterations = MAX_UNPOLISHED_ITERATIONS
+        return 0
+
+    cdef int by_columns(self, bint near) except -1 nogil:
+        cdef long first = self.quadratic.n_products
+        cdef double product = self.quadratic.curvature.product_cost
+        cdef double budget = costs.break_even(
+            self.quadratic.curvature.gram_cost, product, self.work.size
+        )
+        # A preconditioner is renewed when solves are slow and have cost as much as it would.
+        if self.expected_products > costs.SLOW_PRODUCTS:
+            if self.spent > self.quadratic.curvature.inverse_cost:
+                self.quadratic.curvature.renew_inverse(self.quadratic.model.l2)
+                self.spent = 0
+        cdef bint polishes = self.polishes and not self.monitor.smooth  # or CG is that polish
+        self.monitor.plan_polish(<long> WAIT if polishes else LONG_MAX, 1)
+        if near and polishes and self.unfinished():
+            self.monitor.polish_first(self.iterative_polish, <long> FIRST_STAGES)
+            self.products = self.quadratic.n_products - first
+            self.start_at_best()
+        self.run(self.iterative_polish, budget - self.products, False)
+        self.spent += self.products * product
+        return 0
+
+    cdef int by_gram(self, bint near, bint inherits, Py_ssize_t n_violators) except -1 nogil:
+        """A factor passes between models that `inherit`: those scaled by their Gram matrix."""
+        cdef double break_even = costs.factor_products(self.work.size)
+        if not self.quadratic.by_gram:
+            self.quadratic.curvature.form_gram()
+            self.quadratic.by_gram = True
+        self.factored_polish.open(inherits)
+        self.monitor.plan_polish(
+            <long> (WAIT + WAIT_PER_VIOLATOR * n_violators) if self.polishes else LONG_MAX,
+            POLISH_REDUCTION,
+        )
+        if near:
+            self.monitor.polish_first(
+                self.factored_polish, <long> (FIRST_SOLVES + SOLVES_SHARE * self.work.size)
+            )
+            if not self.unfinished():
+                return 0
+            self.start_at_best()
+        if max(self.expected_products, self.products) < break_even:
+            self.run(self.factored_polish, break_even, False)
+        return self.run(self.factored_polish, INFINITY, True)
+
+    cdef int start_at_best(self) except -1 nogil:
+        self.x = self.z = self.monitor.best
+        self.p = self.store.doubles(self.work.size)
+        self.quadratic.prox.multiplier(self.z, self.monitor.best_gradient, self.p)
+        return 0
+
+    cdef bint unfinished(self) noexcept nogil:
+        return (
+            not self.monitor.solved and self.finite and self.work.n_iterations < self.max_iterations
+        )
+
+    cdef int run(self, Polish polish, double budget, bint factor) except -1 nogil:
+        """Iterate until the model is solved or `budget` products are spent."""
+        budget += self.quadratic.n_products
+        while self.unfinished() and self.quadratic.n_products < budget:
+            # Rounding can make the matrix indefinite, which CG tolerates.
+            if factor and self.exact.open(self.work.c):
+                self.run_stages(self.exact_loop, polish, budget, factor)
+            else:
+                self.gradients.open(self.x)
+                self.run_stages(self.inexact_loop, polish, budget, factor)
+        return 0
+
+    cdef int run_stages(self, Loop loop, Polish polish, double budget, bint factor) except -1 nogil:
+        """With one c and one rho, for as long as those are kept."""
+        cdef long iterations, inner, products
+        loop.open(self.z, self.p, self.work.c)
+        loop.sigma, loop.max_inner = self.sigma, <int> min(budget + 1, 1000.0)
+        loop.inertia, loop.rho = self.pairs[self.dragging][0], self.pairs[self.dragging][1]
+        loop.inner_floor = self.monitor.accuracy / 2 if self.monitor.smooth else 0
+        while loop.c == self.work.c and loop.rho == self.pairs[self.dragging][1]:
+            iterations, inner, products = loop.n_iterations, loop.n_inner, self.quadratic.n_products
+            self.monitor.run(loop, polish, self.stage_end - self.work.n_iterations, budget)
+            iterations, inner = loop.n_iterations - iterations, loop.n_inner - inner
+            self.work.n_iterations += iterations
+            self.work.n_inner += inner
+            if iterations and not factor:
+                self.pace = max(<double> inner / iterations, <double> costs.PRODUCTS_PER_ITERATION)
+            # With a factor, count the products that CG would have taken.
+            products = self.quadratic.n_products - products
+            self.products += self.pace * iterations if factor else products
+            self.finite = loop.finite
+            if not self.unfinished():
+                break
+            self.x, self.z, self.p = loop.procedure.x, loop.z_now, loop.p_now
+            if self.work.n_iterations >= self.stage_end:
+                self.stage_end = min(2 * self.stage_end + FIRST_STAGE, self.max_iterations)
+                self.work.c = smooth_c() if self.monitor.smooth else rebalanced_c(loop)
+                self.dragging = True
+            if self.quadratic.n_products >= budget:
+                break
+        return 0

@@ -1,0 +1,31 @@
+from skadmm.core.loop cimport Loop
+from skadmm.core.polish cimport Polish
+from skadmm.core.prox cimport SeparableProx
+from skadmm.core.quadratic cimport Quadratic
+from skadmm.core.store cimport Store
+
+
+cdef class Monitor:
+    cdef double accuracy, first_violation, decrease
+    cdef bint solved, smooth
+    cdef int size
+    cdef long iterations, polish_due
+    cdef double floor, amplification, polish_accuracy
+    cdef Quadratic quadratic
+    cdef SeparableProx prox
+    cdef Store store
+    cdef double* best
+    cdef double* best_gradient
+    cdef double* trial
+    cdef double* gradient
+
+    cdef int open(self, double reduction) except -1 nogil
+    cdef void plan_polish(self, long wait, double reduction) noexcept nogil
+    cdef int polish_first(self, Polish polish, long budget) except -1 nogil
+    cdef int run(
+        self, Loop loop, Polish polish, long max_iterations, double max_products
+    ) except -1 nogil
+    cdef bint is_check_due(self, Loop loop) noexcept nogil
+    cdef bint is_polish_due(self, Loop loop) noexcept nogil
+    cdef int take(self, Loop loop) except -1 nogil
+    cdef double judge(self) noexcept nogil

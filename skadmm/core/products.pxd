@@ -1,0 +1,11 @@
+cdef extern from "products.h" nogil:
+    enum: TILE_HEIGHT, TILE_WIDTH
+    bint has_fused()  # without it BLAS is faster, wherever it can do the job
+    void add_lines(const double*, const Py_ssize_t*, const double*, Py_ssize_t, Py_ssize_t, double*)
+    void dot_lines(const double*, const Py_ssize_t*, const double*, Py_ssize_t, Py_ssize_t, double*)
+    void dot_tile(const double**, const double**, Py_ssize_t, double*)
+    void add_outer(
+        Py_ssize_t, Py_ssize_t, Py_ssize_t, double, const double*, Py_ssize_t, const double*,
+        Py_ssize_t, Py_ssize_t, double*, Py_ssize_t,
+    )
+    void symmetric_times(const double*, Py_ssize_t, Py_ssize_t, const double*, double*)

@@ -1,0 +1,6 @@
+from typing import Any
+
+from skadmm.engine.columns import Columns
+
+class DenseColumns(Columns):
+    def __init__(self, matrix: Any, capacity: float) -> None: ...

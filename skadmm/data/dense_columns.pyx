@@ -1,0 +1,161 @@
+"""Copies of a dense matrix's columns, centred, in float64 and each contiguous."""
+
+from skadmm.core.products cimport TILE_HEIGHT, TILE_WIDTH, add_lines, dot_lines, dot_tile
+from skadmm.core.store cimport Store
+from skadmm.core.vectors cimport clear, total_of, widest_void
+from skadmm.engine.columns cimport Columns, Picks
+from skadmm.data.dense_kernels cimport DenseLines
+
+cdef enum:
+    CHUNK = 256  # rows of a Gram matrix's columns that are read together
+    PANEL = 12  # weighted columns that then stay in the first-level cache
+    CACHED_ENTRIES = 100_000  # that stay in the second-level cache
+
+
+cdef class DenseColumns(Columns):
+    cdef DenseLines source
+    cdef Store store, numbers, spare
+    cdef double* values
+    cdef Py_ssize_t stride
+
+    def __init__(self, matrix, double capacity):
+        Columns.__init__(self, matrix, capacity)
+        self.source, self.stride = matrix.centred, self.n_rows + (-self.n_rows & 3)
+        self.store, self.numbers, self.spare = Store(), Store(), Store()
+
+    cdef double entries(self, Picks picks) noexcept nogil:
+        return <double> picks.size * self.n_rows
+
+    cdef bint wants_all(self, Picks missing) noexcept nogil:
+        """A pass then needs no Python."""
+        cdef bint fits = <double> self.width * self.n_rows <= self.capacity
+        return fits and 4 * (self.n_held + missing.size) > 3 * self.width
+
+    cdef int fetch(self, Picks missing) except -1 nogil:
+        cdef Py_ssize_t k
+        self.values = self.store.doubles((self.n_held + missing.size) * self.stride)
+        for k in range(missing.size):
+            self.starts[missing.columns[k]] = (self.n_held + k) * self.stride
+        self.source.copy_columns(missing.columns, missing.size, self.starts, self.values)
+        return 0
+
+    cdef int combine(self, Picks picks, const double* coef, double* out) except -1 nogil:
+        cdef Py_ssize_t k, count = 0
+        cdef Py_ssize_t* offsets = self.numbers.integers(picks.size)
+        cdef double* factors = self.spare.doubles(picks.size)
+        for k in range(picks.size):
+            offsets[count], factors[count] = self.starts[picks.columns[k]], coef[picks.places[k]]
+            count += factors[count] != 0
+        clear(self.n_rows, out)
+        add_lines(self.values, offsets, factors, count, self.n_rows, out)
+        return 0
+
+    cdef int correlate(self, Picks picks, const double* values, double* out) except -1 nogil:
+        cdef Py_ssize_t k
+        cdef Py_ssize_t* offsets = self.numbers.integers(picks.size)
+        cdef double* found = self.spare.doubles(picks.size)
+        for k in range(picks.size):
+            offsets[k] = self.starts[picks.columns[k]]
+        dot_lines(self.values, offsets, values, picks.size, self.n_rows, found)
+        for k in range(picks.size):
+            out[picks.places[k]] = found[k]
+        return 0
+
+    cdef int correlate_all(
+        self, Py_ssize_t count, const double* values, double* out
+    ) except -1 nogil:
+        cdef Py_ssize_t k
+        if self.n_held < self.width or count > 1 and self.load > CACHED_ENTRIES:
+            return Columns.correlate_all(self, count, values, out)
+        for k in range(count):
+            dot_lines(
+                self.values, self.starts, values + k * self.n_rows, self.width, self.n_rows,
+                out + k * self.width,
+            )
+        return 0
+
+    cdef void squares(self, Picks picks, const double* weights, double* out) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(picks.size):
+            weighted_square(
+                self.n_rows, self.values + self.starts[picks.columns[k]], weights,
+                out + picks.places[k],
+            )
+
+    cdef int cross(
+        self, Picks left, Picks right, const double* weights, double* out, Py_ssize_t stride
+    ) except -1 nogil:
+        cdef Py_ssize_t k, length, first, top = 0
+        cdef double* weighted = self.spare.doubles(PANEL * CHUNK)
+        cdef Picks panel
+        while top < self.n_rows:
+            length, first = min(CHUNK, self.n_rows - top), 0
+            while first < left.size:
+                panel = Picks(min(PANEL, left.size - first), NULL, left.places + first)
+                for k in range(panel.size):
+                    multiply(
+                        length, self.values + self.starts[left.columns[first + k]] + top,
+                        weights + top, weighted + k * CHUNK,
+                    )
+                self.add_panel(weighted, panel, right, top, length, out, stride)
+                first += PANEL
+            top += CHUNK
+        return 0
+
+    cdef void add_panel(
+        self, const double* weighted, Picks panel, Picks right, Py_ssize_t top, Py_ssize_t length,
+        double* out, Py_ssize_t stride,
+    ) noexcept nogil:
+        cdef Py_ssize_t r, c, row, column, first, start = 0, height, width
+        cdef const double* lefts[TILE_HEIGHT]
+        cdef const double* rights[TILE_WIDTH]
+        cdef double[TILE_HEIGHT * TILE_WIDTH] tile
+        cdef const Py_ssize_t* places
+        while start < right.size and right.places[start] <= panel.places[panel.size - 1]:
+            width, places, first = min(TILE_WIDTH, right.size - start), right.places + start, 0
+            for c in range(TILE_WIDTH):
+                column = right.columns[start + min(c, width - 1)]
+                rights[c] = self.values + self.starts[column] + top
+            while first < panel.size:
+                height = min(TILE_HEIGHT, panel.size - first)
+                if places[0] <= panel.places[first + height - 1]:
+                    for r in range(TILE_HEIGHT):
+                        lefts[r] = weighted + (first + min(r, height - 1)) * CHUNK
+                    dot_tile(lefts, rights, length, tile)
+                    for r in range(height):
+                        row = panel.places[first + r]
+                        for c in range(width):
+                            if places[c] <= row:
+                                out[row * stride + places[c]] = tile[r * TILE_WIDTH + c] + (
+                                    out[row * stride + places[c]] if top else 0
+                                )
+                first += TILE_HEIGHT
+            start += TILE_WIDTH
+
+    cdef double product_cost(self, double entries, double size) noexcept nogil:
+        return entries * (0.15 if entries < CACHED_ENTRIES else 0.3) + 4 * size
+
+    cdef double gram_cost(self, double entries, double size, double share) noexcept nogil:
+        return share * size * (0.025 * entries + size)
+
+
+cdef widest_void multiply(
+    Py_ssize_t size, const double* first, const double* second, double* out
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        out[i] = first[i] * second[i]
+
+
+cdef widest_void weighted_square(
+    Py_ssize_t size, const double* values, const double* weights, double* out
+) noexcept nogil:
+    cdef Py_ssize_t i, count, top = 0
+    cdef double[CHUNK] terms
+    out[0] = 0
+    while top < size:
+        count = min(CHUNK, size - top)
+        for i in range(count):
+            terms[i] = weights[top + i] * values[top + i] * values[top + i]
+        out[0] += total_of(count, terms)
+        top += count

@@ -1,0 +1,15 @@
+cdef class DenseLines:
+    cdef readonly Py_ssize_t n_rows, n_columns
+    cdef bint by_rows, single
+    cdef object arrays
+    cdef const void* values
+    cdef const double* shifts
+
+    cdef void copy_columns(
+        self, const Py_ssize_t* columns, Py_ssize_t count, const Py_ssize_t* starts, double* out
+    ) noexcept nogil
+    cdef void gather(
+        self, const Py_ssize_t* columns, Py_ssize_t n_columns, const Py_ssize_t* rows,
+        const double* factors, Py_ssize_t n_rows, double* out, Py_ssize_t row_step,
+        Py_ssize_t column_step,
+    ) noexcept nogil

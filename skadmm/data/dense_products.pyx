@@ -1,0 +1,117 @@
+"""Products of a dense float64 matrix with a few vectors."""
+
+cimport numpy as cnp
+from scipy.linalg.cython_blas cimport dgemm, dgemv
+
+from skadmm.core.buffers cimport doubles, new_table
+from skadmm.core.products cimport (
+    TILE_HEIGHT, TILE_WIDTH, add_lines, add_outer, dot_lines, dot_tile, has_fused,
+)
+from skadmm.core.vectors cimport clear, total_of, widest_void
+
+cnp.import_array()
+
+cdef enum:
+    BATCH = 64  # lines in one call
+    CHUNK = 512  # values of each line and vector that are read together
+
+
+ctypedef struct Table:
+    double* values
+    int height
+    int width
+
+
+def products(lines, vectors, bint along_lines, bint threaded, shifts=None):
+    """vectors @ A, for A = lines.T if `along_lines` and else lines, or for [A, 0] - shifts."""
+    cdef Table x = table_of(lines), v = table_of(vectors)
+    cdef int inner = x.width if along_lines else x.height, outer = x.width + x.height - inner
+    cdef int one = 1
+    cdef double unit = 1
+    cdef char* form = "T" if along_lines else "N"
+    if v.width != inner:
+        raise ValueError("The matrices do not match.")
+    out = new_table(v.height, outer + (shifts is not None))
+    cdef Table result = table_of(out)
+    cdef const double* offsets = NULL
+    if shifts is not None:
+        offsets = doubles(shifts, result.width)
+    with nogil:
+        start_at_shifts(v, offsets, result)
+        if threaded or not has_fused():
+            if v.height == 1:
+                dgemv(
+                    form, &x.width, &x.height, &unit, x.values, &x.width, v.values, &one, &unit,
+                    result.values, &one,
+                )
+            else:
+                dgemm(
+                    form, "N", &outer, &v.height, &inner, &unit, x.values, &x.width, v.values,
+                    &inner, &unit, result.values, &result.width,
+                )
+        elif v.height == 1:
+            add_one(x, v.values, along_lines, result.values)
+        elif along_lines:
+            add_dots(x, v, result)
+        else:
+            add_outer(
+                outer, v.height, inner, 1, x.values, x.width, v.values, 1, inner, result.values,
+                result.width,
+            )
+    return out
+
+
+cdef widest_void start_at_shifts(Table v, const double* shifts, Table out) noexcept nogil:
+    cdef Py_ssize_t j, k
+    cdef double total
+    if shifts == NULL:
+        clear(<Py_ssize_t> out.height * out.width, out.values)
+        return
+    for k in range(v.height):
+        total = -total_of(v.width, v.values + k * v.width)
+        for j in range(out.width):
+            out.values[k * out.width + j] = total * shifts[j]
+
+
+cdef Table table_of(cnp.ndarray array) except *:
+    if array.ndim != 2:
+        raise ValueError("Expected a table.")
+    return Table(doubles(array, 0), array.shape[0], array.shape[1])
+
+
+cdef void add_one(Table x, const double* vector, bint along_lines, double* out) noexcept nogil:
+    cdef Py_ssize_t k, count, top = 0
+    cdef Py_ssize_t[BATCH] offsets
+    cdef double[BATCH] found
+    while top < x.height:
+        count = min(BATCH, x.height - top)
+        for k in range(count):
+            offsets[k] = (top + k) * x.width
+        if along_lines:
+            dot_lines(x.values, offsets, vector, count, x.width, found)
+            for k in range(count):
+                out[top + k] += found[k]
+        else:
+            add_lines(x.values, offsets, vector + top, count, x.width, out)
+        top += BATCH
+
+
+cdef void add_dots(Table x, Table v, Table out) noexcept nogil:
+    cdef Py_ssize_t r, c, tile_row, tile_column, first, line, start = 0
+    cdef const double* lefts[TILE_HEIGHT]
+    cdef const double* rights[TILE_WIDTH]
+    cdef double[TILE_HEIGHT * TILE_WIDTH] tile
+    while start < x.width:
+        for tile_column in range((x.height - 1) // TILE_WIDTH + 1):
+            line = tile_column * TILE_WIDTH
+            for c in range(TILE_WIDTH):
+                rights[c] = x.values + min(line + c, x.height - 1) * x.width + start
+            for tile_row in range((v.height - 1) // TILE_HEIGHT + 1):
+                first = tile_row * TILE_HEIGHT
+                for r in range(TILE_HEIGHT):
+                    lefts[r] = v.values + min(first + r, v.height - 1) * v.width + start
+                dot_tile(lefts, rights, min(CHUNK, x.width - start), tile)
+                for r in range(min(TILE_HEIGHT, v.height - first)):
+                    for c in range(min(TILE_WIDTH, x.height - line)):
+                        out.values[(first + r) * out.width + line + c] += tile[r * TILE_WIDTH + c]
+        start += CHUNK

@@ -1,0 +1,177 @@
+"""X as the solver sees it: centred without being copied, with a last column of ones."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from sklearn import get_config
+
+from skadmm.core.arrays import Floats, Indices
+from skadmm.engine import columns as engine
+from skadmm.engine.limits import FAR_MEAN
+
+# Squares of values outside this range, and products of two, leave floating point.
+SMALLEST_SIZE, LARGEST_SIZE = 1e-140, 1e140
+# A column this many times as large as the small ones may owe that to a few huge entries. Its mean
+# is then under this share of its spread.
+SPIKE, SPIKY_MEAN = 1e4, 0.5
+# A solve holds the Gram matrix, its successor and two factors.
+GRAM_COPIES = 4
+# A proof holds the Gram matrix, its root, that root's inverse, and their working copies.
+ROOT_COPIES = 8
+SMALLEST_MEMORY_CAP = 64 * 2**20
+
+
+class Columns(NamedTuple):
+    """Products with a few columns, of vectors."""
+
+    times: Callable[[Floats], Floats]
+    transposed_times: Callable[[Floats], Floats]
+    squares: Callable[[Floats], Floats]  # weights @ columns**2
+
+
+class Matrix(ABC):
+    """A = [X - means, 1], with row weights that sum to one.
+
+    A new matrix is ready after `measure` or `assume`.
+    """
+
+    n_rows: int
+    means: Floats  # zeros if there is no intercept
+    shifts: Floats  # what products still have to subtract from the columns of [X, 0]
+    norms: Floats  # the weighted root mean square of each column of A
+    weights: Floats
+    n_bytes: int
+    lasts = True  # false after `assume`
+
+    @abstractmethod
+    def measure(self, centre: bool) -> None:
+        """Check X, and find its means and norms."""
+
+    @abstractmethod
+    def assume(self, means: Floats) -> None:
+        """Serve, for one operation, as some rows of a checked matrix with these modest means."""
+
+    @abstractmethod
+    def times(self, coef: Floats) -> Floats:
+        """coef @ A.T, for one row of coefficients per output."""
+
+    @abstractmethod
+    def transposed_times(self, values: Floats) -> Floats:
+        """values @ A, for one row of values per output."""
+
+    @abstractmethod
+    def squares(self, weights: Floats) -> Floats:
+        """weights @ A**2"""
+
+    @abstractmethod
+    def gram(self, columns: Indices, weights: Floats) -> Floats:
+        """A[:, columns].T @ diag(weights) @ A[:, columns]"""
+
+    @abstractmethod
+    def cross(self, left: Indices, right: Indices, weights: Floats) -> Floats:
+        """A[:, left].T @ diag(weights) @ A[:, right]"""
+
+    @abstractmethod
+    def costs(self, columns: Indices) -> tuple[float, float]:
+        """Nanoseconds for the columns' Gram matrix, and for a product with them and back."""
+
+    @abstractmethod
+    def suits_selection(self, count: int, n_outputs: int) -> bool:
+        """Whether `count` columns, spread over the outputs, beat one product for all outputs."""
+
+    @abstractmethod
+    def gathered(self) -> engine.Columns | None:
+        """A store for copies of the columns, unless they are so long that few would fit."""
+
+    def uncentre(self, columns: Indices) -> None:
+        """For columns whose means are modest, before any product."""
+        self.norms[columns] = np.hypot(self.norms[columns], self.means[columns])
+        self.means[columns] = self.shifts[columns] = 0
+
+    def own_squares(self, columns: Indices) -> Floats:
+        """`squares` of these columns, under the matrix's own weights."""
+        return self.norms[columns] ** 2 if self.lasts else self.squares(self.weights)[columns]
+
+    def of_rows(self, rows: Indices) -> "Matrix | None":
+        """These rows as a matrix of their own, if that would pay."""
+        return None
+
+    def focus(self, columns: Indices) -> None:  # noqa: B027
+        """A hint that the next operations will read only these columns."""
+
+    def arrange(self, columns: Indices) -> Indices:
+        """The columns, in the order that `focus` would rather have."""
+        return columns
+
+    def operator(self, columns: Indices, weights: Floats) -> Callable[[Floats], Floats]:
+        """The product of `gram(columns, weights)` with a vector, without forming that."""
+        block = self.select(columns)
+        return lambda vector: block.transposed_times(weights * block.times(vector))
+
+    def select(self, columns: Indices) -> Columns:
+        """The columns, through products with the whole matrix."""
+
+        def times(vector: Floats) -> Floats:
+            coef = np.zeros((1, self.norms.size))
+            coef[0, columns] = vector
+            return self.times(coef)[0]
+
+        return Columns(
+            times,
+            lambda values: self.transposed_times(values[None])[0, columns],
+            lambda weights: self.squares(weights)[columns],
+        )
+
+
+def largest_gram(n_bytes: int) -> int:
+    """The most variables whose Gram matrix may be formed, for data of this size."""
+    cap = min(max(SMALLEST_MEMORY_CAP, 8 * n_bytes), get_config()["working_memory"] * 2**20)
+    return int((cap / (8 * GRAM_COPIES)) ** 0.5)
+
+
+def most_gathered(n_bytes: int) -> float:
+    """The bytes that copies of columns may take, for data of this size."""
+    return min(max(SMALLEST_MEMORY_CAP, n_bytes), get_config()["working_memory"] * 2**19) / 2
+
+
+def largest_root() -> int:
+    """The most variables that a proof may factor. It has no other way, so X's size is no limit."""
+    return int((get_config()["working_memory"] * 2**20 / (8 * ROOT_COPIES)) ** 0.5)
+
+
+def far_columns(means: Floats, norms: Floats) -> np.ndarray:
+    """Which columns must be centred before a product, not after it."""
+    return (np.abs(means) > FAR_MEAN * norms) & (norms > 0)
+
+
+def spiky_columns(means: Floats, norms: Floats) -> Indices:
+    """Those that a classifier should not centre.
+
+    Once the rows with the huge entries lose their curvature, the mean would be all that is left.
+    """
+    if norms.max() <= SPIKE * norms.min(where=norms > 0, initial=1):
+        return np.zeros(0, np.intp)
+    small = np.quantile(np.append(norms[norms > 0], 1), 0.25, method="lower")
+    return np.flatnonzero((norms > SPIKE * small) & (np.abs(means) < SPIKY_MEAN * norms))
+
+
+def check_finite(name: str, values: Floats) -> None:
+    if not np.isfinite(values).all():
+        found = "NaN" if np.isnan(values).any() else "infinity"
+        raise ValueError(f"Input {name} contains {found}; every value must be finite.")
+
+
+def check_sizes(sums: Floats, squares: Floats) -> None:
+    """Refuse columns whose squares overflow or vanish, given their first two moments."""
+    if squares.min() >= SMALLEST_SIZE**2 and squares.max() <= LARGEST_SIZE**2:
+        return
+    large = ~(squares <= LARGEST_SIZE**2)
+    bad = large | ((squares < SMALLEST_SIZE**2) & (sums != 0))
+    if bad.any():
+        column = int(bad.argmax())
+        raise ValueError(
+            f"Column {column} of X is too {'large' if large[column] else 'small'}: its values "
+            f"must vary by between {SMALLEST_SIZE:g} and {LARGEST_SIZE:g}. Rescale it."
+        )

@@ -1,0 +1,285 @@
+"""Copies of a sparse matrix's columns. They are centred in the algebra, and so stay sparse."""
+
+cimport numpy as cnp
+from libc.stdint cimport int32_t
+from libc.string cimport memcpy, memmove, memset
+
+from skadmm.core.buffers cimport checked, doubles, integers, new_integers
+from skadmm.core.store cimport Store
+from skadmm.core.vectors cimport clear, copy, total_of
+from skadmm.data.sparse_bundles cimport BUNDLE, collect_f64_i32
+from skadmm.engine.columns cimport Columns, Picks
+
+cnp.import_array()
+
+# Any fetch from rows reads all of X, and fetching every column takes as long as this many.
+cdef int FETCHES_FOR_ALL = 3
+
+# On short columns a mispredicted end of a loop costs more than the sums. So columns are padded
+# with zeros to whole steps, and products take them in order of length, up to `LONGEST` steps.
+cdef enum:
+    STEP = 4
+    LONGEST = 63
+    FEW_BUNDLES = 4  # of columns, that take less time than storing the others by rows
+
+
+ctypedef struct Line:
+    Py_ssize_t size
+    const int32_t* rows
+    const double* values
+    double shift
+
+
+cdef class SparseColumns(Columns):
+    cdef Store value_store, row_store, bounds, entry_values, entry_columns, spare, table_store
+    cdef object tables
+    cdef double* values
+    cdef double* table
+    cdef int32_t* rows
+    cdef const double* counts
+    cdef const double* shifts
+    cdef Py_ssize_t end
+    cdef int n_fetches
+    cdef bint by_rows, all_fit
+
+    def __init__(self, matrix, double capacity):
+        Columns.__init__(self, matrix, capacity)
+        self.tables = counts, shifts = matrix.tally[2], matrix.shifts
+        self.counts, self.shifts = doubles(counts, self.width), doubles(shifts, self.width)
+        # On shorter columns, padding would outweigh the entries.
+        self.by_rows, self.all_fit = matrix.by_rows, STEP * self.width <= matrix.X.nnz <= capacity
+        self.table_store = Store()
+        self.value_store, self.row_store, self.bounds = Store(), Store(), Store()
+        self.entry_values, self.entry_columns, self.spare = Store(), Store(), Store()
+
+    cdef inline Line line(self, Py_ssize_t column) noexcept nogil:
+        cdef Py_ssize_t start = self.starts[column], size = <Py_ssize_t> self.counts[column]
+        return Line(size, self.rows + start, self.values + start, self.shifts[column])
+
+    cdef double entries(self, Picks picks) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double total = 0
+        for k in range(picks.size):
+            total += self.counts[picks.columns[k]]
+        return total
+
+    cdef bint wants_all(self, Picks missing) noexcept nogil:
+        return self.by_rows and self.all_fit and self.n_fetches >= FETCHES_FOR_ALL
+
+    cdef int fetch(self, Picks missing) except -1 nogil:
+        cdef Py_ssize_t at, k, size, count = <Py_ssize_t> self.entries(missing)
+        cdef Py_ssize_t end = self.end if self.n_held else 0, room = count + STEP * missing.size
+        self.values = self.value_store.doubles(end + room)
+        self.rows = <int32_t*> self.row_store.reserve((end + room) * sizeof(int32_t))
+        # The entries arrive at the far end of the room, and spread out towards its start.
+        cdef Py_ssize_t source = end + room - count
+        if count:
+            self.n_fetches += 1
+            with gil:
+                wanted = new_integers(missing.size)
+                memcpy(integers(wanted, 0), missing.columns, missing.size * sizeof(Py_ssize_t))
+                found = self.matrix.by_columns(wanted)
+                copy(count, doubles(found.data, count), self.values + source)
+                memcpy(
+                    self.rows + source, checked(found.indices, cnp.NPY_INT32, count),
+                    count * sizeof(int32_t),
+                )
+        for k in range(missing.size):
+            self.starts[missing.columns[k]] = end
+            size = <Py_ssize_t> self.counts[missing.columns[k]]
+            memmove(self.values + end, self.values + source, size * sizeof(double))
+            memmove(self.rows + end, self.rows + source, size * sizeof(int32_t))
+            for at in range(size, padded(size)):
+                self.values[end + at], self.rows[end + at] = 0, self.rows[end + at - size]
+            source, end = source + size, end + padded(size)
+        self.end = end
+        return 0
+
+    cdef int reorder(self, Picks picks) except -1 nogil:
+        cdef Py_ssize_t at, k, size = picks.size
+        cdef Py_ssize_t* old = self.bounds.integers(3 * size)
+        cdef Py_ssize_t[LONGEST + 2] edges
+        memset(edges, 0, sizeof(edges))
+        for k in range(size):
+            at = min(padded(<Py_ssize_t> self.counts[picks.columns[k]]) // STEP, LONGEST)
+            old[3 * k], old[3 * k + 1], old[3 * k + 2] = at, picks.columns[k], picks.places[k]
+            edges[at + 1] += 1
+        for k in range(LONGEST):
+            edges[k + 1] += edges[k]
+        for k in range(size):
+            at = edges[old[3 * k]]
+            edges[old[3 * k]] = at + 1
+            picks.columns[at], picks.places[at] = old[3 * k + 1], old[3 * k + 2]
+        return 0
+
+    cdef int combine(self, Picks picks, const double* coef, double* out) except -1 nogil:
+        cdef Py_ssize_t i, k
+        cdef double factor, level = 0
+        cdef Line line
+        for k in range(picks.size):
+            level -= coef[picks.places[k]] * self.shifts[picks.columns[k]]
+        for i in range(self.n_rows):
+            out[i] = level
+        for k in range(picks.size):
+            factor, line = coef[picks.places[k]], self.line(picks.columns[k])
+            if factor != 0:
+                line.size = padded(line.size)
+                add_line(line, factor, out)
+        return 0
+
+    cdef int correlate(self, Picks picks, const double* values, double* out) except -1 nogil:
+        cdef Py_ssize_t k
+        cdef double total = total_of(self.n_rows, values)
+        cdef Line line
+        for k in range(picks.size):
+            line = self.line(picks.columns[k])
+            out[picks.places[k]] = dot_line(line, values) - line.shift * total
+        return 0
+
+    cdef void squares(self, Picks picks, const double* weights, double* out) noexcept nogil:
+        cdef Py_ssize_t at, k
+        cdef double term, first, second, total = total_of(self.n_rows, weights)
+        cdef Line line
+        for k in range(picks.size):
+            line, first, second = self.line(picks.columns[k]), 0, 0
+            for at in range(line.size):
+                term = weights[line.rows[at]] * line.values[at]
+                first, second = first + term, second + term * line.values[at]
+            out[picks.places[k]] = max(second - line.shift * (2 * first - total * line.shift), 0.0)
+
+    cdef int cross(
+        self, Picks left, Picks right, const double* weights, double* out, Py_ssize_t stride
+    ) except -1 nogil:
+        if left.size > FEW_BUNDLES * BUNDLE:
+            return self.cross_by_rows(left, right, weights, out, stride)
+        cdef Py_ssize_t b, first = 0
+        cdef double* sums = self.spare.doubles(right.size)
+        if self.table == NULL:
+            self.table = self.table_store.doubles(self.n_rows * BUNDLE)
+            clear(self.n_rows * BUNDLE, self.table)
+        for b in range(right.size):
+            sums[b] = dot_line(self.line(right.columns[b]), weights)
+        while first < left.size:
+            self.cross_bundle(
+                Picks(min(BUNDLE, left.size - first), left.columns + first, left.places + first),
+                right, weights, sums, out, stride,
+            )
+            first += BUNDLE
+        return 0
+
+    cdef void cross_bundle(
+        self, Picks left, Picks right, const double* weights, const double* sums, double* out,
+        Py_ssize_t stride,
+    ) noexcept nogil:
+        """The left columns go side by side into the table, which ends as it began: zero."""
+        cdef Py_ssize_t a, b, at
+        cdef double total = total_of(self.n_rows, weights)
+        cdef double[BUNDLE] products, own
+        cdef Line line
+        for a in range(left.size):
+            line = self.line(left.columns[a])
+            own[a] = dot_line(line, weights) - total * line.shift
+            for at in range(line.size):
+                self.table[BUNDLE * <Py_ssize_t> line.rows[at] + a] = (
+                    weights[line.rows[at]] * line.values[at]
+                )
+        for b in range(right.size):
+            if right.places[b] > left.places[left.size - 1]:
+                break
+            line = self.line(right.columns[b])
+            collect_f64_i32(line.values, line.rows, line.size, self.table, products)
+            for a in range(left.size):
+                if right.places[b] <= left.places[a]:
+                    out[left.places[a] * stride + right.places[b]] = (
+                        products[a] - self.shifts[left.columns[a]] * sums[b] - own[a] * line.shift
+                    )
+        for a in range(left.size):
+            line = self.line(left.columns[a])
+            for at in range(line.size):
+                self.table[BUNDLE * <Py_ssize_t> line.rows[at] + a] = 0
+
+    cdef int cross_by_rows(
+        self, Picks left, Picks right, const double* weights, double* out, Py_ssize_t stride
+    ) except -1 nogil:
+        """The right columns are stored by rows as their turn comes, so that only pairs cost."""
+        cdef Py_ssize_t a, b, i, at, stored = 0, count = <Py_ssize_t> self.entries(right)
+        cdef Py_ssize_t* starts = self.row_starts(right)
+        cdef Py_ssize_t* ends = starts + self.n_rows + 1
+        cdef double* values = self.entry_values.doubles(count)
+        cdef int32_t* columns = <int32_t*> self.entry_columns.reserve(count * sizeof(int32_t))
+        cdef double* sums = self.spare.doubles(2 * right.size)
+        cdef double* products = sums + right.size
+        cdef double own, total = total_of(self.n_rows, weights)
+        cdef Line line
+        for a in range(left.size):
+            while stored < right.size and right.places[stored] <= left.places[a]:
+                line = self.line(right.columns[stored])
+                for at in range(line.size):
+                    i = ends[line.rows[at]]
+                    values[i], columns[i], ends[line.rows[at]] = line.values[at], stored, i + 1
+                sums[stored] = dot_line(line, weights)
+                stored += 1
+            line = self.line(left.columns[a])
+            clear(stored, products)
+            for at in range(line.size):
+                i = line.rows[at]
+                add_line(
+                    Line(ends[i] - starts[i], columns + starts[i], values + starts[i], 0),
+                    weights[i] * line.values[at], products,
+                )
+            own = dot_line(line, weights) - total * line.shift
+            for b in range(stored):
+                out[left.places[a] * stride + right.places[b]] = (
+                    products[b] - line.shift * sums[b] - own * self.shifts[right.columns[b]]
+                )
+        return 0
+
+    cdef Py_ssize_t* row_starts(self, Picks picks) except NULL nogil:
+        """Where each row would begin if these columns were stored by rows, twice over."""
+        cdef Py_ssize_t i, k, n = self.n_rows
+        cdef Py_ssize_t* starts = self.bounds.integers(2 * n + 1)
+        cdef Line line
+        memset(starts, 0, (n + 1) * sizeof(Py_ssize_t))
+        for k in range(picks.size):
+            line = self.line(picks.columns[k])
+            for i in range(line.size):
+                starts[line.rows[i] + 1] += 1
+        for i in range(n):
+            starts[i + 1] += starts[i]
+            starts[n + 1 + i] = starts[i]
+        return starts
+
+    cdef double product_cost(self, double entries, double size) noexcept nogil:
+        return entries + 8 * size
+
+    cdef double gram_cost(self, double entries, double size, double share) noexcept nogil:
+        """The cost of a pair of entries allows for rows of uneven length."""
+        return share * 2 * size * size + entries * min(
+            4 + share * (4 + 0.6 * entries / self.n_rows), 1.5 + share * size / (2 * BUNDLE)
+        )
+
+
+cdef inline Py_ssize_t padded(Py_ssize_t size) noexcept nogil:
+    return size + (-size & STEP - 1)
+
+
+cdef inline void add_line(Line line, double factor, double* out) noexcept nogil:
+    cdef Py_ssize_t at, k
+    for at in range(line.size // STEP):
+        for k in range(STEP):
+            out[line.rows[STEP * at + k]] += factor * line.values[STEP * at + k]
+    for at in range(line.size - line.size % STEP, line.size):
+        out[line.rows[at]] += factor * line.values[at]
+
+
+cdef inline double dot_line(Line line, const double* vector) noexcept nogil:
+    """For a padded line."""
+    cdef Py_ssize_t at = 0
+    cdef double a = 0, b = 0, c = 0, d = 0  # apart, so that the additions overlap
+    while at < line.size:
+        a += vector[line.rows[at]] * line.values[at]
+        b += vector[line.rows[at + 1]] * line.values[at + 1]
+        c += vector[line.rows[at + 2]] * line.values[at + 2]
+        d += vector[line.rows[at + 3]] * line.values[at + 3]
+        at += 4
+    return (a + b) + (c + d)

@@ -1,0 +1,1 @@
+"""The compiled inner level: rounds, and runs of path points, without the GIL."""

@@ -1,0 +1,35 @@
+from skadmm.core.curvature cimport Curvature
+from skadmm.penalties.separable cimport Scope
+
+
+cdef enum:
+    N_PLACES = 4  # the current point, the best one, and two trials
+
+
+# As `Point` in point.py
+ctypedef struct Point:
+    double* coef
+    double* gradient
+    double loss
+    double bend
+    int place  # says where a block keeps its own state for this point
+
+
+cdef Point view_of(point, Py_ssize_t size) except *
+
+
+cdef class Block:
+    cdef Curvature curvature
+    cdef bint smooth  # the coming model has no L1 weight and no bound
+    cdef Py_ssize_t n_slopes  # that `copy_slopes` writes, if a scope can be narrowed
+
+    cdef int adopt(self, Point* point, source) except -1
+    cdef object export(self, const Point* point, Py_ssize_t size)
+    cdef void turn_to(self, Py_ssize_t target) noexcept nogil
+    cdef int probe(self, Point* point, Scope support) except -1 nogil
+    cdef int complete(self, Point* point, Scope scope, bint settle) except -1 nogil
+    cdef Py_ssize_t focus(
+        self, Point* point, Scope support, Py_ssize_t* variables, Py_ssize_t count, double slack
+    ) except -1 nogil
+    cdef int narrow(self, Scope scope) except -1 nogil
+    cdef int copy_slopes(self, Point* point, Scope support, double* out) except -1 nogil

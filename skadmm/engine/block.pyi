@@ -1,0 +1,6 @@
+from typing import Any
+
+class Block: ...
+
+class DesignBlock(Block):
+    def __init__(self, design: Any) -> None: ...

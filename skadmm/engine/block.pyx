@@ -1,0 +1,115 @@
+"""What a round asks of the data, and the block that passes each request to a design."""
+
+cimport numpy as cnp
+from libc.string cimport memcpy
+
+from skadmm.core.buffers cimport copy_of, doubles, integers, new_integers
+from skadmm.core.curvature cimport CallbackCurvature
+from skadmm.core.vectors cimport copy
+
+from skadmm.engine.point import Point as PythonPoint
+
+cnp.import_array()
+
+
+cdef Point view_of(point, Py_ssize_t size) except *:
+    """Valid for as long as `point` lives. A probed point has no gradient yet."""
+    return Point(
+        doubles(point.coef, size), doubles(point.gradient, size * (len(point.gradient) > 0)),
+        point.loss, point.bend, 0,
+    )
+
+
+cdef class Block:
+    """A loss on some data. `probe` and `focus` return 0 if they need more than it can hold."""
+
+    cdef int adopt(self, Point* point, source) except -1:
+        """The point's numbers came from elsewhere: from a Python point, unless that is None."""
+        return 0
+
+    cdef object export(self, const Point* point, Py_ssize_t size):
+        coef, gradient = copy_of(point.coef, size), copy_of(point.gradient, size)
+        return PythonPoint(coef, point.loss, point.bend, gradient)
+
+    cdef void turn_to(self, Py_ssize_t target) noexcept nogil:
+        """For a block that has several."""
+
+    cdef int probe(self, Point* point, Scope support) except -1 nogil:
+        """Find the loss. `support` lists the coefficients that are not zero."""
+        raise NotImplementedError
+
+    cdef int complete(self, Point* point, Scope scope, bint settle) except -1 nogil:
+        """Find a probed point's gradient. `settle` allows better intercepts first."""
+        return 0
+
+    cdef Py_ssize_t focus(
+        self, Point* point, Scope support, Py_ssize_t* variables, Py_ssize_t count, double slack
+    ) except -1 nogil:
+        """Make `curvature` the Hessian on some sorted variables, to within a share `slack`.
+
+        It may reorder them, and add some of the last round's. Returns their new count.
+        """
+        raise NotImplementedError
+
+    cdef int narrow(self, Scope scope) except -1 nogil:
+        """Prepare to work on these variables alone, or return 0."""
+        return 0
+
+    cdef int copy_slopes(self, Point* point, Scope support, double* out) except -1 nogil:
+        """Write the rows' slopes, from which one product gives the whole gradient."""
+        raise NotImplementedError
+
+
+cdef class DesignBlock(Block):
+    """For data whose columns cannot be gathered. Its passes dwarf the calls to Python."""
+
+    cdef object design
+    cdef list probed, states  # by place
+    cdef Py_ssize_t size
+
+    def __init__(self, design):
+        self.design, self.curvature = design, CallbackCurvature()
+        self.probed, self.states = [None] * N_PLACES, [None] * N_PLACES
+        self.size = design.prior.size * design.norms.size
+
+    cdef int adopt(self, Point* point, source) except -1:
+        self.states[point.place] = None if source is None else source.state
+        return 0
+
+    cdef object export(self, const Point* point, Py_ssize_t size):
+        exported = Block.export(self, point, size)
+        exported.state = self.states[point.place]
+        return exported
+
+    cdef int probe(self, Point* point, Scope support) except -1 nogil:
+        with gil:
+            self.probed[point.place] = self.states[point.place] = None  # frees their arrays first
+            (<CallbackCurvature> self.curvature).release()
+            self.probed[point.place] = found = self.design.probe(copy_of(point.coef, self.size))
+            point.loss, point.bend = found.loss, found.bend
+        return 1
+
+    cdef int complete(self, Point* point, Scope scope, bint settle) except -1 nogil:
+        with gil:
+            found, self.probed = self.probed[point.place], [None] * N_PLACES
+            self.states = [None] * N_PLACES  # a design can find an old one again
+            found = self.design.complete(found, settle)
+            self.states[point.place], point.loss, point.bend = found.state, found.loss, found.bend
+            copy(self.size, doubles(found.coef, self.size), point.coef)
+            copy(self.size, doubles(found.gradient, self.size), point.gradient)
+        return 0
+
+    cdef Py_ssize_t focus(
+        self, Point* point, Scope support, Py_ssize_t* variables, Py_ssize_t count, double slack
+    ) except -1 nogil:
+        with gil:
+            chosen, here = new_integers(count), self.export(point, self.size)
+            memcpy(integers(chosen, 0), variables, count * sizeof(Py_ssize_t))
+            chosen = self.design.arrange(chosen)
+            memcpy(variables, integers(chosen, count), count * sizeof(Py_ssize_t))
+            (<CallbackCurvature> self.curvature).wrap(
+                self.design.curvature(here, chosen, slack),
+                self.design.preconditioner(here, chosen) if self.smooth else None,
+                count,
+            )
+        return count

@@ -1,0 +1,26 @@
+from typing import Any
+
+from skadmm.engine.point import Point
+from skadmm.penalties.separable import PenaltyTable, Survey
+
+def with_error(gap: float, error: float) -> float: ...
+
+class Assessment:
+    objective: float
+    gap: float
+    rounding: float
+    margin: float
+    noise: float
+    separated: bool
+    survey: Survey
+
+class Objective:
+    has_free_features: bool
+    def __init__(self, design: Any, table: PenaltyTable, l1: float, l2: float) -> None: ...
+    def objective(self, point: Point) -> float: ...
+    def assess(self, point: Point) -> Assessment: ...
+    def allowance(self, objective: float, margin: float, tol: float) -> float: ...
+    def shrunk_gap(self, point: Point, survey: Survey, lost: float) -> float: ...
+    def plain_proof(
+        self, point: Point, seems: Assessment, tol: float
+    ) -> tuple[float, float, float, float]: ...

@@ -1,0 +1,210 @@
+"""The objective at a point, its duality gap, and the plain proof: shrinking the loss's slopes."""
+
+import numpy as np
+
+cimport numpy as cnp
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs, log, sqrt
+
+from skadmm.core.buffers cimport doubles, integers, new_integers
+from skadmm.engine.block cimport view_of
+from skadmm.penalties.separable cimport Measure
+
+from skadmm.engine import limits
+
+cnp.import_array()
+
+cdef double EXACT = limits.EXACT, FAR_MEAN = limits.FAR_MEAN, FORGIVEN = limits.FORGIVEN
+cdef double MARGIN_ROUNDING = limits.MARGIN_ROUNDING
+# The rounding of a gradient, as a share of the terms that it sums.
+cdef double GRADIENT_ROUNDING = 16 * DBL_EPSILON
+# Logistic margins with larger terms than this are mostly saturated, and add no more rounding.
+cdef double SATURATED = 1e3
+# No gap is asked to be a smaller share of the objective.
+cdef double LEAST_TOL = 64 * DBL_EPSILON
+# An exact fit must also be within `tol`, or this share, of a typical margin: terms can be huge.
+cdef double ROUGHEST_EXACT = 1e-6
+# An unpenalised logistic loss this small is a sign that the classes are separated.
+cdef double SEPARATED = 1e-10
+
+
+cpdef double with_error(double gap, double error) noexcept nogil:
+    """The gap after the margins or the dual point move by `error` in the Hessian's norm."""
+    return gap + error * (error + 2 * sqrt(gap))
+
+
+cdef class Assessment:
+    """How far a point seems from optimal. It steers the rounds; a proof decides."""
+
+    def __init__(self, Py_ssize_t size):
+        self.survey = Survey(size)
+
+
+cdef class Objective:
+    """The loss of a design, plus a penalty at some strengths."""
+
+    def __init__(self, design, PenaltyTable table not None, double l1, double l2):
+        self.table, self.strengths, self.scope = table, Strengths(l1, l2), Scope(table.size, NULL)
+        self.quadratic, self.squared, self.spiky = design.quadratic, design.squared, design.spiky
+        self.free_intercept, self.unit = design.free_intercept, design.unit
+        self.width, self.n_outputs = len(design.norms), len(design.prior)
+        self.level, self.farthest = design.level, -1
+        support, means = new_integers(table.size + 1), np.ascontiguousarray(design.means)
+        shares = design.shares if self.free_intercept and not self.quadratic else means
+        self.arrays, self.support = (support, means, shares), Scope(0, integers(support, 0))
+        self.means, self.shares = doubles(means, self.width - 1), doubles(shares, 0)
+
+    @property
+    def has_free_features(self):
+        return self.frees_features()
+
+    def allowance(self, double objective, double margin, double tol):
+        return self.allow(objective, margin, tol)
+
+    def objective(self, point):
+        return point.loss + self.penalty_at(doubles(point.coef, self.table.size))
+
+    def assess(self, point):
+        cdef Point view = view_of(point, self.table.size)
+        cdef Assessment seems = Assessment(self.table.size)
+        self.examine(&view, False, seems)
+        return seems
+
+    def shrunk_gap(self, point, Survey survey not None, double lost):
+        cdef Point view = view_of(point, self.table.size)
+        return self.shrink(&view, survey, lost)
+
+    def plain_proof(self, point, Assessment seems not None, double tol):
+        """The `plain_gap`, then the three parts of the `Bound`."""
+        cdef Point view = view_of(point, self.table.size)
+        cdef Bound bound = self.bound(&view, seems, tol)
+        gap = self.plain_gap(&view, seems, bound, Assessment(self.table.size))
+        return gap, bound.blur, bound.error, bound.allowed
+
+    cdef double penalty_at(self, const double* coef) noexcept nogil:
+        cdef Measure found = self.table.measure(
+            coef, self.scope, self.strengths, <Py_ssize_t*> self.support.members
+        )
+        self.support.size = found.n_nonzero
+        return found.value
+
+    cdef bint frees_features(self) noexcept nogil:
+        """Whether a variable other than an intercept can move at no cost."""
+        cdef bint penalised = self.strengths.l1 or self.strengths.l2
+        cdef Py_ssize_t free = self.table.n_unpenalised if penalised else self.table.n_movable
+        return free > self.free_intercept * self.n_outputs
+
+    cdef double allow(self, double objective, double margin, double tol) noexcept nogil:
+        """The largest gap that meets `tol`."""
+        margin = margin if self.quadratic else 1.0  # a small logistic loss keeps its digits
+        cdef double roughest = max(tol, ROUGHEST_EXACT) * self.unit + 4 * DBL_EPSILON * self.level
+        cdef double exact = min(EXACT * margin, roughest)
+        return max(tol, LEAST_TOL) * objective + exact * exact
+
+    cdef void examine(self, const Point* point, bint strict, Assessment out) noexcept nogil:
+        """The duality gap at the dual point that the loss's slopes give, shrunk to be feasible.
+
+        The gradient's rounding counts against it if `strict`, and otherwise in its favour.
+        No shrinking mends the slope of an unpenalised feature. That slope is charged at first
+        order instead, for a move as large as the variable itself plus a typical margin.
+        """
+        cdef Measure found = self.table.measure(
+            point.coef, self.scope, self.strengths, <Py_ssize_t*> self.support.members
+        )
+        cdef bint free = self.frees_features(), penalised = self.strengths.l1 or self.strengths.l2
+        cdef double share = 0, doubt = 0, gap, lost, terms = self.unit + found.magnitude
+        self.support.size = found.n_nonzero
+        out.objective, out.margin = point.loss + found.value, terms
+        if not self.quadratic:
+            terms = min(terms, SATURATED) * min(point.loss, 1.0)
+        out.noise = GRADIENT_ROUNDING * terms
+        out.survey.balanced = self.free_intercept and not (free or self.quadratic)
+        if out.survey.balanced:
+            share, doubt = self.blend(point.gradient, out.noise)
+        out.survey.noise = 0 if strict else out.noise
+        out.survey.doubt = doubt + out.noise if strict else doubt
+        self.table.inspect(out.survey, point.coef, point.gradient, self.scope, self.strengths)
+        out.rounding = 4 * DBL_EPSILON * out.objective
+        out.rounding += out.noise * (out.margin if self.quadratic else 1.0)
+        lost = out.rounding * self.squared
+        gap = self.shrink(point, out.survey, lost)
+        if share:  # the blend's cost is at most the largest log loss that any labels would have
+            gap += share * (log(self.n_outputs + 1) + found.magnitude)
+        if out.survey.free_violation:
+            terms = self.unit + (found.free if penalised else found.magnitude)
+            gap += out.survey.free_violation * terms
+        out.separated = not self.quadratic and out.objective < SEPARATED and free
+        out.gap = gap if gap < out.objective + lost else out.objective + lost
+
+    cdef (double, double) blend(self, const double* gradient, double noise) noexcept nogil:
+        """A dual point needs each class's probabilities to add up to its weight.
+
+        Blending a share of one constant distribution into every row does that. Returns that
+        share, and how far it can move the slope of a unit column: by the spread of a probability.
+        """
+        cdef Py_ssize_t k
+        cdef double excess = gradient[self.width - 1], share = 0, spread = 0.5
+        if self.n_outputs == 1:
+            share = max((-excess - noise) / self.shares[0], (excess - noise) / self.shares[1])
+            spread = min(sqrt(min(self.shares[0], self.shares[1]) + fabs(excess)), 0.5)
+        else:
+            for k in range(self.n_outputs):
+                share = max(share, (gradient[(k + 1) * self.width - 1] - noise) / self.shares[k])
+        share = min(share, 1.0) if share > 0 else 0
+        return share, share * (1.0 if self.spiky else spread)
+
+    cdef bint doubt_is_under(self, double share, Assessment seems) noexcept nogil:
+        """Whether no slope of the dual point is uncertain by this share of its L1 weight."""
+        return (seems.survey.doubt + seems.noise) * self.table.leverage < share * self.strengths.l1
+
+    cdef double shrink(self, const Point* point, Survey survey, double lost) noexcept nogil:
+        """The gap at the better of a survey's two scales, without its free violation.
+
+        The point's loss may be too low by `lost`.
+        """
+        cdef double found, gap = INFINITY, scale = survey.largest_scale
+        cdef int n_scales = 1 if survey.lasso_scale == scale else 2
+        for _ in range(n_scales):
+            found = (1 - scale) * min(point.loss + lost, (1 - scale) * (point.bend + lost))
+            found += self.table.conjugate_gap(survey, point.coef, self.strengths, scale)
+            gap, scale = found if found < gap else gap, survey.lasso_scale
+        return gap
+
+    cdef double raw_margin(self, const double* coef, double margin) noexcept nogil:
+        """The size of the terms of a margin, for X and y as given."""
+        cdef Py_ssize_t j, k
+        self.penalty_at(coef)
+        for k in range(self.support.size):
+            j = self.support.members[k]
+            if j % self.width < self.width - 1:
+                margin += fabs(coef[j] * self.means[j % self.width])
+        return margin + self.level
+
+    cdef Bound bound(self, const Point* point, Assessment seems, double tol) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double norm, error, margin = seems.margin + self.level
+        if self.farthest < 0:  # the largest mean, in units of its column's spread
+            self.farthest = 0
+            for j in range(self.width - 1):
+                norm = self.table.norms[j]
+                if norm and fabs(self.means[j]) > self.farthest * norm:
+                    self.farthest = fabs(self.means[j]) / norm
+        cdef double blur = MARGIN_ROUNDING * margin * (1 + self.farthest)
+        # That bound would be too rough, or would miss a constant column that bounds keep in use.
+        if self.farthest > FAR_MEAN or self.table.excludes_zero:
+            margin = self.raw_margin(point.coef, seems.margin)
+            blur = MARGIN_ROUNDING * margin
+        error = seems.rounding if self.squared else blur * (blur + 2 * sqrt(point.loss))
+        return Bound(blur, error, self.allow(max(seems.objective - error, 0.0), margin, tol))
+
+    cdef double plain_gap(
+        self, const Point* point, Assessment seems, Bound bound, Assessment spare
+    ) noexcept nogil:
+        """A proof, if no feature is free. `spare` may be `seems`, whose gap is then lost."""
+        cdef double gap = seems.gap, most = seems.objective + bound.error  # none is negative
+        # Rounding can shrink the dual point by a share of at most noise * leverage / l1.
+        if not 4 * seems.noise * self.table.leverage <= FORGIVEN * self.strengths.l1:
+            self.examine(point, True, spare)
+            gap = max(gap, spare.gap - FORGIVEN * seems.objective)
+        gap = with_error(gap, bound.blur)
+        return gap if gap < most else most

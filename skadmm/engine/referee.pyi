@@ -1,0 +1,13 @@
+from typing import Literal
+
+from skadmm.core.model import Round, Work
+from skadmm.core.parameters import Settings
+from skadmm.engine.objective import Assessment, Objective
+
+class Referee:
+    patience: int
+    ceiling: float
+    def __init__(self, objective: Objective, settings: Settings, most_variables: int) -> None: ...
+    def begin(self, start: Assessment, inherited: bool, rounds: list[Round]) -> None: ...
+    def prefers(self, seems: Assessment, work: Work) -> bool: ...
+    def status(self) -> Literal["converged", "max_iter", "stalled"] | None: ...

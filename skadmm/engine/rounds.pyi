@@ -1,0 +1,26 @@
+from collections.abc import Callable
+from typing import Any
+
+from skadmm.core.arrays import Floats
+from skadmm.core.model import Round
+from skadmm.core.parameters import Settings
+from skadmm.engine.block import Block
+from skadmm.engine.objective import Assessment, Objective
+from skadmm.engine.point import Point
+from skadmm.engine.referee import Referee
+from skadmm.penalties.separable import PenaltyTable
+
+class Engine:
+    def __init__(self, design: Any, table: PenaltyTable, settings: Settings) -> None: ...
+    def use(self, block: Block) -> None: ...
+    def solve(
+        self, referee: Referee, start: Point, listener: Callable[[Round], None]
+    ) -> tuple[Point, Floats | None]: ...
+    def step_towards(
+        self,
+        problem: Objective,
+        start: Point,
+        seems: Assessment,
+        target: Floats,
+        promised: float,
+    ) -> Point: ...

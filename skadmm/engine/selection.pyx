@@ -1,0 +1,107 @@
+"""The choice of each round's working set."""
+
+from libc.math cimport INFINITY, sqrt
+
+from skadmm.core.ranking cimport find_largest
+from skadmm.penalties.separable cimport Scope, member
+
+# Below this size a model costs less than the round around it. With more variables a pass costs
+# more: about as much as the Gram matrix of this many times their square root.
+cdef double FIRST_SIZE = 30, ROOTS = 2
+# While this share of the newcomers stays, the next round admits this many per variable in use.
+cdef double STAYING = 0.8, GROWTH = 3
+# Variables that nearly violate are cheap to include, and often spare a round.
+cdef double SPARE = 10, SPARE_SHARE = 0.1
+# When a round can admit few of the violators, the worst are near copies of each other and take
+# turns from round to round. Ranking most newcomers by a running mean of the gradient ends that.
+# It does not pay where the model itself changes between rounds, and it is blind to bounds.
+cdef double MEMORY = 0.6, SHARE_BY_VIOLATION = 0.25
+
+
+cdef Py_ssize_t spare(Survey survey) noexcept nogil:
+    return <Py_ssize_t> (SPARE + SPARE_SHARE * survey.n_moving)
+
+
+cdef class Selector:
+    """Keeps the variables that sit at no kink, and admits the worst violators."""
+
+    def __init__(self, Objective objective not None, double n_rows, bint everything):
+        self.objective, self.n_rows, self.everything = objective, n_rows, everything
+        self.numbers, self.work, self.trend = Store(), Store(), Store()
+        self.variables = self.numbers.integers(objective.table.size + 1)
+
+    cdef void open(self) noexcept nogil:
+        """Turn to a new strength."""
+        self.has_trend, self.last_moving, self.last_newcomers = False, 0, 0
+
+    cdef int select(self, const Point* point, Survey survey) except -1 nogil:
+        """Set `variables` and `size`. It uses up the survey's scores."""
+        cdef Py_ssize_t j, k, held = 0, room = self.room(survey.n_moving), slack = spare(survey)
+        cdef Py_ssize_t newcomers = min(survey.n_violators + slack, room)
+        cdef Py_ssize_t size = survey.n_moving + newcomers
+        cdef Scope scope = self.objective.scope
+        self.last_moving, self.last_newcomers = survey.n_moving, newcomers
+        if self.everything or size + FIRST_SIZE >= min(self.objective.table.n_movable, scope.size):
+            self.size = 0
+            for k in range(scope.size):
+                self.variables[self.size] = j = member(scope, k)
+                self.size += self.objective.table.inverse_norms[j] >= 0
+            return 0
+        if size - slack < self.size < size + slack:
+            for k in range(self.size):
+                held += survey.by_variable[self.variables[k]] > 0
+            if held == survey.n_moving + survey.n_violators:  # the last set serves again
+                for k in range(self.size):
+                    survey.by_variable[self.variables[k]] = INFINITY
+                return self.take_best(survey.by_variable, self.size, self.variables)
+        if self.objective.quadratic and not self.objective.table.bounded:
+            if survey.n_violators > room and scope.members == NULL:
+                held = survey.n_moving + <Py_ssize_t> (SHARE_BY_VIOLATION * newcomers)
+                self.rank_by_trend(point, survey, held)
+        self.size = size
+        return self.take_best(survey.by_variable, size, self.variables)
+
+    cdef Py_ssize_t room(self, Py_ssize_t n_moving) noexcept nogil:
+        """The most newcomers. Rows limit them: more variables than that make a model singular."""
+        cdef double room = min(ROOTS * sqrt(self.objective.width), self.n_rows / 2)
+        if n_moving - self.last_moving > STAYING * self.last_newcomers > 0:
+            room = max(room, min(GROWTH * n_moving, self.n_rows - n_moving))
+        return max(<Py_ssize_t> max(room, FIRST_SIZE), n_moving)
+
+    cdef int rank_by_trend(
+        self, const Point* point, Survey survey, Py_ssize_t worst
+    ) except -1 nogil:
+        """Rescore all but the `worst` variables."""
+        cdef Py_ssize_t j, size = self.objective.table.size
+        cdef double* trend = self.trend.doubles(size)
+        if not self.has_trend:
+            for j in range(size):
+                trend[j] = survey.lasso_scale * point.gradient[j]
+            self.has_trend = True
+            return 0
+        for j in range(size):
+            trend[j] = MEMORY * trend[j] + (1 - MEMORY) * survey.lasso_scale * point.gradient[j]
+        self.take_best(survey.by_variable, worst, self.variables)
+        self.objective.table.score(
+            point.coef, trend, self.objective.scope, self.objective.strengths.l1, survey.by_variable
+        )
+        for j in range(worst):
+            survey.by_variable[self.variables[j]] = INFINITY
+        return 0
+
+    cdef int take_best(
+        self, const double* scores, Py_ssize_t size, Py_ssize_t* out
+    ) except -1 nogil:
+        """List, in order, the variables in scope with the largest scores. `out` can hold all."""
+        cdef Py_ssize_t k
+        cdef Scope scope = self.objective.scope
+        cdef double* work = self.work.doubles(2 * scope.size)
+        if scope.members == NULL:
+            find_largest(scores, scope.size, size, out, work)
+            return 0
+        for k in range(scope.size):
+            work[scope.size + k] = scores[scope.members[k]]
+        find_largest(work + scope.size, scope.size, size, out, work)
+        for k in range(size):
+            out[k] = scope.members[out[k]]
+        return 0

@@ -1,0 +1,25 @@
+from skadmm.core.arrays import Floats, Indices
+from skadmm.core.model import Round
+from skadmm.core.parameters import Settings
+from skadmm.engine.point import Point
+from skadmm.engine.rounds import Engine
+
+class Walker(Engine):
+    position: int
+    carried: list[Round] | None
+    def plan(
+        self,
+        steps: Floats,
+        start: Point,
+        settings: Settings,
+        most_variables: int,
+        targets: Floats | None = ...,
+    ) -> None: ...
+    def begin(self) -> tuple[Point, list[Round]]: ...
+    def finish(self, point: Point) -> None: ...
+    def narrow(self, count: int, extra: int, share: float) -> None: ...
+    def run(self, count: int) -> Floats | None: ...
+    def verify(self, whole_gradients: Floats) -> None: ...
+    def collect(
+        self,
+    ) -> tuple[Indices | None, Floats, Floats, list[tuple[float, float, list[Round]]]]: ...

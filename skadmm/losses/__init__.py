@@ -1,0 +1,1 @@
+"""Losses, as functions of the margins. A loss never sees X."""

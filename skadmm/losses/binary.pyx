@@ -1,0 +1,82 @@
+"""The binary logistic loss in one sweep. A series that any compiler vectorises gives log1p."""
+
+cimport numpy as cnp
+from libc.math cimport fabs
+
+from skadmm.core.buffers cimport doubles
+from skadmm.core.vectors cimport dot, total_of, widest_void
+from skadmm.losses.loss cimport Loss, Rows
+from skadmm.losses.odds cimport series, tails
+
+from skadmm.losses import odds as limits
+
+cnp.import_array()
+
+cdef enum:
+    ATANH_TERMS = 16
+    CHUNK = 256  # rows whose intermediate values stay in the cache
+
+cdef double[ATANH_TERMS] ATANH_SERIES = [1.0 / (2 * k + 1) for k in range(ATANH_TERMS)]
+cdef double LEAST_OWN = limits.LEAST_OWN_PROBABILITY, LEAST = limits.LEAST_PROBABILITY
+cdef double SURE_STEP = limits.SURE_STEP
+
+
+cdef class BinaryLoss(Loss):
+    cdef object against
+    cdef const double* signs  # 1 for the first class, and -1 for the second
+
+    def __init__(self, labels, weights):
+        Loss.__init__(self, weights, 1)
+        self.against = 1.0 - 2.0 * labels
+        self.signs = doubles(self.against, self.n_rows)
+
+    cdef void evaluate(self, Rows* rows) noexcept nogil:
+        cdef Py_ssize_t count, top = 0
+        cdef double[CHUNK] tail, loss
+        rows.value = rows.bend = 0
+        while top < self.n_rows:
+            count = min(CHUNK, self.n_rows - top)
+            tails(count, rows.margins + top, tail)
+            take_losses(
+                count, rows.margins + top, self.signs + top, tail, loss, rows.curvatures + top
+            )
+            differentiate(
+                count, self.signs + top, self.weights + top, LEAST_OWN, LEAST, tail,
+                rows.slopes + top, rows.curvatures + top,
+            )
+            rows.value += dot(count, self.weights + top, loss)
+            rows.bend += dot(count, self.weights + top, tail)
+            top += count
+
+    cdef int intercept_step(self, const Rows* rows, double* step) except -1 nogil:
+        step[0] = -total_of(self.n_rows, rows.slopes) / total_of(self.n_rows, rows.curvatures)
+        return fabs(step[0]) < SURE_STEP
+
+
+cdef widest_void take_losses(
+    Py_ssize_t size, const double* margin, const double* sign, const double* tail, double* loss,
+    double* error,
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double x
+    for i in range(size):
+        error[i], x = margin[i] * sign[i], tail[i] / (2 + tail[i])
+        # log1p(tail) = 2 atanh(x)
+        loss[i] = max(error[i], 0.0) + 2 * x * series(ATANH_SERIES, ATANH_TERMS, x * x)
+
+
+cdef widest_void differentiate(
+    Py_ssize_t size, const double* sign, const double* weights, double least_own, double least,
+    double* tail, double* slope, double* error,
+) noexcept nogil:
+    """`tail` becomes the odds against each row's class, and `error` its curvature."""
+    cdef Py_ssize_t i
+    cdef double likelier, rarer, wrong, right
+    for i in range(size):
+        likelier = 1 / (1 + tail[i])
+        rarer = tail[i] * likelier
+        wrong = likelier if error[i] > 0 else rarer
+        right = rarer if error[i] > 0 else likelier
+        tail[i] = wrong / max(right, least)
+        slope[i] = weights[i] * sign[i] * wrong
+        error[i] = weights[i] * wrong * max(right, least_own)

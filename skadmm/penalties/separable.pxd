@@ -1,0 +1,71 @@
+# The variables to look at. All others are zero, and are taken to stay so.
+ctypedef struct Scope:
+    Py_ssize_t size
+    const Py_ssize_t* members  # NULL for all of them
+
+
+ctypedef struct Strengths:
+    double l1
+    double l2
+
+
+ctypedef struct Measure:
+    double value
+    double magnitude  # of the terms of X @ coef
+    double free  # the same, of unpenalised variables
+    Py_ssize_t n_nonzero
+
+
+cdef inline Py_ssize_t member(Scope scope, Py_ssize_t k) noexcept nogil:
+    return k if scope.members == NULL else scope.members[k]
+
+
+cdef class Survey:
+    # By variable: infinite at no kink, the violation for a violator, else minus its slack.
+    cdef readonly object scores
+    cdef readonly Py_ssize_t n_moving, n_violators
+    cdef readonly double free_violation  # of the variables that no penalty holds
+    # Scales of the residual that make it dual feasible: the largest, and the L1 term's own.
+    cdef double largest_scale, lasso_scale
+    cdef object arrays
+    cdef Py_ssize_t n_members
+    cdef Py_ssize_t* members
+    cdef double* slopes
+    cdef double* by_variable
+    cdef double noise, doubt
+    cdef bint balanced
+    cdef const double* radii
+
+
+cdef class PenaltyTable:
+    cdef readonly Py_ssize_t size, n_movable
+    cdef readonly bint bounded  # of those that can move
+    cdef readonly bint excludes_zero
+    cdef readonly Py_ssize_t n_unpenalised  # of those that can move
+    cdef readonly double leverage  # the largest ratio of a column's size to its weight of |w|
+    cdef object arrays
+    cdef const double* l1
+    cdef const double* l2
+    cdef const double* lower
+    cdef const double* upper
+    cdef const double* norms
+    cdef double* inverse_norms  # negative for a variable that cannot move
+
+    cdef Measure measure(
+        self, const double* coef, Scope scope, Strengths strengths, Py_ssize_t* nonzero
+    ) noexcept nogil
+    cdef void pick(self, Scope variables, Strengths strengths, double* out) noexcept nogil
+    cdef void extend(
+        self, const double* before, const double* last, double ratio, Scope scope, bint kinked,
+        double* out,
+    ) noexcept nogil
+    cdef void score(
+        self, const double* coef, const double* gradient, Scope scope, double l1, double* out
+    ) noexcept nogil
+    cdef void inspect(
+        self, Survey survey, const double* coef, const double* gradient, Scope scope,
+        Strengths strengths,
+    ) noexcept nogil
+    cdef double conjugate_gap(
+        self, Survey survey, const double* coef, Strengths strengths, double scale
+    ) noexcept nogil

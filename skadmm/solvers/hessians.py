@@ -1,0 +1,71 @@
+"""Hessians taken at a few places along a path, and estimates for the points between them."""
+
+from bisect import bisect
+
+import numpy as np
+from scipy.linalg.blas import dgemm, dger, dsymv
+from scipy.linalg.lapack import dposv
+
+from skadmm.core.arrays import Floats, Indices, inner
+
+MOST_KEPT = 8
+# Two Hessians are alike if no diagonal entry differs by this share.
+ALIKE = 0.2
+# This share of its diagonal lets a singular Hessian be factored.
+RIDGE = 1e-8
+# A step whose curvature is off by more than this factor is rounding, or too long to learn from.
+SURPRISE = 4.0
+
+
+class Hessians:
+    """All on the same variables. A place is any number that grows along the path."""
+
+    def __init__(self) -> None:
+        self.variables: Indices = np.zeros(0, np.intp)
+        self.places: list[float] = []
+        self.matrices: list[Floats] = []
+
+    def add(self, place: float, variables: Indices, matrix: Floats) -> None:
+        """`variables` are sorted, and include the earlier ones."""
+        del self.places[: 1 - MOST_KEPT], self.matrices[: 1 - MOST_KEPT]
+        if self.matrices and variables.size > self.variables.size:
+            self._widen(np.isin(variables, self.variables), matrix)
+        k, self.variables = bisect(self.places, place), variables
+        self.places.insert(k, place)
+        self.matrices.insert(k, matrix)
+
+    def at(self, place: float) -> Floats:
+        k = bisect(self.places, place)
+        if k in (0, len(self.places)):
+            return self.matrices[max(k - 1, 0)]
+        t = (place - self.places[k - 1]) / (self.places[k] - self.places[k - 1])
+        return (1 - t) * self.matrices[k - 1] + t * self.matrices[k]
+
+    def are_steady(self) -> bool:
+        """Whether the last two along the path are alike."""
+        diagonals = [matrix.diagonal() for matrix in self.matrices[-2:]]
+        return len(diagonals) == 2 and np.allclose(diagonals[0], diagonals[1], ALIKE, 0)
+
+    def _widen(self, old: np.ndarray, matrix: Floats) -> None:
+        """Newcomers keep their regression on the old variables, so no matrix turns indefinite."""
+        among, across = matrix[old][:, old], matrix[old][:, ~old]
+        among[np.diag_indices_from(among)] *= 1 + RIDGE
+        _, fit, failed = dposv(among, across)
+        fit = np.zeros(across.shape) if failed else fit
+        rest = matrix[~old][:, ~old] - dgemm(1.0, across, fit, trans_a=True)
+        for k, small in enumerate(self.matrices):
+            side, wide = dgemm(1.0, small.T, fit), np.empty(matrix.shape)
+            wide[np.ix_(old, old)] = small
+            wide[np.ix_(old, ~old)], wide[np.ix_(~old, old)] = side, side.T
+            wide[np.ix_(~old, ~old)] = rest + dgemm(1.0, fit, side, trans_a=True)
+            self.matrices[k] = wide
+
+
+def corrected(matrix: Floats, step: Floats, change: Floats) -> Floats:
+    """The BFGS update, which makes the matrix agree with the gradient's change over a step."""
+    expected = dsymv(1.0, matrix.T, step)
+    modelled, found = inner(step, expected), inner(step, change)
+    if not 0 < modelled / SURPRISE < found < modelled * SURPRISE:
+        return matrix
+    less = dger(-1 / modelled, expected, expected, a=matrix.T)
+    return dger(1 / found, change, change, a=less, overwrite_a=True).T

@@ -1,0 +1,262 @@
+"""A logistic path whose points share their passes over the data, and their Hessians.
+
+Each pass sends a scout some way down the path, and takes the Hessian there. Points between two
+others start from an interpolation of their gradients, coarsely first and then all of them. Every
+point then takes rounds on a Hessian interpolated between the scouts', one round in each pass.
+All that only steers: a point is an answer once `Solver.solve` has proved it.
+"""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from math import log
+
+import numpy as np
+from scipy.linalg.blas import dsymv
+from sklearn import get_config
+
+from skadmm.core.arrays import Floats, Indices
+from skadmm.core.minimize import Minimizer
+from skadmm.core.model import Round, Work
+from skadmm.core.parameters import Settings
+from skadmm.core.ranking import largest
+from skadmm.engine.objective import Assessment
+from skadmm.engine.point import Point
+from skadmm.problem.design import Design
+from skadmm.problem.gram_design import KnownCurvature
+from skadmm.problem.penalty import Penalty
+from skadmm.problem.problem import Problem
+from skadmm.solvers.hessians import Hessians, corrected
+from skadmm.solvers.solution import Solution
+from skadmm.solvers.solver import Solver, starting_point
+from skadmm.solvers.stretch import Stretch
+
+# A scout goes ahead by at most this factor in strength, or its square while the Hessian holds
+# steady, and by at most this many points.
+STRIDE, MOST_STRIDE = 2.5, 16
+# A grid with fewer points than this to a stride has too little to share.
+FEWEST_POINTS = 3
+# A long interval is first cut into runs of this many points.
+RUN = 4
+# The most points under way, and the vectors that each holds.
+WINDOW, VECTORS = 96, 16
+# A Hessian has at least this many variables, and this many for each one in use.
+FIRST_SIZE, GROWTH = 128, 3
+# A round is slow if it leaves this share of the gap. After this many, ordinary rounds take over.
+SLOW, MOST_ROUNDS = 0.5, 15
+# The share of its violation that a model keeps.
+REDUCTION = 1e-3
+
+
+@dataclass(slots=True)
+class Runner:
+    """A point of the path that is under way."""
+
+    problem: Problem
+    target: Floats  # to be evaluated in the next pass
+    work: Work  # that found the target
+    wait: int  # rounds before its neighbours may start from it
+    point: Point | None = None
+    rounds: list[Round] = field(default_factory=list)
+    lacked: bool = False  # some variables, in its last model
+    solution: Solution | None = None
+
+
+def pays(design: Design, penalty: Penalty, strengths: Sequence[float], settings: Settings) -> bool:
+    """Whether this path can go in lockstep, and would gain by it."""
+    if len(strengths) <= FEWEST_POINTS or not is_possible(design, penalty, strengths, settings):
+        return False
+    positive = [strength for strength in strengths if strength > 0]
+    n_strides = max(log(positive[0] / positive[-1], STRIDE), 1)
+    return len(positive) > FEWEST_POINTS * n_strides and design.suits_sweeps(penalty.n_movable)
+
+
+def is_possible(
+    design: Design, penalty: Penalty, strengths: Sequence[float], settings: Settings
+) -> bool:
+    if design.quadratic or design.spiky or not (design.most_swept and penalty.n_movable):
+        return False
+    usual = settings.method == "working-set" and settings.working_sets and settings.polish
+    fits = 8 * VECTORS * WINDOW * penalty.l1.size <= get_config()["working_memory"] * 2**20
+    held = not Problem(design, penalty, strengths[0], 0.0).has_free_features
+    return usual and fits and held and strengths[0] > 0 and settings.max_rounds > MOST_ROUNDS
+
+
+def walk_in_lockstep(
+    design: Design,
+    penalty: Penalty,
+    strengths: Sequence[float],
+    l1_ratio: float,
+    settings: Settings,
+    guess: Floats | None = None,
+) -> Generator[Stretch, None, tuple[Sequence[float], Floats | None]]:
+    """As `walk`, for as far as it goes well. Returns the strengths left, and a guess for them."""
+    team = Team(design, penalty, [s for s in strengths if s > 0], l1_ratio, settings, guess)
+    while team.head < len(team.strengths):
+        runner = team.runners.get(team.head)
+        if runner and runner.solution and runner.point:
+            yield Stretch.of(runner.solution)
+            guess = runner.point.coef
+            team.runners.pop(team.head - 1, None)
+            team.head += 1
+        elif team.beaten:
+            break
+        else:
+            team.advance()
+    return strengths[team.head :], guess
+
+
+class Team:
+    """The points under way, by their numbers, and the last one that was yielded."""
+
+    def __init__(
+        self,
+        design: Design,
+        penalty: Penalty,
+        strengths: Sequence[float],
+        l1_ratio: float,
+        settings: Settings,
+        guess: Floats | None,
+    ) -> None:
+        self.design, self.strengths, self.tol = design, strengths, settings.tol
+        self.unit = Problem(design, penalty, l1_ratio, 1 - l1_ratio)
+        self.solver, self.minimizer = Solver(design, penalty, settings), Minimizer(settings)
+        self.hessians = Hessians()
+        self.rough = True  # whether rough Hessians have served so far
+        self.variables: Indices = np.zeros(0, np.intp)  # of the next Hessian
+        self.head = 0  # the first point not yet yielded
+        self.beaten = False  # whether the rest is better left to the ordinary walk
+        problem = self._problem(0)
+        start = starting_point(problem, guess)
+        self.runners = {0: Runner(problem, start.coef, Work(0), 0)}
+        self._finish(self.runners[0], start)
+        self._widen(problem.assess(self.solver.reached))
+        self.needy: Runner | None = self.runners[0]  # where the next Hessian is wanted
+
+    def advance(self) -> None:
+        """One pass, and a round of every point that is under way."""
+        self._fill()
+        curved, self.needy = self.needy or self._scout(), None
+        if self.beaten:
+            return
+        others = [r for r in self.runners.values() if r is not curved and not r.solution]
+        batch = [curved, *others] if curved else others
+        wider = self.variables.size > self.hessians.variables.size
+        variables = self.variables if curved or wider else None
+        points, matrix = self.design.sweep(
+            np.array([r.target for r in batch]), variables, self.rough
+        )
+        if matrix is not None:
+            self.hessians.add(self._place(points[0]), self.variables, matrix)
+        for runner, point in zip(batch, points):
+            if not (runner.solution or self.beaten):
+                self._round(runner, point)
+
+    def _round(self, runner: Runner, point: Point) -> None:
+        problem, last, rounds = runner.problem, runner.point, runner.rounds
+        seems = problem.assess(point)
+        if last and not seems.objective <= problem.objective(last) + seems.rounding:
+            return self._retreat(runner, last)
+        slow = len(rounds) > 1 and seems.gap > SLOW * rounds[-1].gap
+        rounds.append(Round(seems.objective, seems.gap, runner.work))
+        near = seems.gap <= problem.allowance(seems.objective, seems.margin, self.tol)
+        if near or len(rounds) >= MOST_ROUNDS or runner.work.defeated:
+            return self._finish(runner, point)
+        variables, matrix, survey = self.hessians.variables, self._hessian(point), seems.survey
+        if last:
+            step, change = point.coef - last.coef, point.gradient - last.gradient
+            matrix = corrected(matrix, step[variables], change[variables])
+        if np.count_nonzero(survey.scores[variables] > 0) < survey.n_moving + survey.n_violators:
+            self._widen(seems)
+        elif slow and not runner.lacked:
+            self.needy, self.rough = runner, False
+        runner.lacked = self.variables.size > variables.size
+        runner.point = point
+        runner.target, runner.work = self._minimum(problem, point, seems, matrix)
+
+    def _retreat(self, runner: Runner, last: Point) -> None:
+        """The step raised the objective. Half of it is next, with a Hessian of its own."""
+        seems = runner.problem.assess(last)
+        runner.rounds.append(Round(seems.objective, seems.gap, runner.work))
+        if len(runner.rounds) >= MOST_ROUNDS:
+            return self._finish(runner, last)
+        runner.target, runner.work = (last.coef + runner.target) / 2, Work(runner.work.size)
+        self.needy, self.rough = runner, False
+
+    def _finish(self, runner: Runner, point: Point) -> None:
+        """The proof, after ordinary rounds if it needs them."""
+        solution = self.solver.solve(runner.problem, point, rounds=runner.rounds)
+        careful = solution.problem is not runner.problem
+        self.beaten |= careful or solution.outcome.status != "converged"
+        # The points that wait for their turn must not each hold arrays as long as the rows.
+        runner.point = replace(self.solver.reached, state=None)
+        if solution.point is self.solver.reached:
+            solution.point = runner.point
+        runner.solution, runner.target = solution, runner.point.coef
+
+    def _scout(self) -> Runner | None:
+        last = max(self.runners)
+        front, end = self.runners[last].point, min(last + MOST_STRIDE, len(self.strengths) - 1)
+        if front is None or last == end or end > self.head + WINDOW:
+            return None
+        stride = STRIDE**2 if self.rough and self.hessians.are_steady() else STRIDE
+        while end > last + 1 and stride * self.strengths[end] < self.strengths[last]:
+            end -= 1
+        scout = self._start(end, front, wait=2)
+        scout.point = replace(front)  # which its first step must improve on
+        self._widen(scout.problem.assess(front))
+        return scout
+
+    def _fill(self) -> None:
+        """Start points between each two neighbours that are near enough to their solutions."""
+        for (i, left), (j, right) in pairwise(sorted(self.runners.items())):
+            ready = all(r.solution or len(r.rounds) >= r.wait for r in (left, right))
+            if not (j > i + 1 and ready and left.point and right.point):
+                continue
+            a, b, top = left.point, right.point, self.strengths[i]
+            step, change, bow = b.coef - a.coef, b.gradient - a.gradient, np.zeros(a.coef.size)
+            # The Hessians at the ends say how the gradient bows between them.
+            variables, bend = self.hessians.variables, self._hessian(b) - self._hessian(a)
+            bow[variables] = dsymv(0.5, bend.T, step[variables])
+            n_runs = -(-(j - i) // RUN) if j - i > RUN + 1 else j - i
+            for k in (i + (j - i) * run // n_runs for run in range(1, n_runs)):
+                t = (top - self.strengths[k]) / (top - self.strengths[j] or 1)
+                coef = self.unit.penalty.project(a.coef + t * step)
+                gradient = a.gradient + t * change - t * (1 - t) * bow
+                self._start(k, Point(coef, b.loss, b.bend, gradient), wait=1)
+
+    def _start(self, k: int, near: Point, wait: int) -> Runner:
+        """`near` may be an estimate. Only the minimum of its model is kept."""
+        problem = self._problem(k)
+        seems = problem.assess(near)
+        found = self._minimum(problem, near, seems, self._hessian(near))
+        self.runners[k] = Runner(problem, *found, wait)
+        return self.runners[k]
+
+    def _minimum(
+        self, problem: Problem, point: Point, seems: Assessment, matrix: Floats
+    ) -> tuple[Floats, Work]:
+        variables = self.hessians.variables
+        model = problem.model(point, variables, curvature=KnownCurvature(matrix, None))
+        coef, n_violators = point.coef.copy(), min(seems.survey.n_violators, variables.size)
+        coef[variables], work = self.minimizer.minimize(model, REDUCTION, n_violators)
+        return coef, work
+
+    def _widen(self, seems: Assessment) -> None:
+        """Add the variables that a point may come to need."""
+        survey, most = seems.survey, self.design.most_swept
+        size = max(min(max(FIRST_SIZE, GROWTH * survey.n_moving), most // 2), survey.n_moving + 1)
+        best = largest(survey.scores, min(size, self.unit.penalty.n_movable))
+        self.variables = np.union1d(self.variables, best)
+        self.beaten |= self.variables.size > most
+
+    def _hessian(self, point: Point) -> Floats:
+        return self.hessians.at(self._place(point))
+
+    def _place(self, point: Point) -> float:
+        """The penalty at unit strength. Unlike the strength, it is right for a rough point too."""
+        return self.unit.objective(point) - point.loss
+
+    def _problem(self, k: int) -> Problem:
+        unit, strength = self.unit, self.strengths[k]
+        return Problem(self.design, unit.penalty, strength * unit.l1, strength * unit.l2)

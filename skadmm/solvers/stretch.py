@@ -1,0 +1,92 @@
+"""Successive solutions of a path, as coefficients for X as given. Only non-zeros are kept."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from skadmm.core.arrays import Floats, Indices
+from skadmm.core.model import Round
+from skadmm.problem.design import Design
+from skadmm.problem.penalty import Penalty
+from skadmm.problem.precise import PreciseDesign
+from skadmm.solvers.solution import Outcome, Solution
+
+
+@dataclass(slots=True)
+class Stretch:
+    """Each table has a row for every point."""
+
+    design: Design
+    penalty: Penalty
+    strengths: Floats  # L1 and L2
+    outputs: Indices  # of each coefficient that is not zero at some point
+    features: Indices
+    values: Floats
+    slopes: Floats  # of the loss, in those coefficients
+    intercepts: Floats
+    levels: Floats  # the slopes in the intercepts
+    outcomes: list[Outcome]
+
+    @classmethod
+    def of(cls, solution: Solution) -> "Stretch":
+        problem, variables = solution.problem, solution.point.coef
+        if problem.has_free_features and not isinstance(problem.design, PreciseDesign):
+            variables = problem.centred(variables)  # careful rounds do this before their proof
+        coef, intercepts = problem.design.split(variables)
+        gradient, used = solution.point.gradient.reshape(len(coef), -1), np.nonzero(coef)
+        return cls(
+            problem.design,
+            problem.penalty,
+            np.array([[problem.l1, problem.l2]]),
+            used[0],
+            used[1],
+            coef[used][None],
+            gradient[used][None],
+            _centred(intercepts[None]),
+            gradient[None, :, -1],
+            [solution.outcome],
+        )
+
+    @classmethod
+    def of_run(
+        cls,
+        design: Design,
+        penalty: Penalty,
+        strengths: Floats,
+        candidates: Indices | None,
+        coefs: Floats,
+        gradients: Floats,
+        ends: list[tuple[float, float, list[Round]]],
+    ) -> "Stretch":
+        """From what a `Walker` collects."""
+        width, shape = design.norms.size, (len(ends), design.prior.size)
+        used = (coefs[0] != 0 if len(ends) == 1 else (coefs != 0).any(axis=0)).nonzero()[0]
+        outputs, features = np.divmod(used if candidates is None else candidates[used], width)
+        if design.free_intercept:  # those are always among the candidates
+            last = np.arange(width - 1, width * shape[1], width)
+            last = last if candidates is None else candidates.searchsorted(last)
+            constants, levels, kept = coefs[:, last], gradients[:, last], features < width - 1
+            used, outputs, features = used[kept], outputs[kept], features[kept]
+        else:
+            constants, levels = design.prior, np.zeros(shape)
+        values, slopes = coefs.take(used, axis=1), gradients.take(used, axis=1)
+        intercepts = constants - sums_by_output(values * design.means[features], outputs, shape[1])
+        outcomes = [Outcome("converged", *end) for end in ends]
+        found = outputs, features, values, slopes, _centred(intercepts), levels, outcomes
+        return cls(design, penalty, strengths, *found)
+
+
+def _centred(intercepts: Floats) -> Floats:
+    """Adding one number to every class changes no probability."""
+    if intercepts.shape[1] == 1:
+        return intercepts
+    return intercepts - intercepts.mean(axis=1, keepdims=True)
+
+
+def sums_by_output(terms: Floats, outputs: Indices, n_outputs: int) -> Floats:
+    """For each row, the sum of every output's terms. The outputs are sorted."""
+    if n_outputs == 1:
+        return terms.sum(axis=1, keepdims=True)
+    edges = outputs.searchsorted(np.arange(n_outputs + 1)).tolist()
+    return np.array([terms[:, a:b].sum(axis=1) for a, b in pairwise(edges)]).T

@@ -1,0 +1,83 @@
+"""Every way of storing X gives the products of the centred matrix, written out in NumPy."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+from skadmm.data import dense, sparse_lines
+from skadmm.data.gram_cache import GramCache
+from skadmm.problem.samples import ArraySamples
+
+STORES = [np.ascontiguousarray, np.asfortranarray, sparse.csr_array, sparse.csc_matrix]
+
+
+def close(actual, expected):
+    assert_allclose(actual, expected, rtol=1e-9, atol=1e-9)
+
+
+def check_products(X, store, centre, rng):
+    n, p = X.shape
+    weights = rng.integers(0, 3, n) + (np.arange(n) == 0) * 1.0
+    matrix = ArraySamples(store(X), None, weights).matrix(centre)
+    weights = weights / weights.sum()
+    close(matrix.means, weights @ X * centre)
+    A = np.column_stack([X - matrix.means, np.ones(n)])
+    close(matrix.norms, np.sqrt(weights @ A**2))
+    cache = GramCache(matrix, p + 1)
+    for share in (0.7, 0.9, 0.3):  # later sets overlap the columns that were kept
+        columns = np.union1d(np.flatnonzero(rng.random(p + 1) < share), rng.integers(p + 1))
+        columns = matrix.arrange(columns) if share < 0.8 else rng.permutation(columns)
+        some, B, h = columns[::2].copy(), A[:, columns], rng.random(n)
+        matrix.focus(columns)
+        for outputs in (1, 3, 14):
+            coef, values = np.zeros((outputs, p + 1)), rng.normal(size=(outputs, n))
+            coef[:, columns] = rng.normal(size=(outputs, columns.size))
+            close(matrix.times(coef), coef @ A.T)
+            close(matrix.times(coef + 1), (coef + 1) @ A.T)
+            close(matrix.transposed_times(values), values @ A)
+        close(matrix.squares(h), h @ A**2)
+        close(matrix.gram(columns, h), B.T * h @ B)
+        close(matrix.cross(some, columns, -h), A[:, some].T * -h @ B)
+        close(matrix.gram(some, h - 0.5), A[:, some].T * (h - 0.5) @ A[:, some])
+        close(matrix.operator(columns, h)(np.ones(columns.size)), B.T @ (h * B.sum(axis=1)))
+        mended = cache.mended(columns, h, cache.drift(h, 0.3))[: columns.size, : columns.size]
+        close(mended, B.T * cache.weights @ B)
+        assert (np.abs(cache.weights - h) <= 0.3 * (h + 0.1 * h.mean()) + 1e-12).all()
+        block = matrix.select(some)
+        close(block.times(np.ones(some.size)), A[:, some].sum(axis=1))
+        close(block.transposed_times(h), h @ A[:, some])
+        close(block.squares(h), h @ A[:, some] ** 2)
+
+
+@settings(max_examples=120, deadline=None, derandomize=True, database=None)
+@given(
+    n=st.integers(1, 40),
+    p=st.integers(1, 20),
+    store=st.sampled_from(STORES),
+    dtype=st.sampled_from([np.float32, np.float64]),
+    centre=st.booleans(),
+    offset=st.sampled_from([0, 500]),
+    seed=st.integers(0, 1000),
+)
+def test_products(n, p, store, dtype, centre, offset, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(n, p)) * (rng.random((n, p)) < 0.5)
+    X[:, 0] += offset
+    X = X.astype(dtype)
+    check_products(X.astype(np.float64), lambda X: store(X.astype(dtype)), centre, rng)
+
+
+@pytest.mark.parametrize("shape", [(2500, 60), (500, 300)])
+@pytest.mark.parametrize("few_entries", [1000, 10**6])
+@pytest.mark.parametrize("store", STORES)
+def test_products_in_blocks_and_threads(store, few_entries, shape, monkeypatch):
+    monkeypatch.setattr(dense, "FEW_ENTRIES", few_entries)
+    monkeypatch.setattr("skadmm.data.sparse.FEW_ENTRIES", few_entries)
+    monkeypatch.setattr(sparse_lines, "ENTRIES_PER_THREAD", 1000)
+    monkeypatch.setattr(sparse_lines.Crew, "size", 3)
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=shape) * (rng.random(shape) < 0.6)
+    check_products(X, store, True, rng)

@@ -1,0 +1,152 @@
+"""Runs of path points on candidate columns, held to the optimality conditions on all of X."""
+
+import pickle
+import tracemalloc
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn import config_context
+
+from skadmm import InertialADMMElasticNet, InertialADMMLasso, InertialADMMLogisticRegression
+from skadmm.problem.row_design import RowDesign
+from skadmm.solvers import solver
+from tests.references import Objective, make_data
+
+WIDTH = 400
+FORMS = [np.ascontiguousarray, np.asfortranarray, sparse.csr_array, sparse.csc_matrix]
+OPTIONS = [
+    {},
+    {"fit_intercept": False},
+    {"standardize": True},
+    {"positive": True},
+    {"lower_bounds": [0.05] + [-0.2] * (WIDTH - 1), "upper_bounds": 0.3},
+    {"penalty_factor": [np.inf, 0.01, 30] + [1] * (WIDTH - 3)},
+    {"penalty_factor": [0] + [1] * (WIDTH - 1)},
+]
+
+
+def estimator(n_classes, **options):
+    return (InertialADMMLogisticRegression if n_classes else InertialADMMElasticNet)(**options)
+
+
+def points(model, path, X, y, weights=None):
+    for k, value in enumerate(path.grid):
+        yield Objective(model, X, y, weights, value), path.coefs[..., k], path.intercepts[..., k]
+
+
+def assert_optimal(model, path, X, y, weights=None):
+    for objective, *solution in points(model, path, X, y, weights):
+        assert objective.violation(*solution) < 1e-4
+
+
+def awkward_data(n_classes, seed):
+    """With a timestamp, a near copy, an exact copy, a rare level and a constant."""
+    X, y = make_data(n_classes, 50, WIDTH, seed, density=0.5)
+    X[:, 5] = 1.6e9 + X[:, 5]
+    X[:, 30], X[:, 31] = X[:, 6] + 1e-5 * X[:, 30], X[:, 7]
+    X[:, 32], X[:, 33] = np.arange(50) == 3, 3
+    return X, y
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """Counts the products with X that verify a run, and the points in them."""
+    counts, gradients = Counter(), RowDesign.gradients
+
+    def counted(design, slopes):
+        counts.update(products=1, points=len(slopes))
+        return gradients(design, slopes)
+
+    monkeypatch.setattr(RowDesign, "gradients", counted)
+    return counts
+
+
+@settings(max_examples=50, deadline=None, derandomize=True, database=None)
+@given(
+    n_classes=st.sampled_from([0, 2, 3]),
+    form=st.sampled_from(FORMS),
+    options=st.sampled_from(OPTIONS),
+    l1_ratio=st.sampled_from([1, 0.6]),
+    tol=st.sampled_from([1e-1, 1e-3, 1e-6]),
+    seed=st.integers(0, 999),
+)
+def test_every_gap_bounds_the_distance_to_an_optimum(n_classes, form, options, l1_ratio, tol, seed):
+    X, y = awkward_data(n_classes, seed)
+    X[:, 5] -= 1.6e9 * (options.get("fit_intercept") is False)
+    weights = np.random.default_rng(seed).integers(0, 4, 50) + (np.arange(50) < 9)
+    model = estimator(n_classes, l1_ratio=l1_ratio, tol=1e-11, **options)
+    grid = "Cs" if n_classes else "alphas"
+    exact = model.path(form(X), y, sample_weight=weights, eps=0.05, **{grid: 20})
+    assert_optimal(model, exact, X, y, weights)
+    rough = model.set_params(tol=tol).path(form(X), y, sample_weight=weights, **{grid: exact.grid})
+    for k, (objective, *solution) in enumerate(points(model, rough, X, y, weights)):
+        least = objective(exact.coefs[..., k], exact.intercepts[..., k])
+        # The reference itself rounds the timestamp's margins at 1e-7.
+        assert objective(*solution) - least <= rough.dual_gaps[k] + 1e-6 * least
+        assert rough.dual_gaps[k] <= 1.001 * tol * objective(*solution)
+
+
+@pytest.mark.parametrize("n_classes", [0, 2, 3])
+def test_a_dozen_products_verify_a_hundred_points(passes, n_classes):
+    X, y = make_data(n_classes, 50, 2000)
+    model = estimator(n_classes, l1_ratio=1, tol=1e-9)
+    path = model.path(X, y, eps=0.01, **{"Cs" if n_classes else "alphas": 100})
+    assert_optimal(model, path, X, y)
+    assert passes["products"] <= 12 and passes["points"] >= 95
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("n_classes", [0, 2, 3])
+def test_missing_candidates_cost_only_time(passes, monkeypatch, n_classes, form):
+    class ShortSighted(solver.Walker):
+        def narrow(self, count, extra, share):
+            super().narrow(2, 1, 0)
+
+    monkeypatch.setattr(solver, "Walker", ShortSighted)
+    X, y = make_data(n_classes, 50, 1000)
+    model = estimator(n_classes, l1_ratio=1, tol=1e-9)
+    path = model.path(form(X), y, eps=0.01, **{"Cs" if n_classes else "alphas": 40})
+    assert_optimal(model, path, X, y)
+    assert passes["points"] > 40  # some were solved twice
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("n_classes", [0, 2, 3])
+def test_columns_that_outgrow_their_memory_go_back_to_the_design(monkeypatch, n_classes, form):
+    sizes, curvature = [], RowDesign.curvature
+
+    def watched(design, point, variables, slack):
+        sizes.append(variables.size)
+        return curvature(design, point, variables, slack)
+
+    monkeypatch.setattr(RowDesign, "curvature", watched)
+    X, y = make_data(n_classes, 100, 300)
+    model = estimator(n_classes, l1_ratio=1, tol=1e-9)
+    with config_context(working_memory=0.15):
+        path = model.path(form(X), y, eps=0.02, **{"Cs" if n_classes else "alphas": 20})
+    assert_optimal(model, path, X, y)
+    assert 0 < len(sizes) < path.n_iters.sum()
+
+
+def test_a_path_on_a_million_features_keeps_only_those_in_use():
+    rng = np.random.default_rng(0)
+    cells = rng.integers(300, size=20_000), rng.integers(10**6, size=20_000)
+    X, y = sparse.csr_array((rng.random(20_000), cells), (300, 10**6)), rng.normal(size=300)
+    model = InertialADMMLasso(tol=1e-8)
+    tracemalloc.start()
+    path = model.path(X, y, alphas=20, eps=0.3)
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    stored = pickle.dumps(path)
+    assert held < 10**7 and len(stored) < 10**5
+    _, coefs, _ = pickle.loads(stored)
+    assert coefs.shape == (10**6, 20) and path.coefs is path.coefs
+    assert_array_equal(path.coefs[:, -1], coefs[:, -1])
+    assert_allclose(coefs[:, -1], model.set_params(alpha=path.grid[-1]).fit(X, y).coef_, atol=1e-5)
+    with pytest.raises(AttributeError, match="runs over alpha"):
+        _ = path.Cs

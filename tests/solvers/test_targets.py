@@ -1,0 +1,46 @@
+"""Many targets in one compiled run."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import ElasticNet
+
+from skadmm import InertialADMMElasticNet
+from skadmm.solvers import targets
+
+
+def make_targets(count):
+    """Of very different sizes and means, with a constant one and a zero one."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(1, 1, (60, 12))
+    Y = X @ (rng.normal(size=(12, count)) * (rng.random((12, count)) < 0.4))
+    Y = (Y + rng.normal(size=Y.shape)) * 10.0 ** rng.integers(-2, 3, count)
+    Y[:, 0] += 1e9
+    Y[:, 1], Y[:, 2] = 7, 0
+    return X, Y
+
+
+@pytest.mark.parametrize("count", [5, 200])
+@pytest.mark.parametrize("options", [{}, {"positive": True}, {"l1_ratio": 1}], ids=str)
+def test_each_target_gets_its_own_optimum(monkeypatch, count, options):
+    monkeypatch.setattr(targets, "FEW_VALUES", 500)  # several runs
+    X, Y = make_targets(count)
+    model = InertialADMMElasticNet(0.05, tol=1e-11, **options).fit(X, Y)
+    peer = ElasticNet(0.05, tol=1e-13, max_iter=10**5, **options).fit(X, Y[:, 3:])
+    assert_allclose(model.coef_[3:], peer.coef_, rtol=1e-5, atol=1e-6)
+    assert_allclose(model.intercept_[3:], peer.intercept_, rtol=1e-5, atol=1e-5)
+    assert_array_equal(model.intercept_[1:3], [7, 0])
+    alone = InertialADMMElasticNet(0.05, tol=1e-11, **options).fit(X, Y[:, 0])
+    assert_allclose(model.predict(X)[:, 0], alone.predict(X), rtol=1e-14)
+    assert [len(history["gap"]) for history in model.history_] == model.n_iter_
+
+
+def test_a_target_that_is_not_proved_warns_and_leaves_the_others_alone():
+    X, Y = make_targets(30)
+    Y[:, ::2] = 1
+    with pytest.warns(ConvergenceWarning, match="of 30 fits did not converge"):
+        model = InertialADMMElasticNet(1e-3, max_iter=0).fit(X, Y)
+    assert_array_equal(model.intercept_[::2], 1)
+    assert_allclose(model.intercept_, Y.mean(axis=0))
+    assert model.dual_gap_[3::2].min() > 1e-9 > model.dual_gap_[::2].max()
