@@ -12,6 +12,7 @@ from skadmm.engine.point import Point
 from skadmm.engine.walker import Walker
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
+from skadmm.problem.precise import most_variables
 from skadmm.problem.problem import Problem
 from skadmm.solvers.careful import solve_carefully
 from skadmm.solvers.direct import solve_directly
@@ -72,7 +73,9 @@ class Solver:
             narrow = proof.gap < min(NARROW * proof.allowed, proof.objective / 2)
             large = problem.design.spiky and seems.survey.n_moving > FEW_VARIABLES
             if not (narrow or large or proof.unchecked):
-                break
+                narrow = seems.survey.n_moving > most_variables()  # no careful round could follow
+                if not narrow:
+                    break
             progress.ceiling = narrow * TIGHTENING * seems.gap * proof.allowed / proof.gap
         return solution
 

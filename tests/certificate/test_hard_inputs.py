@@ -249,3 +249,12 @@ def test_a_logistic_path_is_smooth(l1_ratio):
         for tol in (1e-4, 1e-12)
     )
     assert usual <= tight + 2
+
+
+@pytest.mark.parametrize("options", [{"tol": 1}, {"penalty_factor": [0] + [1] * 1199}])
+def test_a_fit_too_large_for_careful_rounds_goes_on_until_it_is_proved(options):
+    X = np.random.default_rng(0).normal(size=(40, 1200))
+    model = Logistic(**options)
+    path = model.path(X, np.arange(40) % 4, Cs=[0.1, 2.9, 3, 3.2])
+    assert model.fit(X, np.arange(40) % 4).converged_
+    assert path.dual_gaps.max() < model.tol * np.log(4)
