@@ -32,7 +32,7 @@ GRAM_COST, GATHER_COST, PRODUCT_COST = 0.05, 0.7, 0.4
 # A product costs less if its matrix stays in the cache.
 CACHED_ENTRIES, CACHED_COST = 10**6, 0.15
 # A smaller product ends before BLAS's threads have paid for waking.
-THREADED_ENTRIES = 1_500_000
+THREADED_ENTRIES = 2_500_000
 # Picking out a support beats BLAS on all columns while it is under this share of them.
 SPARSE_SHARE = 0.15
 
