@@ -93,7 +93,7 @@ class DenseMatrix(Matrix):
             return stacked([self.centred.moments(row, False)[0] for row in rows])
         return _multiply(self.lines, values, not self.by_rows, self.shifts)
 
-    def gathered(self) -> DenseColumns | None:
+    def gathered(self) -> DenseColumns:
         return DenseColumns(self, most_gathered(self.n_bytes) // 8)
 
     def squares(self, weights: Floats) -> Floats:

@@ -82,8 +82,8 @@ class Matrix(ABC):
         """Whether `count` columns, spread over the outputs, beat one product for all outputs."""
 
     @abstractmethod
-    def gathered(self) -> engine.Columns | None:
-        """A store for copies of the columns, unless they are so long that few would fit."""
+    def gathered(self) -> engine.Columns:
+        """An empty store for copies of the columns."""
 
     def uncentre(self, columns: Indices) -> None:
         """For columns whose means are modest, before any product."""

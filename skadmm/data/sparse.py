@@ -130,7 +130,7 @@ class SparseMatrix(Matrix):
             return self.lines.narrowed(columns, self.width, self._entries(columns))
         return self.lines.pick(columns).transposed(self.n_rows, self._entries(columns))
 
-    def gathered(self) -> SparseColumns | None:
+    def gathered(self) -> SparseColumns:
         return SparseColumns(self, most_gathered(self.n_bytes) // 12)
 
     def by_columns(self, columns: Indices) -> SparseRows:

@@ -13,11 +13,9 @@ cnp.import_array()
 
 
 cdef Point view_of(point, Py_ssize_t size) except *:
-    """Valid for as long as `point` lives. A probed point has no gradient yet."""
-    return Point(
-        doubles(point.coef, size), doubles(point.gradient, size * (len(point.gradient) > 0)),
-        point.loss, point.bend, 0,
-    )
+    """Valid for as long as `point` lives."""
+    cdef double* coef = doubles(point.coef, size)
+    return Point(coef, doubles(point.gradient, size), point.loss, point.bend, 0)
 
 
 cdef class Block:

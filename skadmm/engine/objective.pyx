@@ -74,6 +74,9 @@ cdef class Objective:
         cdef Point view = view_of(point, self.table.size)
         return self.shrink(&view, survey, lost)
 
+    def margin_as_given(self, coef, Assessment seems not None):
+        return self.raw_margin(doubles(coef, self.table.size), seems.margin)
+
     def plain_proof(self, point, Assessment seems not None, double tol):
         """The `plain_gap`, then the three parts of the `Bound`."""
         cdef Point view = view_of(point, self.table.size)

@@ -130,8 +130,9 @@ class Task(ABC):
         """Fit at each of `values`. `guess` is a table of coefficients and their intercepts."""
         (designs, penalty), settings = prepared, self.settings
         strengths, width = self.strengths(values).tolist(), designs[0].prior.size
-        together = len(designs) > 1 == values.size and guess is None
-        if together := together and go_together(designs[0], penalty, strengths[0], settings):
+        many_cold_fits = len(designs) > 1 and values.size == 1 and guess is None
+        together = many_cold_fits and go_together(designs[0], penalty, strengths[0], settings)
+        if together:
             targets = cast(list[GramDesign], designs)
             walks = [solve_targets(targets, penalty, strengths[0], l1_ratio, settings)]
         else:

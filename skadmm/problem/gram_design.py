@@ -10,6 +10,10 @@ from skadmm.engine.point import Point
 from skadmm.problem.design import Design
 
 
+def norms_of(gram: Floats) -> Floats:
+    return np.sqrt(np.maximum(gram.diagonal(), 0))
+
+
 class GramDesign(Design):
     """From A'WA, A'Wy and y'Wy, where A is [X - means, 1] and y has had `offset` subtracted."""
 
@@ -26,7 +30,7 @@ class GramDesign(Design):
     ) -> None:
         self.matrix, self.moments, self.square = np.ascontiguousarray(gram), moments, square
         self.means, self.prior, self.unit = means, np.array([offset]), square**0.5
-        self.norms = np.sqrt(np.maximum(gram.diagonal(), 0)) if norms is None else norms
+        self.norms = norms_of(gram) if norms is None else norms
 
     def evaluate(self, coef: Floats) -> Point:
         gradient = dsymv(1.0, self.matrix.T, coef, -1.0, self.moments)

@@ -133,9 +133,11 @@ class RowDesign(Design):
         if single and self.n_rows > MANY_ROWS and self.n_bytes > MANY_BYTES:
             tall = not self.quadratic and self.n_rows > TALL * self.norms.size
             suits &= n_points >= MANY_POINTS and not tall
-        if not suits or (columns := self.matrix.gathered()) is None:
+        if not suits:
             return super().block(selective, n_points)
-        return RowBlock(columns, self.loss, self.free_intercept, self.spiky, self.cap)
+        return RowBlock(
+            self.matrix.gathered(), self.loss, self.free_intercept, self.spiky, self.cap
+        )
 
     def gradients(self, slopes: Floats) -> Floats:
         return self.matrix.transposed_times(slopes.reshape(-1, self.matrix.n_rows))

@@ -13,7 +13,7 @@ from skadmm.data.storage import matrix_of
 from skadmm.losses.logistic import logistic_loss, prior_margins
 from skadmm.losses.squared import SquaredLoss
 from skadmm.problem.design import Design, Source
-from skadmm.problem.gram_design import GramDesign
+from skadmm.problem.gram_design import GramDesign, norms_of
 from skadmm.problem.row_design import RowDesign
 from skadmm.problem.scores import CLASS_SCORES, Models, Score, squared_error, total_scores
 from skadmm.problem.summary import Summary
@@ -119,7 +119,7 @@ class ArraySamples:
         weights, products = matrix.weights, None
         if gram and width <= largest_gram(matrix.n_bytes):
             products = matrix.gram(np.arange(width, dtype=np.intp), weights)
-        norms = None if products is None else np.sqrt(np.maximum(products.diagonal(), 0))
+        norms = None if products is None else norms_of(products)
         step = TARGET_VALUES // weights.size or 1
         for first in range(0, self.y.shape[1], step):
             targets, offsets = _centred(self.y.T[first : first + step], weights, intercept)

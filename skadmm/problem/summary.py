@@ -9,7 +9,7 @@ from skadmm.data import dense_gram
 from skadmm.data.dense import lines_of
 from skadmm.data.dense_kernels import DenseLines
 from skadmm.data.matrix import LARGEST_SIZE, SMALLEST_SIZE
-from skadmm.problem.gram_design import GramDesign
+from skadmm.problem.gram_design import GramDesign, norms_of
 
 # Products are taken about the median of this many rows. If a mean is within this many spreads of
 # it, moving them to the mean costs under two digits.
@@ -87,7 +87,7 @@ class Summary:
             products[ones] = products[:, ones] = 0
             products[ones, ones], means = 1, means + sums
         gram = products[:width, :width].copy()
-        norms, squares = np.sqrt(np.maximum(gram.diagonal(), 0)), products.diagonal().tolist()
+        norms, squares = norms_of(gram), products.diagonal().tolist()
         return [
             GramDesign(gram, products[k, :width], squares[k], means[:ones], means[k], norms)
             for k in range(width, len(products))

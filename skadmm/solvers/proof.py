@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skadmm.core.arrays import EPSILON, Floats, Indices, inner
+from skadmm.core.arrays import EPSILON, Floats, Indices
 from skadmm.engine.limits import FORGIVEN
 from skadmm.engine.objective import Assessment, with_error
 from skadmm.engine.point import Point
@@ -44,6 +44,11 @@ class Prover:
         if self.precise.free_intercept == self.design.free_intercept:
             return self.penalty
         return self.penalty.with_free_intercepts(self.design.norms.size)
+
+    @cached_property
+    def rough(self) -> Problem:
+        """On the design itself, whose means are those of X as given."""
+        return Problem(self.design, self.penalty, 0.0, 0.0)
 
     def ignoring(self, probability: float) -> "Prover":
         """One whose dual points give no slope to classes that are less likely than this."""
@@ -95,7 +100,7 @@ class Prover:
         seems = problem.assess(point)
         seems.rounding = errors.loss + 4 * EPSILON * seems.objective
         least = max(seems.objective - seems.rounding, 0)
-        allowed = problem.allowance(least, self._margin(coef, seems), self.tol)
+        allowed = problem.allowance(least, self.rough.margin_as_given(coef, seems), self.tol)
         plain = Proof(seems.objective, seems.objective + seems.rounding, allowed)
         return Mending(problem, point, local, errors).improve(plain), local, seems
 
@@ -107,14 +112,6 @@ class Prover:
         variables = penalty.movable[problem.unpenalised()[penalty.movable]]
         search = Separation(self.precise, penalty, coef, variables)
         return search.columns(None if step is None else step[variables]).tolist()
-
-    def _margin(self, coef: Floats, seems: Assessment) -> float:
-        """The size of the terms of a margin, for X and y as given."""
-        margin = seems.margin + self.design.level
-        offsets = np.abs(self.design.means)
-        for row in np.abs(coef).reshape(self.design.prior.size, -1):
-            margin += inner(row[:-1], offsets)
-        return margin
 
     def _weakly_held(self, problem: Problem, seems: Assessment) -> Indices:
         penalty, share = self.precise_penalty, WEAK * max(self.tol, FORGIVEN)

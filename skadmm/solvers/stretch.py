@@ -61,7 +61,7 @@ class Stretch:
     ) -> "Stretch":
         """From what a `Walker` collects."""
         width, shape = design.norms.size, (len(ends), design.prior.size)
-        used = (coefs[0] != 0 if len(ends) == 1 else (coefs != 0).any(axis=0)).nonzero()[0]
+        used = (coefs != 0).any(axis=0).nonzero()[0]
         outputs, features = np.divmod(used if candidates is None else candidates[used], width)
         if design.free_intercept:  # those are always among the candidates
             last = np.arange(width - 1, width * shape[1], width)

@@ -7,6 +7,8 @@ from scipy import sparse
 from skadmm import InertialADMMLasso, InertialADMMLogisticRegression
 from skadmm.data import dense
 from skadmm.problem import curvature
+from skadmm.problem.design import Design
+from skadmm.problem.row_design import RowDesign
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +69,7 @@ def test_skipping_flat_rows_finds_the_same_optimum(monkeypatch, order, l1_ratio)
         return original(main, rest)
 
     monkeypatch.setattr(dense, "CACHED_ENTRIES", 0)
-    monkeypatch.setattr(dense.DenseMatrix, "gathered", lambda _: None)
+    monkeypatch.setattr(RowDesign, "block", Design.block)
     monkeypatch.setattr(curvature, "SkimmedCurvature", skimmed)
     assert np.abs(model.fit(X, y).predict_proba(X) - expected).max() < 1e-4
     assert min(sizes) < 300
