@@ -46,3 +46,13 @@ cdef inline cnp.ndarray copy_of(const double* source, Py_ssize_t size):
     cdef cnp.ndarray array = new_doubles(size)
     memcpy(cnp.PyArray_DATA(array), source, size * sizeof(double))
     return array
+
+
+cdef inline cnp.ndarray seen_as_table(const double* values, cnp.npy_intp height, cnp.npy_intp width):
+    """No copy, and so only for a call that does not keep it."""
+    cdef cnp.npy_intp[2] shape = [height, width]
+    return cnp.PyArray_SimpleNewFromData(2, shape, cnp.NPY_DOUBLE, <void*> values)
+
+
+cdef inline cnp.ndarray seen_as_list(const Py_ssize_t* values, cnp.npy_intp size):
+    return cnp.PyArray_SimpleNewFromData(1, &size, cnp.NPY_INTP, <void*> values)

@@ -8,6 +8,9 @@ from libc.math cimport INFINITY
 
 
 cdef enum:
+    CALL = 10_000  # to Python, with the arrays that it makes
+    FEW_CALLS = 50_000  # no other way is sought for work this small
+    WORTH_SKIMMING = 200_000  # a Gram matrix that pays for telling light rows apart
     FIRST_PRODUCTS = 12  # that a first solve is expected to take
     PRODUCTS_PER_ITERATION = 5  # the fewest that CG takes
     DRAGGING_PRODUCTS = 1000  # so ill-conditioned that a factor pays, whatever its steps cost

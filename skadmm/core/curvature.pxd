@@ -15,8 +15,7 @@ cdef class Curvature:
 
 
 cdef class CallbackCurvature(Curvature):
-    cdef object source, preconditioner, inverse, matrix, lineage
+    cdef object source, matrix
     cdef Py_ssize_t size
 
-    cdef int wrap(self, source, preconditioner, Py_ssize_t size) except -1
-    cdef void release(self) noexcept
+    cdef int wrap(self, source, Py_ssize_t size) except -1

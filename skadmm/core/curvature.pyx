@@ -18,7 +18,7 @@ cdef class Curvature:
         raise NotImplementedError
 
     cdef int form_gram(self) except -1 nogil:
-        """Set `entries` and `stride`, and settle `extends`."""
+        """Set `entries` and `stride`."""
         raise NotImplementedError
 
     cdef int multiply(self, const double* vector, double* out) except -1 nogil:
@@ -33,18 +33,12 @@ cdef class Curvature:
 
 
 cdef class CallbackCurvature(Curvature):
-    """Calls a `Curvature` and a `Preconditioner` of `model.py`."""
+    """Calls a `Curvature` of `model.py`."""
 
-    cdef int wrap(self, source, preconditioner, Py_ssize_t size) except -1:
-        self.source, self.preconditioner, self.size = source, preconditioner, size
+    cdef int wrap(self, source, Py_ssize_t size) except -1:
+        self.source, self.size, self.matrix = source, size, None
         self.gram_cost, self.product_cost = source.gram_cost, source.product_cost
-        self.inverse_cost = INFINITY if preconditioner is None else preconditioner.cost
-        self.extends = False
         return 0
-
-    cdef void release(self) noexcept:
-        """Free what only the last model needed."""
-        self.source = self.preconditioner = self.matrix = None
 
     cdef int diagonal(self, double* out) except -1 nogil:
         with gil:
@@ -57,8 +51,6 @@ cdef class CallbackCurvature(Curvature):
             self.matrix = self.source.gram()
             self.stride = self.matrix.shape[1]
             self.entries = doubles(self.matrix, self.size * max(self.stride, self.size))
-            self.extends = self.lineage is not None and self.source.lineage is self.lineage
-            self.lineage = self.source.lineage
         return 0
 
     cdef int multiply(self, const double* vector, double* out) except -1 nogil:
@@ -66,17 +58,3 @@ cdef class CallbackCurvature(Curvature):
             image = self.source.product(copy_of(vector, self.size))
             copy(self.size, doubles(image, self.size), out)
         return 0
-
-    cdef int renew_inverse(self, const double* ridge) except -1 nogil:
-        with gil:
-            self.inverse = None  # frees its memory first
-            self.inverse = self.preconditioner.inverse(copy_of(ridge, self.size))
-        return 0
-
-    cdef int invert(self, const double* vector, double* out) except -1 nogil:
-        with gil:
-            if self.inverse is None:
-                return 0
-            solution = self.inverse(copy_of(vector, self.size))
-            copy(self.size, doubles(solution, self.size), out)
-        return 1

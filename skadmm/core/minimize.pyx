@@ -65,7 +65,7 @@ cdef class Minimizer:
         cdef Model view = view_of(model)
         result = new_doubles(view.size)
         cdef double* out = doubles(result, 0)
-        self.callback.wrap(model.curvature, None, view.size)
+        self.callback.wrap(model.curvature, view.size)
         self.attach(self.callback)
         with nogil:
             self.solve(&view, reduction, n_violators, out)

@@ -1,6 +1,5 @@
 """A quadratic model with a separable penalty: what one round hands to ADMM."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -15,26 +14,12 @@ class Curvature(Protocol):
     gram_cost: float  # infinite if the matrix would pass the memory cap
     product_cost: float
 
-    @property
-    def lineage(self) -> object:
-        """After `gram`, an object that Hessians share if their entries agree, or else None."""
-
     def diagonal(self) -> Floats:
         """The diagonal, or a stand-in that preconditions as well."""
 
-    def gram(self) -> Floats:
-        """The matrix, which may be the top left corner of what is returned."""
+    def gram(self) -> Floats: ...
 
     def product(self, vector: Floats) -> Floats: ...
-
-
-class Preconditioner(Protocol):
-    """A stand-in for a Hessian that is easier to invert."""
-
-    cost: float
-
-    def inverse(self, ridge: Floats) -> Callable[[Floats], Floats] | None:
-        """A solver for it plus diag(ridge), or None if rounding defeats that."""
 
 
 @dataclass(slots=True)

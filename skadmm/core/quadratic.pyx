@@ -44,7 +44,7 @@ cdef class Quadratic:
         """Scaled by `diagonal`, and with the L2 term left to the prox."""
         cdef Model view = view_of(model)
         cdef CallbackCurvature curvature = CallbackCurvature()
-        curvature.wrap(model.curvature, None, view.size)
+        curvature.wrap(model.curvature, view.size)
         self.source, self.curvature = model, curvature
         self.open(&view, by_gram)
         copy(self.size, doubles(diagonal, self.size), self.scale)

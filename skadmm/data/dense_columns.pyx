@@ -1,9 +1,11 @@
 """Copies of a dense matrix's columns, centred, in float64 and each contiguous."""
 
+from libc.math cimport INFINITY
+
 from skadmm.core.products cimport TILE_HEIGHT, TILE_WIDTH, add_lines, dot_lines, dot_tile
 from skadmm.core.store cimport Store
 from skadmm.core.vectors cimport clear, total_of, widest_void
-from skadmm.engine.columns cimport Columns, Picks
+from skadmm.engine.columns cimport Columns, Operator, Outputs, Picks
 from skadmm.data.dense_kernels cimport DenseLines
 
 cdef enum:
@@ -17,9 +19,12 @@ cdef class DenseColumns(Columns):
     cdef Store store, numbers, spare
     cdef double* values
     cdef Py_ssize_t stride
+    cdef Panels panels
+    cdef double skimmed_capacity
 
-    def __init__(self, matrix, double capacity):
-        Columns.__init__(self, matrix, capacity)
+    def __init__(self, matrix, Py_ssize_t n_outputs, double capacity, double skimmed_capacity):
+        Columns.__init__(self, matrix, n_outputs, capacity)
+        self.skimmed_capacity = skimmed_capacity
         self.source, self.stride = matrix.centred, self.n_rows + (-self.n_rows & 3)
         self.store, self.numbers, self.spare = Store(), Store(), Store()
 
@@ -39,7 +44,7 @@ cdef class DenseColumns(Columns):
         self.source.copy_columns(missing.columns, missing.size, self.starts, self.values)
         return 0
 
-    cdef int combine(self, Picks picks, const double* coef, double* out) except -1 nogil:
+    cdef int combine_copies(self, Picks picks, const double* coef, double* out) except -1 nogil:
         cdef Py_ssize_t k, count = 0
         cdef Py_ssize_t* offsets = self.numbers.integers(picks.size)
         cdef double* factors = self.spare.doubles(picks.size)
@@ -50,7 +55,7 @@ cdef class DenseColumns(Columns):
         add_lines(self.values, offsets, factors, count, self.n_rows, out)
         return 0
 
-    cdef int correlate(self, Picks picks, const double* values, double* out) except -1 nogil:
+    cdef int correlate_copies(self, Picks picks, const double* values, double* out) except -1 nogil:
         cdef Py_ssize_t k
         cdef Py_ssize_t* offsets = self.numbers.integers(picks.size)
         cdef double* found = self.spare.doubles(picks.size)
@@ -74,7 +79,7 @@ cdef class DenseColumns(Columns):
             )
         return 0
 
-    cdef void squares(self, Picks picks, const double* weights, double* out) noexcept nogil:
+    cdef void square_copies(self, Picks picks, const double* weights, double* out) noexcept nogil:
         cdef Py_ssize_t k
         for k in range(picks.size):
             weighted_square(
@@ -82,7 +87,7 @@ cdef class DenseColumns(Columns):
                 out + picks.places[k],
             )
 
-    cdef int cross(
+    cdef int cross_copies(
         self, Picks left, Picks right, const double* weights, double* out, Py_ssize_t stride
     ) except -1 nogil:
         cdef Py_ssize_t k, length, first, top = 0
@@ -126,17 +131,97 @@ cdef class DenseColumns(Columns):
                         row = panel.places[first + r]
                         for c in range(width):
                             if places[c] <= row:
-                                out[row * stride + places[c]] = tile[r * TILE_WIDTH + c] + (
-                                    out[row * stride + places[c]] if top else 0
-                                )
+                                out[row * stride + places[c]] += tile[r * TILE_WIDTH + c]
                 first += TILE_HEIGHT
             start += TILE_WIDTH
 
-    cdef double product_cost(self, double entries, double size) noexcept nogil:
+    cdef double copies_product_cost(self, double entries, double size) noexcept nogil:
         return entries * (0.15 if entries < CACHED_ENTRIES else 0.3) + 4 * size
 
-    cdef double gram_cost(self, double entries, double size, double share) noexcept nogil:
+    cdef double copies_gram_cost(self, double entries, double size, double share) noexcept nogil:
         return share * size * (0.025 * entries + size)
+
+    cdef double skimmed_cost(self, double entries) noexcept nogil:
+        """With a share of the time that packing them takes."""
+        return 0.5 * entries if entries <= self.skimmed_capacity else INFINITY
+
+    cdef Operator skimmed(self, Outputs picks, const double* weights):
+        if self.panels is None:
+            self.panels = Panels(self.source)
+        with nogil:
+            self.panels.pack(picks, weights)
+        return self.panels
+
+
+cdef class Panels(Operator):
+    """For each output, its columns in the rows that have weight, stored by rows."""
+
+    cdef DenseLines source
+    cdef Store store, numbers, spare
+    cdef double* values
+    cdef Py_ssize_t* edges  # of each output's run of the next two
+    cdef Py_ssize_t* rows
+    cdef Py_ssize_t* offsets
+
+    def __init__(self, DenseLines source not None):
+        self.source, self.n_rows = source, source.n_rows
+        self.store, self.numbers, self.spare = Store(), Store(), Store()
+
+    cdef int pack(self, Outputs picks, const double* weights) except -1 nogil:
+        cdef Py_ssize_t i, k, top, count = 0, end = 0, n = self.n_rows
+        cdef Picks some
+        cdef double* ones = self.spare.doubles(n + picks.every.size)
+        self.rows = self.numbers.integers(picks.n_outputs * (2 * n + 1) + 1)
+        self.offsets = self.rows + picks.n_outputs * n
+        self.edges = self.offsets + picks.n_outputs * n
+        self.edges[0] = 0
+        for k in range(picks.n_outputs):
+            for i in range(n):
+                ones[i] = 1
+                if weights[k * n + i] != 0:
+                    self.rows[count], self.offsets[count] = i, end
+                    count, end = count + 1, end + picks.edges[k + 1] - picks.edges[k]
+            self.edges[k + 1] = count
+        self.values = self.store.doubles(end)
+        for k in range(picks.n_outputs):
+            some, top = picks.of(k), self.edges[k]
+            while top < self.edges[k + 1]:
+                self.source.gather(
+                    some.columns, some.size, self.rows + top, ones,
+                    min(CHUNK, self.edges[k + 1] - top), self.values + self.offsets[top], some.size, 1,
+                )
+                top += CHUNK
+        return 0
+
+    cdef int combine(self, Outputs picks, const double* coef, double* out) except -1 nogil:
+        cdef Py_ssize_t i, k, top, count
+        cdef Picks some
+        cdef double* by_row = <double*> self.spare.data
+        cdef double* by_column = by_row + self.n_rows
+        clear(picks.n_outputs * self.n_rows, out)
+        for k in range(picks.n_outputs):
+            some, top, count = picks.of(k), self.edges[k], self.edges[k + 1] - self.edges[k]
+            for i in range(some.size):
+                by_column[i] = coef[some.places[i]]
+            dot_lines(self.values, self.offsets + top, by_column, count, some.size, by_row)
+            for i in range(count):
+                out[k * self.n_rows + self.rows[top + i]] = by_row[i]
+        return 0
+
+    cdef int correlate(self, Outputs picks, const double* values, double* out) except -1 nogil:
+        cdef Py_ssize_t i, k, top, count
+        cdef Picks some
+        cdef double* by_row = <double*> self.spare.data
+        cdef double* by_column = by_row + self.n_rows
+        for k in reversed(range(picks.n_outputs)):  # the last that were read are still cached
+            some, top, count = picks.of(k), self.edges[k], self.edges[k + 1] - self.edges[k]
+            for i in range(count):
+                by_row[i] = values[k * self.n_rows + self.rows[top + i]]
+            clear(some.size, by_column)
+            add_lines(self.values, self.offsets + top, by_row, count, some.size, by_column)
+            for i in range(some.size):
+                out[some.places[i]] = by_column[i]
+        return 0
 
 
 cdef widest_void multiply(

@@ -2,10 +2,9 @@
 
 cimport numpy as cnp
 from cython cimport floating
-from scipy.linalg.cython_blas cimport dgemv
 
 from skadmm.core.buffers cimport checked, doubles, integers, new_doubles, new_integers, new_zeros
-from skadmm.core.vectors cimport copy, find_nonzero, total_of, widest_void
+from skadmm.core.vectors cimport find_nonzero, total_of, widest_void
 
 cnp.import_array()
 
@@ -76,25 +75,6 @@ cdef class DenseLines:
             else:
                 add_columns(self, <const double*> self.values, support, count, coef, out)
         return result
-
-    def refill(self, variables, sources, old, new):
-        """Make new[k] column variables[k]: from old[sources[k]], or from A if that is -1."""
-        cdef Py_ssize_t k, n_missing = 0, count = len(variables), n = self.n_rows
-        scratch, places = new_integers(count), new_integers(self.n_columns + 1)
-        cdef const Py_ssize_t* columns = integers(variables, count)
-        cdef const Py_ssize_t* source = integers(sources, count)
-        cdef Py_ssize_t* missing = integers(scratch, 0)
-        cdef Py_ssize_t* starts = integers(places, 0)
-        cdef const double* before = doubles(old, 0)
-        cdef double* out = doubles(new, count * n)
-        with nogil:
-            for k in range(count):
-                if source[k] < 0:
-                    missing[n_missing], starts[columns[k]] = columns[k], k * n
-                    n_missing += 1
-                elif before + source[k] * n != out + k * n:
-                    copy(n, before + source[k] * n, out + k * n)
-            self.copy_columns(missing, n_missing, starts, out)
 
     cdef void copy_columns(
         self, const Py_ssize_t* columns, Py_ssize_t count, const Py_ssize_t* starts, double* out
@@ -212,43 +192,3 @@ cdef widest_void read_block(
         else:
             for i in range(n_rows):
                 target[i] = (line[(rows[0] + i) * step] - shift) * factors[i]
-
-
-def held_product(block, members, coefficients):
-    """coefficients[members] @ block, or None if another coefficient is not zero."""
-    cdef int one = 1, count = len(members), n = (<cnp.ndarray?> block).shape[1]
-    cdef Py_ssize_t k, held = 0, size = len(coefficients)
-    result, picked, found = new_doubles(n), new_doubles(count), new_integers(size)
-    cdef const double* coef = doubles(coefficients, size)
-    cdef const Py_ssize_t* columns = integers(members, count)
-    cdef double* lines = doubles(block, <Py_ssize_t> count * n)
-    cdef double* part = doubles(picked, 0)
-    cdef double* out = doubles(result, 0)
-    cdef double unit = 1, zero = 0
-    for k in range(count):
-        part[k] = coef[columns[k]]
-        held += part[k] != 0
-    if held != find_nonzero(size, coef, integers(found, 0)):
-        return None
-    with nogil:
-        dgemv("N", &n, &count, &unit, lines, &n, part, &one, &zero, out, &one)
-    return result
-
-
-def normal_product(block, row_weights, vector):
-    """block @ (row_weights * (vector @ block))"""
-    cdef int one = 1, count = len(vector), n = len(row_weights)
-    cdef Py_ssize_t i
-    result, scratch = new_doubles(count), new_doubles(n)
-    cdef double* lines = doubles(block, <Py_ssize_t> count * n)
-    cdef const double* weights = doubles(row_weights, n)
-    cdef double* coef = doubles(vector, count)
-    cdef double* margins = doubles(scratch, 0)
-    cdef double* out = doubles(result, 0)
-    cdef double unit = 1, zero = 0
-    with nogil:
-        dgemv("N", &n, &count, &unit, lines, &n, coef, &one, &zero, margins, &one)
-        for i in range(n):
-            margins[i] *= weights[i]
-        dgemv("T", &n, &count, &unit, lines, &n, margins, &one, &zero, out, &one)
-    return result

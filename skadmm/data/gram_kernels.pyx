@@ -3,7 +3,6 @@
 cimport numpy as cnp
 
 from skadmm.core.buffers cimport doubles, integers, new_table
-from skadmm.core.vectors cimport copy
 
 cnp.import_array()
 
@@ -51,41 +50,3 @@ def principal(gram, variables):
         for j in range(size):
             out[i * size + j] = entries[which[i] * stride + which[j]]
     return result
-
-
-def rearrange(old, new, sources, new_rows):
-    """Fill the corner of `new`, which may be `old`, as `Slots.adopt` has planned.
-
-    Each variable without a source takes the next of `new_rows`, a whole row of the result.
-    """
-    cdef Py_ssize_t i, j, k, count = 0, size = len(sources)
-    cdef Py_ssize_t old_stride = len(old), stride = len(new), n_new = len(new_rows)
-    cdef const double* before = doubles(old, old_stride * old_stride)
-    cdef double* after = doubles(new, size * stride)
-    cdef const double* rows = doubles(new_rows, n_new * size)
-    cdef const Py_ssize_t* source = integers(sources, size)
-    changed = sources.copy()
-    cdef Py_ssize_t* listed = integers(changed, size)
-    cdef Py_ssize_t* fresh = listed + size - n_new
-    cdef const double* row
-    with nogil:
-        k = 0
-        for i in range(size):
-            if source[i] < 0:
-                fresh[k] = i
-                k += 1
-            elif source[i] != i:
-                listed[count] = i
-                count += 1
-        for i in range(size):
-            if source[i] < 0:
-                continue
-            row = before + source[i] * old_stride
-            if row != after + i * stride:
-                copy(min(size, old_stride), row, after + i * stride)
-            for k in range(count):
-                after[i * stride + listed[k]] = row[source[listed[k]]]
-            for k in range(n_new):
-                after[i * stride + fresh[k]] = rows[k * size + i]
-        for j in range(n_new):
-            copy(size, rows + j * size, after + fresh[j] * stride)

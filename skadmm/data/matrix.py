@@ -1,14 +1,12 @@
 """X as the solver sees it: centred without being copied, with a last column of ones."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from sklearn import get_config
 
 from skadmm.core.arrays import Floats, Indices
-from skadmm.engine import columns as engine
+from skadmm.engine.columns import Columns
 from skadmm.engine.limits import FAR_MEAN
 
 # Squares of values outside this range, and products of two, leave floating point.
@@ -23,14 +21,6 @@ ROOT_COPIES = 8
 SMALLEST_MEMORY_CAP = 64 * 2**20
 
 
-class Columns(NamedTuple):
-    """Products with a few columns, of vectors."""
-
-    times: Callable[[Floats], Floats]
-    transposed_times: Callable[[Floats], Floats]
-    squares: Callable[[Floats], Floats]  # weights @ columns**2
-
-
 class Matrix(ABC):
     """A = [X - means, 1], with row weights that sum to one.
 
@@ -43,7 +33,6 @@ class Matrix(ABC):
     norms: Floats  # the weighted root mean square of each column of A
     weights: Floats
     n_bytes: int
-    lasts = True  # false after `assume`
 
     @abstractmethod
     def measure(self, centre: bool) -> None:
@@ -74,55 +63,30 @@ class Matrix(ABC):
         """A[:, left].T @ diag(weights) @ A[:, right]"""
 
     @abstractmethod
-    def costs(self, columns: Indices) -> tuple[float, float]:
-        """Nanoseconds for the columns' Gram matrix, and for a product with them and back."""
+    def product_cost(self, n_outputs: int) -> float:
+        """Nanoseconds for `times` and `transposed_times`."""
 
     @abstractmethod
-    def suits_selection(self, count: int, n_outputs: int) -> bool:
-        """Whether `count` columns, spread over the outputs, beat one product for all outputs."""
+    def gram_cost(
+        self, entries: float, size: int, share: float, density: float, n_reads: float
+    ) -> float:
+        """For a share of the Gram matrix of `size` columns, each read so many times.
+
+        A share `density` of the rows have weight.
+        """
 
     @abstractmethod
-    def gathered(self) -> engine.Columns:
-        """An empty store for copies of the columns."""
+    def columns(self, n_outputs: int, n_bytes: float) -> Columns:
+        """The engine's view, whose copies of columns may take so many bytes."""
 
     def uncentre(self, columns: Indices) -> None:
         """For columns whose means are modest, before any product."""
         self.norms[columns] = np.hypot(self.norms[columns], self.means[columns])
         self.means[columns] = self.shifts[columns] = 0
 
-    def own_squares(self, columns: Indices) -> Floats:
-        """`squares` of these columns, under the matrix's own weights."""
-        return self.norms[columns] ** 2 if self.lasts else self.squares(self.weights)[columns]
-
     def of_rows(self, rows: Indices) -> "Matrix | None":
         """These rows as a matrix of their own, if that would pay."""
         return None
-
-    def focus(self, columns: Indices) -> None:  # noqa: B027
-        """A hint that the next operations will read only these columns."""
-
-    def arrange(self, columns: Indices) -> Indices:
-        """The columns, in the order that `focus` would rather have."""
-        return columns
-
-    def operator(self, columns: Indices, weights: Floats) -> Callable[[Floats], Floats]:
-        """The product of `gram(columns, weights)` with a vector, without forming that."""
-        block = self.select(columns)
-        return lambda vector: block.transposed_times(weights * block.times(vector))
-
-    def select(self, columns: Indices) -> Columns:
-        """The columns, through products with the whole matrix."""
-
-        def times(vector: Floats) -> Floats:
-            coef = np.zeros((1, self.norms.size))
-            coef[0, columns] = vector
-            return self.times(coef)[0]
-
-        return Columns(
-            times,
-            lambda values: self.transposed_times(values[None])[0, columns],
-            lambda weights: self.squares(weights)[columns],
-        )
 
 
 def largest_gram(n_bytes: int) -> int:

@@ -1,12 +1,14 @@
 """Copies of a sparse matrix's columns. They are centred in the algebra, and so stay sparse."""
 
+import numpy as np
+
 cimport numpy as cnp
 from libc.stdint cimport int32_t
-from libc.string cimport memcpy, memmove, memset
+from libc.string cimport memset
 
-from skadmm.core.buffers cimport checked, doubles, integers, new_integers
+from skadmm.core.buffers cimport doubles, seen_as_list
 from skadmm.core.store cimport Store
-from skadmm.core.vectors cimport clear, copy, total_of
+from skadmm.core.vectors cimport clear, total_of
 from skadmm.data.sparse_bundles cimport BUNDLE, collect_f64_i32
 from skadmm.engine.columns cimport Columns, Picks
 
@@ -42,8 +44,8 @@ cdef class SparseColumns(Columns):
     cdef int n_fetches
     cdef bint by_rows, all_fit
 
-    def __init__(self, matrix, double capacity):
-        Columns.__init__(self, matrix, capacity)
+    def __init__(self, matrix, Py_ssize_t n_outputs, double capacity):
+        Columns.__init__(self, matrix, n_outputs, capacity)
         self.tables = counts, shifts = matrix.tally[2], matrix.shifts
         self.counts, self.shifts = doubles(counts, self.width), doubles(shifts, self.width)
         # On shorter columns, padding would outweigh the entries.
@@ -67,32 +69,24 @@ cdef class SparseColumns(Columns):
         return self.by_rows and self.all_fit and self.n_fetches >= FETCHES_FOR_ALL
 
     cdef int fetch(self, Picks missing) except -1 nogil:
-        cdef Py_ssize_t at, k, size, count = <Py_ssize_t> self.entries(missing)
-        cdef Py_ssize_t end = self.end if self.n_held else 0, room = count + STEP * missing.size
-        self.values = self.value_store.doubles(end + room)
-        self.rows = <int32_t*> self.row_store.reserve((end + room) * sizeof(int32_t))
-        # The entries arrive at the far end of the room, and spread out towards its start.
-        cdef Py_ssize_t source = end + room - count
-        if count:
-            self.n_fetches += 1
-            with gil:
-                wanted = new_integers(missing.size)
-                memcpy(integers(wanted, 0), missing.columns, missing.size * sizeof(Py_ssize_t))
-                found = self.matrix.by_columns(wanted)
-                copy(count, doubles(found.data, count), self.values + source)
-                memcpy(
-                    self.rows + source, checked(found.indices, cnp.NPY_INT32, count),
-                    count * sizeof(int32_t),
-                )
+        cdef Py_ssize_t at, k, size, start, end = self.end if self.n_held else STEP
         for k in range(missing.size):
             self.starts[missing.columns[k]] = end
-            size = <Py_ssize_t> self.counts[missing.columns[k]]
-            memmove(self.values + end, self.values + source, size * sizeof(double))
-            memmove(self.rows + end, self.rows + source, size * sizeof(int32_t))
-            for at in range(size, padded(size)):
-                self.values[end + at], self.rows[end + at] = 0, self.rows[end + at - size]
-            source, end = source + size, end + padded(size)
-        self.end = end
+            end += padded(<Py_ssize_t> self.counts[missing.columns[k]])
+        self.values, self.end = self.value_store.doubles(end), end
+        self.rows = <int32_t*> self.row_store.reserve(end * sizeof(int32_t))
+        if self.entries(missing):
+            self.n_fetches += 1
+            with gil:
+                cursors, wanted = np.zeros(self.width, np.intp), seen_as_list(missing.columns, missing.size)
+                cursors[wanted] = seen_as_list(self.starts, self.width)[wanted]
+                self.matrix.lines.copy_columns(
+                    self.by_rows, cursors, <int32_t[:end]> self.rows, <double[:end]> self.values
+                )
+        for k in range(missing.size):
+            start, size = self.starts[missing.columns[k]], self.line(missing.columns[k]).size
+            for at in range(start + size, start + padded(size)):
+                self.values[at], self.rows[at] = 0, self.rows[at - size]
         return 0
 
     cdef int reorder(self, Picks picks) except -1 nogil:
@@ -112,7 +106,7 @@ cdef class SparseColumns(Columns):
             picks.columns[at], picks.places[at] = old[3 * k + 1], old[3 * k + 2]
         return 0
 
-    cdef int combine(self, Picks picks, const double* coef, double* out) except -1 nogil:
+    cdef int combine_copies(self, Picks picks, const double* coef, double* out) except -1 nogil:
         cdef Py_ssize_t i, k
         cdef double factor, level = 0
         cdef Line line
@@ -127,7 +121,7 @@ cdef class SparseColumns(Columns):
                 add_line(line, factor, out)
         return 0
 
-    cdef int correlate(self, Picks picks, const double* values, double* out) except -1 nogil:
+    cdef int correlate_copies(self, Picks picks, const double* values, double* out) except -1 nogil:
         cdef Py_ssize_t k
         cdef double total = total_of(self.n_rows, values)
         cdef Line line
@@ -136,7 +130,7 @@ cdef class SparseColumns(Columns):
             out[picks.places[k]] = dot_line(line, values) - line.shift * total
         return 0
 
-    cdef void squares(self, Picks picks, const double* weights, double* out) noexcept nogil:
+    cdef void square_copies(self, Picks picks, const double* weights, double* out) noexcept nogil:
         cdef Py_ssize_t at, k
         cdef double term, first, second, total = total_of(self.n_rows, weights)
         cdef Line line
@@ -147,7 +141,7 @@ cdef class SparseColumns(Columns):
                 first, second = first + term, second + term * line.values[at]
             out[picks.places[k]] = max(second - line.shift * (2 * first - total * line.shift), 0.0)
 
-    cdef int cross(
+    cdef int cross_copies(
         self, Picks left, Picks right, const double* weights, double* out, Py_ssize_t stride
     ) except -1 nogil:
         if left.size > FEW_BUNDLES * BUNDLE:
@@ -190,7 +184,7 @@ cdef class SparseColumns(Columns):
             collect_f64_i32(line.values, line.rows, line.size, self.table, products)
             for a in range(left.size):
                 if right.places[b] <= left.places[a]:
-                    out[left.places[a] * stride + right.places[b]] = (
+                    out[left.places[a] * stride + right.places[b]] += (
                         products[a] - self.shifts[left.columns[a]] * sums[b] - own[a] * line.shift
                     )
         for a in range(left.size):
@@ -229,7 +223,7 @@ cdef class SparseColumns(Columns):
                 )
             own = dot_line(line, weights) - total * line.shift
             for b in range(stored):
-                out[left.places[a] * stride + right.places[b]] = (
+                out[left.places[a] * stride + right.places[b]] += (
                     products[b] - line.shift * sums[b] - own * self.shifts[right.columns[b]]
                 )
         return 0
@@ -249,10 +243,10 @@ cdef class SparseColumns(Columns):
             starts[n + 1 + i] = starts[i]
         return starts
 
-    cdef double product_cost(self, double entries, double size) noexcept nogil:
+    cdef double copies_product_cost(self, double entries, double size) noexcept nogil:
         return entries + 8 * size
 
-    cdef double gram_cost(self, double entries, double size, double share) noexcept nogil:
+    cdef double copies_gram_cost(self, double entries, double size, double share) noexcept nogil:
         """The cost of a pair of entries allows for rows of uneven length."""
         return share * 2 * size * size + entries * min(
             4 + share * (4 + 0.6 * entries / self.n_rows), 1.5 + share * size / (2 * BUNDLE)
@@ -264,11 +258,16 @@ cdef inline Py_ssize_t padded(Py_ssize_t size) noexcept nogil:
 
 
 cdef inline void add_line(Line line, double factor, double* out) noexcept nogil:
-    cdef Py_ssize_t at, k
-    for at in range(line.size // STEP):
-        for k in range(STEP):
-            out[line.rows[STEP * at + k]] += factor * line.values[STEP * at + k]
-    for at in range(line.size - line.size % STEP, line.size):
+    """A step's rows are all read before any is set. Padding repeats one, so the first is set last."""
+    cdef Py_ssize_t at = 0, a, b, c, d
+    while at + STEP <= line.size:
+        a, b, c, d = line.rows[at], line.rows[at + 1], line.rows[at + 2], line.rows[at + 3]
+        out[d], out[c], out[b], out[a] = (
+            out[d] + factor * line.values[at + 3], out[c] + factor * line.values[at + 2],
+            out[b] + factor * line.values[at + 1], out[a] + factor * line.values[at],
+        )
+        at += STEP
+    for at in range(at, line.size):
         out[line.rows[at]] += factor * line.values[at]
 
 

@@ -84,6 +84,26 @@ def tally(
     return result
 
 
+def copy_columns(
+    const floating[::1] data, const index[::1] indices, const Py_ssize_t[::1] starts,
+    const Py_ssize_t[::1] stops, bint by_rows, Py_ssize_t[::1] cursors, int32_t[::1] rows,
+    double[::1] values,
+):
+    """Write column j from place cursors[j] on. Place 0 takes those that are not wanted."""
+    cdef Py_ssize_t k, at, place
+    with nogil:
+        for k in range(starts.shape[0]):
+            if by_rows:
+                for at in range(starts[k], stops[k]):
+                    place = cursors[indices[at]]
+                    cursors[indices[at]] = place + (place > 0)
+                    rows[place], values[place] = <int32_t> k, data[at]
+            elif cursors[k]:
+                for at in range(starts[k], stops[k]):
+                    place = cursors[k] + at - starts[k]
+                    rows[place], values[place] = <int32_t> indices[at], data[at]
+
+
 def add_products(
     const floating[::1] data, const index[::1] indices, const Py_ssize_t[::1] starts,
     const Py_ssize_t[::1] stops, const double[:, ::1] vectors, double[:, ::1] out, bint collects,

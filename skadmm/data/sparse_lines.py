@@ -10,7 +10,7 @@ import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.threads import available_threads
-from skadmm.data.sparse_kernels import add_products, collect, spread, tally
+from skadmm.data.sparse_kernels import add_products, collect, copy_columns, spread, tally
 from skadmm.data.sparse_rows import SparseRows, from_columns, from_rows
 
 # Waking a thread takes about as long as a fifth of this many entries.
@@ -118,11 +118,14 @@ class Lines:
 
         return np.ascontiguousarray(self.crew.total(job, self.shares).T)
 
-    def narrowed(self, positions: Indices, length: int, n_entries: int) -> SparseRows:
-        """These lines as rows, with only some of their `length` positions."""
+    def copy_columns(self, by_rows: bool, cursors: Indices, rows: Any, values: Any) -> None:
+        copy_columns(*self._arrays(slice(None)), by_rows, cursors, rows, values)
+
+    def narrowed(self, positions: Indices, length: int, n_entries: int, weights: Floats) -> SparseRows:
+        """The lines that have weight as rows, with only some of their `length` positions."""
         places = np.full(length, -1, dtype=np.int32)
         places[positions] = np.arange(positions.size)
-        return from_rows(*self._arrays(slice(None)), places, positions.size, n_entries)
+        return from_rows(*self._arrays(slice(None)), places, positions.size, n_entries, weights)
 
     def transposed(self, length: int, n_entries: int) -> SparseRows:
         return from_columns(*self._arrays(slice(None)), length, n_entries)

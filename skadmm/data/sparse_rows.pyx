@@ -1,8 +1,4 @@
-"""A few columns of a sparse matrix, copied out and stored by rows.
-
-A product then keeps its two short vectors in the first-level cache, and reads each row once for
-both directions.
-"""
+"""A few columns of a sparse matrix, copied out and stored by rows, for their Gram matrix."""
 
 import numpy as np
 
@@ -22,6 +18,7 @@ ctypedef fused index:
 def from_rows(
     const floating[::1] data, const index[::1] indices, const Py_ssize_t[::1] starts,
     const Py_ssize_t[::1] stops, const int32_t[::1] places, Py_ssize_t width, Py_ssize_t n_entries,
+    const double[::1] weights,
 ):
     """Column j of the rows becomes column places[j], or is left out if that is -1."""
     cdef Py_ssize_t i, at, filled = 0
@@ -31,7 +28,7 @@ def from_rows(
     cdef int32_t place
     with nogil:
         for i in range(rows.n_rows):
-            for at in range(starts[i], stops[i]):
+            for at in range(starts[i], stops[i] if weights[i] != 0 else 0):
                 place = places[indices[at]]
                 columns[filled], values[filled] = place, data[at]
                 filled += place >= 0
@@ -60,34 +57,18 @@ def from_columns(
 
 
 cdef class SparseRows:
-    cdef readonly Py_ssize_t n_rows, width, n_entries
-    cdef readonly object data, indices, indptr
-    cdef object last_weights, last_moments
+    cdef Py_ssize_t n_rows, width
+    cdef object data, indices, indptr
     cdef double* values
     cdef int32_t* columns
     cdef Py_ssize_t* bounds
 
     def __init__(self, Py_ssize_t n_rows, Py_ssize_t width, Py_ssize_t n_entries):
-        self.n_rows, self.width, self.n_entries = n_rows, width, n_entries
+        self.n_rows, self.width = n_rows, width
         self.data, self.indices = np.empty(n_entries + 1), np.empty(n_entries + 1, dtype=np.int32)
         self.indptr = np.zeros(n_rows + 1, dtype=np.intp)
         self.values, self.columns = doubles(self.data, 0), <int32_t*> cnp.PyArray_DATA(self.indices)
         self.bounds = integers(self.indptr, 0)
-
-    cdef inline double margin(self, Py_ssize_t i, const double* vector) noexcept nogil:
-        cdef Py_ssize_t at = self.bounds[i], stop = self.bounds[i + 1]
-        cdef const int32_t* columns = self.columns
-        cdef const double* values = self.values
-        cdef double a = 0, b = 0, c = 0, d = 0  # apart, so that the additions overlap
-        while at + 3 < stop:
-            a += vector[columns[at]] * values[at]
-            b += vector[columns[at + 1]] * values[at + 1]
-            c += vector[columns[at + 2]] * values[at + 2]
-            d += vector[columns[at + 3]] * values[at + 3]
-            at += 4
-        for at in range(at, stop):
-            a += vector[columns[at]] * values[at]
-        return (a + b) + (c + d)
 
     cdef inline void add_row(
         self, Py_ssize_t at, Py_ssize_t stop, double factor, double* out
@@ -104,61 +85,6 @@ cdef class SparseRows:
             at += 4
         for at in range(at, stop):
             out[columns[at]] += factor * values[at]
-
-    def times(self, coefficients):
-        cdef Py_ssize_t i
-        result = new_zeros(self.n_rows)
-        cdef const double* vector = doubles(coefficients, self.width)
-        cdef double* out = doubles(result, 0)
-        with nogil:
-            for i in range(self.n_rows):
-                out[i] = self.margin(i, vector)
-        return result
-
-    def transposed_times(self, row_values):
-        cdef Py_ssize_t i
-        result = new_zeros(self.width)
-        cdef const double* factors = doubles(row_values, self.n_rows)
-        cdef double* out = doubles(result, 0)
-        with nogil:
-            for i in range(self.n_rows):
-                if factors[i] != 0:
-                    self.add_row(self.bounds[i], self.bounds[i + 1], factors[i], out)
-        return result
-
-    def moments(self, row_weights):
-        """row_weights @ rows, and row_weights @ rows**2. A round asks for them more than once."""
-        cdef Py_ssize_t i, at
-        cdef double term
-        if row_weights is self.last_weights:
-            return self.last_moments
-        result = np.zeros((self.width, 2))
-        cdef const double* weights = doubles(row_weights, self.n_rows)
-        cdef double* out = doubles(result, 0)
-        cdef double* pair
-        with nogil:
-            for i in range(self.n_rows):
-                if weights[i] != 0:
-                    for at in range(self.bounds[i], self.bounds[i + 1]):
-                        pair, term = out + 2 * self.columns[at], weights[i] * self.values[at]
-                        pair[0], pair[1] = pair[0] + term, pair[1] + term * self.values[at]
-        self.last_weights, self.last_moments = row_weights, result.T
-        return self.last_moments
-
-    def normal(self, row_weights, coefficients, Py_ssize_t share=0, Py_ssize_t n_shares=1):
-        """rows.T @ (row_weights * (rows @ coefficients)), over one share of the rows."""
-        cdef Py_ssize_t i
-        result = new_zeros(self.width)
-        cdef const double* weights = doubles(row_weights, self.n_rows)
-        cdef const double* vector = doubles(coefficients, self.width)
-        cdef double* out = doubles(result, 0)
-        with nogil:
-            for i in range(self.n_rows * share // n_shares, self.n_rows * (share + 1) // n_shares):
-                if weights[i] != 0:
-                    self.add_row(
-                        self.bounds[i], self.bounds[i + 1], weights[i] * self.margin(i, vector), out
-                    )
-        return result
 
     def half_gram(self, row_weights):
         """A matrix that, added to its transpose, gives rows.T @ diag(row_weights) @ rows.
@@ -184,15 +110,19 @@ cdef class SparseRows:
         return result, totals
 
     def cross(self, SparseRows right not None, row_weights):
-        """rows.T @ diag(row_weights) @ right"""
+        """rows.T @ diag(row_weights) @ right, then row_weights @ each."""
         cdef Py_ssize_t i, at
         if right.n_rows != self.n_rows:
             raise ValueError("The matrices differ in their rows.")
-        result = np.zeros((self.width, right.width))
+        result = np.zeros((self.width, right.width)), new_zeros(self.width), new_zeros(right.width)
         cdef const double* weights = doubles(row_weights, self.n_rows)
-        cdef double* out = doubles(result, 0)
+        cdef double* out = doubles(result[0], 0)
+        cdef double* left_sums = doubles(result[1], 0)
+        cdef double* right_sums = doubles(result[2], 0)
         with nogil:
             for i in range(self.n_rows):
+                self.add_row(self.bounds[i], self.bounds[i + 1], weights[i], left_sums)
+                right.add_row(right.bounds[i], right.bounds[i + 1], weights[i], right_sums)
                 for at in range(self.bounds[i], self.bounds[i + 1]):
                     right.add_row(
                         right.bounds[i], right.bounds[i + 1], weights[i] * self.values[at],

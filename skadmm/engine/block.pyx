@@ -1,9 +1,8 @@
 """What a round asks of the data, and the block that passes each request to a design."""
 
 cimport numpy as cnp
-from libc.string cimport memcpy
 
-from skadmm.core.buffers cimport copy_of, doubles, integers, new_integers
+from skadmm.core.buffers cimport copy_of, doubles, seen_as_list
 from skadmm.core.curvature cimport CallbackCurvature
 from skadmm.core.vectors cimport copy
 
@@ -19,7 +18,7 @@ cdef Point view_of(point, Py_ssize_t size) except *:
 
 
 cdef class Block:
-    """A loss on some data. `probe` and `focus` return 0 if they need more than it can hold."""
+    """A loss on some data."""
 
     cdef int adopt(self, Point* point, source) except -1:
         """The point's numbers came from elsewhere: from a Python point, unless that is None."""
@@ -59,15 +58,14 @@ cdef class Block:
 
 
 cdef class DesignBlock(Block):
-    """For data whose columns cannot be gathered. Its passes dwarf the calls to Python."""
+    """For data that is not in memory as one matrix. Its passes dwarf the calls to Python."""
 
     cdef object design
-    cdef list probed, states  # by place
+    cdef list states  # by place
     cdef Py_ssize_t size
 
     def __init__(self, design):
-        self.design, self.curvature = design, CallbackCurvature()
-        self.probed, self.states = [None] * N_PLACES, [None] * N_PLACES
+        self.design, self.curvature, self.states = design, CallbackCurvature(), [None] * N_PLACES
         self.size = design.prior.size * design.norms.size
 
     cdef int adopt(self, Point* point, source) except -1:
@@ -81,19 +79,8 @@ cdef class DesignBlock(Block):
 
     cdef int probe(self, Point* point, Scope support) except -1 nogil:
         with gil:
-            self.probed[point.place] = self.states[point.place] = None  # frees their arrays first
-            (<CallbackCurvature> self.curvature).release()
-            self.probed[point.place] = found = self.design.probe(copy_of(point.coef, self.size))
-            point.loss, point.bend = found.loss, found.bend
-        return 1
-
-    cdef int complete(self, Point* point, Scope scope, bint settle) except -1 nogil:
-        with gil:
-            found, self.probed = self.probed[point.place], [None] * N_PLACES
-            self.states = [None] * N_PLACES  # a design can find an old one again
-            found = self.design.complete(found, settle)
+            found = self.design.evaluate(copy_of(point.coef, self.size))
             self.states[point.place], point.loss, point.bend = found.state, found.loss, found.bend
-            copy(self.size, doubles(found.coef, self.size), point.coef)
             copy(self.size, doubles(found.gradient, self.size), point.gradient)
         return 0
 
@@ -101,13 +88,6 @@ cdef class DesignBlock(Block):
         self, Point* point, Scope support, Py_ssize_t* variables, Py_ssize_t count, double slack
     ) except -1 nogil:
         with gil:
-            chosen, here = new_integers(count), self.export(point, self.size)
-            memcpy(integers(chosen, 0), variables, count * sizeof(Py_ssize_t))
-            chosen = self.design.arrange(chosen)
-            memcpy(variables, integers(chosen, count), count * sizeof(Py_ssize_t))
-            (<CallbackCurvature> self.curvature).wrap(
-                self.design.curvature(here, chosen, slack),
-                self.design.preconditioner(here, chosen) if self.smooth else None,
-                count,
-            )
+            coef, chosen = copy_of(point.coef, self.size), seen_as_list(variables, count).copy()
+            (<CallbackCurvature> self.curvature).wrap(self.design.curvature(coef, chosen), count)
         return count

@@ -24,7 +24,7 @@ cdef class PrincipalHessian(Hessian):
             row = self.whole + self.members[i] * self.width
             for j in range(i + 1):
                 self.matrix[i * self.stride + j] = row[self.members[j]]
-        return 0
+        return self.n_known
 
 
 cdef class GramBlock(Block):

@@ -61,10 +61,9 @@ cdef class Hessian(Curvature):
         self.n_known, self.continues = 0, False
 
     cdef int form_gram(self) except -1 nogil:
-        cdef Py_ssize_t i, j, left, top = self.n_known
+        cdef Py_ssize_t i, j, left, top
         self.entries = self.matrix = self.store.square(self.size, self.n_known, &self.stride)
-        if top < self.size:
-            self.fill()
+        top = self.fill()
         while top < self.size:
             for left in range(top // TILE + 2):
                 for j in range(left * TILE, (left + 1) * TILE):
@@ -75,5 +74,5 @@ cdef class Hessian(Curvature):
         return 0
 
     cdef int fill(self) except -1 nogil:
-        """Write the rows after the known ones, up to the diagonal."""
+        """Write the rows after the known ones, up to the diagonal. Returns the first changed."""
         raise NotImplementedError

@@ -14,7 +14,7 @@ ctypedef struct Round:
 
 
 cdef class Engine:
-    cdef object design, exported, listener
+    cdef object exported, listener
     cdef Block block
     cdef Objective objective
     cdef Assessment seems  # of the current point
@@ -44,4 +44,3 @@ cdef class Engine:
     cdef Point* moved(self, Scope variables, const double* target, double length) except NULL nogil
     cdef double probe(self, Point* point) except? -1 nogil
     cdef int accept(self, Point* point, bint settle) except -1 nogil
-    cdef int outgrow(self) except -1 nogil

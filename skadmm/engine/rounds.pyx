@@ -13,7 +13,6 @@ from skadmm.engine.selection cimport spare
 from skadmm.penalties.separable cimport member
 
 from skadmm.core.model import Round as Report
-from skadmm.engine.block import DesignBlock
 
 cnp.import_array()
 
@@ -35,7 +34,7 @@ cdef class Engine:
 
     def __init__(self, design, table, settings):
         cdef Py_ssize_t k, size = table.size
-        self.design, self.size, self.minimizer = design, size, Minimizer(settings)
+        self.size, self.minimizer = size, Minimizer(settings)
         self.objective, self.seems = Objective(design, table, 0, 0), Assessment(size)
         self.selector = Selector(self.objective, design.n_rows, not settings.working_sets)
         self.terms, self.history, self.steps = Store(), Store(), Store()
@@ -116,16 +115,10 @@ cdef class Engine:
         cdef double slack = min(SLACK * pow(SLACK_DECAY, referee.n_rounds), pow(share, GAP_POWER))
         cdef bint smooth = self.objective.strengths.l1 == 0 and not self.objective.table.bounded
         self.selector.select(self.current, self.seems.survey)
-        while True:
-            self.block.smooth = smooth
-            size = self.block.focus(
-                self.current, self.objective.support, variables, self.selector.size, slack
-            )
-            if size or not self.outgrow():
-                break
-            self.selector.size = 0
-            self.objective.examine(self.current, False, self.seems)
-            self.selector.select(self.current, self.seems.survey)
+        self.block.smooth = smooth
+        size = self.block.focus(
+            self.current, self.objective.support, variables, self.selector.size, slack
+        )
         self.selector.size = size
         cdef double* terms = self.terms.doubles(6 * size)
         cdef double* origin = terms + 4 * size
@@ -245,20 +238,10 @@ cdef class Engine:
     cdef double probe(self, Point* point) except? -1 nogil:
         """The objective."""
         cdef double penalty = self.objective.penalty_at(point.coef)
-        if not self.block.probe(point, self.objective.support):
-            self.outgrow()
-            self.block.probe(point, self.objective.support)
+        self.block.probe(point, self.objective.support)
         return point.loss + penalty
 
     cdef int accept(self, Point* point, bint settle) except -1 nogil:
         self.block.complete(point, self.objective.scope, settle)
         self.current = point
         return 0
-
-    cdef int outgrow(self) except -1 nogil:
-        """Go on with the design itself, as the columns in use can no longer be gathered."""
-        with gil:
-            if isinstance(self.block, DesignBlock):
-                return 0
-            self.use(DesignBlock(self.design))
-        return 1

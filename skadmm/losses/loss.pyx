@@ -53,12 +53,6 @@ cdef class Loss:
         terms.value, terms.bend = rows.value, rows.bend
         return terms
 
-    def better_intercepts(self, terms):
-        """The `intercept_step`, or None."""
-        cdef Rows rows = rows_of(terms, self.n_outputs * self.n_rows)
-        step = new_doubles(self.n_outputs)
-        return step if self.intercept_step(&rows, doubles(step, 0)) else None
-
     cdef void evaluate(self, Rows* rows) noexcept nogil:
         """Fill in everything else from the margins."""
 

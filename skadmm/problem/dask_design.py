@@ -94,8 +94,8 @@ class DaskDesign(Design):
         sums = self.total(partial(_evaluate, self.recipe, coef))
         return Point(coef, float(sums[0]), float(sums[1]), sums[2:])
 
-    def curvature(self, point: Point, variables: Indices, slack: float = 0.0) -> "DaskCurvature":
-        return DaskCurvature(self, point.coef, variables)
+    def curvature(self, coef: Floats, variables: Indices) -> "DaskCurvature":
+        return DaskCurvature(self, coef, variables)
 
     def sweep(
         self, coefs: Floats, variables: Indices | None, rough: bool
@@ -114,11 +114,9 @@ class DaskDesign(Design):
 class DaskCurvature:
     """Every call is a pass. Workers keep no margins, so each finds them again from `coef`."""
 
-    lineage = None
-
     def __init__(self, design: DaskDesign, coef: Floats, variables: Indices) -> None:
         self.design, recipe, size, width = design, design.recipe, variables.size, design.norms.size
-        table = coef.reshape(-1, width)
+        self.variables, table = variables, coef.reshape(-1, width)
         outputs, columns = np.divmod(variables, width)
         # The Hessian reads only these columns. One feature is kept even if none is needed.
         used = np.union1d(columns, np.append(np.flatnonzero(table.any(axis=0)), [0, width - 1]))
@@ -135,6 +133,8 @@ class DaskCurvature:
         self.gram_cost = self.product_cost + extra if size <= cap else inf
 
     def diagonal(self) -> Floats:
+        if self.design.quadratic:
+            return self.design.norms[self.variables] ** 2
         return self.design.total(partial(self.job, "diagonal", ()))
 
     def gram(self) -> Floats:
@@ -166,5 +166,4 @@ def _curvature(
 ) -> Floats | None:
     if not block.weights.any():
         return None
-    design = recipe.design(block)
-    return getattr(design.curvature(design.probe(coef), variables), operation)(*arguments)
+    return getattr(recipe.design(block).curvature(coef, variables), operation)(*arguments)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skadmm.core.arrays import Floats, Indices, inner
-from skadmm.core.model import Curvature, Preconditioner
+from skadmm.core.model import Curvature
 from skadmm.engine.block import Block, DesignBlock
 from skadmm.engine.point import Point
 
@@ -61,32 +61,16 @@ class Design(ABC):
     def evaluate(self, coef: Floats) -> Point: ...
 
     @abstractmethod
-    def curvature(self, point: Point, variables: Indices, slack: float = 0.0) -> Curvature:
-        """The Hessian at `point`, to within a share `slack`, on sorted or arranged variables."""
+    def curvature(self, coef: Floats, variables: Indices) -> Curvature:
+        """The Hessian at `coef`, on some sorted variables."""
 
-    def preconditioner(self, point: Point, variables: Indices) -> Preconditioner | None:
-        """For the Hessian on all the variables that can move."""
-        return None
-
-    def arrange(self, variables: Indices) -> Indices:
-        """The sorted variables of a new round, in the order that reuses most of the last one."""
-        return variables
-
-    def block(self, selective: bool, n_points: int) -> Block:
+    def block(self, selective: bool) -> Block:
         """The engine's view of this design. `selective` rounds take few of the variables."""
         return DesignBlock(self)
 
     def gradients(self, slopes: Floats) -> Floats:
         """At several points, from the rows' slopes that a narrowed block has left."""
         raise NotImplementedError
-
-    def probe(self, coef: Floats) -> Point:
-        """As `evaluate`, but the gradient may be left for `complete`."""
-        return self.evaluate(coef)
-
-    def complete(self, point: Point, settle: bool = True) -> Point:
-        """A probed point with its gradient. `settle` allows better intercepts first."""
-        return point
 
     def known_gram(self, variables: Indices) -> Floats | None:
         """The Hessian on some variables, if that takes no pass over the data."""

@@ -37,14 +37,14 @@ class GramDesign(Design):
         loss = max(self.square + inner(coef, gradient - self.moments), 0.0) / 2
         return Point(coef, loss, loss, gradient)
 
-    def block(self, selective: bool, n_points: int) -> GramBlock:
+    def block(self, selective: bool) -> GramBlock:
         return GramBlock(self.matrix, np.ascontiguousarray(self.moments), np.array([self.square]))
 
     def known_gram(self, variables: Indices) -> Floats:
         return principal(self.matrix, variables)
 
-    def curvature(self, point: Point, variables: Indices, slack: float = 0.0) -> "KnownCurvature":
-        return KnownCurvature(self.known_gram(variables), self)
+    def curvature(self, coef: Floats, variables: Indices) -> "KnownCurvature":
+        return KnownCurvature(self.known_gram(variables))
 
 
 class KnownCurvature:
@@ -52,8 +52,8 @@ class KnownCurvature:
 
     gram_cost, product_cost = 0.0, float("inf")
 
-    def __init__(self, matrix: Floats, lineage: object) -> None:
-        self.matrix, self.lineage = matrix, lineage
+    def __init__(self, matrix: Floats) -> None:
+        self.matrix = matrix
 
     def diagonal(self) -> Floats:
         return self.matrix.diagonal().copy()

@@ -101,8 +101,8 @@ class PreciseDesign(Design):
         # Or a step could seem to gain by going where the margins are all rounding.
         return Point(coef, loss + blur, bend, gradient.ravel(), errors)
 
-    def curvature(self, point: Point, variables: Indices, slack: float = 0.0) -> KnownCurvature:
-        return KnownCurvature(self._gram(point.coef, variables), None)
+    def curvature(self, coef: Floats, variables: Indices) -> KnownCurvature:
+        return KnownCurvature(self._gram(coef, variables))
 
     def root(self, coef: Floats, variables: Indices, gram: Floats | None = None) -> Root:
         """Of the Hessian on some sorted variables. `gram` is that Hessian, if it is known."""

@@ -19,7 +19,7 @@ class Problem(Objective):
         """The second-order model at `point`, with all other variables held."""
         return Model(
             variables,
-            curvature or self.design.curvature(point, variables),
+            curvature or self.design.curvature(point.coef, variables),
             point.coef[variables],
             point.gradient[variables],
             *self.penalty.table.terms(variables, self.l1, self.l2),

@@ -102,7 +102,7 @@ def _step(
     problem: Problem, point: Point, local: Local, seems: Assessment, settings: Settings
 ) -> tuple[Point, Work]:
     hessian = np.ascontiguousarray(product(local.root.matrix.T, local.root.matrix))
-    model = problem.model(point, local.variables, curvature=KnownCurvature(hessian, None))
+    model = problem.model(point, local.variables, curvature=KnownCurvature(hessian))
     start, work = Minimizer(settings).minimize(model, REDUCTION, seems.survey.n_violators)
     target = point.coef.copy()
     target[local.variables], promised = RootPolish(model, local.root, local.rounding).run(start)

@@ -237,7 +237,7 @@ class Team:
         self, problem: Problem, point: Point, seems: Assessment, matrix: Floats
     ) -> tuple[Floats, Work]:
         variables = self.hessians.variables
-        model = problem.model(point, variables, curvature=KnownCurvature(matrix, None))
+        model = problem.model(point, variables, curvature=KnownCurvature(matrix))
         coef, n_violators = point.coef.copy(), min(seems.survey.n_violators, variables.size)
         coef[variables], work = self.minimizer.minimize(model, REDUCTION, n_violators)
         return coef, work

@@ -78,7 +78,7 @@ def walk(
         return
     # The engine's own proof needs a penalty on every feature.
     n_plain = 0 if first.has_free_features or settings.verbose else sum(s > 0 for s in strengths)
-    walker, widening, missed = solver.engine(first, len(steps)), 1.0, False
+    walker, widening, missed = solver.engine(first), 1.0, False
     walker.plan(steps, start, settings, most_variables())
     del first, start  # the walker has its own copies
     most_values = max(FEW_VALUES, design.n_bytes // 8)

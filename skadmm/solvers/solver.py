@@ -34,11 +34,11 @@ class Solver:
         self.reached: Point  # where the design's own rounds last ended
         self.careful: Point | None = None  # the last answer, once only careful rounds serve
 
-    def engine(self, problem: Problem, n_points: int = 1) -> Walker:
+    def engine(self, problem: Problem) -> Walker:
         if self._engine is None:
             self._engine = Walker(problem.design, problem.penalty.table, self.settings)
             selective = problem.l1 > 0 and self.settings.working_sets
-            self._engine.use(problem.design.block(selective, n_points))
+            self._engine.use(problem.design.block(selective))
         return self._engine
 
     def solve(

@@ -1,0 +1,41 @@
+from skadmm.core.store cimport Store
+from skadmm.engine.columns cimport Columns, Operator, Outputs
+from skadmm.engine.hessian cimport Hessian
+from skadmm.losses.loss cimport Loss, Rows
+
+
+cdef class RowHessian(Hessian):
+    cdef Columns columns
+    cdef Loss loss
+    cdef Py_ssize_t cap, n_slopes
+    cdef bint exact
+    cdef Store frozen_store, spare, light_store, rest_store
+    # The present model
+    cdef Rows now
+    cdef Outputs outputs, fastest
+    cdef bint alike  # every class has the same columns, and no kink
+    cdef double slack, cut  # a curvature up to `cut` is light
+    cdef Operator operator  # None until a product needs it
+    cdef bint skims
+    cdef const double* rest
+    cdef object choose_preconditioner, preconditioner, inverse
+    # The Gram matrix
+    cdef Rows frozen  # its weights off the diagonal
+    cdef double* on_diagonal
+    cdef bint has_light
+    cdef double to_mend  # the share of the rows, or -1 if it serves as it is
+    cdef int n_mendings
+
+    cdef Py_ssize_t focus(
+        self, Rows now, Py_ssize_t* variables, Py_ssize_t count, double slack, bint smooth
+    ) except -1 nogil
+    cdef int is_cheap(self) except -1 nogil
+    cdef bint has_drifted(self) noexcept nogil
+    cdef double stray(self) except -1 nogil
+    cdef void plan_mending(self) noexcept nogil
+    cdef inline double mended(self, Py_ssize_t i) noexcept nogil
+    cdef int price(self) except -1 nogil
+    cdef int weigh(self, const double* weights, double* out) except -1 nogil
+    cdef int open_products(self) except -1 nogil
+    cdef int freeze(self) except -1 nogil
+    cdef int mend(self) except -1 nogil
