@@ -11,7 +11,7 @@ from skadmm.data.dense_products import products
 from skadmm.data.matrix import Matrix, check_finite, check_sizes, far_columns, most_gathered
 
 # Nanoseconds per multiply-add in a Gram matrix, per entry gathered, and per entry of a product.
-GRAM_COST, GATHER_COST, PRODUCT_COST = 0.044, 0.7, 0.3
+GRAM_COST, GATHER_COST, PRODUCT_COST = 0.05, 0.5, 0.3
 # A product costs less if its matrix stays in the cache.
 CACHED_ENTRIES, CACHED_COST = 10**6, 0.15
 # A smaller product ends before BLAS's threads have paid for waking.
@@ -83,8 +83,10 @@ class DenseMatrix(Matrix):
     def gram_cost(
         self, entries: float, size: int, share: float, density: float, n_reads: float
     ) -> float:
-        sums = density * entries * (GATHER_COST * n_reads + GRAM_COST * share * size / 2)
-        return sums + share * size**2
+        # Picking columns from a row also reads their neighbours.
+        passed = min(8 * entries, self.lines.size * n_reads) if self.by_rows else entries
+        reading = n_reads * (GATHER_COST * entries + PRODUCT_COST * passed)
+        return density * (reading + GRAM_COST * share * size * entries / 2) + share * size**2
 
     def of_rows(self, rows: Indices) -> Matrix | None:
         if not 0 < 2 * rows.size <= self.n_rows or self.lines.size < CACHED_ENTRIES:

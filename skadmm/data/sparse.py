@@ -23,7 +23,7 @@ UNCACHED_SIZE = 500
 # More vectors than this share one pass.
 FEW_VECTORS = 2
 # Columns may always be copied out up to this many entries.
-FEW_ENTRIES = 2**18
+FEW_ENTRIES = 2**17
 
 
 class SparseMatrix(Matrix):
@@ -102,9 +102,9 @@ class SparseMatrix(Matrix):
         return np.maximum(squares - self.shifts * (2 * sums - weights.sum() * self.shifts), 0)
 
     def columns(self, n_outputs: int, n_bytes: float) -> SparseColumns:
-        # Copies of most of the entries would save less than they cost.
-        useful = max(self.X.nnz * n_outputs / 2, FEW_ENTRIES)
-        return SparseColumns(self, n_outputs, min(n_bytes // 12, useful))
+        # Products by rows keep the shorter vector in the cache, if X is tall.
+        useful = self.X.nnz / (4 if self.by_rows and self.n_rows > self.width * n_outputs else 1)
+        return SparseColumns(self, n_outputs, min(n_bytes // 12, max(useful, FEW_ENTRIES)))
 
     def gram(self, columns: Indices, weights: Floats) -> Floats:
         (out, sums), shifts = self._rows(columns, weights).half_gram(weights), self.shifts[columns]
@@ -126,7 +126,7 @@ class SparseMatrix(Matrix):
 
     def product_cost(self, n_outputs: int) -> float:
         passes = n_outputs if n_outputs <= FEW_VECTORS else 2 + n_outputs / 4
-        return PRODUCT_COST * (passes * self.X.nnz + n_outputs * 2 * (self.n_rows + self.width))
+        return PRODUCT_COST * (passes * self.X.nnz * 1.5 + n_outputs * 2 * (self.n_rows + self.width))
 
     def gram_cost(
         self, entries: float, size: int, share: float, density: float, n_reads: float

@@ -20,22 +20,21 @@ cdef class RowHessian(Hessian):
     cdef const double* rest
     cdef object choose_preconditioner, preconditioner, inverse
     # The Gram matrix
-    cdef Rows frozen  # its weights off the diagonal
-    cdef double* on_diagonal
-    cdef bint has_light
-    cdef double to_mend  # the share of the rows, or -1 if it serves as it is
-    cdef int n_mendings
+    cdef Rows frozen  # its rows' terms
+    cdef double frozen_cut
+    cdef double to_mend  # the share of the rows
+    cdef bint is_large
 
     cdef Py_ssize_t focus(
         self, Rows now, Py_ssize_t* variables, Py_ssize_t count, double slack, bint smooth
     ) except -1 nogil
     cdef int is_cheap(self) except -1 nogil
-    cdef bint has_drifted(self) noexcept nogil
-    cdef double stray(self) except -1 nogil
-    cdef void plan_mending(self) noexcept nogil
-    cdef inline double mended(self, Py_ssize_t i) noexcept nogil
+    cdef bint can_serve(self) noexcept nogil
+    cdef inline double change(self, Py_ssize_t i) noexcept nogil
+    cdef int has_strayed(self) except -1 nogil
     cdef int price(self) except -1 nogil
-    cdef int weigh(self, const double* weights, double* out) except -1 nogil
+    cdef int weigh(self, const double* weights, bint alike, double* out) except -1 nogil
     cdef int open_products(self) except -1 nogil
+    cdef const double* heavy_coupling(self, Py_ssize_t j, Py_ssize_t k) except NULL nogil
     cdef int freeze(self) except -1 nogil
     cdef int mend(self) except -1 nogil

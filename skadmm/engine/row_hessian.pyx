@@ -1,8 +1,8 @@
 """The Hessian of a loss on some columns, as products or as a Gram matrix.
 
 It only steers, so it may be off by a share, the slack. A large one saves work in two ways. Light
-curvatures, which most rows have once classes separate, count on the diagonal alone. And the Gram
-matrix keeps a row's old curvature until that has drifted.
+curvatures, which most rows have once classes separate, count on the diagonal alone. And with one
+output, the Gram matrix is mended: it keeps a row's old curvature until that has drifted.
 """
 
 cimport numpy as cnp
@@ -21,10 +21,10 @@ cnp.import_array()
 cdef double LIGHT = 0.3
 # One variable's curvature may be off by this many times the slack, which limits the mean.
 cdef double WORST_DRIFT = 3
-# Mending subtracts, and so loses digits: it ends after this many, or a fall by this factor.
-cdef double MOST_MENDINGS = 8, COLLAPSE = 1e3
-# Beyond this share of the rows that a new matrix would read, mending does not pay.
-cdef double MOST_MENDED = 0.7
+# Mending pays up to this share of the rows. Under the next, only light ones may still be moving.
+cdef double MOST_MENDED = 0.8, FEW_MENDED = 0.05
+# A diagonal entry that mending lowers to this share has lost digits to the subtraction.
+cdef double COLLAPSE = 1e-3
 
 
 cdef class RowHessian(Hessian):
@@ -47,28 +47,22 @@ cdef class RowHessian(Hessian):
         self, Rows now, Py_ssize_t* variables, Py_ssize_t count, double slack, bint smooth
     ) except -1 nogil:
         """As `Block.focus`."""
-        cdef double stray
-        self.now, self.slack, self.cut, self.to_mend = now, slack * (not self.exact), 0, -1
+        self.now, self.slack, self.cut, self.to_mend = now, slack * (not self.exact), 0, 0
+        cdef bint stale = self.continues and not self.loss.quadratic
         if not self.loss.quadratic:
             self.cut = LIGHT * self.slack**2 * total_of(self.n_slopes, now.curvatures)
             self.cut /= self.n_slopes
-            if self.continues and (self.exact or self.is_cheap()):
-                self.forget()
-            elif self.continues and self.has_drifted():
-                self.plan_mending()
+        if stale and (self.exact or self.is_cheap() or not self.can_serve()):
+            self.forget()
         count = self.arrange(variables, count)
         self.outputs.sort(Scope(count, variables), True)
         self.columns.prepare(self.outputs, False)
         self.alike = smooth and self.loss.n_outputs > 1 and have_same_columns(self.outputs)
-        if self.continues and not self.loss.quadratic:
-            stray = self.stray()
-            if stray > COLLAPSE:
-                self.forget()
-            elif stray > WORST_DRIFT * slack and self.to_mend < 0:
-                self.plan_mending()
-        self.extends = self.continues and self.to_mend < 0
+        if stale and self.continues and self.to_mend < FEW_MENDED and self.has_strayed():
+            self.forget()
+        self.extends = self.continues and not self.to_mend
         self.price()
-        if smooth and not self.loss.quadratic and self.product_cost > costs.FEW_CALLS:
+        if smooth and not self.loss.quadratic and self.product_cost > 2 * costs.CALL:
             with gil:
                 self.preconditioner = self.choose_preconditioner(
                     seen_as_table(now.curvatures, self.loss.n_outputs, self.loss.n_rows),
@@ -83,45 +77,32 @@ cdef class RowHessian(Hessian):
         cdef double gram = self.columns.gram_cost(self.outputs.every, self.outputs.held, 1, 1, 1)
         return costs.renewal_is_cheap(gram, self.product_cost, self.size, self.n_slopes)
 
-    cdef bint has_drifted(self) noexcept nogil:
-        """Whether the rows' curvatures have moved by the slack in all."""
-        cdef Py_ssize_t i
-        cdef double drift = 0
+    cdef bint can_serve(self) noexcept nogil:
+        """Whether the Gram matrix is within the slack in all, or can be mended."""
+        cdef Py_ssize_t i, changed = 0
+        cdef double drift = 0, total = total_of(self.n_slopes, self.now.curvatures)
         for i in range(self.n_slopes):
-            drift += fabs(self.now.curvatures[i] - self.on_diagonal[i])
-        return not drift <= self.slack * total_of(self.n_slopes, self.now.curvatures)
+            drift += fabs(self.now.curvatures[i] - self.frozen.curvatures[i])
+            changed += self.change(i) != 0
+        if not self.is_large or self.loss.n_outputs > 1 or changed > MOST_MENDED * self.n_slopes:
+            return drift <= self.slack * total
+        self.to_mend = <double> changed / self.n_slopes
+        return True
 
-    cdef double stray(self) except -1 nogil:
-        """The largest share by which one variable's curvature has, as a rare feature's can."""
+    cdef inline double change(self, Py_ssize_t i) noexcept nogil:
+        """What mending adds to a row's weight."""
+        cdef double now = self.now.curvatures[i], drift = now - self.frozen.curvatures[i]
+        return drift if fabs(drift) > self.slack * now + self.cut else 0
+
+    cdef int has_strayed(self) except -1 nogil:
+        """Whether one variable's curvature is far off, as a rare feature's can be."""
         cdef Py_ssize_t k
-        cdef double worst = 0, error
         cdef double* diagonal = self.rest_store.doubles(self.size)
-        for k in range(self.loss.n_outputs):
-            self.columns.squares(
-                self.outputs.of(k), self.outputs.held, self.now.curvatures + k * self.loss.n_rows,
-                diagonal,
-            )
+        self.weigh(self.now.curvatures, False, diagonal)
         for k in range(self.n_known):
-            error = fabs(self.matrix[k * (self.stride + 1)] - diagonal[k])
-            worst = error / diagonal[k] if error > worst * diagonal[k] else worst
-        return worst
-
-    cdef void plan_mending(self) noexcept nogil:
-        """Or forget the matrix, if that is cheaper."""
-        cdef Py_ssize_t i, changed = 0, heavy = 0
-        cdef bint suits = self.loss.n_outputs == 1 and self.has_light
-        for i in range(self.n_slopes * suits):
-            changed += self.mended(i) != self.frozen.curvatures[i]
-            heavy += self.now.curvatures[i] > self.cut
-        if changed < MOST_MENDED * heavy and self.n_mendings < MOST_MENDINGS:
-            self.to_mend = <double> changed / self.n_slopes
-        else:
-            self.forget()
-
-    cdef inline double mended(self, Py_ssize_t i) noexcept nogil:
-        cdef double old = self.frozen.curvatures[i], new = self.now.curvatures[i]
-        new = new if new > self.cut else 0
-        return new if fabs(new - old) > self.slack * new + self.cut else old
+            if fabs(self.matrix[k * (self.stride + 1)] / diagonal[k] - 1) > WORST_DRIFT * self.slack:
+                return True
+        return False
 
     cdef int price(self) except -1 nogil:
         """Also decides whether to tell light rows apart."""
@@ -130,16 +111,15 @@ cdef class RowHessian(Hessian):
         cdef bint held = self.outputs.held
         cdef double known = (<double> self.n_known / self.size) ** 2, blocks = n_outputs**2
         cdef double density = 1, entries = 0, skimmed = INFINITY
-        if self.cut and self.columns.gram_cost(every, held, 1, 1, blocks) > costs.WORTH_SKIMMING:
-            density = 0
+        self.is_large = self.columns.gram_cost(every, held, 1, 1, blocks) > costs.WORTH_SKIMMING
+        if self.cut and self.is_large:
             for k in range(n_outputs):
                 count = 0
                 for i in range(k * n, (k + 1) * n):
                     count += self.now.curvatures[i] > self.cut
                 entries += self.columns.entries(self.outputs.of(k)) * count / n
-                density += <double> count / self.n_slopes
-            # A row counts in a block only if it is heavy in both of its outputs.
-            density *= min(density + 1.0 / n_outputs, 1.0)
+            if n_outputs > 1:  # a row is heavy between its likeliest class and a few others
+                density = min(3.0 / n_outputs, 1.0) * entries / max(self.outputs.entries, 1.0)
             skimmed = self.columns.skimmed_cost(entries)
         else:
             self.cut = 0
@@ -148,7 +128,7 @@ cdef class RowHessian(Hessian):
         self.gram_cost = blocks * n if self.size <= self.cap else INFINITY
         if self.n_known < self.size <= self.cap:
             self.gram_cost += self.columns.gram_cost(every, held, 1 - known, density, blocks)
-        if self.continues and self.to_mend > 0:
+        if self.continues and self.to_mend:
             self.gram_cost += self.columns.gram_cost(every, held, known, self.to_mend, 1)
         self.fastest.every.size = 0
         return 0
@@ -156,16 +136,16 @@ cdef class RowHessian(Hessian):
     cdef int diagonal(self, double* out) except -1 nogil:
         cdef Py_ssize_t k
         if not self.loss.quadratic:
-            return self.weigh(self.now.curvatures, out)
+            return self.weigh(self.now.curvatures, self.alike, out)
         for k in range(self.size):
             out[k] = self.columns.norms[self.members[k]] ** 2
         return 0
 
-    cdef int weigh(self, const double* weights, double* out) except -1 nogil:
-        """The diagonal under these weights, or a stand-in."""
+    cdef int weigh(self, const double* weights, bint alike, double* out) except -1 nogil:
+        """The diagonal under these weights, or a stand-in that is `alike` for all classes."""
         cdef Py_ssize_t i, k, n = self.loss.n_rows, n_outputs = self.loss.n_outputs
         cdef Picks first = self.outputs.of(0), picks
-        if not self.alike:
+        if not alike:
             for k in range(n_outputs):
                 self.columns.squares(self.outputs.of(k), self.outputs.held, weights + k * n, out)
             return 0
@@ -211,7 +191,7 @@ cdef class RowHessian(Hessian):
         for i in range(self.n_slopes):
             weights[i] = now[i] if now[i] <= self.cut else 0
         self.rest = self.rest_store.doubles(self.size)
-        self.weigh(weights, <double*> self.rest)
+        self.weigh(weights, self.alike, <double*> self.rest)
         for i in range(self.n_slopes):
             weights[i] = now[i] - weights[i]
         with gil:
@@ -219,13 +199,12 @@ cdef class RowHessian(Hessian):
         return 0
 
     cdef int fill(self) except -1 nogil:
-        cdef Py_ssize_t j, k, n = self.loss.n_rows, first = self.n_known
+        cdef Py_ssize_t j, k, first = 0 if self.to_mend else self.n_known
         cdef Picks left, right
+        if self.continues and self.to_mend:
+            self.mend()
         if not (self.continues or self.loss.quadratic):
             self.freeze()
-        elif self.to_mend >= 0:
-            first = self.mend()
-        cdef double* spare = self.spare.doubles(max(n, self.size))
         for j in range(self.n_known, self.size):
             clear(j + 1, self.matrix + j * self.stride)
         for j in range(self.loss.n_outputs):
@@ -234,44 +213,51 @@ cdef class RowHessian(Hessian):
                 right = self.outputs.of(k)
                 if right.size and right.places[0] <= left.places[left.size - 1]:
                     self.columns.cross(
-                        left, right, self.outputs.held,
-                        self.loss.coupling(&self.frozen, j, k, spare), self.matrix, self.stride,
+                        left, right, self.outputs.held, self.heavy_coupling(j, k), self.matrix,
+                        self.stride,
                     )
-        for j in range(self.loss.n_outputs * self.has_light):
-            left = self.outputs.of(j, first)
-            self.columns.squares(left, self.outputs.held, self.on_diagonal + j * n, spare)
-            for k in range(left.size):
-                self.matrix[left.places[k] * (self.stride + 1)] = spare[left.places[k]]
+        if self.frozen_cut and self.n_known < self.size:
+            self.weigh(self.frozen.curvatures, False, self.spare.doubles(self.size))
+            for j in range(self.n_known, self.size):
+                self.matrix[j * (self.stride + 1)] = self.spare.doubles(0)[j]
         return first
 
+    cdef const double* heavy_coupling(self, Py_ssize_t j, Py_ssize_t k) except NULL nogil:
+        """A class's curvature is the sum of its couplings, so the matrix stays semidefinite."""
+        cdef Py_ssize_t i
+        cdef double* heavy = self.spare.doubles(self.loss.n_rows)
+        cdef const double* weights = self.loss.coupling(&self.frozen, j, k, heavy)
+        if not self.frozen_cut:
+            return weights
+        for i in range(self.loss.n_rows):
+            heavy[i] = weights[i] if fabs(weights[i]) > self.frozen_cut else 0
+        return heavy
+
     cdef int freeze(self) except -1 nogil:
-        cdef Py_ssize_t i, size = self.n_slopes
         cdef bint coupled = self.loss.n_outputs > 1
-        self.has_light, self.n_mendings = self.cut > 0, 0
-        self.on_diagonal = self.frozen_store.doubles((1 + self.has_light + coupled) * size)
-        self.frozen.curvatures = self.on_diagonal + self.has_light * size
-        self.frozen.probabilities = self.frozen.curvatures + size
-        copy(size, self.now.curvatures, self.on_diagonal)
-        copy(size * coupled, self.now.probabilities, self.frozen.probabilities)
-        for i in range(size * self.has_light):
-            self.frozen.curvatures[i] = self.on_diagonal[i] * (self.on_diagonal[i] > self.cut)
-        for i in range(size * self.has_light * coupled):
-            self.frozen.probabilities[i] *= self.on_diagonal[i] > self.cut
+        self.frozen.curvatures = self.frozen_store.doubles((1 + coupled) * self.n_slopes)
+        self.frozen.probabilities = self.frozen.curvatures + self.n_slopes
+        copy(self.n_slopes, self.now.curvatures, self.frozen.curvatures)
+        copy(self.n_slopes * coupled, self.now.probabilities, self.frozen.probabilities)
+        self.frozen_cut = self.cut * coupled
         return 0
 
     cdef int mend(self) except -1 nogil:
-        """Bring the known entries up to date, but for the diagonal. Returns the first such row."""
-        cdef Py_ssize_t i
-        cdef double new
-        cdef double* change = self.spare.doubles(self.n_slopes)
+        """Bring the known entries up to date, or forget them."""
+        cdef Py_ssize_t i, n = self.loss.n_rows
+        cdef double* changes = self.spare.doubles(n + self.n_known)
+        cdef double* least = changes + n
         cdef Picks known = Picks(self.n_known, self.members, self.outputs.every.places)
-        for i in range(self.n_slopes):
-            new = self.mended(i)
-            change[i], self.frozen.curvatures[i] = new - self.frozen.curvatures[i], new
-            self.on_diagonal[i] = new if new > 0 else self.now.curvatures[i]
+        for i in range(n):
+            changes[i] = self.change(i)
+            self.frozen.curvatures[i] += changes[i]
+        for i in range(known.size):
+            least[i] = COLLAPSE * self.matrix[i * (self.stride + 1)]
         if known.size:
-            self.columns.cross(known, known, self.outputs.held, change, self.matrix, self.stride)
-        self.to_mend, self.n_mendings = -1, self.n_mendings + 1
+            self.columns.cross(known, known, self.outputs.held, changes, self.matrix, self.stride)
+        for i in range(known.size):
+            if self.matrix[i * (self.stride + 1)] < least[i]:
+                self.forget()
         return 0
 
     cdef int renew_inverse(self, const double* ridge) except -1 nogil:
