@@ -8,6 +8,7 @@ import numpy as np
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport sqrt
+from libc.string cimport memcmp
 from scipy.linalg.cython_blas cimport dgemm, dsyrk
 
 from skadmm.core.buffers cimport doubles, integers, new_doubles, new_integers
@@ -25,7 +26,7 @@ cdef extern from "dense_tiles.h" nogil:
 
 cdef enum:
     NARROW = 240  # the most columns for which tiles beat BLAS
-    TILED_ROWS = 128
+    TILED_ROWS = 256
     BLAS_ROWS = 384
     SIGNAL_ROWS = 4096  # between two looks for Ctrl-C
 
@@ -67,6 +68,12 @@ cdef class Blocks:
         cdef const double* weights = self.weights
         cdef double least = 0
         cdef Py_ssize_t n_rows = self.n_rows, height = self.height
+        cdef size_t span = (height - 1) * sizeof(double)
+        cdef bint full = i + height <= n_rows and sign * weights[i] > 0
+        if full and not memcmp(weights + i, weights + i + 1, span):  # one weight for all its rows
+            number_rows(height, i, sqrt(sign * weights[i]), rows, roots)
+            self.count, self.cursor = height, i + height
+            return True
         while i < n_rows and count < height:
             rows[count], roots[count] = i, sign * weights[i]
             count += sign * weights[i] > 0
@@ -170,3 +177,11 @@ cdef widest_void take_roots(Py_ssize_t count, double* values) noexcept nogil:
     cdef Py_ssize_t k
     for k in range(count):
         values[k] = sqrt(values[k])
+
+
+cdef widest_void number_rows(
+    Py_ssize_t count, Py_ssize_t first, double root, Py_ssize_t* rows, double* roots
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        rows[k], roots[k] = first + k, root

@@ -1,7 +1,7 @@
 """What every estimator does: store a fit, and compute margins from it."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from inspect import signature
 from typing import Any
 
@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import check_flag
 from skadmm.fitting.inputs import prediction_input
-from skadmm.fitting.report import histories, warn_if_short
+from skadmm.fitting.report import history_of, log_of, totals_of, warn_if_short
 from skadmm.fitting.task import Fits, Task
 from skadmm.fitting.validation import Inputs, is_dask
 
@@ -74,11 +74,16 @@ class LinearModel(BaseEstimator):
         outcomes = fits.all_outcomes
         self.converged_ = all(outcome.status == "converged" for outcome in outcomes)
         self.dual_gap_ = per_target(_rounded_up([o.gap for o in outcomes], fits.dtype))
-        self.history_ = per_target(histories(outcomes))
-        self.n_admm_iter_ = per_target(
-            [sum([r.work.n_iterations for r in o.rounds]) for o in outcomes]
-        )
-        self.n_inner_iter_ = per_target([sum([r.work.n_inner for r in o.rounds]) for o in outcomes])
+        self.__dict__.pop("history_", None)
+        self._log = log = log_of(outcomes)
+        self.n_admm_iter_ = per_target(totals_of(log, "n_admm_iter"))
+        self.n_inner_iter_ = per_target(totals_of(log, "n_inner_iter"))
+
+    @cached_property
+    def history_(self) -> Any:
+        """The record of each round, made when it is first read."""
+        check_is_fitted(self, "_log")
+        return per_target([history_of(*one) for one in self._log])
 
     def _margins(self, X: Any, finish: Callable[[Floats], Any] = np.asarray) -> Any:
         """`finish` of the margins, which it must treat row by row. Lazy if X is."""

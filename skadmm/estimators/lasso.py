@@ -1,5 +1,6 @@
 """The Lasso and the elastic net."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,10 @@ from sklearn.utils.metadata_routing import UNUSED
 from skadmm.core.parameters import INERTIA, SIGMA, check_real
 from skadmm.estimators.regressor import LinearRegressor
 from skadmm.fitting.docstrings import documented
+from skadmm.problem.samples import ArraySamples
+
+# Each further target repays this many features of a Gram matrix, given this share of L1.
+FEATURES_PER_TARGET, LEAST_L1_RATIO = 30, 0.5
 
 
 @documented
@@ -90,7 +95,14 @@ class InertialADMMElasticNet(MultiOutputMixin, LinearRegressor):
         self
         """
         alpha, l1_ratio = check_real("alpha", self.alpha, 0, np.inf), self._l1_ratio()
-        self._fit_once(*self._task(X, y, sample_weight), alpha, l1_ratio)
+        task, inputs = self._task(X, y, sample_weight)
+        # Only small supports gain from a Gram matrix of wide or sparse X.
+        selects = alpha > 0 and l1_ratio >= LEAST_L1_RATIO and self.penalty_factor is None
+        n_targets = task.samples.y.shape[1] if isinstance(task.samples, ArraySamples) else 1
+        repaid = task.samples.n_features < FEATURES_PER_TARGET * (n_targets - 1)
+        if selects and repaid and self.method != "direct":
+            task = replace(task, gram=True)
+        self._fit_once(task, inputs, alpha, l1_ratio)
         return self
 
 

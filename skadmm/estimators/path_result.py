@@ -112,7 +112,7 @@ def trace_path(
         gaps, n_iters = gaps[0], n_iters[0]
         if len(intercepts) == 1:
             shape, intercepts = shape[1:], intercepts[0]
-    used = np.moveaxis(values, 0, -1).astype(dtype, copy=False)
+    used = values.transpose(1, 2, 0).astype(dtype, copy=False)
     used = used.reshape(*shape[:-2], features.size, grid.size)
     path = RegularizationPath(
         grid, used, gaps, intercepts, n_iters, parameter, inputs.feature_names

@@ -71,7 +71,7 @@ def _numbers(name: str, value: Any) -> Floats:
         values = np.asarray(value)
         if values.dtype.kind in "fiubO":
             values = values.astype(np.float64)
-            if not np.isnan(values).any():
+            if not np.count_nonzero(np.isnan(values)):
                 return values
     except (TypeError, ValueError):
         pass
@@ -83,8 +83,8 @@ def checked_sequence(name: str, value: Any, low: float, high: float, ends: str =
     values = np.atleast_1d(_numbers(name, value))
     if values.ndim != 1 or not values.size:
         raise ValueError(f"{name} must be a flat list of at least one number; got {value!r}.")
-    for extreme in (values.min(), values.max()):
-        check_real(f"Each of {name}", float(extreme), low, high, ends)
+    for place in (values.argmin(), values.argmax()):
+        check_real(f"Each of {name}", values.item(place), low, high, ends)
     return values
 
 

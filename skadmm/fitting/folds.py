@@ -63,6 +63,9 @@ def splits_of(estimator: Any, inputs: Inputs, metadata: dict[str, Any]) -> Split
 
 def _rows(selection: Any, n_samples: int) -> Indices:
     """Row numbers, from numbers, a mask or a slice."""
+    numbers = type(selection) is np.ndarray and selection.dtype == np.intp and selection.size
+    if numbers and selection.view(np.uintp).max() < n_samples:  # so none is negative either
+        return selection.flatten()
     try:
         index = selection if isinstance(selection, slice) else np.asarray(selection)
         return np.arange(n_samples)[index if np.size(selection) else slice(0)].ravel()

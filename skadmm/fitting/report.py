@@ -4,7 +4,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import accumulate, count, pairwise
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -31,32 +31,43 @@ ADVICE = {
         "them (a finite C and a positive penalty_factor), or merge or drop rare levels."
     ),
 }
+HISTORY: dict[str, Any] = {
+    "objective": float,
+    "gap": float,
+    "working_set_size": int,
+    "n_admm_iter": int,
+    "n_inner_iter": int,
+    "c": float,
+}
 MOST_NAMED = 10
 PLAIN_LINES = 10
 
 
-def histories(outcomes: Sequence[Outcome]) -> list[dict[str, np.ndarray]]:
-    """Slices of shared arrays, as thousands of targets would spend longer on making their own."""
-    rounds = [one for outcome in outcomes for one in outcome.rounds]
-    columns = {
-        "objective": np.array([r.objective for r in rounds], dtype=float),
-        "gap": np.array([gap for outcome in outcomes for gap in _gaps(outcome)], dtype=float),
-        "working_set_size": np.array([r.work.size for r in rounds], dtype=int),
-        "n_admm_iter": np.array([r.work.n_iterations for r in rounds], dtype=int),
-        "n_inner_iter": np.array([r.work.n_inner for r in rounds], dtype=int),
-        "c": np.array([r.work.c for r in rounds], dtype=float),
-    }
-    edges = pairwise(accumulate([len(outcome.rounds) for outcome in outcomes], initial=0))
-    return [{name: column[a:b] for name, column in columns.items()} for a, b in edges]
+def log_of(outcomes: Sequence[Outcome]) -> list[Any]:
+    """For each outcome, in plain values: its objective, its gap, and `HISTORY` for every round."""
+    log = []
+    for outcome in outcomes:
+        entries: list[float] = []
+        for one in outcome.rounds:
+            work = one.work
+            entries += one.objective, one.gap, work.size, work.n_iterations, work.n_inner, work.c
+        log.append((outcome.objective, outcome.gap, tuple(entries)))
+    return log
 
 
-def _gaps(outcome: Outcome) -> list[float]:
-    """A round's own gap is an estimate. The proof of the answer makes a bound of it."""
-    rounds = outcome.rounds
-    gaps = [max(r.gap, r.objective - outcome.objective + outcome.gap) for r in rounds]
-    if rounds and rounds[-1].objective == outcome.objective:
-        gaps[-1] = outcome.gap
-    return gaps
+def totals_of(log: list[Any], name: str) -> list[int]:
+    column = slice(list(HISTORY).index(name), None, len(HISTORY))
+    return [sum(entries[column]) for _, _, entries in log]
+
+
+def history_of(objective: float, gap: float, entries: Sequence[float]) -> dict[str, np.ndarray]:
+    step = len(HISTORY)
+    history = {name: np.array(entries[k::step], HISTORY[name]) for k, name in enumerate(HISTORY)}
+    # A round's own gap is an estimate. The proof of the answer makes a bound of it.
+    history["gap"] = np.fmax(history["gap"], history["objective"] - objective + gap)
+    if entries and entries[-step] == objective:
+        history["gap"][-1] = gap
+    return history
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -1,7 +1,7 @@
 """A task joins an estimator's arguments to its data. Fits, paths and folds all run from one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -10,10 +10,10 @@ import numpy as np
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings, check_flag, check_real
 from skadmm.fitting.arguments import check_multi_class, feature_options
-from skadmm.problem.design import Design, Source
-from skadmm.problem.gram_design import GramDesign
+from skadmm.problem.design import Design
+from skadmm.problem.gram_design import GramTargets
 from skadmm.problem.penalty import FeatureOptions, Penalty
-from skadmm.problem.samples import Samples
+from skadmm.problem.samples import Samples, target_designs
 from skadmm.problem.scores import Models
 from skadmm.solvers.path import walk, zeroing_strength
 from skadmm.solvers.single import in_single
@@ -28,7 +28,7 @@ TaskType = TypeVar("TaskType", bound="Task")
 
 
 class Prepared(NamedTuple):
-    designs: list[Design]  # one for each target
+    designs: Sequence[Design]  # one for each target
     penalty: Penalty
 
     @property
@@ -88,7 +88,7 @@ class Task(ABC):
         )
 
     @abstractmethod
-    def designs(self, n_fits: int) -> Iterator[Design]: ...
+    def designs(self, n_fits: int) -> Sequence[Design]: ...
 
     @abstractmethod
     def strengths(self, values: Floats) -> Floats:
@@ -101,7 +101,7 @@ class Task(ABC):
 
     def prepare(self, n_fits: int) -> Prepared:
         """Targets differ in y alone, so they share a penalty."""
-        designs, spreads = list(self.designs(n_fits)), None
+        designs, spreads = self.designs(n_fits), None
         if self.standardize:
             centred = self.intercept and not designs[0].spiky
             spreads = designs[0].norms[:-1] if centred else self.samples.spreads()
@@ -133,7 +133,7 @@ class Task(ABC):
         many_cold_fits = len(designs) > 1 and values.size == 1 and guess is None
         together = many_cold_fits and go_together(designs[0], penalty, strengths[0], settings)
         if together:
-            targets = cast(list[GramDesign], designs)
+            targets = cast(GramTargets, designs)
             walks = [solve_targets(targets, penalty, strengths[0], l1_ratio, settings)]
         else:
             walks = []
@@ -182,11 +182,8 @@ def _joined(paths: list[list[Stretch]], n_points: int, width: int, n_features: i
 class RegressionTask(Task):
     gram: bool
 
-    def designs(self, n_fits: int) -> Iterator[Design]:
-        source = self.samples.source(self.intercept, 0)
-        for k, design in enumerate(self.samples.least_squares(self.intercept, n_fits, self.gram)):
-            design.source = Source(source.total, source.total_weight, k, self.intercept)
-            yield design
+    def designs(self, n_fits: int) -> Sequence[Design]:
+        return target_designs(self.samples, self.intercept, n_fits, self.gram)
 
     def strengths(self, values: Floats) -> Floats:
         return values
@@ -201,14 +198,14 @@ class ClassificationTask(Task):
         check_multi_class(estimator.multi_class, particular["classes"].size)
         return super().of(estimator, samples, **particular)
 
-    def designs(self, n_fits: int) -> Iterator[Design]:
+    def designs(self, n_fits: int) -> Sequence[Design]:
         present = self.classes[self.samples.class_totals(self.classes.size) > 0]
         if self.classes.size < 2 or not present.size:
             found = f"only one class: {present.tolist()[0]!r}" if present.size else "no class"
             raise ValueError(f"y needs at least 2 classes and some weight; it has {found}.")
         design = self.samples.logistic(self.intercept, self.classes.size)
         design.source = self.samples.source(self.intercept, None)
-        yield design
+        return [design]
 
     def strengths(self, values: Floats) -> Floats:
         return 1 / (values * self.samples.total_weight)

@@ -1,6 +1,7 @@
 """The checks of y and the weights, and the result of validation, in memory or on Dask."""
 
 from dataclasses import dataclass
+from math import isfinite
 from numbers import Real
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, inner
 from skadmm.data.matrix import check_finite
 from skadmm.problem.samples import Samples
 
@@ -30,7 +31,8 @@ def checked_targets(y: Any) -> Floats:
     if not (type(y) is np.ndarray and y.dtype.kind in "fiub" and y.ndim in (1, 2) and y.size):
         y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
     y = y.astype(np.float64, copy=False)
-    check_finite("y", y)
+    if not _has_finite_square(y):
+        check_finite("y", y)
     return y
 
 
@@ -73,7 +75,13 @@ def check_length(name: str, length: int, n_samples: int) -> None:
         )
 
 
+def _has_finite_square(y: np.ndarray) -> bool:
+    """A quick proof that every value is finite."""
+    flat = y.ravel("K")
+    return isfinite(inner(flat, flat))
+
+
 def _is_whole(y: np.ndarray) -> bool:
-    if y.dtype.kind == "f":
-        return bool(np.isfinite(y).all() and (y == np.rint(y)).all())
+    if y.dtype.kind == "f" and y.itemsize <= 8:
+        return _has_finite_square(y) and not np.count_nonzero(y != np.rint(y))
     return y.dtype.kind in "iub"

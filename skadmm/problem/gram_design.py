@@ -1,5 +1,10 @@
 """Least squares from its sufficient statistics, so that no round reads X."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import inf
+from typing import Any
+
 import numpy as np
 from scipy.linalg.blas import dsymv
 
@@ -7,11 +12,7 @@ from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.data.gram_kernels import principal
 from skadmm.engine.gram_block import GramBlock
 from skadmm.engine.point import Point
-from skadmm.problem.design import Design
-
-
-def norms_of(gram: Floats) -> Floats:
-    return np.sqrt(np.maximum(gram.diagonal(), 0))
+from skadmm.problem.design import Design, Source
 
 
 class GramDesign(Design):
@@ -20,17 +21,11 @@ class GramDesign(Design):
     quadratic, free_intercept, squared = True, False, True
 
     def __init__(
-        self,
-        gram: Floats,
-        moments: Floats,
-        square: float,
-        means: Floats,
-        offset: float,
-        norms: Floats | None = None,
+        self, gram: Floats, moments: Floats, square: float, means: Floats, offset: float
     ) -> None:
         self.matrix, self.moments, self.square = np.ascontiguousarray(gram), moments, square
         self.means, self.prior, self.unit = means, np.array([offset]), square**0.5
-        self.norms = norms_of(gram) if norms is None else norms
+        self.norms = np.sqrt(np.maximum(gram.diagonal(), 0))
 
     def evaluate(self, coef: Floats) -> Point:
         gradient = dsymv(1.0, self.matrix.T, coef, -1.0, self.moments)
@@ -45,6 +40,34 @@ class GramDesign(Design):
 
     def curvature(self, point: Point, variables: Indices, slack: float = 0.0) -> "KnownCurvature":
         return KnownCurvature(self.known_gram(variables), self)
+
+
+@dataclass
+class GramTargets(Sequence[GramDesign]):
+    """A row of each table per target. Only those that are asked for get a design."""
+
+    gram: Floats
+    moments: Floats
+    squares: Floats
+    means: Floats
+    offsets: Floats
+    n_rows: float = inf
+    source: Source | None = None
+    made: dict[int, GramDesign] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.squares)
+
+    def __getitem__(self, k: Any) -> Any:
+        if k not in self.made:
+            square, offset = self.squares.item(k), self.offsets.item(k)
+            design = self.made[k] = GramDesign(
+                self.gram, self.moments[k], square, self.means, offset
+            )
+            design.n_rows = self.n_rows
+            if self.source is not None:
+                design.source = self.source._replace(target=k)
+        return self.made[k]
 
 
 class KnownCurvature:

@@ -39,8 +39,9 @@ class Penalty:
         l1, l2, lower, upper, _ = table[:, :, :-1]
         l1[:], lower[:], upper[:] = options.factors, options.lower, options.upper
         # A feature that cannot change the loss stays as near zero as it may.
-        if not design.norms.all() or np.inf in np.ravel(options.factors):
-            idle = np.flatnonzero((design.norms[:-1] == 0) | (l1[0] == np.inf))
+        excluded = options.factors == np.inf
+        if np.count_nonzero(design.norms) < design.norms.size or np.count_nonzero(excluded):
+            idle = np.flatnonzero((design.norms[:-1] == 0) | excluded)
             lower[:, idle] = upper[:, idle] = np.clip(0, lower[:, idle], upper[:, idle])
             l1[l1 == np.inf] = 0
         l2[:] = l1

@@ -1,28 +1,32 @@
 """Rows of data with their targets and weights: the source of designs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import sparse
 
 from skadmm.core.arrays import Floats, Indices, inner
-from skadmm.data.matrix import LARGEST_SIZE, SMALLEST_SIZE, Matrix, largest_gram, spiky_columns
+from skadmm.data.matrix import Matrix, largest_gram, spiky_columns
 from skadmm.data.storage import matrix_of
 from skadmm.losses.logistic import logistic_loss, prior_margins
 from skadmm.losses.squared import SquaredLoss
+from skadmm.problem.centring import centre_targets, check_target_size
 from skadmm.problem.design import Design, Source
-from skadmm.problem.gram_design import GramDesign, norms_of
+from skadmm.problem.gram_design import GramDesign, GramTargets
 from skadmm.problem.row_design import RowDesign
 from skadmm.problem.scores import CLASS_SCORES, Models, Score, squared_error, total_scores
 from skadmm.problem.summary import Summary
 
+__all__ = ["ArraySamples", "Samples", "check_target_size", "target_designs"]
+
 # A Gram matrix costs a pass over X per this many features, and spares about this many
-# passes for each fit that it serves.
+# passes for each fit that it serves, and as many again in checking X and gathering columns.
 FEATURES_PER_PASS, PASSES_PER_FIT = 10, 6
 # Targets are centred, and multiplied with X, in tables of this many values.
 TARGET_VALUES = 2**16
+# Held-out products beat predictions up to this many features for each model.
+FEATURES_PER_MODEL = 2
 
 
 class Samples(Protocol):
@@ -44,7 +48,7 @@ class Samples(Protocol):
     def spreads(self) -> Floats:
         """The weighted standard deviation of each feature."""
 
-    def least_squares(self, intercept: bool, n_fits: int, gram: bool) -> Iterator[Design]:
+    def least_squares(self, intercept: bool, n_fits: int, gram: bool) -> Iterable[Design]:
         """One design per target, each for `n_fits` fits. `gram` asks for a Gram matrix."""
 
     def logistic(self, intercept: bool, n_classes: int) -> Design: ...
@@ -68,7 +72,24 @@ class Samples(Protocol):
     def weight_on(self, rows: Any) -> float: ...
 
 
-@dataclass(frozen=True)
+def target_designs(samples: Samples, intercept: bool, n_fits: int, gram: bool) -> Sequence[Design]:
+    """`least_squares`, with their sources, and in tables if they share a Gram matrix."""
+    found, source = samples.least_squares(intercept, n_fits, gram), samples.source(intercept, 0)
+    if not isinstance(found, GramTargets):
+        designs: list[Any] = list(found)
+        if not isinstance(first := designs[0], GramDesign):
+            for k, design in enumerate(designs):
+                design.source = source._replace(target=k) if k else source
+            return designs
+        moments, squares, offsets = map(
+            np.array, zip(*[(one.moments, one.square, one.prior[0]) for one in designs])
+        )
+        found = GramTargets(first.matrix, moments, squares, first.means, offsets)
+    found.source = source
+    return found
+
+
+@dataclass
 class ArraySamples:
     """Samples in memory."""
 
@@ -77,6 +98,10 @@ class ArraySamples:
     weights: Floats
     whole: "ArraySamples | None" = None  # what this is a fold of
     summaries: dict[bool, Summary] = field(default_factory=dict, init=False)  # by intercept
+    total_weight: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.total_weight = float(np.add.reduce(self.weights))
 
     @property
     def n_features(self) -> int:
@@ -90,10 +115,6 @@ class ArraySamples:
     def dtype(self) -> Any:
         return self.X.dtype
 
-    @property
-    def total_weight(self) -> float:
-        return float(self.weights.sum())
-
     def matrix(self, centre: bool) -> Matrix:
         matrix = matrix_of(self.X, self.weights / self.total_weight)
         matrix.measure(centre)
@@ -102,43 +123,35 @@ class ArraySamples:
     def spreads(self) -> Floats:
         return self.matrix(centre=True).norms[:-1]
 
-    def least_squares(self, intercept: bool, n_fits: int, gram: bool) -> Iterator[Design]:
-        width, dense = self.n_features + 1, not sparse.issparse(self.X)
-        pays = width <= FEATURES_PER_PASS * PASSES_PER_FIT * n_fits * self.y.shape[1]
-        gram = gram or (dense and pays and width <= self.weights.size)
+    def least_squares(self, intercept: bool, n_fits: int, gram: bool) -> Sequence[Design]:
+        (n_rows, n_targets), width = self.y.shape, self.n_features + 1
+        dense = isinstance(self.X, np.ndarray)
+        spared = PASSES_PER_FIT * (n_fits * n_targets + 1)
+        gram = gram or (dense and width <= min(n_rows, FEATURES_PER_PASS * spared))
         # A summary also multiplies the targets with each other, which many would not repay.
-        fits = (
-            gram
-            and dense
-            and width + self.y.shape[1] <= min(largest_gram(self.X.nbytes), 2 * width)
-        )
-        if fits and (designs := self._summarised(intercept)) is not None:
-            yield from designs
-            return
+        fits = gram and dense and width + n_targets <= min(largest_gram(self.X.nbytes), 2 * width)
+        if fits and (summarised := self._summarised(intercept)) is not None:
+            return summarised
         matrix = self.matrix(intercept)
-        weights, products = matrix.weights, None
-        if gram and width <= largest_gram(matrix.n_bytes):
-            products = matrix.gram(np.arange(width, dtype=np.intp), weights)
-        norms = None if products is None else norms_of(products)
-        step = TARGET_VALUES // weights.size or 1
-        for first in range(0, self.y.shape[1], step):
-            targets, offsets = _centred(self.y.T[first : first + step], weights, intercept)
-            sizes = np.maximum(targets.max(axis=1), -targets.min(axis=1))
-            check_target_size(sizes.max())
-            check_target_size(sizes.min(where=sizes > 0, initial=1))
-            weighted = weights * targets
-            squares = (weighted * targets).sum(axis=1).tolist()
-            if products is None:
-                for y, square, offset in zip(targets, squares, offsets):
-                    loss = SquaredLoss(y, weights)
-                    yield RowDesign(matrix, loss, np.array([offset]), square**0.5, False)
-            else:
-                for moments, square, offset in zip(
-                    matrix.transposed_times(weighted), squares, offsets
-                ):
-                    yield GramDesign(products, moments, square, matrix.means, offset, norms)
+        gram = gram and width <= largest_gram(matrix.n_bytes)
+        weights, step = matrix.weights, TARGET_VALUES // n_rows or 1
+        designs, parts = [], []
+        for first in range(0, n_targets, step):
+            targets = self.y.T[first : first + step].copy()
+            weighted, squares, offsets = centre_targets(targets, weights, intercept)
+            if gram:
+                parts.append((matrix.transposed_times(weighted), squares, offsets))
+                continue
+            for k, square in enumerate(squares.tolist()):
+                loss = SquaredLoss(targets[k], weights)
+                designs.append(RowDesign(matrix, loss, offsets[k : k + 1], square**0.5, False))
+        if not gram:
+            return designs
+        moments, squares, offsets = map(np.concatenate, zip(*parts))
+        products = matrix.gram(np.arange(width, dtype=np.intp), weights)
+        return GramTargets(products, moments, squares, matrix.means, offsets, n_rows)
 
-    def _summarised(self, intercept: bool) -> list[GramDesign] | None:
+    def _summarised(self, intercept: bool) -> GramTargets | None:
         if self.whole is not None and intercept in self.whole.summaries:
             fold = self.whole.summaries[intercept].reweighted(
                 self.weights / self.whole.total_weight
@@ -175,12 +188,18 @@ class ArraySamples:
     def only(self, rows: Indices) -> "ArraySamples":
         # Weights spare a copy of X. A row that is drawn twice counts twice.
         counts = np.bincount(rows, minlength=self.weights.size)
-        return replace(self, weights=self.weights * counts, whole=self)
+        return ArraySamples(self.X, self.y, self.weights * counts, self)
 
     def weight_on(self, rows: Indices) -> float:
-        return float(self.weights[rows].sum())
+        return float(self.weights.take(rows).sum())
 
     def squared_errors(self, rows: Indices, models: Models) -> Floats:
+        if models.features.size <= min(FEATURES_PER_MODEL * len(models.values), rows.size / 2):
+            for summary in self.summaries.values():
+                part = self.weights.take(rows)
+                weights: Any = np.bincount(rows, part / part.sum(), self.weights.size)
+                if (errors := summary.squared_errors(weights, models)) is not None:
+                    return errors
         return self._mean_over(rows, models, squared_error)
 
     def class_scores(self, rows: Indices, models: Models, scoring: str) -> Floats:
@@ -189,22 +208,3 @@ class ArraySamples:
     def _mean_over(self, rows: Indices, models: Models, score: Score) -> Floats:
         totals = total_scores(self.X, self.y, self.weights, rows, models, score)
         return totals / self.weight_on(rows)
-
-
-def check_target_size(size: float) -> None:
-    if size > LARGEST_SIZE or 0 < size < SMALLEST_SIZE:
-        raise ValueError(
-            f"y varies by {size:g}; that must be between {SMALLEST_SIZE:g} and "
-            f"{LARGEST_SIZE:g}. Rescale it."
-        )
-
-
-def _centred(targets: Floats, weights: Floats, centre: bool) -> tuple[Floats, list[float]]:
-    """Subtracting one of its values first makes a constant target exactly zero."""
-    if not centre:
-        return np.ascontiguousarray(targets), [0.0] * len(targets)
-    pivots = targets[:, weights.argmax()]
-    shifted = np.subtract(targets, pivots[:, None], order="C")
-    means = (shifted * weights).sum(axis=1)
-    shifted -= means[:, None]
-    return shifted, (pivots + means).tolist()

@@ -16,6 +16,8 @@ Score = Callable[[Floats, Any], Any]
 # Rows are scored in blocks of about this many values, which stay in the cache.
 BLOCK_ENTRIES = 2**15
 FEWEST_ROWS = 64
+# scikit-learn's log loss has the first limit, and the second keeps clear of underflow.
+LEAST_LOG, LEAST_EXPONENT = np.log(EPSILON), -600.0
 
 
 class Models(NamedTuple):
@@ -49,10 +51,11 @@ def accuracy(margins: Floats, labels: Indices) -> Any:
 
 def log_likelihood(margins: Floats, labels: Indices) -> Floats:
     if margins.shape[2] == 1:
-        logs = -np.logaddexp(0, margins[:, :, 0] * (1 - 2 * labels[:, None]))
-    else:
-        logs = margins[np.arange(labels.size), :, labels] - logsumexp(margins, axis=2)
-    return np.maximum(logs, np.log(EPSILON))  # scikit-learn's log loss has the same limit
+        against = margins[:, :, 0]
+        against *= 1.0 - 2.0 * labels[:, None]
+        return -np.log1p(np.exp(against.clip(LEAST_EXPONENT, -LEAST_LOG, out=against), out=against))
+    logs = margins[np.arange(labels.size), :, labels] - logsumexp(margins, axis=2)
+    return np.maximum(logs, LEAST_LOG)
 
 
 CLASS_SCORES: dict[str, Score] = {"accuracy": accuracy, "neg_log_loss": log_likelihood}

@@ -3,19 +3,22 @@
 from copy import copy
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 
 from skadmm.core.arrays import Floats
 from skadmm.data import dense_gram
 from skadmm.data.dense import lines_of
 from skadmm.data.dense_kernels import DenseLines
-from skadmm.data.matrix import LARGEST_SIZE, SMALLEST_SIZE
-from skadmm.problem.gram_design import GramDesign, norms_of
+from skadmm.problem.centring import centred_products
+from skadmm.problem.gram_design import GramTargets
+from skadmm.problem.scores import Models
 
-# Products are taken about the median of this many rows. If a mean is within this many spreads of
-# it, moving them to the mean costs under two digits.
-PIVOT_ROWS, NEAR_MEAN = 15, 4.0
+# Products are taken about the median of this many rows.
+PIVOT_ROWS = 15
 # A column that keeps under this share of its square has lost digits to a subtraction.
 COLLAPSE = 0.01
+# A sum of squared errors keeps some ten digits if it is at least this share of its terms.
+LEAST_ERROR = 1e-5
 
 
 class Summary:
@@ -32,7 +35,7 @@ class Summary:
         self.targets = DenseLines(*lines_of(targets), pivot[width:])
         rows: slice | np.ndarray = slice(None, None, weights.size // PIVOT_ROWS + 1)
         self.finite = True
-        if not weights.min():
+        if not weights[weights.argmin()]:
             rows = np.flatnonzero(weights)
             rows = rows[:: rows.size // PIVOT_ROWS + 1]
             # The products skip the other rows, but their values must be valid too.
@@ -52,7 +55,7 @@ class Summary:
     def reweighted(self, weights: Floats) -> "Summary | None":
         """For weights that differ in a few rows, as a fold's do. Only those rows are read."""
         change = weights - self.weights
-        if 2 * np.count_nonzero(change) > change.size:
+        if 2 * np.count_nonzero(change != 0) > change.size:
             return None
         other = copy(self)
         other.weights, other.products = weights, self._products(change)
@@ -66,29 +69,24 @@ class Summary:
             other.products[lost] = other.products[:, lost] = 0
         return other
 
-    def designs(self) -> list[GramDesign] | None:
-        """One for each target."""
-        width, ones = self.width, self.width - 1
-        with np.errstate(over="ignore", invalid="ignore"):
-            products = self.products / self.products[ones, ones]
-        sums, squares, means = products[ones].copy(), products.diagonal(), self.pivot[:-1]
-        usual = (squares >= SMALLEST_SIZE**2) & (squares <= LARGEST_SIZE**2)
-        if not usual.all():
-            constant = (squares == 0) & (sums == 0)
-            if not ((usual | constant).all() and usual[width:].all()):
-                return None
-        if not self.finite:
+    def designs(self) -> GramTargets | None:
+        width = self.width
+        if not (self.finite and (found := centred_products(self.products, width - 1, self.centre))):
             return None
-        if self.centre:
-            sums[ones] = 0
-            if (sums * sums * (1 + NEAR_MEAN**-2) > squares).any():
-                return None
-            products -= sums[:, None] * sums
-            products[ones] = products[:, ones] = 0
-            products[ones, ones], means = 1, means + sums
-        gram = products[:width, :width].copy()
-        norms, squares = norms_of(gram), products.diagonal().tolist()
-        return [
-            GramDesign(gram, products[k, :width], squares[k], means[:ones], means[k], norms)
-            for k in range(width, len(products))
-        ]
+        products, means = found[0], self.pivot[:-1] + found[1]
+        gram, moments = products[:width, :width].copy(), products[width:, :width].copy()
+        squares = products.diagonal()[width:].copy()
+        return GramTargets(gram, moments, squares, means[: width - 1], means[width:])
+
+    def squared_errors(self, weights: Floats, models: Models) -> Floats | None:
+        """Each model's weighted sum. A residual is linear in [X, 1, y], so their products tell."""
+        used, values, intercepts = models
+        columns = np.append(used, self.width - 1)
+        products = dense_gram.gram(self.features, columns, weights, self.targets)
+        vectors = np.full((len(values), used.size + 2), -1.0)
+        vectors[:, :-2] = values[:, 0]
+        at_pivot = np.einsum("kj,j->k", values[:, 0], self.pivot[used]) + intercepts[:, 0]
+        vectors[:, -2] = at_pivot - self.pivot[self.width]
+        totals = np.einsum("jk,kj->k", dgemm(1.0, products.T, vectors.T), vectors)
+        terms = np.einsum("kj,j->k", np.abs(vectors), np.sqrt(products.diagonal()))
+        return totals if (LEAST_ERROR * terms * terms < totals).all() else None

@@ -1,10 +1,12 @@
 """Solutions in float32, where that can hold them."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from skadmm.solvers.stretch import Stretch, sums_by_output
+from skadmm.core.arrays import Floats, Indices
+from skadmm.solvers.stretch import Stretch
 
 SINGLE_EPSILON = float(np.finfo(np.float32).eps)
 # Rounding to float32 may cost this share of the objective, however small `tol` is.
@@ -28,7 +30,7 @@ def _rounded(exact: Stretch, tol: float) -> Stretch | None:
     rounded = np.where(outside, np.nextafter(single, inwards), single).astype(np.float64)
     moves, means, norms = rounded - values, design.means[features], design.norms[features]
     # The intercept makes up for the coefficients' rounding, as far as it can.
-    wanted = exact.intercepts - sums_by_output(moves * means, outputs, n_outputs)
+    wanted = exact.intercepts - _sums_by_output(moves * means, outputs, n_outputs)
     intercepts = wanted.astype(np.float32).astype(np.float64)
     shifts = intercepts - wanted
     slopes = exact.slopes + l1 * np.sign(values) + l2 * (values + rounded) / 2
@@ -47,3 +49,9 @@ def _rounded(exact: Stretch, tol: float) -> Stretch | None:
             return None
         outcomes.append(replace(outcome, gap=outcome.gap + cost))
     return replace(exact, values=rounded, intercepts=intercepts, outcomes=outcomes)
+
+
+def _sums_by_output(terms: Floats, outputs: Indices, n_outputs: int) -> Floats:
+    """For each row, the sum of every output's terms. The outputs are sorted."""
+    edges = outputs.searchsorted(np.arange(n_outputs + 1)).tolist()
+    return np.array([terms[:, a:b].sum(axis=1) for a, b in pairwise(edges)]).T

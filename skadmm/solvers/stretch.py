@@ -1,7 +1,6 @@
 """Successive solutions of a path, as coefficients for X as given. Only non-zeros are kept."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from skadmm.core.model import Round
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.precise import PreciseDesign
+from skadmm.solvers.nonzeros import nonzeros
 from skadmm.solvers.solution import Outcome, Solution
 
 
@@ -60,19 +60,10 @@ class Stretch:
         ends: list[tuple[float, float, list[Round]]],
     ) -> "Stretch":
         """From what a `Walker` collects."""
-        width, shape = design.norms.size, (len(ends), design.prior.size)
-        used = (coefs != 0).any(axis=0).nonzero()[0]
-        outputs, features = np.divmod(used if candidates is None else candidates[used], width)
-        if design.free_intercept:  # those are always among the candidates
-            last = np.arange(width - 1, width * shape[1], width)
-            last = last if candidates is None else candidates.searchsorted(last)
-            constants, levels, kept = coefs[:, last], gradients[:, last], features < width - 1
-            used, outputs, features = used[kept], outputs[kept], features[kept]
-        else:
-            constants, levels = design.prior, np.zeros(shape)
-        values, slopes = coefs.take(used, axis=1), gradients.take(used, axis=1)
-        intercepts = constants - sums_by_output(values * design.means[features], outputs, shape[1])
-        outcomes = [Outcome("converged", *end) for end in ends]
+        outputs, features, values, slopes, intercepts, levels = nonzeros(
+            design, candidates, coefs, gradients
+        )
+        outcomes = [Outcome("converged", objective, gap, rounds) for objective, gap, rounds in ends]
         found = outputs, features, values, slopes, _centred(intercepts), levels, outcomes
         return cls(design, penalty, strengths, *found)
 
@@ -82,11 +73,3 @@ def _centred(intercepts: Floats) -> Floats:
     if intercepts.shape[1] == 1:
         return intercepts
     return intercepts - intercepts.mean(axis=1, keepdims=True)
-
-
-def sums_by_output(terms: Floats, outputs: Indices, n_outputs: int) -> Floats:
-    """For each row, the sum of every output's terms. The outputs are sorted."""
-    if n_outputs == 1:
-        return terms.sum(axis=1, keepdims=True)
-    edges = outputs.searchsorted(np.arange(n_outputs + 1)).tolist()
-    return np.array([terms[:, a:b].sum(axis=1) for a, b in pairwise(edges)]).T

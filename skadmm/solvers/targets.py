@@ -1,6 +1,6 @@
 """Many least-squares targets at one strength. They share a Gram matrix, and one compiled run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from skadmm.core.parameters import Settings
 from skadmm.engine.gram_block import GramBlock
 from skadmm.engine.walker import Walker
 from skadmm.problem.design import Design
-from skadmm.problem.gram_design import GramDesign
+from skadmm.problem.gram_design import GramDesign, GramTargets
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.precise import most_variables
 from skadmm.problem.problem import Problem
@@ -25,21 +25,20 @@ def go_together(design: Design, penalty: Penalty, strength: float, settings: Set
 
 
 def solve_targets(
-    designs: Sequence[GramDesign],
+    designs: GramTargets,
     penalty: Penalty,
     strength: float,
     l1_ratio: float,
     settings: Settings,
 ) -> Iterator[Stretch]:
     """As `walk`, but with a target for each point."""
-    first, count = designs[0], len(designs)
-    moments = np.array([design.moments for design in designs])
-    squares, offsets = np.array([(design.square, design.prior[0]) for design in designs]).T.copy()
-    shared = GramDesign(first.matrix, first.moments, first.square, first.means, 0.0)
+    count, offsets = len(designs), designs.offsets
+    shared = GramDesign(designs.gram, designs.moments[0], designs.squares[0], designs.means, 0.0)
+    shared.n_rows = designs.n_rows
     steps = np.tile([strength * l1_ratio, strength * (1 - l1_ratio), 0], (count, 1))
     walker = Walker(shared, penalty.table, settings)
-    walker.use(GramBlock(first.matrix, moments, squares))
-    sizes = np.column_stack([np.sqrt(squares), np.abs(offsets)])
+    walker.use(GramBlock(shared.matrix, designs.moments, designs.squares))
+    sizes = np.column_stack([np.sqrt(designs.squares), np.abs(offsets)])
     walker.plan(steps, shared.evaluate(shared.start()), settings, most_variables(), sizes)
     while (k := walker.position) < count:
         walker.run(min(FEW_VALUES // penalty.table.size or 1, count - k))

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from skadmm import InertialADMMLasso
 from skadmm.problem.samples import ArraySamples
+from skadmm.problem.scores import Models
 from skadmm.problem.summary import Summary
 
 N_ROWS, TRAIN = 200, np.arange(40, 200)
@@ -99,3 +100,18 @@ def test_a_row_without_weight_must_be_finite_too(value):
     X[5, 2], weights[5] = value, 0
     with pytest.raises(ValueError, match="Input X contains"):
         InertialADMMLasso().fit(X, Y, sample_weight=weights)
+
+
+@pytest.mark.parametrize("centre", [True, False])
+@pytest.mark.parametrize("noise", [1, 1e-2, 1e-6])
+@pytest.mark.parametrize("change", [usual, far_from_zero, constant, huge_outside_the_fold])
+def test_held_out_errors_keep_their_digits(change, noise, centre):
+    X, Y, weights = data(change)
+    used, rows = np.array([0, 1, 3]), np.append(np.arange(30, 90), [50, 50])
+    y = X[:, used] @ [1, 2, 3] + 5 + noise * np.random.default_rng(1).normal(size=(N_ROWS,))
+    values = np.outer([1, 1 - noise, 0], [1, 2, 3])
+    samples = ArraySamples(X, y[:, None], weights)
+    samples.least_squares(centre, 1, True)
+    found = samples.squared_errors(rows, Models(used, values[:, None], np.full((3, 1), 5.0)))
+    errors = (X[rows][:, used] @ values.T + 5 - y[rows, None]) ** 2
+    assert_allclose(found, np.average(errors, 0, weights[rows]), rtol=1e-10 / noise)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import ElasticNet
 
@@ -44,3 +45,23 @@ def test_a_target_that_is_not_proved_warns_and_leaves_the_others_alone():
     assert_array_equal(model.intercept_[::2], 1)
     assert_allclose(model.intercept_, Y.mean(axis=0))
     assert model.dual_gap_[3::2].min() > 1e-9 > model.dual_gap_[::2].max()
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("alpha", [0.3, 1e-4])
+def test_targets_of_wide_data_share_a_gram_matrix_and_keep_their_optima(store, alpha):
+    rng = np.random.default_rng(0)
+    X = rng.normal(1, 1, (20, 70)) * (rng.random((20, 70)) < 0.5)
+    Y, weights = X[:, :8] + rng.normal(size=(20, 8)), rng.integers(0, 3, 20)
+    model = InertialADMMElasticNet(alpha, l1_ratio=0.9, tol=1e-10)
+    alone = np.transpose([model.fit(X, y, weights).predict(X) for y in Y.T])
+    assert_allclose(model.fit(store(X), Y, weights).predict(X), alone, atol=1e-3)
+    assert model.converged_
+
+
+def test_the_history_is_that_of_the_last_fit():
+    X, Y = make_targets(5)
+    model = InertialADMMElasticNet(0.05)
+    assert not hasattr(model, "history_")
+    assert len(model.fit(X, Y).history_) == 5
+    assert model.fit(X, Y[:, 4]).history_["n_admm_iter"].sum() == model.n_admm_iter_
