@@ -64,7 +64,7 @@ class DenseMatrix(Matrix):
         return _multiply(self.lines, values, not self.by_rows, self.shifts)
 
     def columns(self, n_outputs: int, n_bytes: float) -> DenseColumns:
-        return DenseColumns(self, n_outputs, n_bytes // 8, most_gathered(self.n_bytes) // 8)
+        return DenseColumns(self, n_outputs, n_bytes // 8, most_gathered(self.n_bytes) // 2)
 
     def squares(self, weights: Floats) -> Floats:
         return self.centred.moments(weights, True)[1]

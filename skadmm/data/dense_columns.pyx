@@ -7,6 +7,7 @@ from skadmm.core.store cimport Store
 from skadmm.core.vectors cimport clear, total_of, widest_void
 from skadmm.engine.columns cimport Columns, Operator, Outputs, Picks
 from skadmm.data.dense_kernels cimport DenseLines
+from skadmm.data.dense_panels cimport DensePanels
 
 cdef enum:
     CHUNK = 256  # rows of a Gram matrix's columns that are read together
@@ -19,7 +20,7 @@ cdef class DenseColumns(Columns):
     cdef Store store, numbers, spare
     cdef double* values
     cdef Py_ssize_t stride
-    cdef Panels panels
+    cdef DensePanels panels
     cdef double skimmed_capacity
 
     def __init__(self, matrix, Py_ssize_t n_outputs, double capacity, double skimmed_capacity):
@@ -143,85 +144,14 @@ cdef class DenseColumns(Columns):
 
     cdef double skimmed_cost(self, double entries) noexcept nogil:
         """With a share of the time that packing them takes."""
-        return 0.5 * entries if entries <= self.skimmed_capacity else INFINITY
+        return 0.3 * entries if entries <= self.skimmed_capacity else INFINITY
 
     cdef Operator skimmed(self, Outputs picks, const double* weights):
         if self.panels is None:
-            self.panels = Panels(self.source)
+            self.panels = DensePanels(self.source, self.matrix.norms)
         with nogil:
             self.panels.pack(picks, weights)
         return self.panels
-
-
-cdef class Panels(Operator):
-    """For each output, its columns in the rows that have weight, stored by rows."""
-
-    cdef DenseLines source
-    cdef Store store, numbers, spare
-    cdef double* values
-    cdef Py_ssize_t* edges  # of each output's run of the next two
-    cdef Py_ssize_t* rows
-    cdef Py_ssize_t* offsets
-
-    def __init__(self, DenseLines source not None):
-        self.source, self.n_rows = source, source.n_rows
-        self.store, self.numbers, self.spare = Store(), Store(), Store()
-
-    cdef int pack(self, Outputs picks, const double* weights) except -1 nogil:
-        cdef Py_ssize_t i, k, top, count = 0, end = 0, n = self.n_rows
-        cdef Picks some
-        cdef double* ones = self.spare.doubles(n + picks.every.size)
-        self.rows = self.numbers.integers(picks.n_outputs * (2 * n + 1) + 1)
-        self.offsets = self.rows + picks.n_outputs * n
-        self.edges = self.offsets + picks.n_outputs * n
-        self.edges[0] = 0
-        for k in range(picks.n_outputs):
-            for i in range(n):
-                ones[i] = 1
-                if weights[k * n + i] != 0:
-                    self.rows[count], self.offsets[count] = i, end
-                    count, end = count + 1, end + picks.edges[k + 1] - picks.edges[k]
-            self.edges[k + 1] = count
-        self.values = self.store.doubles(end)
-        for k in range(picks.n_outputs):
-            some, top = picks.of(k), self.edges[k]
-            while top < self.edges[k + 1]:
-                self.source.gather(
-                    some.columns, some.size, self.rows + top, ones,
-                    min(CHUNK, self.edges[k + 1] - top), self.values + self.offsets[top], some.size, 1,
-                )
-                top += CHUNK
-        return 0
-
-    cdef int combine(self, Outputs picks, const double* coef, double* out) except -1 nogil:
-        cdef Py_ssize_t i, k, top, count
-        cdef Picks some
-        cdef double* by_row = <double*> self.spare.data
-        cdef double* by_column = by_row + self.n_rows
-        clear(picks.n_outputs * self.n_rows, out)
-        for k in range(picks.n_outputs):
-            some, top, count = picks.of(k), self.edges[k], self.edges[k + 1] - self.edges[k]
-            for i in range(some.size):
-                by_column[i] = coef[some.places[i]]
-            dot_lines(self.values, self.offsets + top, by_column, count, some.size, by_row)
-            for i in range(count):
-                out[k * self.n_rows + self.rows[top + i]] = by_row[i]
-        return 0
-
-    cdef int correlate(self, Outputs picks, const double* values, double* out) except -1 nogil:
-        cdef Py_ssize_t i, k, top, count
-        cdef Picks some
-        cdef double* by_row = <double*> self.spare.data
-        cdef double* by_column = by_row + self.n_rows
-        for k in reversed(range(picks.n_outputs)):  # the last that were read are still cached
-            some, top, count = picks.of(k), self.edges[k], self.edges[k + 1] - self.edges[k]
-            for i in range(count):
-                by_row[i] = values[k * self.n_rows + self.rows[top + i]]
-            clear(some.size, by_column)
-            add_lines(self.values, self.offsets + top, by_row, count, some.size, by_column)
-            for i in range(some.size):
-                out[some.places[i]] = by_column[i]
-        return 0
 
 
 cdef widest_void multiply(

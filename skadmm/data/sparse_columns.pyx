@@ -2,6 +2,7 @@
 
 import numpy as np
 
+cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int32_t
 from libc.string cimport memset
@@ -22,7 +23,12 @@ cdef int FETCHES_FOR_ALL = 3
 cdef enum:
     STEP = 4
     LONGEST = 63
+    COLUMNS_AHEAD = 3
     FEW_BUNDLES = 4  # of columns, that take less time than storing the others by rows
+
+
+cdef extern from "products.h" nogil:
+    void PREFETCH(const void*)
 
 
 ctypedef struct Line:
@@ -32,6 +38,7 @@ ctypedef struct Line:
     double shift
 
 
+@cython.final
 cdef class SparseColumns(Columns):
     cdef Store value_store, row_store, bounds, entry_values, entry_columns, spare, table_store
     cdef object tables
@@ -57,6 +64,14 @@ cdef class SparseColumns(Columns):
     cdef inline Line line(self, Py_ssize_t column) noexcept nogil:
         cdef Py_ssize_t start = self.starts[column], size = <Py_ssize_t> self.counts[column]
         return Line(size, self.rows + start, self.values + start, self.shifts[column])
+
+    cdef inline void call_ahead(self, Picks picks, Py_ssize_t k) noexcept nogil:
+        """Short columns end before the processor would have seen that they are being read."""
+        cdef Py_ssize_t start = self.starts[picks.columns[min(k + COLUMNS_AHEAD, picks.size - 1)]]
+        PREFETCH(self.rows + start)
+        PREFETCH(self.rows + start + 16)
+        for k in range(4):
+            PREFETCH(self.values + start + 8 * k)
 
     cdef double entries(self, Picks picks) noexcept nogil:
         cdef Py_ssize_t k
@@ -115,6 +130,7 @@ cdef class SparseColumns(Columns):
         for i in range(self.n_rows):
             out[i] = level
         for k in range(picks.size):
+            self.call_ahead(picks, k)
             factor, line = coef[picks.places[k]], self.line(picks.columns[k])
             if factor != 0:
                 line.size = padded(line.size)
@@ -126,6 +142,7 @@ cdef class SparseColumns(Columns):
         cdef double total = total_of(self.n_rows, values)
         cdef Line line
         for k in range(picks.size):
+            self.call_ahead(picks, k)
             line = self.line(picks.columns[k])
             out[picks.places[k]] = dot_line(line, values) - line.shift * total
         return 0

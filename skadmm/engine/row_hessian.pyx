@@ -17,8 +17,8 @@ from skadmm.penalties.separable cimport Scope
 
 cnp.import_array()
 
-# A curvature is light under this share of the mean, times the square of the slack.
-cdef double LIGHT = 0.3
+# A curvature is light under this share of the mean, times the slack.
+cdef double LIGHT = 0.5
 # One variable's curvature may be off by this many times the slack, which limits the mean.
 cdef double WORST_DRIFT = 3
 # Mending pays up to this share of the rows. Under the next, only light ones may still be moving.
@@ -50,7 +50,7 @@ cdef class RowHessian(Hessian):
         self.now, self.slack, self.cut, self.to_mend = now, slack * (not self.exact), 0, 0
         cdef bint stale = self.continues and not self.loss.quadratic
         if not self.loss.quadratic:
-            self.cut = LIGHT * self.slack**2 * total_of(self.n_slopes, now.curvatures)
+            self.cut = LIGHT * self.slack * total_of(self.n_slopes, now.curvatures)
             self.cut /= self.n_slopes
         if stale and (self.exact or self.is_cheap() or not self.can_serve()):
             self.forget()
@@ -92,7 +92,7 @@ cdef class RowHessian(Hessian):
     cdef inline double change(self, Py_ssize_t i) noexcept nogil:
         """What mending adds to a row's weight."""
         cdef double now = self.now.curvatures[i], drift = now - self.frozen.curvatures[i]
-        return drift if fabs(drift) > self.slack * now + self.cut else 0
+        return drift if fabs(drift) > self.slack * now + self.cut / 5 else 0
 
     cdef int has_strayed(self) except -1 nogil:
         """Whether one variable's curvature is far off, as a rare feature's can be."""

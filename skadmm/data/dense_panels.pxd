@@ -1,0 +1,17 @@
+from skadmm.core.store cimport Store
+from skadmm.data.dense_kernels cimport DenseLines
+from skadmm.engine.columns cimport Operator, Outputs
+
+
+cdef class DensePanels(Operator):
+    cdef DenseLines source
+    cdef object arrays
+    cdef const double* norms
+    cdef Store store, numbers, spare
+    cdef float* values
+    cdef double* scales  # by position in the picks
+    cdef double* line
+    cdef Py_ssize_t* edges  # of each output's run of `rows`
+    cdef Py_ssize_t* rows
+
+    cdef int pack(self, Outputs picks, const double* weights) except -1 nogil
