@@ -73,16 +73,18 @@ cdef class DensePanels(Operator):
     cdef int correlate(self, Outputs picks, const double* values, double* out) except -1 nogil:
         cdef Py_ssize_t i, j, k, width
         cdef const float* row = self.values
+        cdef const Py_ssize_t* rows
         cdef double[ROWS] factors
         cdef Picks some
         for k in range(picks.n_outputs):
             some = picks.of(k)
             width = padded(some.size)
             clear(width, self.line)
-            for i in range(self.edges[k], self.edges[k + 1], ROWS):
+            for i in range(self.edges[k] // ROWS, self.edges[k + 1] // ROWS):
+                rows = self.rows + ROWS * i
                 for j in range(ROWS):
-                    factors[j] = values[k * self.n_rows + self.rows[i + j]]
-                    factors[j] *= j == 0 or self.rows[i + j] != self.rows[i + j - 1]
+                    factors[j] = values[k * self.n_rows + rows[j]]
+                    factors[j] *= j == 0 or rows[j] != rows[j - 1]
                 add_rows(width, row, factors, self.line)
                 row += ROWS * width
             for j in range(some.size):
