@@ -21,11 +21,9 @@ cdef class DenseColumns(Columns):
     cdef double* values
     cdef Py_ssize_t stride
     cdef DensePanels panels
-    cdef double skimmed_capacity
 
     def __init__(self, matrix, Py_ssize_t n_outputs, double capacity, double skimmed_capacity):
-        Columns.__init__(self, matrix, n_outputs, capacity)
-        self.skimmed_capacity = skimmed_capacity
+        Columns.__init__(self, matrix, n_outputs, capacity, skimmed_capacity)
         self.source, self.stride = matrix.centred, self.n_rows + (-self.n_rows & 3)
         self.store, self.numbers, self.spare = Store(), Store(), Store()
 
@@ -137,14 +135,13 @@ cdef class DenseColumns(Columns):
             start += TILE_WIDTH
 
     cdef double copies_product_cost(self, double entries, double size) noexcept nogil:
-        return entries * (0.15 if entries < CACHED_ENTRIES else 0.3) + 4 * size
+        return entries * (0.15 if entries < CACHED_ENTRIES else 0.3 if entries < 1e6 else 0.55) + 4 * size
 
     cdef double copies_gram_cost(self, double entries, double size, double share) noexcept nogil:
         return share * size * (0.025 * entries + size)
 
-    cdef double skimmed_cost(self, double entries) noexcept nogil:
-        """With a share of the time that packing them takes."""
-        return 0.3 * entries if entries <= self.skimmed_capacity else INFINITY
+    cdef double skimmed_cost(self, Outputs picks, double entries, double uses) noexcept nogil:
+        return (0.3 + 1.5 / uses) * entries if entries <= self.skimmed_capacity else INFINITY
 
     cdef Operator skimmed(self, Outputs picks, const double* weights):
         if self.panels is None:

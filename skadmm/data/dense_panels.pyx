@@ -20,7 +20,8 @@ cdef class DensePanels(Operator):
     """Rows are stored whole and padded, and so is each output's number of them."""
 
     def __init__(self, DenseLines source not None, norms):
-        self.source, self.n_rows, self.arrays = source, source.n_rows, norms
+        Operator.__init__(self, source.n_rows)
+        self.source, self.arrays = source, norms
         self.norms = doubles(norms, source.n_columns + 1)
         self.store, self.numbers, self.spare = Store(), Store(), Store()
 
@@ -93,7 +94,7 @@ cdef class DensePanels(Operator):
 
 
 cdef inline Py_ssize_t padded(Py_ssize_t size) noexcept nogil:
-    return size + (-size & LANES - 1)
+    return size + (-size & LANES - 1) or LANES
 
 
 cdef fused_void narrow(
@@ -112,8 +113,8 @@ cdef fused_void dot_row(
     cdef Py_ssize_t j, lane
     cdef double[LANES] sums
     for lane in range(LANES):
-        sums[lane] = 0
-    for j in range(width // LANES):
+        sums[lane] = row[lane] * vector[lane]
+    for j in range(1, width // LANES):
         for lane in range(LANES):
             sums[lane] += row[LANES * j + lane] * vector[LANES * j + lane]
     for lane in range(4):

@@ -1,6 +1,7 @@
 """A sparse X. It is centred in the algebra, so it stays sparse."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.linalg.blas import dger
 
 from skadmm.core.arrays import Floats, Indices, inner, stacked
 from skadmm.data.gram_kernels import centre_half
-from skadmm.data.matrix import Matrix, check_finite, check_sizes
+from skadmm.data.matrix import Matrix, check_finite, check_sizes, most_gathered
 from skadmm.data.sparse_columns import SparseColumns
 from skadmm.data.sparse_lines import Crew, Lines
 from skadmm.data.sparse_rows import SparseRows
@@ -104,7 +105,8 @@ class SparseMatrix(Matrix):
     def columns(self, n_outputs: int, n_bytes: float) -> SparseColumns:
         # Products by rows keep the shorter vector in the cache, if X is tall.
         useful = self.X.nnz / (4 if self.by_rows and self.n_rows > self.width * n_outputs else 1)
-        return SparseColumns(self, n_outputs, min(n_bytes // 12, max(useful, FEW_ENTRIES)))
+        capacity = min(n_bytes // 12, max(useful, FEW_ENTRIES))
+        return SparseColumns(self, n_outputs, capacity, most_gathered(self.n_bytes) // 6)
 
     def gram(self, columns: Indices, weights: Floats) -> Floats:
         (out, sums), shifts = self._rows(columns, weights).half_gram(weights), self.shifts[columns]
@@ -117,6 +119,18 @@ class SparseMatrix(Matrix):
         dger(-1.0, rights, self.shifts[left], a=out.T, overwrite_a=True)
         dger(-1.0, self.shifts[right], lefts, a=out.T, overwrite_a=True)
         return out
+
+    def operator(self, columns: Indices, weights: Floats) -> Callable[[Floats], Floats]:
+        """The product of `gram(columns, weights)` with a vector, without forming that."""
+        rows, shifts = self._rows(columns, weights), self.shifts[columns]
+        n_shares = self.crew.count_for(rows.n_entries)
+
+        def product(vector: Floats) -> Floats:
+            job = partial(rows.normal, weights, vector, -inner(shifts, vector), n_shares=n_shares)
+            sums = self.crew.total(job, range(n_shares))
+            return sums[:-1] - sums[-1] * shifts
+
+        return product
 
     def _rows(self, columns: Indices, weights: Floats) -> SparseRows:
         entries = int(self.tally[2].take(columns).sum())

@@ -4,14 +4,17 @@ import numpy as np
 
 cimport cython
 cimport numpy as cnp
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 from libc.string cimport memset
 
-from skadmm.core.buffers cimport doubles, seen_as_list
+from skadmm.core cimport costs
+from skadmm.core.buffers cimport copy_of, doubles, seen_as_list, seen_as_table
 from skadmm.core.store cimport Store
-from skadmm.core.vectors cimport clear, total_of
+from skadmm.core.vectors cimport clear, copy, total_of
 from skadmm.data.sparse_bundles cimport BUNDLE, collect_f64_i32
-from skadmm.engine.columns cimport Columns, Picks
+from skadmm.engine.columns cimport Columns, Operator, Outputs, Picks
+from skadmm.losses.loss cimport Loss, Rows
 
 cnp.import_array()
 
@@ -23,12 +26,7 @@ cdef int FETCHES_FOR_ALL = 3
 cdef enum:
     STEP = 4
     LONGEST = 63
-    COLUMNS_AHEAD = 3
     FEW_BUNDLES = 4  # of columns, that take less time than storing the others by rows
-
-
-cdef extern from "products.h" nogil:
-    void PREFETCH(const void*)
 
 
 ctypedef struct Line:
@@ -48,11 +46,13 @@ cdef class SparseColumns(Columns):
     cdef const double* counts
     cdef const double* shifts
     cdef Py_ssize_t end
+    cdef double total_entries
     cdef int n_fetches
     cdef bint by_rows, all_fit
 
-    def __init__(self, matrix, Py_ssize_t n_outputs, double capacity):
-        Columns.__init__(self, matrix, n_outputs, capacity)
+    def __init__(self, matrix, Py_ssize_t n_outputs, double capacity, double skimmed_capacity):
+        Columns.__init__(self, matrix, n_outputs, capacity, skimmed_capacity)
+        self.total_entries = matrix.X.nnz
         self.tables = counts, shifts = matrix.tally[2], matrix.shifts
         self.counts, self.shifts = doubles(counts, self.width), doubles(shifts, self.width)
         # On shorter columns, padding would outweigh the entries.
@@ -64,14 +64,6 @@ cdef class SparseColumns(Columns):
     cdef inline Line line(self, Py_ssize_t column) noexcept nogil:
         cdef Py_ssize_t start = self.starts[column], size = <Py_ssize_t> self.counts[column]
         return Line(size, self.rows + start, self.values + start, self.shifts[column])
-
-    cdef inline void call_ahead(self, Picks picks, Py_ssize_t k) noexcept nogil:
-        """Short columns end before the processor would have seen that they are being read."""
-        cdef Py_ssize_t start = self.starts[picks.columns[min(k + COLUMNS_AHEAD, picks.size - 1)]]
-        PREFETCH(self.rows + start)
-        PREFETCH(self.rows + start + 16)
-        for k in range(4):
-            PREFETCH(self.values + start + 8 * k)
 
     cdef double entries(self, Picks picks) noexcept nogil:
         cdef Py_ssize_t k
@@ -130,7 +122,6 @@ cdef class SparseColumns(Columns):
         for i in range(self.n_rows):
             out[i] = level
         for k in range(picks.size):
-            self.call_ahead(picks, k)
             factor, line = coef[picks.places[k]], self.line(picks.columns[k])
             if factor != 0:
                 line.size = padded(line.size)
@@ -142,7 +133,6 @@ cdef class SparseColumns(Columns):
         cdef double total = total_of(self.n_rows, values)
         cdef Line line
         for k in range(picks.size):
-            self.call_ahead(picks, k)
             line = self.line(picks.columns[k])
             out[picks.places[k]] = dot_line(line, values) - line.shift * total
         return 0
@@ -261,13 +251,41 @@ cdef class SparseColumns(Columns):
         return starts
 
     cdef double copies_product_cost(self, double entries, double size) noexcept nogil:
-        return entries + 8 * size
+        return 1.5 * entries + 8 * size
 
     cdef double copies_gram_cost(self, double entries, double size, double share) noexcept nogil:
         """The cost of a pair of entries allows for rows of uneven length."""
         return share * 2 * size * size + entries * min(
             4 + share * (4 + 0.6 * entries / self.n_rows), 1.5 + share * size / (2 * BUNDLE)
         )
+
+    cdef double skimmed_cost(self, Outputs picks, double entries, double uses) noexcept nogil:
+        cdef double packing = self.total_entries if self.by_rows else 3 * picks.entries
+        if picks.n_outputs > 1 or entries > self.skimmed_capacity:
+            return INFINITY
+        return entries + 3 * self.n_rows + 1.2 * packing / uses + costs.CALL
+
+    cdef Operator skimmed(self, Outputs picks, const double* weights):
+        columns = np.empty(picks.every.size, np.intp)
+        columns[seen_as_list(picks.every.places, columns.size)] = seen_as_list(
+            picks.every.columns, columns.size
+        )
+        return RowProducts(self.matrix.operator(columns, copy_of(weights, self.n_rows)))
+
+
+cdef class RowProducts(Operator):
+    cdef object call
+
+    def __init__(self, call):
+        self.call = call
+
+    cdef int multiply(
+        self, Outputs picks, Loss loss, const Rows* rows, const double* vector, double* out
+    ) except -1 nogil:
+        with gil:
+            image = self.call(seen_as_table(vector, 1, picks.every.size)[0])
+            copy(picks.every.size, doubles(image, picks.every.size), out)
+        return 0
 
 
 cdef inline Py_ssize_t padded(Py_ssize_t size) noexcept nogil:

@@ -89,19 +89,23 @@ def copy_columns(
     const Py_ssize_t[::1] stops, bint by_rows, Py_ssize_t[::1] cursors, int32_t[::1] rows,
     double[::1] values,
 ):
-    """Write column j from place cursors[j] on. Place 0 takes those that are not wanted."""
-    cdef Py_ssize_t k, at, place
+    """Write column j from place cursors[j] on, unless that is 0."""
+    cdef Py_ssize_t i, k, at, place, count
+    cdef const unsigned char[::1] wanted = np.not_equal(cursors, 0).view(np.uint8)
+    cdef Py_ssize_t[::1] found = np.empty(cursors.shape[0] + 1, np.intp)
     with nogil:
         for k in range(starts.shape[0]):
-            if by_rows:
-                for at in range(starts[k], stops[k]):
-                    place = cursors[indices[at]]
-                    cursors[indices[at]] = place + (place > 0)
-                    rows[place], values[place] = <int32_t> k, data[at]
-            elif cursors[k]:
-                for at in range(starts[k], stops[k]):
-                    place = cursors[k] + at - starts[k]
-                    rows[place], values[place] = <int32_t> indices[at], data[at]
+            count = 0
+            for at in range(starts[k], stops[k] if by_rows else 0):
+                found[count] = at
+                count += wanted[indices[at]]
+            for i in range(count):
+                place = cursors[indices[found[i]]]
+                cursors[indices[found[i]]] = place + 1
+                rows[place], values[place] = <int32_t> k, data[found[i]]
+            for at in range(starts[k], stops[k] if not by_rows and wanted[k] else 0):
+                place = cursors[k] + at - starts[k]
+                rows[place], values[place] = <int32_t> indices[at], data[at]
 
 
 def add_products(

@@ -1,4 +1,8 @@
-"""A few columns of a sparse matrix, copied out and stored by rows, for their Gram matrix."""
+"""A few columns of a sparse matrix, copied out and stored by rows.
+
+A product then keeps its two short vectors in the first-level cache, and reads each row once for
+both directions.
+"""
 
 import numpy as np
 
@@ -57,18 +61,33 @@ def from_columns(
 
 
 cdef class SparseRows:
-    cdef Py_ssize_t n_rows, width
+    cdef readonly Py_ssize_t n_rows, width, n_entries
     cdef object data, indices, indptr
     cdef double* values
     cdef int32_t* columns
     cdef Py_ssize_t* bounds
 
     def __init__(self, Py_ssize_t n_rows, Py_ssize_t width, Py_ssize_t n_entries):
-        self.n_rows, self.width = n_rows, width
+        self.n_rows, self.width, self.n_entries = n_rows, width, n_entries
         self.data, self.indices = np.empty(n_entries + 1), np.empty(n_entries + 1, dtype=np.int32)
         self.indptr = np.zeros(n_rows + 1, dtype=np.intp)
         self.values, self.columns = doubles(self.data, 0), <int32_t*> cnp.PyArray_DATA(self.indices)
         self.bounds = integers(self.indptr, 0)
+
+    cdef inline double margin(self, Py_ssize_t i, const double* vector) noexcept nogil:
+        cdef Py_ssize_t at = self.bounds[i], stop = self.bounds[i + 1]
+        cdef const int32_t* columns = self.columns
+        cdef const double* values = self.values
+        cdef double a = 0, b = 0, c = 0, d = 0  # apart, so that the additions overlap
+        while at + 3 < stop:
+            a += vector[columns[at]] * values[at]
+            b += vector[columns[at + 1]] * values[at + 1]
+            c += vector[columns[at + 2]] * values[at + 2]
+            d += vector[columns[at + 3]] * values[at + 3]
+            at += 4
+        for at in range(at, stop):
+            a += vector[columns[at]] * values[at]
+        return (a + b) + (c + d)
 
     cdef inline void add_row(
         self, Py_ssize_t at, Py_ssize_t stop, double factor, double* out
@@ -85,6 +104,25 @@ cdef class SparseRows:
             at += 4
         for at in range(at, stop):
             out[columns[at]] += factor * values[at]
+
+    def normal(self, row_weights, coefficients, double level, Py_ssize_t share, Py_ssize_t n_shares):
+        """slopes @ [rows, 1] for slopes = row_weights * (rows @ coefficients + level).
+
+        It covers one share of the rows.
+        """
+        cdef Py_ssize_t i
+        cdef double slope, total = 0
+        result = new_zeros(self.width + 1)
+        cdef const double* weights = doubles(row_weights, self.n_rows)
+        cdef const double* vector = doubles(coefficients, self.width)
+        cdef double* out = doubles(result, 0)
+        with nogil:
+            for i in range(self.n_rows * share // n_shares, self.n_rows * (share + 1) // n_shares):
+                slope = weights[i] * (self.margin(i, vector) + level)
+                self.add_row(self.bounds[i], self.bounds[i + 1], slope, out)
+                total += slope
+        out[self.width] = total
+        return result
 
     def half_gram(self, row_weights):
         """A matrix that, added to its transpose, gives rows.T @ diag(row_weights) @ rows.

@@ -1,4 +1,5 @@
 from skadmm.core.store cimport Store
+from skadmm.losses.loss cimport Loss, Rows
 from skadmm.penalties.separable cimport Scope
 
 
@@ -24,14 +25,18 @@ cdef class Outputs:
 
 cdef class Operator:
     cdef Py_ssize_t n_rows
+    cdef Store moves
 
+    cdef int multiply(
+        self, Outputs picks, Loss loss, const Rows* rows, const double* vector, double* out
+    ) except -1 nogil
     cdef int combine(self, Outputs picks, const double* coef, double* out) except -1 nogil
     cdef int correlate(self, Outputs picks, const double* values, double* out) except -1 nogil
 
 
 cdef class Columns(Operator):
     cdef Py_ssize_t width, n_held
-    cdef double capacity, load  # in entries
+    cdef double capacity, skimmed_capacity, load  # in entries
     cdef double pass_cost
     cdef object matrix, arrays
     cdef const double* norms
@@ -68,5 +73,5 @@ cdef class Columns(Operator):
     ) except -1 nogil
     cdef double copies_product_cost(self, double entries, double size) noexcept nogil
     cdef double copies_gram_cost(self, double entries, double size, double share) noexcept nogil
-    cdef double skimmed_cost(self, double entries) noexcept nogil
+    cdef double skimmed_cost(self, Outputs picks, double entries, double uses) noexcept nogil
     cdef Operator skimmed(self, Outputs picks, const double* weights)

@@ -57,6 +57,18 @@ cdef class Outputs:
 cdef class Operator:
     """Each vector of rows has a line for every output."""
 
+    def __init__(self, Py_ssize_t n_rows):
+        self.n_rows, self.moves = n_rows, Store()
+
+    cdef int multiply(
+        self, Outputs picks, Loss loss, const Rows* rows, const double* vector, double* out
+    ) except -1 nogil:
+        """out = the Hessian at `rows`, times the vector"""
+        cdef double* moves = self.moves.doubles(picks.n_outputs * self.n_rows)
+        self.combine(picks, vector, moves)
+        loss.curve(rows, moves)
+        return self.correlate(picks, moves, out)
+
     cdef int combine(self, Outputs picks, const double* coef, double* out) except -1 nogil:
         """out = A[:, columns] @ coef[places]"""
         raise NotImplementedError
@@ -69,9 +81,10 @@ cdef class Operator:
 cdef class Columns(Operator):
     """Copies stay until they pass `capacity` entries, and then all go."""
 
-    def __init__(self, matrix, Py_ssize_t n_outputs, double capacity):
-        self.matrix, self.capacity = matrix, capacity
-        self.n_rows, self.width = matrix.n_rows, matrix.norms.size
+    def __init__(self, matrix, Py_ssize_t n_outputs, double capacity, double skimmed_capacity):
+        Operator.__init__(self, matrix.n_rows)
+        self.matrix, self.width = matrix, matrix.norms.size
+        self.capacity, self.skimmed_capacity = capacity, skimmed_capacity
         self.pass_cost = matrix.product_cost(n_outputs) + 2 * costs.CALL
         size = self.width if capacity else 0
         starts, held = np.full(size, -1, np.intp), new_integers(size + 1)
@@ -268,11 +281,12 @@ cdef class Columns(Operator):
     cdef double copies_gram_cost(self, double entries, double size, double share) noexcept nogil:
         return 0
 
-    cdef double skimmed_cost(self, double entries) noexcept nogil:
+    cdef double skimmed_cost(self, Outputs picks, double entries, double uses) noexcept nogil:
+        """Of each of so many products with `skimmed`, which keeps these entries."""
         return INFINITY
 
     cdef Operator skimmed(self, Outputs picks, const double* weights):
-        """These columns, with zeros in the rows where their output has no weight."""
+        """For a Hessian's products: these columns, packed without the rows that have no weight."""
         raise NotImplementedError
 
 

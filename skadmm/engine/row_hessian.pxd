@@ -9,7 +9,7 @@ cdef class RowHessian(Hessian):
     cdef Loss loss
     cdef Py_ssize_t cap, n_slopes
     cdef bint exact
-    cdef Store frozen_store, spare, light_store, rest_store
+    cdef Store frozen_store, spare, parted, rest_store
     # The present model
     cdef Rows now
     cdef Outputs outputs, fastest
@@ -17,7 +17,9 @@ cdef class RowHessian(Hessian):
     cdef double slack, cut  # a curvature up to `cut` is light
     cdef Operator operator  # None until a product needs it
     cdef bint skims
-    cdef const double* rest
+    cdef double light  # the `cut` of its products
+    cdef double* rest  # the diagonal of the rows that they leave out, or NULL
+    cdef double n_products, uses  # so far, and in the last model that had any
     cdef object choose_preconditioner, preconditioner, inverse
     # The Gram matrix
     cdef Rows frozen  # its rows' terms

@@ -23,6 +23,8 @@ cdef double LIGHT = 0.5
 cdef double WORST_DRIFT = 3
 # Mending pays up to this share of the rows. Under the next, only light ones may still be moving.
 cdef double MOST_MENDED = 0.8, FEW_MENDED = 0.05
+# With one output, products leave out light rows only if that leaves this share of the entries.
+cdef double MOST_SKIMMED = 0.5
 # A diagonal entry that mending lowers to this share has lost digits to the subtraction.
 cdef double COLLAPSE = 1e-3
 
@@ -36,10 +38,10 @@ cdef class RowHessian(Hessian):
     ):
         Hessian.__init__(self, loss.n_outputs * columns.width)
         self.columns, self.loss, self.exact, self.cap = columns, loss, exact, cap
-        self.choose_preconditioner = choose_preconditioner
+        self.choose_preconditioner, self.uses = choose_preconditioner, costs.FIRST_PRODUCTS
         self.n_slopes = loss.n_outputs * loss.n_rows
         self.frozen_store, self.spare = Store(), Store()
-        self.light_store, self.rest_store = Store(), Store()
+        self.parted, self.rest_store = Store(), Store()
         self.outputs = Outputs(loss.n_outputs, columns.width)
         self.fastest = Outputs(loss.n_outputs, columns.width)
 
@@ -61,6 +63,7 @@ cdef class RowHessian(Hessian):
         if stale and self.continues and self.to_mend < FEW_MENDED and self.has_strayed():
             self.forget()
         self.extends = self.continues and not self.to_mend
+        self.uses, self.n_products = self.n_products or self.uses, 0
         self.price()
         if smooth and not self.loss.quadratic and self.product_cost > 2 * costs.CALL:
             with gil:
@@ -110,9 +113,11 @@ cdef class RowHessian(Hessian):
         cdef Picks every = self.outputs.every
         cdef bint held = self.outputs.held
         cdef double known = (<double> self.n_known / self.size) ** 2, blocks = n_outputs**2
-        cdef double density = 1, entries = 0, skimmed = INFINITY
+        cdef double density = 1, entries = self.outputs.entries, skimmed = INFINITY
         self.is_large = self.columns.gram_cost(every, held, 1, 1, blocks) > costs.WORTH_SKIMMING
-        if self.cut and self.is_large:
+        self.light = self.cut = self.cut * self.is_large
+        if self.cut:
+            entries = 0
             for k in range(n_outputs):
                 count = 0
                 for i in range(k * n, (k + 1) * n):
@@ -120,9 +125,10 @@ cdef class RowHessian(Hessian):
                 entries += self.columns.entries(self.outputs.of(k)) * count / n
             if n_outputs > 1:  # a row is heavy between its likeliest class and a few others
                 density = min(3.0 / n_outputs, 1.0) * entries / max(self.outputs.entries, 1.0)
-            skimmed = self.columns.skimmed_cost(entries)
-        else:
-            self.cut = 0
+            if entries > MOST_SKIMMED * self.outputs.entries and n_outputs == 1:
+                entries, self.light = self.outputs.entries, 0
+        if self.is_large and self.slack:
+            skimmed = self.columns.skimmed_cost(self.outputs, entries, self.uses)
         self.skims = skimmed < self.outputs.product_cost
         self.product_cost = min(skimmed, self.outputs.product_cost) + self.n_slopes
         self.gram_cost = blocks * n if self.size <= self.cap else INFINITY
@@ -130,7 +136,6 @@ cdef class RowHessian(Hessian):
             self.gram_cost += self.columns.gram_cost(every, held, 1 - known, density, blocks)
         if self.continues and self.to_mend:
             self.gram_cost += self.columns.gram_cost(every, held, known, self.to_mend, 1)
-        self.fastest.every.size = 0
         return 0
 
     cdef int diagonal(self, double* out) except -1 nogil:
@@ -164,38 +169,34 @@ cdef class RowHessian(Hessian):
 
     cdef int multiply(self, const double* vector, double* out) except -1 nogil:
         cdef Py_ssize_t k
-        if self.fastest.every.size == 0:
+        if not self.n_products:
             self.open_products()
-        cdef double* moves = self.spare.doubles(self.n_slopes)
-        cdef double* extra = self.light_store.doubles(self.size * self.skims)
-        for k in range(self.size * self.skims):  # first, as `vector` may be `out`
-            extra[k] = self.rest[k] * vector[k]
-        self.operator.combine(self.fastest, vector, moves)
-        self.loss.curve(&self.now, moves)
-        self.operator.correlate(self.fastest, moves, out)
-        for k in range(self.size * self.skims):
-            out[k] += extra[k]
+        self.n_products += 1
+        self.operator.multiply(self.fastest, self.loss, &self.now, vector, out)
+        for k in range(self.size if self.rest else 0):
+            out[k] += self.rest[k] * vector[k]
         return 0
 
     cdef int open_products(self) except -1 nogil:
         cdef Py_ssize_t i
-        cdef double* weights = self.light_store.doubles(self.n_slopes * self.skims)
-        cdef const double* now = self.now.curvatures
+        cdef double* parted
+        cdef const double* weights = self.loss.coupling(&self.now, 0, 0, NULL)
         self.fastest.sort(Scope(self.size, self.members), True)
-        self.columns.prepare(self.fastest, True)
-        if not self.skims:
-            if self.operator is not self.columns:
-                with gil:
-                    self.operator = self.columns
-            return 0
-        for i in range(self.n_slopes):
-            weights[i] = now[i] if now[i] <= self.cut else 0
-        self.rest = self.rest_store.doubles(self.size)
-        self.weigh(weights, self.alike, <double*> self.rest)
-        for i in range(self.n_slopes):
-            weights[i] = now[i] - weights[i]
-        with gil:
-            self.operator = self.columns.skimmed(self.fastest, weights)
+        self.columns.prepare(self.fastest, not self.skims)
+        self.rest = NULL
+        if self.skims and self.light:
+            parted, self.rest = self.parted.doubles(self.n_slopes), self.rest_store.doubles(self.size)
+            for i in range(self.n_slopes):
+                parted[i] = weights[i] if weights[i] <= self.light else 0
+            self.weigh(parted, self.alike, self.rest)
+            for i in range(self.n_slopes):
+                parted[i] = weights[i] - parted[i]
+            weights = parted
+        if self.skims or self.operator is not self.columns:
+            with gil:
+                self.operator = self.columns  # frees the last one first
+                if self.skims:
+                    self.operator = self.columns.skimmed(self.fastest, weights)
         return 0
 
     cdef int fill(self) except -1 nogil:
