@@ -21,6 +21,8 @@ SPARSE_SHARE = 0.15
 
 
 class DenseMatrix(Matrix):
+    key_spacing = 4
+
     def __init__(self, X: Floats, weights: Floats) -> None:
         self.lines, self.by_rows = lines_of(X)
         self.n_rows, self.n_bytes, self.weights = X.shape[0], X.nbytes, weights

@@ -13,6 +13,7 @@ cnp.import_array()
 
 cdef enum:
     BATCH = 64  # lines in one call
+    STREAMS = 8  # long lines that are read together, when memory is the limit
     CHUNK = 512  # values of each line and vector that are read together
 
 
@@ -54,10 +55,7 @@ def products(lines, vectors, bint along_lines, bint threaded, shifts=None):
         elif along_lines:
             add_dots(x, v, result)
         else:
-            add_outer(
-                outer, v.height, inner, 1, x.values, x.width, v.values, 1, inner, result.values,
-                result.width,
-            )
+            add_rows(x, v, result)
     return out
 
 
@@ -94,6 +92,16 @@ cdef void add_one(Table x, const double* vector, bint along_lines, double* out) 
         else:
             add_lines(x.values, offsets, vector + top, count, x.width, out)
         top += BATCH
+
+
+cdef void add_rows(Table x, Table v, Table out) noexcept nogil:
+    cdef Py_ssize_t top = 0, depth = STREAMS if v.height <= 4 and x.width > CHUNK else x.height
+    while top < x.height:
+        add_outer(
+            x.width, v.height, min(depth, x.height - top), 1, x.values + top * x.width, x.width,
+            v.values + top, 1, v.width, out.values, out.width,
+        )
+        top += depth
 
 
 cdef void add_dots(Table x, Table v, Table out) noexcept nogil:

@@ -33,6 +33,7 @@ class Matrix(ABC):
     norms: Floats  # the weighted root mean square of each column of A
     weights: Floats
     n_bytes: int
+    key_spacing = 1  # a run is verified from one point in this many, if fewer vectors cost less
 
     @abstractmethod
     def measure(self, centre: bool) -> None:

@@ -22,6 +22,7 @@ cdef class Block:
     cdef Curvature curvature
     cdef bint smooth  # the coming model has no L1 weight and no bound
     cdef Py_ssize_t n_slopes  # that `copy_slopes` writes, if a scope can be narrowed
+    cdef Py_ssize_t key_spacing  # of the points of a run whose whole gradients pay
 
     cdef int adopt(self, Point* point, source) except -1
     cdef object export(self, const Point* point, Py_ssize_t size)
@@ -33,3 +34,9 @@ cdef class Block:
     ) except -1 nogil
     cdef int narrow(self, Scope scope) except -1 nogil
     cdef int copy_slopes(self, Point* point, Scope support, double* out) except -1 nogil
+    cdef int gradients(
+        self, Py_ssize_t count, const double* slopes, Scope scope, double* out
+    ) except -1 nogil
+    cdef double distance(
+        self, const double* slopes, const double* first, const double* second, double share
+    ) noexcept nogil

@@ -1,6 +1,7 @@
 """What a round asks of the data, and the block that passes each request to a design."""
 
 cimport numpy as cnp
+from libc.math cimport INFINITY
 
 from skadmm.core.buffers cimport copy_of, doubles, seen_as_list
 from skadmm.core.curvature cimport CallbackCurvature
@@ -55,6 +56,18 @@ cdef class Block:
     cdef int copy_slopes(self, Point* point, Scope support, double* out) except -1 nogil:
         """Write the rows' slopes, from which one product gives the whole gradient."""
         raise NotImplementedError
+
+    cdef int gradients(
+        self, Py_ssize_t count, const double* slopes, Scope scope, double* out
+    ) except -1 nogil:
+        """From the slopes of some points: on all variables, or for one point on the narrowed."""
+        raise NotImplementedError
+
+    cdef double distance(
+        self, const double* slopes, const double* first, const double* second, double share
+    ) noexcept nogil:
+        """From the point at this share of a line. No unit column's slope differs by more."""
+        return INFINITY
 
 
 cdef class DesignBlock(Block):

@@ -1,6 +1,7 @@
 """Any loss on a matrix in memory."""
 
 cimport numpy as cnp
+from libc.math cimport sqrt
 
 from skadmm.core.buffers cimport copy_of, doubles, integers, new_doubles, new_integers
 from skadmm.core.store cimport Store
@@ -27,9 +28,10 @@ cdef class RowBlock(Block):
     cdef int latest
     cdef bint free_intercept
 
-    def __init__(self, RowHessian hessian not None, bint free_intercept):
+    def __init__(self, RowHessian hessian not None, bint free_intercept, Py_ssize_t key_spacing):
         cdef Py_ssize_t k, size = hessian.n_slopes + (-hessian.n_slopes & 7)
         self.curvature = self.hessian = hessian
+        self.key_spacing = key_spacing
         self.columns, self.loss, self.n_slopes = hessian.columns, hessian.loss, hessian.n_slopes
         self.free_intercept, self.store, self.step = free_intercept, Store(), Store()
         self.support = Outputs(self.loss.n_outputs, self.columns.width)
@@ -68,9 +70,28 @@ cdef class RowBlock(Block):
         cdef Rows* rows = &self.rows[self.latest]
         if settle and self.free_intercept:
             self.settle(point, rows)
+        return self.gradients(1, rows.slopes, scope, point.gradient)
+
+    cdef int gradients(
+        self, Py_ssize_t count, const double* slopes, Scope scope, double* out
+    ) except -1 nogil:
         if scope.members == NULL:
-            return self.columns.correlate_all(self.loss.n_outputs, rows.slopes, point.gradient)
-        return self.columns.correlate(self.scope, rows.slopes, point.gradient)
+            return self.columns.correlate_all(count * self.loss.n_outputs, slopes, out)
+        return self.columns.correlate(self.scope, slopes, out)
+
+    cdef double distance(
+        self, const double* slopes, const double* first, const double* second, double share
+    ) noexcept nogil:
+        cdef Py_ssize_t i, k, at, n = self.loss.n_rows
+        cdef double error, total, worst = 0
+        for k in range(self.loss.n_outputs):
+            total = 0
+            for i in range(n):
+                at = k * n + i
+                error = slopes[at] - first[at] - share * (second[at] - first[at])
+                total += error / self.loss.weights[i] * error if error else 0
+            worst = max(total, worst)
+        return sqrt(worst)
 
     cdef int settle(self, Point* point, Rows* rows) except -1 nogil:
         """A proof pays for any slope left in the intercepts, and mending that takes no pass."""

@@ -1,13 +1,14 @@
 """Runs of path points, each starting on the line through the two before it.
 
 A run may be narrowed to some candidate variables. It then reads only their columns, and leaves
-the rows' slopes at each point, so that one product with X can verify them all.
+the rows' slopes at each point, so that one product with X can verify them all. That product may
+take only some key points: the slopes between two lie near a line, which bounds their gradients.
 """
 
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs
 
-from skadmm.core.buffers cimport copy_of, doubles, integers, new_doubles, new_integers, new_table
+from skadmm.core.buffers cimport copy_of, doubles, integers, new_doubles, new_integers
 from skadmm.core.store cimport Store
 from skadmm.core.vectors cimport clear, copy, widest_void
 from skadmm.engine.block cimport N_PLACES, Point
@@ -24,6 +25,8 @@ cdef double LIFETIME = 8
 cdef double FARTHEST = 4
 # A proof skips the variables whose slopes all stay under this share of their L1 weights.
 cdef double CLEAR = 0.9
+# Past these shares of the variables, reading them apart costs more than making every point a key.
+cdef double FEW_CANDIDATES = 0.15, FEW_SUSPECTS = 0.25
 
 
 ctypedef struct Stop:
@@ -41,11 +44,13 @@ cdef class Walker(Engine):
     cdef Referee referee
     cdef object arrays, variables
     cdef Store coef_store, gradient_store, stop_store, earlier_store
+    cdef Store slope_store, key_store, spare_store
     cdef double earlier_l1
     cdef const double* plan_rows
     cdef const double* targets
     cdef double* before  # the coefficients of the point before the current one
     cdef Py_ssize_t n_points, n_run, n_proved
+    cdef Py_ssize_t spacing  # of key points
     cdef Scope candidates
     cdef Py_ssize_t* suspects
     cdef Stop* stops
@@ -68,7 +73,9 @@ cdef class Walker(Engine):
         self.plan_rows, self.n_points = doubles(steps, 3 * len(steps)), len(steps)
         self.referee = Referee(self.objective, settings, most_variables)
         self.coef_store, self.gradient_store, self.stop_store = Store(), Store(), Store()
-        self.earlier_store = Store()
+        self.earlier_store, self.slope_store = Store(), Store()
+        self.key_store, self.spare_store = Store(), Store()
+        self.spacing = self.block.key_spacing
         self.take(start)
 
     def begin(self):
@@ -121,15 +128,14 @@ cdef class Walker(Engine):
             self.variables, self.objective.scope = chosen[: scope.size], scope
 
     def run(self, Py_ssize_t count):
-        """Solve up to `count` points. If narrowed, return their rows' slopes for `verify`."""
+        """Solve up to `count` points. Returns whether they were narrowed."""
         cdef Py_ssize_t k, done = 0, inner_steps = 0
         cdef Scope scope = self.objective.scope
         cdef bint inherited, narrowed = scope.members != NULL, begun = self.carried is not None
         if begun:
             done, inner_steps = len(self.carried), sum([one.work.n_inner for one in self.carried])
         self.open_run(count)
-        result = new_table(count, self.block.n_slopes * narrowed)
-        cdef double* slopes = doubles(result, 0)
+        cdef double* slopes = self.slope_store.doubles(count * self.block.n_slopes * narrowed)
         self.block.curvature.lifetime = min(LIFETIME, self.n_points - self.position)
         with nogil:
             for k in range(count):
@@ -150,34 +156,10 @@ cdef class Walker(Engine):
                     )
                 if not (self.stops[k].converged and (narrowed or self.prove(k, self.current))):
                     break
+            if narrowed:
+                self.verify(slopes)
         self.objective.scope = Scope(self.size, NULL)
-        return result[: self.n_run] if narrowed else None
-
-    def verify(self, whole_gradients):
-        """Prove a narrowed run's points in turn, and go back to the first that fails."""
-        cdef Py_ssize_t k = 0
-        cdef double* gradients = doubles(whole_gradients, self.n_run * self.size)
-        cdef Point point = self.spare_point(NULL)[0]
-        cdef Scope suspects
-        with nogil:
-            suspects = self.find_suspects(gradients, point.gradient)
-            for k in range(self.n_run):
-                self.recall(k, &point)
-                point.gradient = gradients + k * self.size
-                self.turn_to(self.position + k)
-                self.objective.scope = suspects
-                self.objective.examine(&point, False, self.seems)
-                if not self.objective.doubt_is_under(1 - CLEAR, self.seems):
-                    self.objective.scope = Scope(self.size, NULL)
-                    self.objective.examine(&point, False, self.seems)
-                if not (self.stops[k].converged and self.prove(k, &point)):
-                    break
-            copy(self.size, point.gradient, self.current.gradient)
-        self.objective.scope = Scope(self.size, NULL)
-        if k + 1 < self.n_run:
-            self.recall(k, self.current)
-            spread(self.coef_rows + k * self.candidates.size, self.candidates, self.before)
-            self.block.adopt(self.current, None)
+        return narrowed
 
     def collect(self):
         """The run's proved points, which are then finished.
@@ -231,19 +213,96 @@ cdef class Walker(Engine):
         self.earlier_l1 = l1
         return 0
 
-    cdef Scope find_suspects(self, const double* gradients, double* reach) noexcept nogil:
-        """The candidates, and every variable that is not clear at some point of the run."""
+    cdef int verify(self, const double* slopes) except -1 nogil:
+        """Prove a narrowed run's points in turn, and go back to the first that fails."""
+        cdef Py_ssize_t k = 0, n = self.block.n_slopes
+        cdef Point point = self.spare_point(NULL)[0]
+        cdef double* spare = point.gradient
+        cdef Scope every = Scope(self.size, NULL)
+        cdef bint whole = True
+        if self.candidates.size > FEW_CANDIDATES * self.size:
+            self.spacing = 1
+        cdef double* keys = self.key_gradients(slopes)
+        cdef Scope suspects = self.find_suspects(slopes, keys, spare)
+        if self.spacing > 1 and (
+            suspects.size > FEW_SUSPECTS * self.size or not self.block.narrow(suspects)
+        ):
+            self.spacing = 1
+            keys = self.key_gradients(slopes)
+            suspects = self.find_suspects(slopes, keys, spare)
+        for k in range(self.n_run):
+            self.recall(k, &point)
+            self.turn_to(self.position + k)
+            self.objective.scope, whole, point.gradient = suspects, self.is_key(k), spare
+            if whole:
+                point.gradient = keys + (k + self.spacing - 1) // self.spacing * self.size
+            else:
+                self.block.gradients(1, slopes + k * n, suspects, spare)
+            self.objective.examine(&point, False, self.seems)
+            if not self.objective.doubt_is_under(1 - CLEAR, self.seems):
+                if not whole:
+                    self.block.gradients(1, slopes + k * n, every, spare)
+                self.objective.scope, whole = every, True
+                self.objective.examine(&point, False, self.seems)
+            if not (self.stops[k].converged and self.prove(k, &point)):
+                break
+        if not whole:
+            self.block.gradients(1, slopes + k * n, every, spare)
+        copy(self.size, point.gradient, self.current.gradient)
+        if k + 1 < self.n_run:
+            self.recall(k, self.current)
+            spread(self.coef_rows + k * self.candidates.size, self.candidates, self.before)
+            with gil:
+                self.block.adopt(self.current, None)
+        return 0
+
+    cdef bint is_key(self, Py_ssize_t k) noexcept nogil:
+        return k % self.spacing == 0 or k + 1 == self.n_run
+
+    cdef double* key_gradients(self, const double* slopes) except NULL nogil:
+        cdef Py_ssize_t k, count = 0, n = self.block.n_slopes
+        if self.spacing > 1:
+            for k in range(self.n_run):
+                if self.is_key(k):
+                    copy(n, slopes + k * n, self.spare_store.doubles((count + 1) * n) + count * n)
+                    count += 1
+            slopes = self.spare_store.doubles(0)
+        cdef double* keys = self.key_store.doubles((count or self.n_run) * self.size)
+        self.block.gradients(count or self.n_run, slopes, Scope(self.size, NULL), keys)
+        return keys
+
+    cdef Scope find_suspects(
+        self, const double* slopes, const double* keys, double* reach
+    ) noexcept nogil:
+        """The candidates, and every variable that may not be clear at some point of the run."""
         cdef Py_ssize_t j, k, count = 0
+        cdef double bow = 0
         clear(self.size, reach)
         for k in range(self.n_run):
-            self.turn_to(self.position + k)
-            raise_to(self.size, gradients + k * self.size, 1 / self.objective.strengths.l1, reach)
+            if self.is_key(k):
+                raise_to(self.size, keys, 1 / self.l1_at(k), reach)
+                keys += self.size
+            else:
+                bow = max(self.bow(slopes, k) / self.l1_at(k), bow)
         for k in range(self.candidates.size):
             reach[self.candidates.members[k]] = INFINITY
         for j in range(self.size):
             self.suspects[count] = j
-            count += not reach[j] < CLEAR * self.objective.table.l1[j]
+            count += not (
+                reach[j] + bow * self.objective.table.norms[j] < CLEAR * self.objective.table.l1[j]
+            )
         return Scope(count, self.suspects)
+
+    cdef double bow(self, const double* slopes, Py_ssize_t k) noexcept nogil:
+        """How far the slope of a unit column can be from the line between the keys around k."""
+        cdef Py_ssize_t n = self.block.n_slopes, left = k - k % self.spacing
+        cdef Py_ssize_t right = min(left + self.spacing, self.n_run - 1)
+        cdef double fall = self.l1_at(left) - self.l1_at(right)
+        cdef double share = (self.l1_at(left) - self.l1_at(k)) / fall if fall else 0
+        return self.block.distance(slopes + k * n, slopes + left * n, slopes + right * n, share)
+
+    cdef double l1_at(self, Py_ssize_t k) noexcept nogil:
+        return self.plan_rows[3 * (self.position + k)]
 
     cdef void turn_to(self, Py_ssize_t index) noexcept nogil:
         cdef const double* row = self.plan_rows + 3 * index

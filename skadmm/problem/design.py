@@ -41,7 +41,7 @@ class Design(ABC):
     source: Source
     spiky = False  # whether some columns seem to have huge entries, and so are not centred
     null: Point | None = None  # the model with no features, if a grid has left it for its path
-    n_slopes = 0  # that `gradients` takes for each point
+    n_slopes = 0  # of the rows, that a narrowed run keeps for each point
     n_bytes = 0  # of X, if it is in memory
     squared = False  # whether the loss is a difference of squares, and so has half the digits
     most_swept = 0  # the most variables of a Hessian from `sweep`
@@ -67,10 +67,6 @@ class Design(ABC):
     def block(self, selective: bool) -> Block:
         """The engine's view of this design. `selective` rounds take few of the variables."""
         return DesignBlock(self)
-
-    def gradients(self, slopes: Floats) -> Floats:
-        """At several points, from the rows' slopes that a narrowed block has left."""
-        raise NotImplementedError
 
     def known_gram(self, variables: Indices) -> Floats | None:
         """The Hessian on some variables, if that takes no pass over the data."""

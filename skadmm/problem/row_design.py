@@ -41,7 +41,7 @@ class RowDesign(Design):
 
     def evaluate(self, coef: Floats) -> Point:
         terms = self.loss.at(self.matrix.times(coef.reshape(self.loss.n_outputs, -1)))
-        return Point(coef, terms.value, terms.bend, self.gradients(terms.slopes).ravel())
+        return Point(coef, terms.value, terms.bend, self.matrix.transposed_times(terms.slopes).ravel())
 
     def sweep(
         self, coefs: Floats, variables: Indices | None, rough: bool
@@ -85,10 +85,7 @@ class RowDesign(Design):
         columns = self.matrix.columns(self.loss.n_outputs, room)
         choose = partial(preconditioner_for, self.matrix, self.cap)
         hessian = RowHessian(columns, self.loss, self.spiky, self.cap, choose)
-        return RowBlock(hessian, self.free_intercept)
-
-    def gradients(self, slopes: Floats) -> Floats:
-        return self.matrix.transposed_times(slopes.reshape(-1, self.matrix.n_rows))
+        return RowBlock(hessian, self.free_intercept, self.matrix.key_spacing)
 
     def curvature(self, coef: Floats, variables: Indices) -> RowCurvature:
         return RowCurvature(self.block(False), coef, variables)

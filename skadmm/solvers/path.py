@@ -88,12 +88,11 @@ def walk(
             count = 1 if missed or not k else min(longest, n_plain - k)
             if count > 1:
                 walker.narrow(count, int(widening * EXTRA), widening * EXTRA_SHARE)
-            if (slopes := walker.run(count)) is not None:
-                walker.verify(design.gradients(slopes))
+            narrowed = walker.run(count)
             run = walker.collect()
             if walker.position > k:
                 yield Stretch.of_run(design, penalty, steps[k : walker.position, :2], *run)
-            missed = walker.carried is not None and slopes is not None
+            missed = walker.carried is not None and narrowed
             widening *= WIDENING if missed else 1
             if walker.carried is None or missed:
                 continue
@@ -105,8 +104,8 @@ def walk(
 
 def _steps(strengths: Sequence[float], l1_ratio: float, settings: Settings) -> Floats:
     """For each point: the two strengths, and its distance from the last in units of the last's."""
-    rows = [[strength * l1_ratio, strength * (1 - l1_ratio), 0.0] for strength in strengths]
-    for k in range(2, len(rows) if settings.max_rounds else 0):
-        if (last := strengths[k - 2] - strengths[k - 1]) > 0:
-            rows[k][2] = min((strengths[k - 1] - strengths[k]) / last, 1.0)
-    return np.array(rows)
+    rows = np.multiply.outer(strengths, (l1_ratio, 1 - l1_ratio, 0.0))
+    if len(rows) > 2 and settings.max_rounds:
+        falls = -np.diff(strengths)
+        np.divide(np.minimum(falls[1:], falls[:-1]), falls[:-1], rows[2:, 2], where=falls[:-1] > 0)
+    return rows
