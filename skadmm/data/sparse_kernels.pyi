@@ -27,6 +27,16 @@ def tally(
     weights: Floats,
     length: int,
 ) -> Floats: ...
+def copy_columns(
+    data: Floats,
+    indices: NDArray,
+    starts: Indices,
+    stops: Indices,
+    by_rows: bool,
+    cursors: Indices,
+    rows: NDArray,
+    values: Floats,
+) -> None: ...
 def add_products(
     data: Floats,
     indices: NDArray,

@@ -1,8 +1,14 @@
+from skadmm.core.arrays import Floats, Indices
 from skadmm.engine.block import Block
-from skadmm.engine.columns import Columns
-from skadmm.losses.loss import Loss
+from skadmm.engine.row_hessian import RowHessian
 
 class RowBlock(Block):
-    def __init__(
-        self, columns: Columns, loss: Loss, free_intercept: bool, exact: bool, cap: int
-    ) -> None: ...
+    def __init__(self, hessian: RowHessian, free_intercept: bool, key_spacing: int) -> None: ...
+
+class RowCurvature:
+    gram_cost: float
+    product_cost: float
+    def __init__(self, block: RowBlock, coef: Floats, variables: Indices) -> None: ...
+    def diagonal(self) -> Floats: ...
+    def gram(self) -> Floats: ...
+    def product(self, vector: Floats) -> Floats: ...

@@ -75,7 +75,6 @@ cdef class Walker(Engine):
         self.coef_store, self.gradient_store, self.stop_store = Store(), Store(), Store()
         self.earlier_store, self.slope_store = Store(), Store()
         self.key_store, self.spare_store = Store(), Store()
-        self.spacing = self.block.key_spacing
         self.take(start)
 
     def begin(self):
@@ -220,8 +219,9 @@ cdef class Walker(Engine):
         cdef double* spare = point.gradient
         cdef Scope every = Scope(self.size, NULL)
         cdef bint whole = True
-        if self.candidates.size > FEW_CANDIDATES * self.size:
-            self.spacing = 1
+        self.spacing = 1
+        if self.candidates.size <= FEW_CANDIDATES * self.size:
+            self.spacing = self.block.key_spacing
         cdef double* keys = self.key_gradients(slopes)
         cdef Scope suspects = self.find_suspects(slopes, keys, spare)
         if self.spacing > 1 and (

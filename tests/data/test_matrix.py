@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from skadmm.data import dense, sparse_lines
-from skadmm.data.gram_cache import GramCache
+from skadmm.data import sparse_lines
 from skadmm.problem.samples import ArraySamples
 
 STORES = [np.ascontiguousarray, np.asfortranarray, sparse.csr_array, sparse.csc_matrix]
@@ -26,12 +25,10 @@ def check_products(X, store, centre, rng):
     close(matrix.means, weights @ X * centre)
     A = np.column_stack([X - matrix.means, np.ones(n)])
     close(matrix.norms, np.sqrt(weights @ A**2))
-    cache = GramCache(matrix, p + 1)
-    for share in (0.7, 0.9, 0.3):  # later sets overlap the columns that were kept
+    for share in (0.7, 0.9, 0.3):
         columns = np.union1d(np.flatnonzero(rng.random(p + 1) < share), rng.integers(p + 1))
-        columns = matrix.arrange(columns) if share < 0.8 else rng.permutation(columns)
+        columns = columns if share < 0.8 else rng.permutation(columns)
         some, B, h = columns[::2].copy(), A[:, columns], rng.random(n)
-        matrix.focus(columns)
         for outputs in (1, 3, 14):
             coef, values = np.zeros((outputs, p + 1)), rng.normal(size=(outputs, n))
             coef[:, columns] = rng.normal(size=(outputs, columns.size))
@@ -42,14 +39,9 @@ def check_products(X, store, centre, rng):
         close(matrix.gram(columns, h), B.T * h @ B)
         close(matrix.cross(some, columns, -h), A[:, some].T * -h @ B)
         close(matrix.gram(some, h - 0.5), A[:, some].T * (h - 0.5) @ A[:, some])
-        close(matrix.operator(columns, h)(np.ones(columns.size)), B.T @ (h * B.sum(axis=1)))
-        mended = cache.mended(columns, h, cache.drift(h, 0.3))[: columns.size, : columns.size]
-        close(mended, B.T * cache.weights @ B)
-        assert (np.abs(cache.weights - h) <= 0.3 * (h + 0.1 * h.mean()) + 1e-12).all()
-        block = matrix.select(some)
-        close(block.times(np.ones(some.size)), A[:, some].sum(axis=1))
-        close(block.transposed_times(h), h @ A[:, some])
-        close(block.squares(h), h @ A[:, some] ** 2)
+        if sparse.issparse(store(X)):
+            h[::3] = 0
+            close(matrix.operator(columns, h)(np.ones(columns.size)), B.T @ (h * B.sum(axis=1)))
 
 
 @settings(max_examples=120, deadline=None, derandomize=True, database=None)
@@ -71,11 +63,8 @@ def test_products(n, p, store, dtype, centre, offset, seed):
 
 
 @pytest.mark.parametrize("shape", [(2500, 60), (500, 300)])
-@pytest.mark.parametrize("few_entries", [1000, 10**6])
 @pytest.mark.parametrize("store", STORES)
-def test_products_in_blocks_and_threads(store, few_entries, shape, monkeypatch):
-    monkeypatch.setattr(dense, "FEW_ENTRIES", few_entries)
-    monkeypatch.setattr("skadmm.data.sparse.FEW_ENTRIES", few_entries)
+def test_products_in_blocks_and_threads(store, shape, monkeypatch):
     monkeypatch.setattr(sparse_lines, "ENTRIES_PER_THREAD", 1000)
     monkeypatch.setattr(sparse_lines.Crew, "size", 3)
     rng = np.random.default_rng(0)

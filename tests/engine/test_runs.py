@@ -13,7 +13,8 @@ from scipy import sparse
 from sklearn import config_context
 
 from skadmm import InertialADMMElasticNet, InertialADMMLasso, InertialADMMLogisticRegression
-from skadmm.problem.row_design import RowDesign
+from skadmm.data.dense import DenseMatrix
+from skadmm.data.sparse import SparseMatrix
 from skadmm.solvers import solver
 from tests.references import Objective, make_data
 
@@ -55,14 +56,15 @@ def awkward_data(n_classes, seed):
 
 @pytest.fixture
 def passes(monkeypatch):
-    """Counts the products with X that verify a run, and the points in them."""
-    counts, gradients = Counter(), RowDesign.gradients
+    """Counts the products with all of X, and the vectors in them."""
+    counts = Counter()
+    for storage in (DenseMatrix, SparseMatrix):
 
-    def counted(design, slopes):
-        counts.update(products=1, points=len(slopes))
-        return gradients(design, slopes)
+        def counted(matrix, slopes, product=storage.transposed_times):
+            counts.update(products=1, vectors=len(slopes))
+            return product(matrix, slopes)
 
-    monkeypatch.setattr(RowDesign, "gradients", counted)
+        monkeypatch.setattr(storage, "transposed_times", counted)
     return counts
 
 
@@ -97,40 +99,57 @@ def test_a_dozen_products_verify_a_hundred_points(passes, n_classes):
     model = estimator(n_classes, l1_ratio=1, tol=1e-9)
     path = model.path(X, y, eps=0.01, **{"Cs" if n_classes else "alphas": 100})
     assert_optimal(model, path, X, y)
-    assert passes["products"] <= 12 and passes["points"] >= 95
+    assert passes["products"] <= 14 and passes["vectors"] <= 60 * (n_classes if n_classes > 2 else 1)
 
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("n_classes", [0, 2, 3])
-def test_missing_candidates_cost_only_time(passes, monkeypatch, n_classes, form):
+def test_missing_candidates_cost_only_time(monkeypatch, n_classes, form):
+    missed = []
+
     class ShortSighted(solver.Walker):
         def narrow(self, count, extra, share):
             super().narrow(2, 1, 0)
+
+        def collect(self):
+            run = super().collect()
+            missed.append(self.carried is not None)
+            return run
 
     monkeypatch.setattr(solver, "Walker", ShortSighted)
     X, y = make_data(n_classes, 50, 1000)
     model = estimator(n_classes, l1_ratio=1, tol=1e-9)
     path = model.path(form(X), y, eps=0.01, **{"Cs" if n_classes else "alphas": 40})
     assert_optimal(model, path, X, y)
-    assert passes["points"] > 40  # some were solved twice
+    assert any(missed)
 
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("n_classes", [0, 2, 3])
-def test_columns_that_outgrow_their_memory_go_back_to_the_design(monkeypatch, n_classes, form):
-    sizes, curvature = [], RowDesign.curvature
-
-    def watched(design, point, variables, slack):
-        sizes.append(variables.size)
-        return curvature(design, point, variables, slack)
-
-    monkeypatch.setattr(RowDesign, "curvature", watched)
+def test_columns_that_outgrow_their_memory_are_read_in_place(passes, n_classes, form):
     X, y = make_data(n_classes, 100, 300)
     model = estimator(n_classes, l1_ratio=1, tol=1e-9)
     with config_context(working_memory=0.15):
         path = model.path(form(X), y, eps=0.02, **{"Cs" if n_classes else "alphas": 20})
     assert_optimal(model, path, X, y)
-    assert 0 < len(sizes) < path.n_iters.sum()
+    assert passes["products"] > path.n_iters.sum()
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("n_classes", [0, 2])
+def test_no_violator_hides_between_two_key_points(monkeypatch, n_classes, seed):
+    """On a coarse grid, with few candidates, a feature can enter and leave between two of them."""
+
+    class ShortSighted(solver.Walker):
+        def narrow(self, count, extra, share):
+            super().narrow(count, 3, 0)
+
+    monkeypatch.setattr(solver, "Walker", ShortSighted)
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(12, 3000)) * rng.uniform(0.5, 1, 3000)
+    y = np.arange(12) % 2 if n_classes else rng.normal(size=12)
+    model = estimator(n_classes, l1_ratio=1, tol=1e-10)
+    assert_optimal(model, model.path(X, y, eps=0.01, **{"Cs" if n_classes else "alphas": 30}), X, y)
 
 
 def test_a_path_on_a_million_features_keeps_only_those_in_use():

@@ -5,10 +5,6 @@ import pytest
 from scipy import sparse
 
 from skadmm import InertialADMMLasso, InertialADMMLogisticRegression
-from skadmm.data import dense
-from skadmm.problem import curvature
-from skadmm.problem.design import Design
-from skadmm.problem.row_design import RowDesign
 
 
 @pytest.fixture(scope="module")
@@ -52,27 +48,6 @@ def test_a_path_needs_no_round_between_its_kinks():
     path = InertialADMMLasso().path(X, X @ np.arange(1.0, 6) + rng.normal(size=200))
     assert np.count_nonzero(path.coefs[:, -1]) == 5
     assert path.n_iters.sum() <= 15
-
-
-@pytest.mark.parametrize("order", "CF")
-@pytest.mark.parametrize("l1_ratio", [0, 1])
-def test_skipping_flat_rows_finds_the_same_optimum(monkeypatch, order, l1_ratio):
-    rng = np.random.default_rng(0)
-    X = np.asarray(rng.normal(size=(600, 12)), order=order)
-    y = X[:, :4].argmax(axis=1)
-    model = InertialADMMLogisticRegression(C=1e3, l1_ratio=l1_ratio, tol=1e-9)
-    expected = model.fit(X, y).predict_proba(X)
-    sizes, original = [], curvature.SkimmedCurvature
-
-    def skimmed(main, rest):
-        sizes.append(main.matrix.n_rows)
-        return original(main, rest)
-
-    monkeypatch.setattr(dense, "CACHED_ENTRIES", 0)
-    monkeypatch.setattr(RowDesign, "block", Design.block)
-    monkeypatch.setattr(curvature, "SkimmedCurvature", skimmed)
-    assert np.abs(model.fit(X, y).predict_proba(X) - expected).max() < 1e-4
-    assert min(sizes) < 300
 
 
 def test_a_solve_that_drags_moves_to_a_factor_though_products_are_cheaper():

@@ -1,0 +1,95 @@
+"""The Hessian of rows in memory, against its entries written out, and the fits that it steers."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.special import softmax
+from sklearn import config_context
+
+from skadmm import InertialADMMLogisticRegression
+from skadmm.data.dense import DenseMatrix
+from skadmm.data.sparse import SparseMatrix
+from skadmm.engine.row_block import RowCurvature
+from skadmm.problem.samples import ArraySamples
+from tests.references import Objective
+
+STORES = [np.ascontiguousarray, np.asfortranarray, sparse.csr_array, sparse.csc_matrix]
+
+
+@pytest.mark.parametrize("store", STORES)
+@pytest.mark.parametrize("n_classes", [2, 3])
+@pytest.mark.parametrize("memory", [1024, 0.01], ids=["copies", "matrix"])
+def test_it_is_the_hessian(store, n_classes, memory):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 40)) * (rng.random((300, 40)) < 0.4)
+    X[:, 1], X[:, 2] = X[:, 1] + 500, np.arange(300) == 7
+    weights = rng.integers(0, 3, 300) + 1.0 * (np.arange(300) == 7)
+    samples = ArraySamples(store(X), np.arange(300) % n_classes, weights)
+    design, weights = samples.logistic(True, n_classes), weights / weights.sum()
+    coef = rng.normal(size=(design.prior.size, 41)) / 10
+    A = np.column_stack([X - weights @ X, np.ones(300)])
+    shares = softmax(np.pad(A @ coef.T, [(0, 0), (n_classes == 2, 0)]), axis=1)[:, -len(coef) :]
+    hessian = sum(
+        w * np.kron(np.diag(p) - np.outer(p, p), np.outer(a, a))
+        for w, a, p in zip(weights, A, shares)
+    )
+    variables = np.flatnonzero(rng.random(coef.size) < 0.7)
+    hessian, vector = hessian[np.ix_(variables, variables)], rng.normal(size=variables.size)
+    with config_context(working_memory=memory):
+        curvature = RowCurvature(design.block(True), coef.ravel(), variables)
+    assert_allclose(curvature.diagonal(), hessian.diagonal(), atol=1e-12)
+    assert_allclose(curvature.product(vector), hessian @ vector, atol=1e-11)
+    assert_allclose(curvature.gram(), hessian, atol=1e-11)
+
+
+@pytest.mark.parametrize("store", STORES)
+@pytest.mark.parametrize("n_classes", [2, 4])
+@pytest.mark.parametrize("l1_ratio", [0, 1])
+def test_skipping_rows_of_nearly_separate_classes_finds_the_optimum(
+    monkeypatch, store, n_classes, l1_ratio
+):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2000, 100)) * (rng.random((2000, 100)) < 0.5)
+    y = (X @ rng.normal(size=(100, n_classes)) + rng.gumbel(size=(2000, n_classes))).argmax(axis=1)
+    X[:, 1] = np.arange(2000) % 700 == 0
+    densities = []
+    for storage in (DenseMatrix, SparseMatrix):
+
+        def watched(matrix, columns, weights, gram=storage.gram):
+            densities.append(np.mean(weights != 0))
+            return gram(matrix, columns, weights)
+
+        monkeypatch.setattr(storage, "gram", watched)
+    model = InertialADMMLogisticRegression(C=10, l1_ratio=l1_ratio, tol=1e-10).fit(store(X), y)
+    assert Objective(model, X, y).violation(model.coef_, model.intercept_) < 1e-5
+    assert model.n_iter_[0] <= 30
+    if l1_ratio and not sparse.issparse(store(X)):  # the others prefer CG, or their copies
+        assert min(densities) < 0.5
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("n_classes", [2, 4])
+def test_products_in_float32_cost_a_fit_no_digits(order, n_classes):
+    rng = np.random.default_rng(1)
+    X = rng.normal(size=(2000, 400))
+    y = X[:, :n_classes].argmax(axis=1)
+    X = np.asarray(X * 1e50, order=order)
+    model = InertialADMMLogisticRegression(C=1e-100, tol=1e-12)
+    with config_context(working_memory=4):  # too little for a Gram matrix
+        model.fit(X, y)
+    unit = InertialADMMLogisticRegression(tol=1e-12, method="direct", max_iter=1000).fit(X / 1e50, y)
+    assert_allclose(model.coef_ * 1e50, unit.coef_, atol=1e-5)
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("lead", [1, 30, 38, 200])
+def test_products_keep_their_digits_when_a_class_is_certain(store, lead):
+    """Each feature marks the rows of one class, and gives it a margin of `lead`."""
+    y = np.arange(12) % 3
+    design = ArraySamples(store(np.eye(3)[y]), y, np.ones(12)).logistic(False, 3)
+    curvature = design.curvature(lead * np.eye(3, 4).ravel(), np.array([0, 4, 8, 9, 10]))
+    other = 1 / (np.exp(lead) + 2)
+    own = np.exp(lead) * other
+    expected = np.array([2, -1, -1, 0, 0]) * own * other / 3
+    assert_allclose(curvature.product(np.eye(5)[0]), expected, rtol=1e-12)
