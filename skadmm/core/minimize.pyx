@@ -154,19 +154,23 @@ cdef class Minimizer:
         cdef double budget = costs.break_even(
             self.quadratic.curvature.gram_cost, product, self.work.size
         )
-        # A preconditioner is renewed when solves are slow and have cost as much as it would.
-        if self.expected_products > costs.SLOW_PRODUCTS:
-            if self.spent > self.quadratic.curvature.inverse_cost:
-                self.quadratic.curvature.renew_inverse(self.quadratic.model.l2)
-                self.spent = 0
+        cdef double renewal = self.quadratic.curvature.inverse_cost / product
+        cdef bint was_slow = self.expected_products > costs.SLOW_PRODUCTS and self.spent > renewal
         cdef bint polishes = self.polishes and not self.monitor.smooth  # or CG is that polish
         self.monitor.plan_polish(<long> WAIT if polishes else LONG_MAX, 1)
         if near and polishes and self.unfinished():
             self.monitor.polish_first(self.iterative_polish, <long> FIRST_STAGES)
             self.products = self.quadratic.n_products - first
             self.start_at_best()
+        # A preconditioner is renewed once slow solves have cost as much as it would.
+        renewal = 0 if was_slow else max(renewal, <double> costs.SLOW_PRODUCTS)
+        if renewal < budget:
+            self.run(self.iterative_polish, renewal, False)
+            if self.unfinished():
+                self.quadratic.curvature.renew_inverse(self.quadratic.model.l2)
+                self.spent = -self.products
         self.run(self.iterative_polish, budget - self.products, False)
-        self.spent += self.products * product
+        self.spent += self.products
         return 0
 
     cdef int by_gram(self, bint near, bint inherits, Py_ssize_t n_violators) except -1 nogil:

@@ -19,6 +19,8 @@ LIGHT_ROW = 0.05
 # These shares of the classes' mean diagonal keep a singular block factorable. A class's own can
 # vanish, and the rounding of its huge inverse would then spoil the other classes.
 CLASS_SHIFT, FEATURE_SHIFT = 1e-6, 1e-9
+# A feature is mostly the intercept if regressing it on that leaves this share.
+LITTLE_LEFT = 0.1
 # Nanoseconds per cubed column in a factorisation, and per entry of a feature's block in a solve.
 FACTOR_COST, BLOCK_ENTRY_COST = 0.015, 3.0
 
@@ -69,7 +71,7 @@ class FeatureBlocks(Blocks):
     Each feature is first regressed on the intercept, as its mean weighs more than such rows do.
     """
 
-    def inverse(self, ridge: Floats) -> Solve:
+    def inverse(self, ridge: Floats) -> Solve | None:
         n_classes, matrix = len(self.curvatures), self.matrix
         sums, blocks = np.empty((2, self.columns.size, n_classes, n_classes))
         for j, k in combinations_with_replacement(range(n_classes), 2):
@@ -84,8 +86,10 @@ class FeatureBlocks(Blocks):
         sums *= self.columns[-1] == matrix.norms.size - 1  # whether there is an intercept
         sums[-1] = 0
         fits = np.einsum("kl,jlm->jkm", _inverted(blocks[-1]), sums)
-        inverses = _inverted(blocks - np.einsum("jlk,jlm->jkm", sums, fits))
-        fits, inverses = (np.moveaxis(part, 0, 2).copy() for part in (fits, inverses))
+        rests = blocks - np.einsum("jlk,jlm->jkm", sums, fits)
+        if n_classes == 1 and (rests > LITTLE_LEFT * blocks).all():
+            return None  # the diagonal serves as well
+        fits, inverses = (np.moveaxis(part, 0, 2).copy() for part in (fits, _inverted(rests)))
 
         def solve(table: Floats) -> Floats:
             table = table - np.einsum("klj,k->lj", fits, table[:, -1])
