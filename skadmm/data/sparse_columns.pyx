@@ -26,7 +26,6 @@ cdef int FETCHES_FOR_ALL = 3
 cdef enum:
     STEP = 4
     LONGEST = 63
-    FEW_BUNDLES = 4  # of columns, that take less time than storing the others by rows
 
 
 ctypedef struct Line:
@@ -38,7 +37,7 @@ ctypedef struct Line:
 
 @cython.final
 cdef class SparseColumns(Columns):
-    cdef Store value_store, row_store, bounds, entry_values, entry_columns, spare, table_store
+    cdef Store value_store, row_store, bounds, spare, table_store
     cdef object tables
     cdef double* values
     cdef double* table
@@ -57,9 +56,8 @@ cdef class SparseColumns(Columns):
         self.counts, self.shifts = doubles(counts, self.width), doubles(shifts, self.width)
         # On shorter columns, padding would outweigh the entries.
         self.by_rows, self.all_fit = matrix.by_rows, STEP * self.width <= matrix.X.nnz <= capacity
-        self.table_store = Store()
+        self.table_store, self.spare = Store(), Store()
         self.value_store, self.row_store, self.bounds = Store(), Store(), Store()
-        self.entry_values, self.entry_columns, self.spare = Store(), Store(), Store()
 
     cdef inline Line line(self, Py_ssize_t column) noexcept nogil:
         cdef Py_ssize_t start = self.starts[column], size = <Py_ssize_t> self.counts[column]
@@ -124,7 +122,6 @@ cdef class SparseColumns(Columns):
         for k in range(picks.size):
             factor, line = coef[picks.places[k]], self.line(picks.columns[k])
             if factor != 0:
-                line.size = padded(line.size)
                 add_line(line, factor, out)
         return 0
 
@@ -151,8 +148,6 @@ cdef class SparseColumns(Columns):
     cdef int cross_copies(
         self, Picks left, Picks right, const double* weights, double* out, Py_ssize_t stride
     ) except -1 nogil:
-        if left.size > FEW_BUNDLES * BUNDLE:
-            return self.cross_by_rows(left, right, weights, out, stride)
         cdef Py_ssize_t b, first = 0
         cdef double* sums = self.spare.doubles(right.size)
         if self.table == NULL:
@@ -199,65 +194,11 @@ cdef class SparseColumns(Columns):
             for at in range(line.size):
                 self.table[BUNDLE * <Py_ssize_t> line.rows[at] + a] = 0
 
-    cdef int cross_by_rows(
-        self, Picks left, Picks right, const double* weights, double* out, Py_ssize_t stride
-    ) except -1 nogil:
-        """The right columns are stored by rows as their turn comes, so that only pairs cost."""
-        cdef Py_ssize_t a, b, i, at, stored = 0, count = <Py_ssize_t> self.entries(right)
-        cdef Py_ssize_t* starts = self.row_starts(right)
-        cdef Py_ssize_t* ends = starts + self.n_rows + 1
-        cdef double* values = self.entry_values.doubles(count)
-        cdef int32_t* columns = <int32_t*> self.entry_columns.reserve(count * sizeof(int32_t))
-        cdef double* sums = self.spare.doubles(2 * right.size)
-        cdef double* products = sums + right.size
-        cdef double own, total = total_of(self.n_rows, weights)
-        cdef Line line
-        for a in range(left.size):
-            while stored < right.size and right.places[stored] <= left.places[a]:
-                line = self.line(right.columns[stored])
-                for at in range(line.size):
-                    i = ends[line.rows[at]]
-                    values[i], columns[i], ends[line.rows[at]] = line.values[at], stored, i + 1
-                sums[stored] = dot_line(line, weights)
-                stored += 1
-            line = self.line(left.columns[a])
-            clear(stored, products)
-            for at in range(line.size):
-                i = line.rows[at]
-                add_line(
-                    Line(ends[i] - starts[i], columns + starts[i], values + starts[i], 0),
-                    weights[i] * line.values[at], products,
-                )
-            own = dot_line(line, weights) - total * line.shift
-            for b in range(stored):
-                out[left.places[a] * stride + right.places[b]] += (
-                    products[b] - line.shift * sums[b] - own * self.shifts[right.columns[b]]
-                )
-        return 0
-
-    cdef Py_ssize_t* row_starts(self, Picks picks) except NULL nogil:
-        """Where each row would begin if these columns were stored by rows, twice over."""
-        cdef Py_ssize_t i, k, n = self.n_rows
-        cdef Py_ssize_t* starts = self.bounds.integers(2 * n + 1)
-        cdef Line line
-        memset(starts, 0, (n + 1) * sizeof(Py_ssize_t))
-        for k in range(picks.size):
-            line = self.line(picks.columns[k])
-            for i in range(line.size):
-                starts[line.rows[i] + 1] += 1
-        for i in range(n):
-            starts[i + 1] += starts[i]
-            starts[n + 1 + i] = starts[i]
-        return starts
-
     cdef double copies_product_cost(self, double entries, double size) noexcept nogil:
         return 1.5 * entries + 8 * size
 
     cdef double copies_gram_cost(self, double entries, double size, double share) noexcept nogil:
-        """The cost of a pair of entries allows for rows of uneven length."""
-        return share * 2 * size * size + entries * min(
-            4 + share * (4 + 0.6 * entries / self.n_rows), 1.5 + share * size / (2 * BUNDLE)
-        )
+        return share * size * (2 * size + entries / (2 * BUNDLE)) + 1.5 * entries
 
     cdef double skimmed_cost(self, Outputs picks, double entries, double uses) noexcept nogil:
         cdef double packing = self.total_entries if self.by_rows else 3 * picks.entries
@@ -293,21 +234,18 @@ cdef inline Py_ssize_t padded(Py_ssize_t size) noexcept nogil:
 
 
 cdef inline void add_line(Line line, double factor, double* out) noexcept nogil:
-    """A step's rows are all read before any is set. Padding repeats one, so the first is set last."""
+    """A step's rows are all read before any is set, and padding, which repeats one, is set first."""
     cdef Py_ssize_t at = 0, a, b, c, d
-    while at + STEP <= line.size:
+    while at < line.size:
         a, b, c, d = line.rows[at], line.rows[at + 1], line.rows[at + 2], line.rows[at + 3]
         out[d], out[c], out[b], out[a] = (
             out[d] + factor * line.values[at + 3], out[c] + factor * line.values[at + 2],
             out[b] + factor * line.values[at + 1], out[a] + factor * line.values[at],
         )
         at += STEP
-    for at in range(at, line.size):
-        out[line.rows[at]] += factor * line.values[at]
 
 
 cdef inline double dot_line(Line line, const double* vector) noexcept nogil:
-    """For a padded line."""
     cdef Py_ssize_t at = 0
     cdef double a = 0, b = 0, c = 0, d = 0  # apart, so that the additions overlap
     while at < line.size:
