@@ -1,7 +1,8 @@
 """The benchmark data sets, their preparation, and stand-ins for when they are missing.
 
 A data folder holds one ``NAME.npz`` per set: the keys ``X`` and ``y`` if it is dense, and
-``data``, ``indices``, ``indptr``, ``shape`` and ``y`` if it is a CSR matrix.
+``data``, ``indices``, ``indptr``, ``shape`` and ``y`` if it is a CSR matrix. A few sets are always
+made from a seed, and one is derived from another; these have no file.
 """
 
 import zlib
@@ -11,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from sklearn import datasets as bundled
 from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.preprocessing import PolynomialFeatures
 
 Matrix = np.ndarray | sparse.csr_matrix | sparse.csc_matrix
 Folder = str | Path | None
@@ -42,9 +44,44 @@ _SYNTHETIC = {
     "we8there": (6166, 2640, 0, 12),
     "news20": (18821, 55512, 20, 150),
     "a9a": (32560, 122, 2, 16),
+    "yeast": (542, 106, 0, 0),
 }
+_RESPONSES = {"yeast": 18}
 
-NAMES = tuple(sorted([*_BUNDLED, *_SYNTHETIC]))
+# Sets that gain the product of every pair of columns.
+_PAIRS = {"a9a_pairs": "a9a"}
+
+
+def _tall(rng: np.random.Generator) -> tuple[Matrix, np.ndarray]:
+    X = rng.standard_normal((500_000, 100)) + rng.standard_normal((500_000, 1))
+    return X, X[:, :30] @ rng.normal(0, 0.3, 30) + rng.logistic(size=len(X)) > 0
+
+
+def _one_hot(rng: np.random.Generator, n: int, factors: int, levels: int, power: float) -> Matrix:
+    """Factors that follow Zipf's law, with the rarest levels pooled in the last."""
+    columns = np.minimum(rng.zipf(power, (n, factors)), levels) - 1 + levels * np.arange(factors)
+    parts = np.ones(columns.size), columns.ravel(), factors * np.arange(n + 1)
+    return sparse.csr_matrix(parts, shape=(n, factors * levels))
+
+
+def _clicks(rng: np.random.Generator) -> tuple[Matrix, np.ndarray]:
+    X = _one_hot(rng, 500_000, 15, 10_000, 1.2)
+    return X, X @ rng.normal(0, 0.5, X.shape[1]) + rng.logistic(size=X.shape[0]) > 0
+
+
+def _zipf(rng: np.random.Generator) -> tuple[Matrix, np.ndarray]:
+    X = _one_hot(rng, 5000, 5, 300, 1.5)
+    return X, (X @ rng.standard_normal((1500, 4)) + rng.gumbel(size=(5000, 4))).argmax(axis=1)
+
+
+def _targets(rng: np.random.Generator) -> tuple[Matrix, np.ndarray]:
+    X, W = rng.standard_normal((100, 20)), rng.standard_normal((20, 3000))
+    return X, X @ (W * (rng.random(W.shape) < 0.3)) + rng.standard_normal((100, 3000))
+
+
+_SEEDED = {"tall": _tall, "clicks": _clicks, "zipf": _zipf, "targets": _targets}
+
+NAMES = tuple(sorted([*_BUNDLED, *_SYNTHETIC, *_PAIRS, *_SEEDED]))
 
 
 def available(folder: Folder = DEFAULT_FOLDER) -> bool:
@@ -53,8 +90,8 @@ def available(folder: Folder = DEFAULT_FOLDER) -> bool:
 
 
 def label(name: str, folder: Folder = DEFAULT_FOLDER) -> str:
-    """The name to publish, so that a stand-in is never passed off as the real set."""
-    if available(folder):
+    """The name to publish, so that made-up data is never passed off as real."""
+    if available(folder) and name not in _SEEDED:
         return name
     return _BUNDLED.get(name, f"synthetic-{name}")
 
@@ -65,6 +102,13 @@ def load(name: str, folder: Folder = DEFAULT_FOLDER) -> tuple[Matrix, np.ndarray
     Where `folder` does not exist, the result is a stand-in: a set bundled with scikit-learn, or
     seeded synthetic data of the same shape and kind.
     """
+    if name in _SEEDED:
+        X, y = _SEEDED[name](np.random.default_rng(0))
+        return X, y.astype(np.float64)
+    if name in _PAIRS:
+        X, y = load(_PAIRS[name], folder)
+        pairs = PolynomialFeatures(interaction_only=True, include_bias=False).fit_transform(X)
+        return sparse.csr_matrix(pairs).sorted_indices(), y
     if not available(folder):
         return _stand_in(name)
     with np.load(Path(folder) / f"{name}.npz") as archive:
@@ -116,6 +160,6 @@ def _stand_in(name: str) -> tuple[Matrix, np.ndarray]:
         X = rng.standard_normal((n, p))
         X += 0.5 * rng.standard_normal((n, 5)) @ rng.standard_normal((5, p))
     n_active = min(p, 200 if per_row else 20)
-    signal = X[:, :n_active] @ rng.standard_normal((n_active, max(n_classes, 1)))
+    signal = X[:, :n_active] @ rng.standard_normal((n_active, n_classes or _RESPONSES.get(name, 1)))
     scores = standardise(signal) + 0.5 * rng.standard_normal(signal.shape)
-    return X, (scores.argmax(axis=1).astype(np.float64) if n_classes else scores[:, 0])
+    return X, (scores.argmax(axis=1).astype(np.float64) if n_classes else scores.squeeze())

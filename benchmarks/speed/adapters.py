@@ -7,7 +7,7 @@ tolerance and the iteration cap at the library's defaults.
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -40,8 +40,12 @@ def _logistic_cv(p: Problem) -> dict[str, Any]:
 
 def _centred_path(solve: Callable[..., tuple], p: Problem) -> Solution:
     """Give an intercept to a path function that has none."""
-    X_mean, y_mean = p.X.mean(axis=0), p.y.mean()
-    coefs = solve(p.X - X_mean, p.y - y_mean)[1].T
+    X_mean, y_mean = np.asarray(p.X.mean(axis=0)).ravel(), p.y.mean()
+    if sparse.issparse(p.X):
+        path = solve(p.X, p.y - y_mean, X_offset=X_mean, X_scale=np.ones_like(X_mean))
+    else:
+        path = solve(p.X - X_mean, p.y - y_mean)
+    coefs = path[1].T
     return coefs, y_mean - coefs @ X_mean
 
 
@@ -105,7 +109,7 @@ def sklearn_lasso(p: Problem, tol: float, gram: bool = True) -> Solution:
     if len(p.alphas) == 1:
         return _fit(linear_model.Lasso(alpha=p.alphas[0], **options), p)
     return _centred_path(
-        lambda X, y: linear_model.lasso_path(X, y, alphas=p.alphas, copy_X=False, **options), p
+        partial(linear_model.lasso_path, alphas=p.alphas, copy_X=False, **options), p
     )
 
 
@@ -148,10 +152,8 @@ def celer(p: Problem, tol: float) -> Solution:
     stop = _stop(tol, 1000)
     if len(p.alphas) == 1:
         model = Lasso(alpha=p.alphas[0], **stop).fit(p.X, p.y)
-        return model.coef_[None], model.intercept_
-    return _centred_path(
-        lambda X, y: celer_path(X, y, "lasso", alphas=p.alphas, prune=True, **stop), p
-    )
+        return np.atleast_2d(model.coef_), model.intercept_
+    return _centred_path(partial(celer_path, pb="lasso", alphas=p.alphas, prune=True, **stop), p)
 
 
 def skglm(p: Problem, tol: float) -> Solution:

@@ -5,16 +5,19 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 GROUPS = {
+    "path-cv-wide": "Path and CV, dense wide",
+    "path-cv-tall": "Path and CV, tall",
+    "path-cv-sparse": "Path and CV, sparse",
+    "multinomial": "L1 multinomial, fits and paths",
     "lasso-wide": "Lasso, wide",
     "lasso-tall": "Lasso, tall",
     "lasso-sparse": "Lasso, sparse",
     "logistic-dense": "L1 logistic, dense",
     "logistic-sparse": "L1 logistic, sparse",
-    "multinomial": "L1 multinomial, fits",
-    "multinomial-path": "L1 multinomial, paths",
     "logistic-l2": "L2 logistic",
-    "path-cv": "Path and CV",
-    "path-cv-sparse": "Path and CV, sparse text",
+    "large-sparse": "Large sparse",
+    "many-targets": "Many targets",
+    "flat-loss": "Flat loss",
 }
 
 _RATIOS = {
@@ -37,6 +40,8 @@ _QUICK = (
     "lasso-california-path",
     "lasso-california-cv",
     "lasso-we8there-path",
+    "logistic-colon-path",
+    "lasso-yeast-0.1",
 )
 
 
@@ -47,13 +52,20 @@ class Case:
     group: str
     data: str
     loss: str  # "lasso", "logistic" or "multinomial"
-    ratio: float | None  # of the L1 penalty that zeroes every coefficient; None is L2 with C = 1
+    ratio: float | None  # of the L1 penalty that zeroes every coefficient; if None, `C` applies
     task: str = "fit"  # or "path" or "cv", whose grids end at `ratio`
     scaled: bool = True
+    l1: bool = True  # or L2
+    C: float = 1.0
+    long_cap: float | None = None  # for a heavy case, in place of the usual cap
 
     @property
     def name(self) -> str:
-        penalty = "l2" if self.ratio is None else f"{self.ratio:g}"
+        if self.ratio is None:
+            penalty = "l1" if self.l1 else "l2"
+            penalty += "" if self.C == 1 else f"-C{self.C:g}".replace("+0", "")
+        else:
+            penalty = f"{self.ratio:g}"
         data = self.data if self.scaled else f"{self.data}-unscaled"
         return f"{self.loss}-{data}-{penalty if self.task == 'fit' else self.task}"
 
@@ -65,7 +77,7 @@ class Case:
     @property
     def cap(self) -> float:
         """Seconds after which a peer's fit is stopped."""
-        return 12.0 if self.task != "fit" or self.loss == "multinomial" else 6.0
+        return self.long_cap or (12.0 if self.task != "fit" or self.loss == "multinomial" else 6.0)
 
 
 def _fits(group: str, loss: str, names: str, scaled: bool = True) -> Iterator[Case]:
@@ -75,7 +87,12 @@ def _fits(group: str, loss: str, names: str, scaled: bool = True) -> Iterator[Ca
             yield Case(group, data, loss, ratio, scaled=scaled)
 
 
-def _paths(loss: str, names: str, group: str = "path-cv") -> Iterator[Case]:
+def _l2_fits(group: str, loss: str, names: str, **more: float) -> Iterator[Case]:
+    for data in names.split():
+        yield Case(group, data, loss, None, l1=False, **more)
+
+
+def _paths(group: str, loss: str, names: str) -> Iterator[Case]:
     for data in names.split():
         for task in ("path", "cv"):
             yield Case(group, data, loss, 0.01, task)
@@ -90,13 +107,27 @@ CASES = (
     *_fits("logistic-dense", "logistic", "colon prostate arcene spambase mnist5k"),
     *_fits("logistic-sparse", "logistic", "basehock a9a news20"),
     *_fits("multinomial", "multinomial", "srbct brain mnist5k"),
-    *(Case("multinomial-path", d, "multinomial", 0.01, "path") for d in ("srbct", "brain")),
-    *(Case("logistic-l2", d, "logistic", None) for d in ("prostate", "spambase", "a9a", "news20")),
-    Case("logistic-l2", "mnist5k", "multinomial", None),
-    *_paths("lasso", "prostate riboflavin gasoline arcene wheat california"),
-    *_paths("logistic", "colon prostate arcene a9a"),
-    *_paths("lasso", "basehock we8there", "path-cv-sparse"),
-    *_paths("logistic", "basehock", "path-cv-sparse"),
+    *(Case("multinomial", d, "multinomial", 0.01, "path") for d in ("srbct", "brain")),
+    Case("multinomial", "mnist5k", "multinomial", 0.1, "path", long_cap=30),
+    Case("multinomial", "news20", "multinomial", 0.1, long_cap=20),
+    *_l2_fits("logistic-l2", "logistic", "prostate spambase a9a news20"),
+    *_l2_fits("logistic-l2", "multinomial", "mnist5k"),
+    *_paths("path-cv-wide", "lasso", "prostate riboflavin gasoline arcene wheat"),
+    *_paths("path-cv-wide", "logistic", "colon prostate arcene"),
+    Case("path-cv-wide", "mice", "lasso", 0.05, "path", long_cap=20),
+    *_paths("path-cv-tall", "lasso", "california"),
+    *_paths("path-cv-tall", "logistic", "a9a"),
+    Case("path-cv-tall", "mnist5k", "logistic", 0.01, "path", long_cap=15),
+    Case("path-cv-tall", "tall", "logistic", 0.001, "path", long_cap=45),
+    *_paths("path-cv-sparse", "lasso", "basehock we8there"),
+    *_paths("path-cv-sparse", "logistic", "basehock"),
+    Case("path-cv-sparse", "news20", "logistic", 0.01, "path", long_cap=15),
+    Case("large-sparse", "clicks", "logistic", None, C=0.1, long_cap=15),
+    Case("large-sparse", "a9a_pairs", "logistic", None, C=0.1, long_cap=15),
+    *_l2_fits("large-sparse", "logistic", "clicks a9a_pairs", long_cap=15),
+    *(Case("many-targets", d, "lasso", r) for d in ("targets", "yeast") for r in (0.1, 0.01)),
+    *_l2_fits("flat-loss", "multinomial", "zipf", C=1e9, long_cap=20),
+    Case("flat-loss", "mnist5k", "logistic", None, scaled=False, long_cap=15),
 )
 
 

@@ -1,5 +1,6 @@
 """A case's arrays and penalties, and the objective by which every solver is judged."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -21,7 +22,10 @@ Solution = tuple[Matrix, np.ndarray | float]
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise the mean loss plus ``alpha * |w|_1``, or plus ``alpha / 2 * |w|^2``."""
+    """Minimise the mean loss plus ``alpha * |w|_1``, or plus ``alpha / 2 * |w|^2``.
+
+    The Lasso's `y` may have a column per target, and the objective is then the sum of theirs.
+    """
 
     X: Matrix
     y: np.ndarray
@@ -38,7 +42,7 @@ class Problem:
         """`y` with one column per linear predictor."""
         if self.loss == "multinomial":
             return (self.y[:, None] == np.unique(self.y)).astype(np.float64)
-        return self.y[:, None]
+        return self.y.reshape(len(self.y), -1)
 
     def folds(self) -> list[tuple[np.ndarray, np.ndarray]]:
         splitter = KFold if self.loss == "lasso" else StratifiedKFold
@@ -62,9 +66,18 @@ class Problem:
     def null_objective(self) -> float:
         """The objective of the best model that has only an intercept."""
         if self.loss == "lasso":
-            return float(self.y.var() / 2)
+            return float(self.y.var(axis=0).sum() / 2)
         shares = np.unique(self.y, return_counts=True)[1] / len(self.y)
         return float(-shares @ np.log(shares))
+
+    def certifying_products(self, cv: bool) -> Iterator[tuple[Callable[[], object], int]]:
+        """The ways to get every feature's gradient at every answer: a call, and how many of it."""
+        X, Y = self.X, self.targets
+        residuals = np.tile(Y, len(self.alphas))  # only their shape matters
+        # The folds' training sets hold each row FOLDS - 1 times, but their Gram matrices share it.
+        yield lambda: X.T @ residuals, FOLDS - 1 if cv else 1
+        if self.loss == "lasso" and not sparse.issparse(X) and X.shape[0] > X.shape[1]:
+            yield lambda: (X.T @ X, X.T @ Y), 1
 
     def objectives(self, solution: Solution) -> np.ndarray:
         """The objective at each penalty, computed here and never taken from a solver."""
@@ -76,7 +89,7 @@ class Problem:
         scores += np.reshape(intercepts, shape)
         Y = Y[:, None, :]
         if self.loss == "lasso":
-            losses = (scores - Y)[..., 0] ** 2 / 2
+            losses = ((scores - Y) ** 2).sum(axis=2) / 2
         elif self.loss == "logistic":
             losses = (np.logaddexp(0, scores) - Y * scores)[..., 0]
         else:
@@ -97,7 +110,7 @@ def build(case: Case, folder: Folder) -> Problem:
         case.data == "mnist5k" and case.loss == "logistic"
     ):
         y = (y < y.max() / 2).astype(np.float64)  # the first half of the classes against the rest
-    problem = Problem(X, y, case.loss, case.ratio is not None, np.array([1 / len(y)]))
+    problem = Problem(X, y, case.loss, case.l1, np.array([1 / (case.C * len(y))]))
     if case.ratio is None:
         return problem
     ratios = [case.ratio] if case.task == "fit" else np.geomspace(1, case.ratio, PATH_POINTS)
@@ -109,6 +122,7 @@ def miniature(problem: Problem) -> Problem:
     X = np.random.default_rng(0).standard_normal((100, 8))
     y = np.arange(100.0) % (3 if problem.loss == "multinomial" else 2)
     X[:, 0] += y
+    y = y if problem.y.ndim == 1 else np.column_stack([y, -y])
     alphas = np.array([0.05, 0.02, 0.01])[: len(problem.alphas)]
     return replace(
         problem, X=sparse.csr_matrix(X) if sparse.issparse(problem.X) else X, y=y, alphas=alphas

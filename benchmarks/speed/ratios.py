@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from benchmarks.speed.solvers import OURS, is_drop_in
 from benchmarks.speed.store import Record
 
-# The sets of peers against which a ratio is reported.
+# The ratios that are reported: against three sets of peers, and the most that ours could be.
 FIELDS = {
     "all": "Fastest peer",
     "drop-in": "Fastest drop-in",
     "baseline": "scikit-learn baseline",
+    "limit": "Fastest peer ÷ limit",
 }
 
 
@@ -31,7 +32,10 @@ class Ratio:
 
 
 def ratio(record: Record, target: str, field: str = "all") -> Ratio | None:
-    """Against the fastest peer of `field`, or None if the case has no such peer."""
+    """Against the fastest peer of `field`, or None if the case has no such peer.
+
+    The field "limit" has every peer, and puts the limit's time in the place of ours.
+    """
     entries = record["targets"][target]
     peers = [name for name in entries if name != OURS]
     if field == "drop-in":
@@ -42,7 +46,8 @@ def ratio(record: Record, target: str, field: str = "all") -> Ratio | None:
         return None
     # A peer that was stopped early, as hopeless, never displaces one that finished.
     name = min(peers, key=lambda name: (not entries[name]["reached"], entries[name]["seconds"]))
-    peer, ours = entries[name], entries[OURS]
+    peer = entries[name]
+    ours = {"seconds": record["limit"], "reached": True} if field == "limit" else entries[OURS]
     return Ratio(peer["seconds"] / ours["seconds"], not peer["reached"], not ours["reached"], name)
 
 

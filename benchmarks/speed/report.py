@@ -14,8 +14,9 @@ from benchmarks.speed.store import Record
 _HOW_TO_READ = """\
 Each ratio is a peer's time divided by skadmm's, so above 1 skadmm is faster. Pairs are at accuracy
 1e-4 / 1e-8. The drop-ins are scikit-learn, celer and skglm; the other peers are adelie, glmnet and
-glum. The scikit-learn baseline is lbfgs for L2, and `lasso_path` or `LassoCV` for the Lasso's paths
-and CV.
+glum. The scikit-learn baseline is lbfgs for L2 logistic, and `lasso_path` or `LassoCV` for the
+Lasso's paths and CV. "Fastest peer ÷ limit" is the ratio that a solver would have if it computed
+only the matrix products of a certificate. Data named "synthetic" is made from a seed.
 
 A group's figure is the geometric mean of the cases in which a peer reached the accuracy within its
 time cap. It covers all of the group's cases unless it says otherwise, as in "(5 of 6)". The worst
@@ -35,7 +36,15 @@ _METHOD = """\
   CV runs at the `tol` that its path needs.
 - **Cases.** Dense columns are standardised unless marked unscaled, and word counts become tf-idf.
   The number in a case's name is its penalty, as a share of the smallest one that zeroes every
-  coefficient; L2 has C = 1. Paths have 100 points down to 0.01, and CV has 5 folds.
+  coefficient; `l1` and `l2` have C = 1 unless the name gives another. Paths have 100 points, and
+  CV has 5 folds. They go down to 0.01, except on synthetic-tall (0.001), mice (0.05) and
+  multinomial mnist5k (0.1), where the last two end early so that peers finish. Binary mnist5k and
+  news20 set the first half of the classes against the rest. With many targets, each has a Lasso of
+  its own at a common penalty, and the objective is their sum.
+- **Made data.** In synthetic-tall, any two columns have correlation 0.5. synthetic-clicks one-hot
+  encodes 15 Zipf(1.2) factors of 10,000 levels, and synthetic-zipf five Zipf(1.5) factors of 300
+  levels, with 4 classes. synthetic-targets is Gaussian, with 3,000 targets; yeast has 18.
+  a9a_pairs is a9a with the product of every pair of columns.
 - **Peers** get their preferred memory layout, and skglm a warm compiler. adelie and glmnet never
   leave a path early, and reach a single L1 fit both straight and through 8 stronger penalties
   ("short path"). For CV, the harness loops the paths of celer, skglm, glum and adelie over the
@@ -50,14 +59,25 @@ _METHOD = """\
   others hold C fixed across folds.
 - **Peers left out.** celer's logistic model has no intercept. Only glmnet and scikit-learn solve
   the same L1 multinomial problem; adelie's penalty groups the classes. Solvers that form a dense
-  Hessian (glum, newton-cholesky and newton-cd-gram) skip news20 and brain, where it takes 25 GB
-  and 6 GB.
+  Hessian (glum, newton-cholesky and newton-cd-gram) skip brain, news20 and synthetic-clicks, where
+  it takes 6 GB or more. Many targets are fitted by scikit-learn and celer, as the others take one
+  target per call. glum, liblinear and saga trail far behind on the light paths, and skip those on
+  mice, mnist5k and news20. Only adelie and glmnet run the path on synthetic-tall, and only glmnet
+  the multinomial one on mnist5k, as the others are several times slower on smaller problems.
+- **Cases left out.** glmnet did not finish a path on news20's 20 classes in 20 s, even down to
+  0.3, so that case is a single fit. Unscaled mnist5k is binary, as on its 10 classes none of
+  glmnet, newton-cd and skadmm gave a usable fit in 20 s.
 - **Timing.** Every peer is first run on one thread, against CPU time. It is stopped at the cap, or
   earlier once it has taken twice as long as the best so far; a baseline is never stopped early.
   Those within twice the fastest peer or the fastest drop-in, and the baseline, are then
   interleaved with skadmm for three rounds against the clock, and the median counts. A fit that
   takes seconds gets one round. glmnet has no threads, so it always runs on one.
-- **Products** is skadmm's time in units of one product Xᵀr (in the tall group, one XᵀX).
+- **The limit** is the time of the matrix products that a certified answer needs. A certificate
+  takes the gradient of every feature, so this is one product XᵀR, where R has a column for each
+  penalty and each class or target; CV's training sets make it four. For the Lasso on tall, dense
+  data it is XᵀX and XᵀY, once, if that is quicker. NumPy or SciPy computes it in double precision,
+  in the better layout and on the better of one thread and the default. It allows nothing for
+  validating the input or for finding the answer, so no solver is expected to reach it.
 - **Memory** is the peak rise in resident memory during the call, at accuracy 1e-8. It is not
   measured for glmnet, where it would depend on when R collects garbage."""
 
@@ -87,14 +107,8 @@ def _name(record: Record) -> str:
 
 def summary(records: list[Record]) -> str:
     """The geometric means of each group, and its worst case, where a peer finished."""
-    groups = by_group(records)
-    # Targets for paths and CV are often set on wide and on tall data separately.
-    paths = groups.get(GROUPS["path-cv"], [])
-    for kind, is_wide in (("wide", True), ("tall", False)):
-        if members := [r for r in paths if (r["shape"][1] > r["shape"][0]) == is_wide]:
-            groups[f"{GROUPS['path-cv']}, {kind} only"] = members
     rows = []
-    for title, members in groups.items():
+    for title, members in by_group(records).items():
         means = [_pair(headline(members, t, field) for t in TARGETS) for field in FIELDS]
         worst = [min(finished(members, t), key=lambda x: x.value, default=None) for t in TARGETS]
         rows.append([title, len(members), *means, _pair(worst)])
@@ -124,7 +138,6 @@ def _case_row(record: Record, fields: list[str]) -> list[str]:
         _pair(map(_time, ours)),
         _pair(dict.fromkeys(found and found.peer for found in best)),
         *(_pair(ratio(record, target, field) for target in TARGETS) for field in fields),
-        _pair(f"{entry['seconds'] / record['floor']:.1f}" for entry in ours),
         _pair(megabytes(entry.get("memory")) for entry in (ours[-1], rival)),
     ]
 
@@ -132,7 +145,7 @@ def _case_row(record: Record, fields: list[str]) -> list[str]:
 def _cases(records: list[Record]) -> str:
     fields = [f for f in FIELDS if f != "baseline" or any(r["baseline"] for r in records)]
     header = ["Case", "Shape", "skadmm", "Which peer", *(FIELDS[field] for field in fields)]
-    header += ["Products", "Memory, skadmm / peer"]
+    header += ["Memory, skadmm / peer"]
     return table(header, [_case_row(record, fields) for record in records])
 
 

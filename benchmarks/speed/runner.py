@@ -73,10 +73,13 @@ class Runner:
             raise RuntimeError(f"Cannot load {case.name}: {reply.get('error')}")
         return reply
 
-    def floor(self, case: Case, threads: int | None) -> float:
-        """Seconds for one product X'r, or X'X on tall data."""
-        options = {"cap": 60, "threads": threads, "cpu": False, "memory": False, "burst": True}
-        return self._ask(case, None, action="floor", **options)["seconds"]
+    def limit(self, case: Case, threads: int | None) -> float:
+        """Seconds for the products that a certificate needs, on `threads` or on one."""
+        options = {"cap": 60, "cpu": self.cpu_time, "memory": False, "burst": True}
+        replies = (
+            self._ask(case, None, action="limit", threads=t, **options) for t in {threads, 1}
+        )
+        return min(reply["seconds"] for reply in replies)
 
     def try_out(self, case: Case, solver: str, tol: float | None, cap: float) -> Reply:
         """Fit on one thread, for the objectives and a rough time that other load barely moves."""

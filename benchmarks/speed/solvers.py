@@ -14,6 +14,9 @@ OURS = "skadmm"
 # Libraries with an interface of their own; the rest are drop-ins for scikit-learn.
 GLM_LIBRARIES = ("adelie", "glmnet", "glum")
 LEAD_IN = 8  # penalties on a short path before the one that is wanted
+# These trail far behind on every light path, so the heavy ones leave them out.
+_SLOW_ON_PATHS = ("glum", "liblinear", "saga")
+_HEAVIEST = ("logistic-tall-path", "multinomial-mnist5k-path")
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ def _lasso(case: Case) -> bool:
 
 
 def _l2(case: Case) -> bool:
-    return case.ratio is None
+    return not case.l1
 
 
 def _one_output(case: Case) -> bool:
@@ -55,7 +58,17 @@ def _l1_fit(case: Case) -> bool:
 
 def _hessian_fits(case: Case) -> bool:
     """A dense Hessian takes 25 GB for news20's features, and 6 GB for brain's five classes."""
-    return case.data not in ("news20", "brain")
+    return case.data not in ("news20", "brain", "clicks")
+
+
+def _is_worth_running(name: str, case: Case) -> bool:
+    if case.group == "many-targets":
+        return name.startswith(("coordinate descent", "celer"))  # the rest take one at a time
+    if case.name in _HEAVIEST:
+        return name in ("adelie", "glmnet")
+    if case.long_cap and case.task == "path":
+        return name not in _SLOW_ON_PATHS
+    return True
 
 
 def _logistic(
@@ -92,7 +105,7 @@ SOLVERS = {
         "scikit-learn",
         "sklearn",
         "F",
-        lambda c: c.group == "lasso-tall",
+        lambda c: c.group in ("lasso-tall", "many-targets"),
         partial(adapters.sklearn_lasso, gram=False),
     ),
     # Its logistic model has no intercept.
@@ -117,7 +130,8 @@ SOLVERS = {
 
 
 def peers(case: Case) -> list[str]:
-    return [name for name, solver in SOLVERS.items() if name != OURS and solver.applies(case)]
+    able = (name for name, solver in SOLVERS.items() if name != OURS and solver.applies(case))
+    return [name for name in able if _is_worth_running(name, case)]
 
 
 def is_drop_in(name: str) -> bool:
@@ -128,4 +142,4 @@ def baseline(case: Case) -> str | None:
     """What a scikit-learn user would run, in the groups where it is reported by name."""
     if case.group.startswith("path-cv"):
         return "coordinate descent" if _lasso(case) else None
-    return "lbfgs" if _l2(case) else None
+    return "lbfgs" if case.group == "logistic-l2" else None

@@ -87,7 +87,7 @@ def time_case(calibration: Calibration, threads: int | None, ours_only: bool) ->
                 trial = Trial.plan(name, entry["tol"], entry["seconds"], threads)
                 trials.setdefault((name, entry["tol"]), trial)
     # Someone who changes only the import gets the default penalty, L2, at the default tol.
-    at_defaults = [OURS, baseline] if case.ratio is None else []
+    at_defaults = [OURS, baseline] if case.group == "logistic-l2" else []
     for name in at_defaults:
         trials[name, None] = Trial.plan(name, None, 0, threads)
 
@@ -110,7 +110,7 @@ def time_case(calibration: Calibration, threads: int | None, ours_only: bool) ->
         "data": datasets.label(case.data, runner.folder),
         "shape": calibration.record["shape"],
         "baseline": baseline,
-        "floor": runner.floor(case, threads),
+        "limit": runner.limit(case, threads),
         "targets": entries,
         "defaults": defaults,
         "threads": threads,

@@ -109,10 +109,14 @@ class Host:
             with self.pools.limit(limits=1):
                 null, alpha_max = problem.null_objective(), problem.alpha_max()
             return {"shape": problem.X.shape, "null": null, "alpha_max": alpha_max}
-        if request["action"] == "floor":
-            right = problem.X if request["case"]["group"] == "lasso-tall" else problem.y
+        if request["action"] == "limit":
             with self.pools.limit(limits=request["threads"]):
-                return _measure(lambda: problem.X.T @ right, request)[1]
+                seconds = min(
+                    count * _measure(call, request)[1]["seconds"]
+                    for stored in self.problems.values()
+                    for call, count in stored.certifying_products(request["case"]["task"] == "cv")
+                )
+            return {"seconds": seconds}
         solver, task = SOLVERS[request["solver"]], request["case"]["task"]
         call = partial(solver.adapter(task), self.problems[solver.order], request["tol"])
         with self.pools.limit(limits=request["threads"]):
@@ -126,7 +130,7 @@ class Host:
     def _kind(self, request: Message) -> tuple:
         case = request["case"]
         storage = type(self.problems["C"].X)
-        return request["solver"], case["loss"], case["task"], case["ratio"] is None, storage
+        return request["solver"], case["loss"], case["task"], case["l1"], storage
 
     def _warm_up(self, request: Message) -> None:
         if self._kind(request) not in self.warm:

@@ -53,6 +53,22 @@ def test_stand_ins_are_seeded_and_labelled(tmp_path):
     assert {case.data for case in cases.CASES} <= set(datasets.NAMES)
 
 
+def test_seeded_sets_are_labelled_synthetic_beside_real_data(tmp_path):
+    X, y = datasets.load("zipf", tmp_path)
+    assert (datasets.load("zipf", None)[0] != X).nnz == 0
+    assert set(X.getnnz(axis=1)) == {5}
+    assert set(y) == {0, 1, 2, 3}
+    assert datasets.label("zipf", tmp_path) == "synthetic-zipf"
+
+
+def test_pairs_are_derived_from_the_stored_set(tmp_path):
+    S = sparse.csr_matrix([[1, 1, 0], [0, 1, 1]])
+    parts = {"data": S.data, "indices": S.indices, "indptr": S.indptr, "shape": S.shape}
+    np.savez(tmp_path / "a9a.npz", **parts, y=[0, 1])
+    X, _ = datasets.load_prepared("a9a_pairs", tmp_path)
+    np.testing.assert_array_equal(X.toarray(), [[1, 1, 0, 1, 0, 0], [0, 1, 1, 0, 0, 1]])
+
+
 def test_standardise_zeroes_constant_columns():
     X = datasets.standardise(np.array([[0.1, 1], [0.1, 2], [0.1, 6]]))
     np.testing.assert_allclose(X.std(axis=0), [0, 1])
@@ -61,9 +77,18 @@ def test_standardise_zeroes_constant_columns():
 
 def test_selection():
     assert len({case.name for case in cases.CASES}) == len(cases.CASES)
-    assert {case.group for case in cases.select(quick=True)} == set(cases.GROUPS)
-    chosen = cases.select(["path-cv"], ["colon"])
+    assert {case.group for case in cases.CASES} == set(cases.GROUPS)
+    quick = {case.group for case in cases.select(quick=True)}
+    assert set(cases.GROUPS) - quick == {"large-sparse", "flat-loss"}  # these have no small case
+    chosen = cases.select(["path-cv-wide"], ["colon"])
     assert [case.name for case in chosen] == ["logistic-colon-path", "logistic-colon-cv"]
+
+
+def test_a_case_can_give_its_penalty_as_c():
+    (case,) = cases.select(patterns=["multinomial-zipf-l2-C1e9"])
+    problem = build(case, None)
+    assert not problem.l1
+    assert problem.Cs == pytest.approx([1e9])
 
 
 @pytest.mark.parametrize(
@@ -111,6 +136,30 @@ def test_a_path_has_the_objectives_of_its_single_fits(loss):
     expected = [single.objectives(solve(single))[0] for single in singles]
     np.testing.assert_allclose(path.objectives(solve(path)), expected, rtol=1e-8)
     np.testing.assert_allclose(path.objectives(adapters.ours(path, 1e-10)), expected, rtol=1e-8)
+
+
+def test_a_sparse_lasso_path_has_an_intercept():
+    dense = small_problem("lasso", alphas=[0.1, 0.03, 0.01])
+    solution = solve(replace(dense, X=sparse.csc_matrix(dense.X)))
+    np.testing.assert_allclose(dense.objectives(solution), dense.objectives(solve(dense)))
+
+
+def test_the_objective_of_many_targets_is_the_sum_of_theirs():
+    first = small_problem("lasso")
+    singles = first, replace(first, y=first.X[:, 2] + first.y**2)
+    both = replace(first, y=np.column_stack([single.y for single in singles]))
+    expected = sum(single.objectives(solve(single)) for single in singles)
+    for solution in (solve(both), adapters.ours(both, 1e-10)):
+        np.testing.assert_allclose(both.objectives(solution), expected)
+    assert both.null_objective() == pytest.approx(sum(s.null_objective() for s in singles))
+
+
+def test_the_limit_has_a_gradient_for_every_penalty_class_and_fold():
+    path = small_problem("multinomial", alphas=[0.1, 0.01])
+    ((product, count),) = path.certifying_products(cv=True)
+    assert (product().shape, count) == ((5, 2 * 3), 4)
+    _, (moments, count) = small_problem("lasso").certifying_products(cv=True)
+    assert ([m.shape for m in moments()], count) == ([(5, 5), (5, 1)], 1)
 
 
 def test_the_fold_loop_agrees_with_lasso_cv():
@@ -259,6 +308,7 @@ def test_the_worker_stops_a_fit_at_the_cap_and_carries_on(tmp_path):
         assert runner.try_out(endless, "saga", 0.0, 0.05)["status"] == "timeout"
         assert "tol" in runner.try_out(CASE, "coordinate descent", -1.0, 60)["error"]
         reply = runner.try_out(CASE, "coordinate descent", 1e-12, 60)
+        assert runner.limit(CASE, None) > 0
     problem = build(CASE, None)
     np.testing.assert_allclose(reply["objectives"], problem.objectives(solve(problem)))
 
@@ -275,7 +325,7 @@ def record(name, times, baseline=None):
         "data": name.split("-")[1],
         "shape": [10, 20],
         "baseline": baseline,
-        "floor": 0.001,
+        "limit": 0.5,
         "targets": dict.fromkeys(ladder.TARGETS, entries(times)),
         "defaults": {},
         "threads": None,
@@ -307,7 +357,8 @@ def test_a_bound_from_a_cap_is_in_the_details_and_in_no_headline():
     top, details = report.page([done, capped]).split("## Every case")
     row = next(line for line in top.splitlines() if line.startswith("| Lasso, wide"))
     cells = [cell.strip() for cell in row.split("|")[2:-1]]
-    assert cells == ["2", "3.00 (1 of 2) / 3.00 (1 of 2)", "–", "–", "3.00 / 3.00"]
+    mean, limit = (f"{x} (1 of 2) / {x} (1 of 2)" for x in ("3.00", "6.00"))
+    assert cells == ["2", mean, "–", "–", limit, "3.00 / 3.00"]
     assert "≥ 2.00 / ≥ 2.00" in details
 
 
