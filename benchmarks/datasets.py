@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import sparse
+from scipy.special import zeta
 from sklearn import datasets as bundled
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.preprocessing import PolynomialFeatures
@@ -59,7 +60,9 @@ def _tall(rng: np.random.Generator) -> tuple[Matrix, np.ndarray]:
 
 def _one_hot(rng: np.random.Generator, n: int, factors: int, levels: int, power: float) -> Matrix:
     """Factors that follow Zipf's law, with the rarest levels pooled in the last."""
-    columns = np.minimum(rng.zipf(power, (n, factors)), levels) - 1 + levels * np.arange(factors)
+    # Not `rng.zipf`, whose draws differ between the NumPy versions of the peers' environments.
+    shares = np.cumsum(np.arange(1.0, levels) ** -power) / zeta(power)
+    columns = np.searchsorted(shares, rng.random((n, factors))) + levels * np.arange(factors)
     parts = np.ones(columns.size), columns.ravel(), factors * np.arange(n + 1)
     return sparse.csr_matrix(parts, shape=(n, factors * levels))
 

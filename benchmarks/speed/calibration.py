@@ -128,6 +128,8 @@ class Calibration:
         rungs[:] = [r for r in rungs if r["status"] != "timeout" or r["cap"] > cap / 2]
         while (digits := self._next(name)) is not None:
             fit = self.runner.try_out(self.case, name, tolerance(digits), cap)
+            if not math.isclose(fit.pop("null", self.record["null"]), self.record["null"]):
+                raise RuntimeError(f"{name} was given other data for {self.case.name} than before.")
             rungs.append({**fit, "digits": digits, "cap": cap})
             fits += 1
             if name != OURS:

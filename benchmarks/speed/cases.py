@@ -124,9 +124,10 @@ CASES = (
     Case("path-cv-sparse", "news20", "logistic", 0.01, "path", long_cap=15),
     Case("large-sparse", "clicks", "logistic", None, C=0.1, long_cap=15),
     Case("large-sparse", "a9a_pairs", "logistic", None, C=0.1, long_cap=15),
-    *_l2_fits("large-sparse", "logistic", "clicks a9a_pairs", long_cap=15),
+    *_l2_fits("large-sparse", "logistic", "clicks", long_cap=30),
+    *_l2_fits("large-sparse", "logistic", "a9a_pairs", long_cap=15),
     *(Case("many-targets", d, "lasso", r) for d in ("targets", "yeast") for r in (0.1, 0.01)),
-    *_l2_fits("flat-loss", "multinomial", "zipf", C=1e9, long_cap=20),
+    *_l2_fits("flat-loss", "multinomial", "zipf", C=1e9),
     Case("flat-loss", "mnist5k", "logistic", None, scaled=False, long_cap=15),
 )
 

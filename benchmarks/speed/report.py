@@ -60,10 +60,13 @@ _METHOD = """\
 - **Peers left out.** celer's logistic model has no intercept. Only glmnet and scikit-learn solve
   the same L1 multinomial problem; adelie's penalty groups the classes. Solvers that form a dense
   Hessian (glum, newton-cholesky and newton-cd-gram) skip brain, news20 and synthetic-clicks, where
-  it takes 6 GB or more. Many targets are fitted by scikit-learn and celer, as the others take one
-  target per call. glum, liblinear and saga trail far behind on the light paths, and skip those on
-  mice, mnist5k and news20. Only adelie and glmnet run the path on synthetic-tall, and only glmnet
-  the multinomial one on mnist5k, as the others are several times slower on smaller problems.
+  it takes 6 GB or more, and a9a_pairs, where newton-cholesky's loosest fit took over 15 s. Many
+  targets are fitted by scikit-learn and celer, as the others take one target per call.
+- **Peers left out of heavy cases.** glum, liblinear and saga trail far behind on the light paths,
+  and skip those on mice, mnist5k and news20. Only adelie and glmnet run the path on synthetic-tall,
+  and only glmnet the multinomial one on mnist5k, as the others are several times slower on the
+  other logistic and multinomial paths. L2 on synthetic-clicks leaves out lbfgs, liblinear, saga,
+  newton-cd and skglm, none of which reached accuracy 1e-4 in 15 s on such data.
 - **Cases left out.** glmnet did not finish a path on news20's 20 classes in 20 s, even down to
   0.3, so that case is a single fit. Unscaled mnist5k is binary, as on its 10 classes none of
   glmnet, newton-cd and skadmm gave a usable fit in 20 s.

@@ -16,7 +16,12 @@ GLM_LIBRARIES = ("adelie", "glmnet", "glum")
 LEAD_IN = 8  # penalties on a short path before the one that is wanted
 # These trail far behind on every light path, so the heavy ones leave them out.
 _SLOW_ON_PATHS = ("glum", "liblinear", "saga")
-_HEAVIEST = ("logistic-tall-path", "multinomial-mnist5k-path")
+# The only peers of the heaviest cases.
+_ONLY = {
+    "logistic-tall-path": ("adelie", "glmnet"),
+    "multinomial-mnist5k-path": ("glmnet",),
+    "logistic-clicks-l2": ("newton-cg", "adelie", "glmnet"),
+}
 
 
 @dataclass(frozen=True)
@@ -58,14 +63,14 @@ def _l1_fit(case: Case) -> bool:
 
 def _hessian_fits(case: Case) -> bool:
     """A dense Hessian takes 25 GB for news20's features, and 6 GB for brain's five classes."""
-    return case.data not in ("news20", "brain", "clicks")
+    return case.data not in ("news20", "brain", "clicks", "a9a_pairs")
 
 
 def _is_worth_running(name: str, case: Case) -> bool:
     if case.group == "many-targets":
         return name.startswith(("coordinate descent", "celer"))  # the rest take one at a time
-    if case.name in _HEAVIEST:
-        return name in ("adelie", "glmnet")
+    if case.name in _ONLY:
+        return name in _ONLY[case.name]
     if case.long_cap and case.task == "path":
         return name not in _SLOW_ON_PATHS
     return True

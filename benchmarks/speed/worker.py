@@ -125,6 +125,7 @@ class Host:
         if task != "cv" and request["judge"]:
             with self.pools.limit(limits=1):
                 reply["objectives"] = judge(problem, solution)
+                reply["null"] = problem.null_objective()
         return reply
 
     def _kind(self, request: Message) -> tuple:

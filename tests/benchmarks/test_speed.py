@@ -253,6 +253,13 @@ def test_the_cached_reference_spares_a_later_build_from_rerunning_peers(tmp_path
     assert runner.fits == 0
 
 
+def test_a_peer_whose_environment_made_other_data_is_refused(tmp_path):
+    runner = ScriptedRunner()
+    runner.try_out = lambda *_: {"status": "ok", "seconds": 0.001, "objectives": [0.4], "null": 0.9}
+    with pytest.raises(RuntimeError, match="other data"):
+        Calibration(CASE, runner, Store(tmp_path), 1.0).run_peers()
+
+
 @pytest.mark.parametrize(("version", "has_it"), [("1.9.1", False), ("1.10.0", True)])
 def test_newton_cd_needs_scikit_learn_1_10(version, has_it, tmp_path, monkeypatch):
     monkeypatch.setattr(runners, "_version", lambda library: version)
