@@ -5,7 +5,7 @@ from libc.math cimport isfinite, sqrt
 
 from skadmm.core.buffers cimport doubles, new_doubles
 from skadmm.core.loop cimport Loop
-from skadmm.core.prox cimport SeparableProx
+from skadmm.core.prox cimport ModelProx
 from skadmm.core.vectors cimport clip, dot
 
 from skadmm.core.inertia import automatic_relaxation
@@ -26,7 +26,7 @@ cdef double smooth_c() noexcept nogil:
 
 
 cdef double balanced_c(
-    SeparableProx prox, const double* z, const double* p, const double* gradient, double* spare
+    ModelProx prox, const double* z, const double* p, const double* gradient, double* spare
 ) noexcept nogil:
     """The c that gives z and p / c the same size."""
     cdef int j
@@ -39,7 +39,7 @@ cdef double balanced_c(
     return clip(c, SMALLEST, LARGEST) if isfinite(c) else LARGEST
 
 
-def warm_start(SeparableProx prox not None, point, slope):
+def warm_start(ModelProx prox not None, point, slope):
     """The multiplier p and the automatic c at a point."""
     p, spare = new_doubles(prox.size), new_doubles(prox.size)
     cdef const double* z = doubles(point, prox.size)

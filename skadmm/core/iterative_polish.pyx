@@ -37,7 +37,7 @@ cdef class IterativePolish(Polish):
                 break
             copy(size, trial, z)
             copy(size, trial_gradient, gradient)
-            if self.prox.violation(z, gradient) <= accuracy:
+            if self.quadratic.violation(z, gradient) <= accuracy:
                 break
         return 0
 

@@ -4,7 +4,8 @@ from skadmm.core.loop cimport Loop
 from skadmm.core.monitor cimport Monitor
 from skadmm.core.polish cimport FactoredPolish, Polish
 from skadmm.core.procedures cimport ConjugateGradients, ExactSolve
-from skadmm.core.quadratic cimport Model, Quadratic
+from skadmm.core.prox cimport Model, ModelProx
+from skadmm.core.quadratic cimport Quadratic
 from skadmm.core.store cimport Store
 
 
@@ -34,7 +35,8 @@ cdef class Minimizer:
     # The settings. `pairs` holds the user's inertia and rho, then those for a solve that drags.
     cdef double sigma, given_c
     cdef double[2][2] pairs
-    cdef bint polishes
+    cdef bint may_polish
+    cdef bint polishes  # as the prox has a face
     # What earlier solves showed
     cdef double expected_products, pace, spent
     cdef bint warm
@@ -47,7 +49,7 @@ cdef class Minimizer:
     cdef double* z
     cdef double* p
 
-    cdef int attach(self, Curvature curvature) except -1
+    cdef int attach(self, Curvature curvature, ModelProx prox) except -1
     cdef int solve(
         self, const Model* model, double reduction, Py_ssize_t n_violators, double* out
     ) except -1 nogil

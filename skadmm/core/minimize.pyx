@@ -51,10 +51,9 @@ cdef class Minimizer:
         self.exact = ExactSolve(self.quadratic, None)
         self.inexact_loop, self.exact_loop = Loop.__new__(Loop), Loop.__new__(Loop)
         self.inexact_loop.procedure, self.exact_loop.procedure = self.gradients, self.exact
-        self.inexact_loop.prox = self.exact_loop.prox = self.quadratic.prox
         self.iterative_polish = IterativePolish(self.quadratic)
         self.factored_polish = FactoredPolish(self.quadratic)
-        self.sigma, self.polishes = settings.sigma, settings.polish
+        self.sigma, self.may_polish = settings.sigma, settings.polish
         self.given_c = 0 if settings.c is None else balance.usable(settings.c)
         self.pairs[0][0], self.pairs[0][1] = settings.inertia, settings.rho
         self.pairs[1][0], self.pairs[1][1] = balance.dependable(settings.inertia, settings.rho)
@@ -66,13 +65,16 @@ cdef class Minimizer:
         result = new_doubles(view.size)
         cdef double* out = doubles(result, 0)
         self.callback.wrap(model.curvature, view.size)
-        self.attach(self.callback)
+        self.attach(self.callback, model.penalty.prox())
         with nogil:
             self.solve(&view, reduction, n_violators, out)
         return result, reported(self.work)
 
-    cdef int attach(self, Curvature curvature) except -1:
-        """Later models have this Hessian."""
+    cdef int attach(self, Curvature curvature, ModelProx prox) except -1:
+        """Later models have this Hessian and this penalty."""
+        self.quadratic.prox = self.inexact_loop.prox = self.exact_loop.prox = prox
+        self.iterative_polish.prox = self.factored_polish.prox = prox
+        self.polishes = self.may_polish and prox.has_face
         if curvature is not self.quadratic.curvature:
             self.quadratic.curvature = curvature
             self.factored_polish.forget()
@@ -106,6 +108,7 @@ cdef class Minimizer:
     cdef void release(self) noexcept nogil:
         self.store.release()
         self.quadratic.store.release()
+        self.quadratic.prox.store.release()
         self.monitor.store.release()
         self.gradients.store.release()
         self.inexact_loop.store.release()
@@ -157,7 +160,7 @@ cdef class Minimizer:
         # A preconditioner is renewed when solves are slow and have cost as much as it would.
         if self.expected_products > costs.SLOW_PRODUCTS:
             if self.spent > self.quadratic.curvature.inverse_cost:
-                self.quadratic.curvature.renew_inverse(self.quadratic.model.l2)
+                self.quadratic.curvature.renew_inverse(self.quadratic.ridge)
                 self.spent = 0
         cdef bint polishes = self.polishes and not self.monitor.smooth  # or CG is that polish
         self.monitor.plan_polish(<long> WAIT if polishes else LONG_MAX, 1)

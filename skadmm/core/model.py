@@ -1,7 +1,7 @@
-"""A quadratic model with a separable penalty: what one round hands to ADMM."""
+"""A quadratic model with a penalty: what one round hands to ADMM."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -24,18 +24,15 @@ class Curvature(Protocol):
 
 @dataclass(slots=True)
 class Model:
-    """slope . d + d . H d / 2 + sum(l1 |w| + l2 w^2 / 2), with d = w - origin, within bounds."""
+    """slope . d + d . H d / 2 + the penalty at strengths l1 and l2, with d = w - origin."""
 
     variables: Indices
     curvature: Curvature
     origin: Floats
     slope: Floats
-    l1: Floats
-    l2: Floats
-    lower: Floats
-    upper: Floats
-    l2_strength: float
-    smooth: bool  # no L1 weight and no bound
+    penalty: Any  # a `BasePenalty`, on all variables
+    l1: float
+    l2: float
 
 
 @dataclass(slots=True)

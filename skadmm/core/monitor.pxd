@@ -1,6 +1,5 @@
 from skadmm.core.loop cimport Loop
 from skadmm.core.polish cimport Polish
-from skadmm.core.prox cimport SeparableProx
 from skadmm.core.quadratic cimport Quadratic
 from skadmm.core.store cimport Store
 
@@ -12,7 +11,6 @@ cdef class Monitor:
     cdef long iterations, polish_due
     cdef double floor, amplification, polish_accuracy
     cdef Quadratic quadratic
-    cdef SeparableProx prox
     cdef Store store
     cdef double* best
     cdef double* best_gradient

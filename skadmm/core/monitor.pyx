@@ -22,7 +22,7 @@ cdef class Monitor:
     """
 
     def __init__(self, Quadratic quadratic not None):
-        self.quadratic, self.prox, self.store = quadratic, quadratic.prox, Store()
+        self.quadratic, self.store = quadratic, Store()
 
     cdef int open(self, double reduction) except -1 nogil:
         """Turn to the quadratic's new model."""
@@ -33,7 +33,7 @@ cdef class Monitor:
         self.trial, self.gradient = self.best + 2 * size, self.best + 3 * size
         copy(size, self.quadratic.origin, self.best)
         copy(size, self.quadratic.slope, self.best_gradient)
-        self.first_violation = self.prox.violation(self.best, self.best_gradient)
+        self.first_violation = self.quadratic.violation(self.best, self.best_gradient)
         self.floor = 2 * DBL_EPSILON * sqrt(dot(size, self.best_gradient, self.best_gradient))
         self.floor += DBL_EPSILON * sqrt(dot(size, self.best, self.best))
         self.accuracy = max(reduction * self.first_violation, self.floor)
@@ -113,8 +113,8 @@ cdef class Monitor:
         cdef int j
         cdef const double* origin = self.quadratic.origin
         cdef const double* slope = self.quadratic.slope
-        cdef double violation = self.prox.violation(self.trial, self.gradient)
-        cdef double decrease = -self.prox.change(origin, self.trial)
+        cdef double violation = self.quadratic.violation(self.trial, self.gradient)
+        cdef double decrease = -self.quadratic.prox.change(origin, self.trial)
         for j in range(self.size):
             decrease -= (slope[j] + self.gradient[j]) * (self.trial[j] - origin[j]) / 2
         self.solved = violation <= self.accuracy and decrease >= 0

@@ -1,6 +1,6 @@
 from skadmm.core.cholesky cimport Cholesky
-from skadmm.core.prox cimport SeparableProx
-from skadmm.core.quadratic cimport Model, Quadratic
+from skadmm.core.prox cimport Model, ModelProx
+from skadmm.core.quadratic cimport Quadratic
 from skadmm.core.store cimport Store
 
 
@@ -11,7 +11,7 @@ ctypedef struct Ranked:
 
 cdef class Polish:
     cdef Quadratic quadratic
-    cdef SeparableProx prox
+    cdef ModelProx prox
     cdef Store store
 
     cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil

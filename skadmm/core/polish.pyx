@@ -2,7 +2,7 @@
 
 The face is the set of variables that sit at no kink (zero or a bound). On it the model is a
 plain quadratic. A step towards its minimum stops where a variable meets a kink, so no move
-raises the model. The model's ridge must be in the quadratic, not in the prox.
+raises the model. The prox must have such a face, and leave the ridge to the quadratic.
 """
 
 from libc.math cimport fabs
@@ -33,7 +33,7 @@ cdef int descending(const void* a, const void* b) noexcept nogil:
 
 cdef class Polish:
     def __init__(self, Quadratic quadratic not None):
-        self.quadratic, self.prox, self.store = quadratic, quadratic.prox, Store()
+        self.quadratic, self.store = quadratic, Store()
 
     cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil:
         """Improve z and its gradient in place, with at most `budget` solves."""
@@ -52,7 +52,7 @@ cdef class FactoredPolish(Polish):
         self.n_variables = 0
 
     cdef bint serves(self, const Model* model) noexcept nogil:
-        return self.n_variables > 0 and model.l2_strength == self.l2_strength
+        return self.n_variables > 0 and model.l2 == self.l2_strength
 
     cdef int open(self, bint inherits) except -1 nogil:
         """Turn to the quadratic's new model. Unless it `inherits`, it hands on no factor either."""
@@ -70,7 +70,7 @@ cdef class FactoredPolish(Polish):
         self.variables = self.numbers.integers(size)
         for j in range(size):
             self.variables[j] = model.variables[j]
-        self.n_variables, self.l2_strength = size * inherits, model.l2_strength
+        self.n_variables, self.l2_strength = size * inherits, model.l2
         return 0
 
     cdef void renumber(self, const Model* model) noexcept nogil:
@@ -101,7 +101,7 @@ cdef class FactoredPolish(Polish):
                 budget -= 1
                 self.quadratic.spend(2 * costs.product_cost(self.face.size))
             self.quadratic.gradient_at(z, gradient)
-            if self.prox.violation(z, gradient) <= accuracy:
+            if self.quadratic.violation(z, gradient) <= accuracy:
                 break
             if self.admit(z, gradient, accuracy / self.quadratic.size) == 0:
                 refinements += 1

@@ -1,16 +1,34 @@
 from libc.math cimport INFINITY
 
 from skadmm.core.loop cimport Prox
+from skadmm.core.store cimport Store
 from skadmm.core.vectors cimport clip
 
 
-cdef class SeparableProx(Prox):
+# As `Model` in model.py
+ctypedef struct Model:
+    int size
+    const Py_ssize_t* variables
+    const double* origin
+    const double* slope
+    double l1
+    double l2
+    bint smooth  # the penalty is only its L2 term
+
+
+cdef class ModelProx(Prox):
+    cdef Store store
+    cdef const double* ridge  # the weights of w^2 / 2
+    cdef double* l2  # those of z^2 / 2 in g, which a `Quadratic` owns
+    # The polishes serve g = sum(l1 |z|) on lower <= z <= upper. Any other g leaves these unset.
+    cdef bint has_face
     cdef double* l1
-    cdef double* l2
     cdef double* lower
     cdef double* upper
 
-    cdef double violation(self, const double* z, const double* gradient) noexcept nogil
+    cdef int open(self, const Model* model) except -1 nogil
+    cdef void rescale(self, double* roots) noexcept nogil
+    cdef void snap(self, const double* z, double* w) noexcept nogil
     cdef double change(self, const double* start, const double* end) noexcept nogil
     cdef void multiplier(self, const double* z, const double* gradient, double* p) noexcept nogil
     cdef double balance(self, const double* z, const double* p) noexcept nogil

@@ -1,20 +1,6 @@
 from skadmm.core.curvature cimport Curvature
-from skadmm.core.prox cimport SeparableProx
+from skadmm.core.prox cimport Model, ModelProx
 from skadmm.core.store cimport Store
-
-
-# As `Model` in model.py
-ctypedef struct Model:
-    int size
-    const Py_ssize_t* variables
-    const double* origin
-    const double* slope
-    const double* l1
-    const double* l2
-    const double* lower
-    const double* upper
-    double l2_strength
-    bint smooth
 
 
 cdef Model view_of(model) except *
@@ -23,7 +9,7 @@ cdef Model view_of(model) except *
 cdef class Quadratic:
     cdef readonly int size
     cdef readonly long n_products
-    cdef readonly SeparableProx prox
+    cdef readonly ModelProx prox
     cdef Curvature curvature
     cdef Model model
     cdef object source
@@ -42,6 +28,7 @@ cdef class Quadratic:
     cdef int multiply(self, const double* vector, double* out) except -1 nogil
     cdef const double* precondition(self, const double* vector, double* out) except NULL nogil
     cdef int gradient_at(self, const double* point, double* out) except -1 nogil
+    cdef double violation(self, const double* z, const double* gradient) noexcept nogil
     cdef void read_row(
         self, Py_ssize_t row, const Py_ssize_t* columns, int count, double* out
     ) noexcept nogil

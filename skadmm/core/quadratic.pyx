@@ -1,4 +1,4 @@
-"""A model in variables z = w / scale, which give its Hessian a unit diagonal.
+"""A model in variables z = w / scale, which give its Hessian a unit diagonal if the prox allows.
 
 Its smooth part is f(z) = slope . d + d . H d / 2 with d = z - origin, where
 H = S (hessian + diag(ridge)) S and S = diag(scale). The prox's weights take the scaling too, so
@@ -14,9 +14,8 @@ from skadmm.core cimport costs
 from skadmm.core.buffers cimport copy_of, doubles, integers, new_doubles
 from skadmm.core.curvature cimport CallbackCurvature
 from skadmm.core.products cimport has_fused, symmetric_times
-from skadmm.core.prox cimport SeparableProx
 from skadmm.core.store cimport Store
-from skadmm.core.vectors cimport clear, clip, copy
+from skadmm.core.vectors cimport clear, copy
 
 from skadmm.core import interrupts
 
@@ -29,28 +28,28 @@ cdef double FLATTEST = 1e-290
 cdef Model view_of(model) except *:
     """Valid for as long as `model` lives."""
     cdef int size = len(model.origin)
+    cdef bint smooth = model.l1 == 0 and not model.penalty.bounded
     return Model(
         size, integers(model.variables, size), doubles(model.origin, size),
-        doubles(model.slope, size), doubles(model.l1, size), doubles(model.l2, size),
-        doubles(model.lower, size), doubles(model.upper, size), model.l2_strength, model.smooth,
+        doubles(model.slope, size), model.l1, model.l2, smooth,
     )
 
 
 cdef class Quadratic:
     def __cinit__(self):
-        self.store, self.prox = Store(), SeparableProx.__new__(SeparableProx)
+        self.store = Store()
 
     def __init__(self, model, diagonal, bint by_gram=False):
         """Scaled by `diagonal`, and with the L2 term left to the prox."""
         cdef Model view = view_of(model)
         cdef CallbackCurvature curvature = CallbackCurvature()
         curvature.wrap(model.curvature, view.size)
-        self.source, self.curvature = model, curvature
+        self.source, self.curvature, self.prox = model, curvature, model.penalty.prox()
         self.open(&view, by_gram)
         copy(self.size, doubles(diagonal, self.size), self.scale)
         self.ridge = self.prox.l2
         self.rescale()
-        weights = model.l2 * self.vectors()[2] ** 2
+        weights = copy_of(self.prox.ridge, self.size) * self.vectors()[2] ** 2
         self.source, self.prox.l2 = (model, weights), doubles(weights, self.size)
 
     def vectors(self):
@@ -67,47 +66,33 @@ cdef class Quadratic:
         """Take a new model. `rescale` follows, once `scale` holds the Hessian's diagonal."""
         cdef Py_ssize_t size = model.size
         self.model, self.size, self.prox.size, self.by_gram = model[0], size, size, by_gram
-        self.origin = self.store.doubles((5 if model.smooth else 8) * size)
+        self.origin = self.store.doubles(5 * size)
         self.slope, self.scale = self.origin + size, self.origin + 2 * size
         self.unscaled, self.prox.l2 = self.origin + 3 * size, self.origin + 4 * size
-        self.ridge = model.l2
         clear(size, self.prox.l2)
-        if model.smooth:  # scaling changes no zero and no infinity
-            self.prox.l1 = <double*> model.l1
-            self.prox.lower, self.prox.upper = <double*> model.lower, <double*> model.upper
-        else:
-            self.prox.l1 = self.origin + 5 * size
-            self.prox.lower, self.prox.upper = self.origin + 6 * size, self.origin + 7 * size
+        self.prox.open(model)
+        self.ridge = self.prox.ridge
         if by_gram:
             self.curvature.form_gram()
         return 0
 
     cdef void rescale(self) noexcept nogil:
         cdef int j
-        cdef double root, scale
+        cdef double* roots = self.unscaled
         cdef Model model = self.model
         for j in range(self.size):
-            root = sqrt(max(self.scale[j] + model.l2[j], FLATTEST))
-            self.scale[j] = scale = 1 / root
-            self.origin[j] = model.origin[j] * root
-            self.slope[j] = (model.slope[j] + self.ridge[j] * model.origin[j]) * scale
-            if not model.smooth:
-                self.prox.l1[j] = model.l1[j] * scale
-                self.prox.lower[j] = model.lower[j] * root
-                self.prox.upper[j] = model.upper[j] * root
+            roots[j] = sqrt(max(self.scale[j] + self.prox.ridge[j], FLATTEST))
+        self.prox.rescale(roots)
+        for j in range(self.size):
+            self.scale[j], self.origin[j] = 1 / roots[j], model.origin[j] * roots[j]
+            self.slope[j] = (model.slope[j] + self.ridge[j] * model.origin[j]) * self.scale[j]
 
     cdef void restore(self, const double* z, double* out) noexcept nogil:
-        """z in the model's own units. What lay on a bound, or did not move, stays exact."""
+        """z in the model's own units. What lay on a kink, or did not move, stays exact."""
         cdef int j
-        cdef Model model = self.model
         for j in range(self.size):
-            if z[j] >= self.prox.upper[j]:
-                out[j] = model.upper[j]
-            elif z[j] <= self.prox.lower[j]:
-                out[j] = model.lower[j]
-            else:
-                out[j] = model.origin[j] if z[j] == self.origin[j] else z[j] * self.scale[j]
-                out[j] = clip(out[j], model.lower[j], model.upper[j])
+            out[j] = self.model.origin[j] if z[j] == self.origin[j] else z[j] * self.scale[j]
+        self.prox.snap(z, out)
 
     cdef int multiply(self, const double* vector, double* out) except -1 nogil:
         """out = H @ vector"""
@@ -158,6 +143,16 @@ cdef class Quadratic:
         for j in range(self.size):
             out[j] += self.slope[j]
         return 0
+
+    cdef double violation(self, const double* z, const double* gradient) noexcept nogil:
+        """The distance from zero to gradient + dg(z)."""
+        cdef int j
+        cdef double excess, total = 0
+        self.prox.multiplier(z, gradient, self.unscaled)
+        for j in range(self.size):
+            excess = gradient[j] + self.unscaled[j]
+            total += excess * excess
+        return sqrt(total)
 
     cdef void read_row(
         self, Py_ssize_t row, const Py_ssize_t* columns, int count, double* out

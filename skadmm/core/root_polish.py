@@ -23,6 +23,8 @@ class RootPolish:
 
     def __init__(self, model: Model, root: Root, rounding: Floats) -> None:
         self.model, self.root, self.rounding = model, root, rounding
+        terms = model.penalty.terms(model.variables, model.l1, model.l2)
+        self.l1, self.l2, self.lower, self.upper = terms
 
     def run(self, start: Floats) -> tuple[Floats, float]:
         """A better point than `start` and the origin, and how far it lowers the model."""
@@ -33,17 +35,17 @@ class RootPolish:
         self.point, gain = start.copy(), self._decrease(start)
         # Kept apart from the point, whose rounding would disturb the slopes.
         self.moved = self.point - model.origin
-        least, most = subgradients(self.point, model.l1, model.lower, model.upper)
+        least, most = subgradients(self.point, self.l1, self.lower, self.upper)
         self.members, self.pulls = least == most, np.where(least == most, most, 0)
         tried = np.zeros(size, int)
         for _ in range(FEWEST_MOVES + int(min(4 * size, MOST_WORK / size**3))):
-            face = Face(self.root, self.members, model.l2)
+            face = Face(self.root, self.members, self.l2)
             if self._slide(face):
                 continue
-            step = face.step(self._gradient(), -model.l2 * self.point - self.pulls, self.rounding)
+            step = face.step(self._gradient(), -self.l2 * self.point - self.pulls, self.rounding)
             if self._move(step.direction, 1.0):
                 continue
-            least, most = subgradients(self.point, model.l1, model.lower, model.upper)
+            least, most = subgradients(self.point, self.l1, self.lower, self.upper)
             nearest = np.clip(-step.slopes, least, most)
             violation = (np.abs(step.slopes + nearest) - step.radii) / face.sizes
             violation[self.members | (tried > MOST_TRIES)] = (
@@ -71,8 +73,8 @@ class RootPolish:
     def _decrease(self, point: Floats) -> float:
         model, moved = self.model, point - self.model.origin
         image = times(self.root.matrix, moved)
-        smooth = inner(model.slope + model.l2 * (point + model.origin) / 2, moved)
-        kinked = inner(model.l1, np.abs(point) - np.abs(model.origin))
+        smooth = inner(model.slope + self.l2 * (point + model.origin) / 2, moved)
+        kinked = inner(self.l1, np.abs(point) - np.abs(model.origin))
         return -(smooth + kinked + inner(image, image) / 2)
 
     def _slide(self, face: Face) -> bool:
@@ -85,22 +87,21 @@ class RootPolish:
 
     def _move(self, direction: Floats, length: float) -> bool:
         """Go this far, or to a kink, or past some if that pays. Return whether any was met."""
-        model = self.model
-        kinks = np.where(direction > 0, model.upper, model.lower)
-        kinks = np.where(self.pulls * direction < 0, np.clip(0, model.lower, model.upper), kinks)
+        kinks = np.where(direction > 0, self.upper, self.lower)
+        kinks = np.where(self.pulls * direction < 0, np.clip(0, self.lower, self.upper), kinks)
         distances = np.full(direction.size, np.inf)
         np.divide(kinks - self.point, direction, out=distances, where=direction != 0)
         safe = min(max(distances.min(), 0), length)
 
         def reached(length: float) -> Floats:
             point = np.clip(
-                model.origin + (self.moved + length * direction), model.lower, model.upper
+                self.model.origin + (self.moved + length * direction), self.lower, self.upper
             )
             return np.where(distances <= length, kinks, np.where(direction, point, self.point))
 
         longer = np.geomspace(safe + 1e-3, 1, LENGTHS) if safe < 1 == length else ()
         length = max([safe, *longer], key=lambda length: self._decrease(reached(length)))
         self.point, stopped = reached(length), distances <= length
-        self.moved = np.where(stopped, kinks - model.origin, self.moved + length * direction)
+        self.moved = np.where(stopped, kinks - self.model.origin, self.moved + length * direction)
         self.members[stopped], self.pulls[stopped] = False, 0
         return bool(stopped.any())

@@ -1,5 +1,5 @@
 from skadmm.core.curvature cimport Curvature
-from skadmm.penalties.separable cimport Scope
+from skadmm.penalties.base cimport Scope
 
 
 cdef enum:

@@ -1,5 +1,5 @@
 from skadmm.core.store cimport Store
-from skadmm.penalties.separable cimport Scope
+from skadmm.penalties.base cimport Scope
 
 
 # Some columns, each with a place in a vector or a matrix. `cross` needs increasing places.

@@ -8,7 +8,7 @@ from skadmm.core.products cimport add_lines
 from skadmm.core.store cimport Store
 from skadmm.engine.block cimport Block, Point
 from skadmm.engine.hessian cimport Hessian
-from skadmm.penalties.separable cimport Scope
+from skadmm.penalties.base cimport Scope
 
 cnp.import_array()
 

@@ -1,5 +1,6 @@
 from skadmm.engine.block cimport Point
-from skadmm.penalties.separable cimport PenaltyTable, Scope, Strengths, Survey
+from skadmm.losses.loss cimport Family
+from skadmm.penalties.base cimport BasePenalty, Scope, Strengths, Survey
 
 
 ctypedef struct Bound:
@@ -19,22 +20,21 @@ cdef class Assessment:
 
 
 cdef class Objective:
-    cdef PenaltyTable table
+    cdef Family family
+    cdef BasePenalty table
     cdef Strengths strengths
     cdef Scope scope
     cdef Scope support  # of the point last measured
-    cdef bint quadratic, squared, spiky, free_intercept
+    cdef bint quadratic, squared, free_intercept
     cdef Py_ssize_t width, n_outputs
     cdef double unit, level, farthest
     cdef object arrays
-    cdef const double* shares
     cdef const double* means
 
     cdef double penalty_at(self, const double* coef) noexcept nogil
     cdef bint frees_features(self) noexcept nogil
     cdef double allow(self, double objective, double margin, double tol) noexcept nogil
     cdef void examine(self, const Point* point, bint strict, Assessment out) noexcept nogil
-    cdef (double, double) blend(self, const double* gradient, double noise) noexcept nogil
     cdef bint doubt_is_under(self, double share, Assessment seems) noexcept nogil
     cdef double shrink(self, const Point* point, Survey survey, double lost) noexcept nogil
     cdef double raw_margin(self, const double* coef, double margin) noexcept nogil

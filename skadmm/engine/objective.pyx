@@ -4,13 +4,14 @@ import numpy as np
 
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, log, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 
 from skadmm.core.buffers cimport doubles, integers, new_integers
 from skadmm.engine.block cimport view_of
-from skadmm.penalties.separable cimport Measure
+from skadmm.penalties.base cimport Measure
 
 from skadmm.engine import limits
+from skadmm.losses.odds import LogisticFamily
 
 cnp.import_array()
 
@@ -18,14 +19,10 @@ cdef double EXACT = limits.EXACT, FAR_MEAN = limits.FAR_MEAN, FORGIVEN = limits.
 cdef double MARGIN_ROUNDING = limits.MARGIN_ROUNDING
 # The rounding of a gradient, as a share of the terms that it sums.
 cdef double GRADIENT_ROUNDING = 16 * DBL_EPSILON
-# Logistic margins with larger terms than this are mostly saturated, and add no more rounding.
-cdef double SATURATED = 1e3
 # No gap is asked to be a smaller share of the objective.
 cdef double LEAST_TOL = 64 * DBL_EPSILON
 # An exact fit must also be within `tol`, or this share, of a typical margin: terms can be huge.
 cdef double ROUGHEST_EXACT = 1e-6
-# An unpenalised logistic loss this small is a sign that the classes are separated.
-cdef double SEPARATED = 1e-10
 
 
 cpdef double with_error(double gap, double error) noexcept nogil:
@@ -43,16 +40,19 @@ cdef class Assessment:
 cdef class Objective:
     """The loss of a design, plus a penalty at some strengths."""
 
-    def __init__(self, design, PenaltyTable table not None, double l1, double l2):
+    def __init__(self, design, BasePenalty table not None, double l1, double l2):
         self.table, self.strengths, self.scope = table, Strengths(l1, l2), Scope(table.size, NULL)
-        self.quadratic, self.squared, self.spiky = design.quadratic, design.squared, design.spiky
+        self.quadratic, self.squared = design.quadratic, design.squared
+        if (loss := getattr(design, "loss", None)) is not None:
+            self.family = loss.family(design)
+        else:  # the designs that hold no rows serve only these two
+            self.family = Family() if self.quadratic else LogisticFamily(design)
         self.free_intercept, self.unit = design.free_intercept, design.unit
         self.width, self.n_outputs = len(design.norms), len(design.prior)
         self.level, self.farthest = design.level, -1
         support, means = new_integers(table.size + 1), np.ascontiguousarray(design.means)
-        shares = design.shares if self.free_intercept and not self.quadratic else means
-        self.arrays, self.support = (support, means, shares), Scope(0, integers(support, 0))
-        self.means, self.shares = doubles(means, self.width - 1), doubles(shares, 0)
+        self.arrays, self.support = (support, means), Scope(0, integers(support, 0))
+        self.means = doubles(means, self.width - 1)
 
     @property
     def has_free_features(self):
@@ -99,9 +99,8 @@ cdef class Objective:
 
     cdef double allow(self, double objective, double margin, double tol) noexcept nogil:
         """The largest gap that meets `tol`."""
-        margin = margin if self.quadratic else 1.0  # a small logistic loss keeps its digits
         cdef double roughest = max(tol, ROUGHEST_EXACT) * self.unit + 4 * DBL_EPSILON * self.level
-        cdef double exact = min(EXACT * margin, roughest)
+        cdef double exact = min(EXACT * self.family.felt(margin), roughest)
         return max(tol, LEAST_TOL) * objective + exact * exact
 
     cdef void examine(self, const Point* point, bint strict, Assessment out) noexcept nogil:
@@ -115,50 +114,31 @@ cdef class Objective:
             point.coef, self.scope, self.strengths, <Py_ssize_t*> self.support.members
         )
         cdef bint free = self.frees_features(), penalised = self.strengths.l1 or self.strengths.l2
-        cdef double share = 0, doubt = 0, gap, lost, terms = self.unit + found.magnitude
+        cdef double cost = 0, doubt = 0, gap, lost, terms = self.unit + found.magnitude
         self.support.size = found.n_nonzero
         out.objective, out.margin = point.loss + found.value, terms
-        if not self.quadratic:
-            terms = min(terms, SATURATED) * min(point.loss, 1.0)
-        out.noise = GRADIENT_ROUNDING * terms
+        out.noise = GRADIENT_ROUNDING * self.family.slope_terms(terms, point.loss)
         out.survey.balanced = self.free_intercept and not (free or self.quadratic)
         if out.survey.balanced:
-            share, doubt = self.blend(point.gradient, out.noise)
+            cost = self.family.balance(
+                point.gradient, self.width, out.noise, found.magnitude, &doubt
+            )
         out.survey.noise = 0 if strict else out.noise
         out.survey.doubt = doubt + out.noise if strict else doubt
         self.table.inspect(out.survey, point.coef, point.gradient, self.scope, self.strengths)
-        out.rounding = 4 * DBL_EPSILON * out.objective
-        out.rounding += out.noise * (out.margin if self.quadratic else 1.0)
+        out.rounding = 4 * DBL_EPSILON * out.objective + out.noise * self.family.felt(out.margin)
         lost = out.rounding * self.squared
-        gap = self.shrink(point, out.survey, lost)
-        if share:  # the blend's cost is at most the largest log loss that any labels would have
-            gap += share * (log(self.n_outputs + 1) + found.magnitude)
+        gap = self.shrink(point, out.survey, lost) + cost
         if out.survey.free_violation:
             terms = self.unit + (found.free if penalised else found.magnitude)
             gap += out.survey.free_violation * terms
-        out.separated = not self.quadratic and out.objective < SEPARATED and free
+        out.separated = free and self.family.is_separated(out.objective)
         out.gap = gap if gap < out.objective + lost else out.objective + lost
 
-    cdef (double, double) blend(self, const double* gradient, double noise) noexcept nogil:
-        """A dual point needs each class's probabilities to add up to its weight.
-
-        Blending a share of one constant distribution into every row does that. Returns that
-        share, and how far it can move the slope of a unit column: by the spread of a probability.
-        """
-        cdef Py_ssize_t k
-        cdef double excess = gradient[self.width - 1], share = 0, spread = 0.5
-        if self.n_outputs == 1:
-            share = max((-excess - noise) / self.shares[0], (excess - noise) / self.shares[1])
-            spread = min(sqrt(min(self.shares[0], self.shares[1]) + fabs(excess)), 0.5)
-        else:
-            for k in range(self.n_outputs):
-                share = max(share, (gradient[(k + 1) * self.width - 1] - noise) / self.shares[k])
-        share = min(share, 1.0) if share > 0 else 0
-        return share, share * (1.0 if self.spiky else spread)
-
     cdef bint doubt_is_under(self, double share, Assessment seems) noexcept nogil:
-        """Whether no slope of the dual point is uncertain by this share of its L1 weight."""
-        return (seems.survey.doubt + seems.noise) * self.table.leverage < share * self.strengths.l1
+        """Whether a proof may skip the slopes that are under their L1 weights by this share."""
+        cdef double doubt = (seems.survey.doubt + seems.noise) * self.table.leverage
+        return self.table.separable and doubt < share * self.strengths.l1
 
     cdef double shrink(self, const Point* point, Survey survey, double lost) noexcept nogil:
         """The gap at the better of a survey's two scales, without its free violation.
@@ -197,7 +177,7 @@ cdef class Objective:
         if self.farthest > FAR_MEAN or self.table.excludes_zero:
             margin = self.raw_margin(point.coef, seems.margin)
             blur = MARGIN_ROUNDING * margin
-        error = seems.rounding if self.squared else blur * (blur + 2 * sqrt(point.loss))
+        error = seems.rounding if self.squared else self.family.error(&blur, point.loss)
         return Bound(blur, error, self.allow(max(seems.objective - error, 0.0), margin, tol))
 
     cdef double plain_gap(

@@ -21,7 +21,8 @@ cdef class Referee:
     """Careful rounds can take up to `most_variables`."""
 
     def __init__(self, Objective objective not None, settings, long most_variables):
-        self.objective, self.tol, self.polishes = objective, settings.tol, settings.polish
+        self.objective, self.tol = objective, settings.tol
+        self.polishes = settings.polish and objective.table.separable
         self.max_rounds, self.most_variables = min(settings.max_rounds, LONG_MAX), most_variables
         self.patience, self.ceiling = PATIENCE, INFINITY
 

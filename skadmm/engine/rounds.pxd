@@ -4,7 +4,7 @@ from skadmm.engine.block cimport N_PLACES, Block, Point
 from skadmm.engine.objective cimport Assessment, Objective
 from skadmm.engine.referee cimport Referee, Verdict
 from skadmm.engine.selection cimport Selector
-from skadmm.penalties.separable cimport Scope
+from skadmm.penalties.base cimport Scope
 
 
 ctypedef struct Round:
@@ -21,7 +21,7 @@ cdef class Engine:
     cdef Selector selector
     cdef Minimizer minimizer
     cdef list vectors
-    cdef Store terms, history, steps
+    cdef Store model_store, history, steps
     cdef Py_ssize_t size, n_logged
     cdef Point[N_PLACES] points
     cdef Point* current

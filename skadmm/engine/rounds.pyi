@@ -8,10 +8,10 @@ from skadmm.engine.block import Block
 from skadmm.engine.objective import Assessment, Objective
 from skadmm.engine.point import Point
 from skadmm.engine.referee import Referee
-from skadmm.penalties.separable import PenaltyTable
+from skadmm.penalties.base import BasePenalty
 
 class Engine:
-    def __init__(self, design: Any, table: PenaltyTable, settings: Settings) -> None: ...
+    def __init__(self, design: Any, table: BasePenalty, settings: Settings) -> None: ...
     def use(self, block: Block) -> None: ...
     def solve(
         self, referee: Referee, start: Point, listener: Callable[[Round], None]

@@ -5,12 +5,12 @@ from libc.math cimport pow, sqrt
 
 from skadmm.core.buffers cimport copy_of, doubles, new_zeros
 from skadmm.core.minimize cimport reported
-from skadmm.core.quadratic cimport Model
+from skadmm.core.prox cimport Model
 from skadmm.core.vectors cimport clip, copy
 from skadmm.engine.block cimport view_of
 from skadmm.engine.referee cimport GOING
 from skadmm.engine.selection cimport spare
-from skadmm.penalties.separable cimport member
+from skadmm.penalties.base cimport Strengths, member
 
 from skadmm.core.model import Round as Report
 
@@ -37,7 +37,7 @@ cdef class Engine:
         self.size, self.minimizer = size, Minimizer(settings)
         self.objective, self.seems = Objective(design, table, 0, 0), Assessment(size)
         self.selector = Selector(self.objective, design.n_rows, not settings.working_sets)
-        self.terms, self.history, self.steps = Store(), Store(), Store()
+        self.model_store, self.history, self.steps = Store(), Store(), Store()
         self.vectors = []
         for k in range(N_PLACES):
             self.points[k] = Point(NULL, NULL, 0, 0, k)
@@ -46,7 +46,7 @@ cdef class Engine:
 
     def use(self, Block block not None):
         self.block = block
-        self.minimizer.attach(block.curvature)
+        self.minimizer.attach(block.curvature, self.objective.table.prox())
 
     def solve(self, Referee referee not None, start, listener):
         """Rounds from `start` until the referee ends them. `listener` hears of each.
@@ -113,22 +113,20 @@ cdef class Engine:
         cdef Py_ssize_t* variables = self.selector.variables
         cdef double share = self.seems.gap / self.seems.objective if self.seems.objective else 0
         cdef double slack = min(SLACK * pow(SLACK_DECAY, referee.n_rounds), pow(share, GAP_POWER))
-        cdef bint smooth = self.objective.strengths.l1 == 0 and not self.objective.table.bounded
+        cdef Strengths strengths = self.objective.strengths
+        cdef bint smooth = strengths.l1 == 0 and not self.objective.table.bounded
         self.selector.select(self.current, self.seems.survey)
         self.block.smooth = smooth
         size = self.block.focus(
             self.current, self.objective.support, variables, self.selector.size, slack
         )
         self.selector.size = size
-        cdef double* terms = self.terms.doubles(6 * size)
-        cdef double* origin = terms + 4 * size
-        self.objective.table.pick(Scope(size, variables), self.objective.strengths, terms)
+        cdef double* origin = self.model_store.doubles(2 * size)
         for k in range(size):
             origin[k] = self.current.coef[variables[k]]
             origin[size + k] = self.current.gradient[variables[k]]
         cdef Model model = Model(
-            size, variables, origin, origin + size, terms, terms + size, terms + 2 * size,
-            terms + 3 * size, self.objective.strengths.l2, smooth,
+            size, variables, origin, origin + size, strengths.l1, strengths.l2, smooth
         )
         cdef double* target = origin + size  # the slope is used up by then
         self.minimizer.solve(

@@ -9,7 +9,7 @@ from skadmm.engine.block cimport Block, Point
 from skadmm.engine.columns cimport Columns, Outputs
 from skadmm.engine.row_hessian cimport RowHessian
 from skadmm.losses.loss cimport Loss, Rows
-from skadmm.penalties.separable cimport Scope
+from skadmm.penalties.base cimport Scope
 
 cnp.import_array()
 

@@ -13,7 +13,7 @@ from skadmm.core cimport costs
 from skadmm.core.buffers cimport copy_of, doubles, seen_as_list, seen_as_table
 from skadmm.core.vectors cimport clear, copy, total_of
 from skadmm.engine.columns cimport Picks
-from skadmm.penalties.separable cimport Scope
+from skadmm.penalties.base cimport Scope
 
 cnp.import_array()
 

@@ -1,7 +1,7 @@
 from skadmm.core.store cimport Store
 from skadmm.engine.block cimport Point
 from skadmm.engine.objective cimport Objective
-from skadmm.penalties.separable cimport Survey
+from skadmm.penalties.base cimport Survey
 
 
 cdef Py_ssize_t spare(Survey survey) noexcept nogil

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, sqrt
 
 from skadmm.core.ranking cimport find_largest
-from skadmm.penalties.separable cimport Scope, member
+from skadmm.penalties.base cimport Scope, member
 
 # Below this size a model costs less than the round around it. With more variables a pass costs
 # more: about as much as the Gram matrix of this many times their square root.

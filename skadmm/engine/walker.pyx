@@ -14,7 +14,7 @@ from skadmm.engine.block cimport N_PLACES, Point
 from skadmm.engine.objective cimport Bound
 from skadmm.engine.referee cimport CONVERGED, Referee
 from skadmm.engine.rounds cimport Engine
-from skadmm.penalties.separable cimport Scope, Strengths, member
+from skadmm.penalties.base cimport Scope, Strengths, member
 
 cnp.import_array()
 

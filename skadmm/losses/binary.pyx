@@ -9,6 +9,7 @@ from skadmm.losses.loss cimport Loss, Rows
 from skadmm.losses.odds cimport series, tails
 
 from skadmm.losses import odds as limits
+from skadmm.losses.odds import LogisticFamily
 
 cnp.import_array()
 
@@ -29,6 +30,9 @@ cdef class BinaryLoss(Loss):
         Loss.__init__(self, weights, 1)
         self.against = 1.0 - 2.0 * labels
         self.signs = doubles(self.against, self.n_rows)
+
+    def family(self, design):
+        return LogisticFamily(design)
 
     cdef void evaluate(self, Rows* rows) noexcept nogil:
         cdef Py_ssize_t count, top = 0

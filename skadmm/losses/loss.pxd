@@ -8,6 +8,17 @@ ctypedef struct Rows:
     double bend  # shrinking the slopes by a share t adds at most t**2 * bend to the duality gap
 
 
+cdef class Family:
+    cdef double slope_terms(self, double margin, double loss) noexcept nogil
+    cdef double felt(self, double margin) noexcept nogil
+    cdef double error(self, double* blur, double loss) noexcept nogil
+    cdef double balance(
+        self, const double* gradient, Py_ssize_t width, double noise, double magnitude,
+        double* doubt,
+    ) noexcept nogil
+    cdef bint is_separated(self, double objective) noexcept nogil
+
+
 cdef class Loss:
     cdef readonly Py_ssize_t n_rows, n_outputs
     cdef readonly bint quadratic

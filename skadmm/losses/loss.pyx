@@ -1,35 +1,48 @@
 """What the engine asks of a loss. The rows' weights sum to one."""
 
-from dataclasses import dataclass
+from collections import namedtuple
 
 import numpy as np
 
 cimport numpy as cnp
+from libc.math cimport INFINITY, sqrt
 
-from skadmm.core.buffers cimport doubles, new_doubles, new_table
+from skadmm.core.buffers cimport doubles, new_table
 
 cnp.import_array()
 
-
-@dataclass(slots=True)
-class Terms:
-    """`Rows`, as arrays. With one output the curvatures are a vector."""
-
-    value: object
-    bend: object
-    slopes: object
-    curvatures: object
-    probabilities: object
-    margins: object  # for as long as a design needs them
+Terms = namedtuple("Terms", "value bend slopes curvatures")
 
 
-cdef Rows rows_of(terms, Py_ssize_t size) except *:
-    cdef Rows rows = Rows(NULL, NULL, NULL, NULL, 0, 0)
-    rows.margins, rows.slopes = doubles(terms.margins, size), doubles(terms.slopes, size)
-    rows.curvatures = doubles(terms.curvatures, size)
-    if terms.probabilities is not None:
-        rows.probabilities = doubles(terms.probabilities, size)
-    return rows
+cdef class Family:
+    """What a proof must know of a loss, without its rows. The methods here suit least squares."""
+
+    cdef double slope_terms(self, double margin, double loss) noexcept nogil:
+        """The size of the terms of a unit column's slope, from that of a margin's terms."""
+        return margin
+
+    cdef double felt(self, double margin) noexcept nogil:
+        """How much of that size carries rounding into the loss."""
+        return margin
+
+    cdef double error(self, double* blur, double loss) noexcept nogil:
+        """The loss's error if the margins are off by `blur`. Curvatures over 1 must raise that."""
+        return blur[0] * (blur[0] + 2 * sqrt(loss))
+
+    cdef double balance(
+        self, const double* gradient, Py_ssize_t width, double noise, double magnitude,
+        double* doubt,
+    ) noexcept nogil:
+        """Make a dual point with no slope in the intercepts, unless the loss is quadratic.
+
+        Those are every `width`-th variable. Returns what that adds to the gap if the features'
+        terms have this `magnitude`, and sets `doubt` to how far it can move a unit column's slope.
+        """
+        return INFINITY
+
+    cdef bint is_separated(self, double objective) noexcept nogil:
+        """Whether unpenalised features seem to have no finite optimum."""
+        return False
 
 
 cdef class Loss:
@@ -39,19 +52,21 @@ cdef class Loss:
         self.n_rows, self.n_outputs, self.row_weights = len(weights), n_outputs, weights
         self.weights = doubles(weights, self.n_rows)
 
+    def family(self, design):
+        return Family()
+
     def at(self, margins):
         cdef Py_ssize_t n = self.n_rows, height = self.n_outputs
-        terms = Terms(0, 0, new_table(height, n), self.row_weights, None, None)
-        terms.margins = np.ascontiguousarray(margins)
-        if height > 1:
-            terms.curvatures, terms.probabilities = new_table(height, n), new_table(height, n)
-        elif not self.quadratic:
-            terms.curvatures = new_doubles(n)
-        cdef Rows rows = rows_of(terms, height * n)
+        margins, slopes = np.ascontiguousarray(margins), new_table(height, n)
+        curvatures = self.row_weights if self.quadratic else new_table(height, n)
+        probabilities = new_table(height if height > 1 else 0, n)
+        cdef Rows rows = Rows(
+            doubles(margins, height * n), doubles(slopes, 0), doubles(curvatures, 0),
+            doubles(probabilities, 0), 0, 0,
+        )
         with nogil:
             self.evaluate(&rows)
-        terms.value, terms.bend = rows.value, rows.bend
-        return terms
+        return Terms(rows.value, rows.bend, slopes, curvatures)
 
     cdef void evaluate(self, Rows* rows) noexcept nogil:
         """Fill in everything else from the margins."""

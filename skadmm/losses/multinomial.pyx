@@ -13,6 +13,7 @@ from skadmm.losses.loss cimport Loss, Rows
 from skadmm.losses.odds cimport tails
 
 from skadmm.losses import odds as limits
+from skadmm.losses.odds import LogisticFamily
 
 cnp.import_array()
 
@@ -34,6 +35,9 @@ cdef class MultinomialLoss(Loss):
         Loss.__init__(self, weights, n_classes)
         self.classes, self.store = np.ascontiguousarray(labels, dtype=np.intp), Store()
         self.labels = integers(self.classes, self.n_rows)
+
+    def family(self, design):
+        return LogisticFamily(design)
 
     cdef void evaluate(self, Rows* rows) noexcept nogil:
         cdef Py_ssize_t top = 0

@@ -1,30 +1,7 @@
 from skadmm.core.arrays import Floats, Indices
+from skadmm.penalties.base import BasePenalty
 
-class Survey:
-    scores: Floats
-    n_moving: int
-    n_violators: int
-    free_violation: float
-
-class PenaltyTable:
-    size: int
-    n_movable: int
-    n_unpenalised: int
-    bounded: bool
-    excludes_zero: bool
-    leverage: float
-    def __init__(
-        self, l1: Floats, l2: Floats, lower: Floats, upper: Floats, norms: Floats
-    ) -> None: ...
+class SeparablePenalty(BasePenalty):
     def terms(
         self, variables: Indices, l1: float, l2: float
     ) -> tuple[Floats, Floats, Floats, Floats]: ...
-    def survey(
-        self,
-        coef: Floats,
-        gradient: Floats,
-        l1: float,
-        l2: float,
-        noise: float,
-        radii: Floats | None = ...,
-    ) -> Survey: ...

@@ -1,8 +1,4 @@
-"""Weighted L1 and L2 terms and bounds, each on one variable.
-
-A survey is one pass over the optimality conditions. It finds the violators, and the penalty's
-share of the duality gap. A kink is a value where the penalty has no one slope: zero, or a bound.
-"""
+"""Weighted L1 and L2 terms and bounds, each on one variable. The kinks are zero and the bounds."""
 
 cimport numpy as cnp
 from libc.float cimport DBL_MAX
@@ -10,34 +6,20 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from skadmm.core.buffers cimport doubles, integers, new_doubles, new_integers, new_table
-from skadmm.core.prox cimport nearest_subgradient, shrink
-from skadmm.core.vectors cimport clip, find_nonzero, widest_void
+from skadmm.core.buffers cimport doubles, integers, new_table
+from skadmm.core.prox cimport Model, ModelProx, nearest_subgradient, shrink
+from skadmm.core.vectors cimport clip, widest_void
+from skadmm.penalties.base cimport BasePenalty, Scope, Strengths, Survey, member
 
 cnp.import_array()
 
 
-cdef class PenaltyTable:
-    """Per variable: the weights of |w| and w^2 / 2, the bounds, and the size of its column."""
+cdef class SeparablePenalty(BasePenalty):
+    def __cinit__(self):
+        self.separable = True
 
-    def __init__(self, l1, l2, lower, upper, norms):
-        cdef Py_ssize_t j, size = len(l1)
-        inverse_norms = new_doubles(size)
-        self.size, self.arrays = size, (l1, l2, lower, upper, norms, inverse_norms)
-        self.l1, self.l2, self.norms = doubles(l1, size), doubles(l2, size), doubles(norms, size)
-        self.lower, self.upper = doubles(lower, size), doubles(upper, size)
-        self.inverse_norms = doubles(inverse_norms, size)
-        for j in range(size):
-            self.inverse_norms[j] = -1
-            self.excludes_zero |= (self.lower[j] > 0) | (self.upper[j] < 0)
-            if self.lower[j] < self.upper[j]:
-                self.inverse_norms[j] = 1 / self.norms[j] if self.norms[j] > 0 else 0
-                self.n_movable += 1
-                self.n_unpenalised += self.l1[j] == 0
-                if self.norms[j] > self.leverage * self.l1[j] and self.l1[j] > 0:
-                    self.leverage = self.norms[j] / self.l1[j]
-                if self.lower[j] > -INFINITY or self.upper[j] < INFINITY:
-                    self.bounded = True
+    def prox(self):
+        return SeparableProx(self)
 
     def terms(self, variables, double l1, double l2):
         """The L1 weights, L2 weights, lower bounds and upper bounds of some variables."""
@@ -46,37 +28,14 @@ cdef class PenaltyTable:
         self.pick(scope, Strengths(l1, l2), doubles(result, 0))
         return tuple(result)
 
-    def survey(self, coef, gradient, double l1, double l2, double noise, radii=None):
-        cdef Survey survey = Survey(self.size)
-        survey.noise, survey.arrays = noise, (survey.arrays, radii)
-        survey.radii = NULL if radii is None else doubles(radii, self.size)
-        self.inspect(
-            survey, doubles(coef, self.size), doubles(gradient, self.size), Scope(self.size, NULL),
-            Strengths(l1, l2),
-        )
-        return survey
-
-    cdef Measure measure(
-        self, const double* coef, Scope scope, Strengths strengths, Py_ssize_t* nonzero
-    ) noexcept nogil:
-        """Also lists the variables that are not zero."""
+    cdef double value(self, const double* coef, Scope support, Strengths strengths) noexcept nogil:
         cdef Py_ssize_t j, k
-        cdef double size
-        cdef Measure found = Measure(0, 0, 0, 0)
-        if scope.members == NULL:
-            found.n_nonzero = find_nonzero(self.size, coef, nonzero)
-        else:
-            for k in range(scope.size):
-                nonzero[found.n_nonzero] = j = scope.members[k]
-                found.n_nonzero += coef[j] != 0
-        for k in range(found.n_nonzero):
-            j = nonzero[k]
+        cdef double size, total = 0
+        for k in range(support.size):
+            j = support.members[k]
             size = fabs(coef[j])
-            found.value += size * (strengths.l1 * self.l1[j] + strengths.l2 * self.l2[j] * size / 2)
-            found.magnitude += size * self.norms[j]
-            if self.l1[j] == 0 and self.inverse_norms[j] >= 0:
-                found.free += size * self.norms[j]
-        return found
+            total += size * (strengths.l1 * self.l1[j] + strengths.l2 * self.l2[j] * size / 2)
+        return total
 
     cdef void pick(self, Scope variables, Strengths strengths, double* out) noexcept nogil:
         """Write the four `terms`, one after another."""
@@ -86,26 +45,9 @@ cdef class PenaltyTable:
             out[k], out[size + k] = strengths.l1 * self.l1[j], strengths.l2 * self.l2[j]
             out[2 * size + k], out[3 * size + k] = self.lower[j], self.upper[j]
 
-    cdef void extend(
-        self, const double* before, const double* last, double ratio, Scope scope, bint kinked,
-        double* out,
-    ) noexcept nogil:
-        """last + ratio * (last - before), stopped at the bounds, and at zero if `kinked`."""
-        cdef Py_ssize_t j, k
-        cdef double value
-        for k in range(scope.size):
-            j = member(scope, k)
-            value = last[j]
-            if value != before[j]:
-                value += ratio * (value - before[j])
-                value = value if (value * last[j] > 0) | (kinked * self.l1[j] == 0) else 0
-                value = clip(value, self.lower[j], self.upper[j])
-            out[j] = value
-
     cdef void score(
         self, const double* coef, const double* gradient, Scope scope, double l1, double* out
     ) noexcept nogil:
-        """A survey's scores, without regard to bounds."""
         cdef Py_ssize_t j, k
         if scope.members == NULL:
             score_all(self.size, coef, gradient, self.l1, l1, self.inverse_norms, out)
@@ -118,12 +60,6 @@ cdef class PenaltyTable:
         self, Survey survey, const double* coef, const double* gradient, Scope scope,
         Strengths strengths,
     ) noexcept nogil:
-        """Fill in a survey, ignoring its `noise` times a column's size.
-
-        The dual point's slopes may differ from these by its `radii`, or else, where there is a
-        penalty, by its `doubt` times a column's size. The gap allows for the worst such slopes.
-        If it is `balanced`, its slopes are zero where there is no penalty.
-        """
         cdef double* scores = survey.by_variable
         cdef Py_ssize_t* suspects = survey.members
         cdef Py_ssize_t j, k
@@ -151,7 +87,6 @@ cdef class PenaltyTable:
     cdef double conjugate_gap(
         self, Survey survey, const double* coef, Strengths strengths, double scale
     ) noexcept nogil:
-        """sum(g(w) + g*(u) - u w) at u = -scale * gradient, for scale <= `largest_scale`."""
         cdef Py_ssize_t j, k
         cdef double u, radius, l1, l2, term, total = 0
         for k in range(survey.n_members):
@@ -166,18 +101,87 @@ cdef class PenaltyTable:
         return max(total, 0.0)
 
 
-cdef class Survey:
-    """What a pass over the optimality conditions found. Violations are per unit column."""
+cdef class SeparableProx(ModelProx):
+    """Any scaling suits it."""
 
-    def __init__(self, Py_ssize_t size):
-        members, slopes = new_integers(size), new_doubles(size)
-        self.scores, self.arrays = new_doubles(size), (members, slopes)
-        self.members, self.slopes = integers(members, 0), doubles(slopes, 0)
-        self.by_variable = doubles(self.scores, 0)
+    cdef SeparablePenalty table
+    cdef double* terms  # as the table picks them
+    cdef bint smooth
+
+    def __init__(self, SeparablePenalty table not None):
+        self.table, self.has_face = table, True
+
+    cdef int open(self, const Model* model) except -1 nogil:
+        cdef Py_ssize_t size = model.size
+        self.terms = self.store.doubles((4 if model.smooth else 8) * size)
+        self.table.pick(Scope(size, model.variables), Strengths(model.l1, model.l2), self.terms)
+        self.ridge, self.smooth = self.terms + size, model.smooth
+        self.l1 = self.terms if model.smooth else self.terms + 4 * size
+        self.lower, self.upper = self.l1 + 2 * size, self.l1 + 3 * size
+        return 0
+
+    cdef void rescale(self, double* roots) noexcept nogil:
+        cdef Py_ssize_t j, size = self.size
+        for j in range(0 if self.smooth else size):  # scaling changes no zero and no infinity
+            self.l1[j] = self.terms[j] * (1 / roots[j])
+            self.lower[j] = self.terms[2 * size + j] * roots[j]
+            self.upper[j] = self.terms[3 * size + j] * roots[j]
+
+    cdef void snap(self, const double* z, double* w) noexcept nogil:
+        cdef Py_ssize_t j, size = self.size
+        cdef double lower, upper
+        for j in range(size):
+            lower, upper = self.terms[2 * size + j], self.terms[3 * size + j]
+            w[j] = lower if z[j] <= self.lower[j] else clip(w[j], lower, upper)
+            w[j] = upper if z[j] >= self.upper[j] else w[j]
+
+    cdef int apply(self, double* point, double step) except -1 nogil:
+        cdef int j
+        cdef const double* l1 = self.l1
+        cdef const double* l2 = self.l2
+        cdef const double* lower = self.lower
+        cdef const double* upper = self.upper
+        for j in range(self.size):
+            point[j] = clip(
+                shrink(point[j], step * l1[j]) / (1 + step * l2[j]), lower[j], upper[j]
+            )
+        return 0
+
+    cdef double change(self, const double* start, const double* end) noexcept nogil:
+        cdef int j
+        cdef double total = 0
+        for j in range(self.size):
+            total += self.l1[j] * (fabs(end[j]) - fabs(start[j]))
+        return total
+
+    cdef void multiplier(self, const double* z, const double* gradient, double* p) noexcept nogil:
+        cdef int j
+        cdef double ridge
+        for j in range(self.size):
+            ridge = self.l2[j] * z[j]
+            p[j] = ridge + nearest_subgradient(
+                -gradient[j] - ridge, z[j], self.l1[j], self.lower[j], self.upper[j]
+            )
+
+    cdef double balance(self, const double* z, const double* p) noexcept nogil:
+        """Where a bound holds z the slope of g is unlimited, so p stands in for it."""
+        cdef int j, pinned = 0, moving = 0
+        cdef double slope, slopes = 0, sizes = 0
+        for j in range(self.size):
+            slope = self.l1[j] + self.l2[j] * fabs(z[j])
+            if z[j] <= self.lower[j] or z[j] >= self.upper[j]:
+                slope = max(slope, fabs(p[j])) if self.lower[j] < self.upper[j] else 0
+            if slope > 0:
+                slopes += slope * slope
+                pinned += 1
+            if z[j] != 0:
+                sizes += z[j] * z[j]
+                moving += 1
+        return sqrt(slopes / max(pinned, 1)) / sqrt(sizes / moving)
 
 
 cdef inline double radius_of(
-    PenaltyTable table, Survey survey, Py_ssize_t j, double strength
+    BasePenalty table, Survey survey, Py_ssize_t j, double strength
 ) noexcept nogil:
     if survey.radii != NULL:
         return survey.radii[j]
@@ -185,7 +189,7 @@ cdef inline double radius_of(
 
 
 cdef inline double examine(
-    PenaltyTable table, Survey survey, Py_ssize_t j, double w, double slope, double radius,
+    BasePenalty table, Survey survey, Py_ssize_t j, double w, double slope, double radius,
     double l1, double l2,
 ) noexcept nogil:
     """Count variable j, make room for it in the dual point, and return its score."""
@@ -221,7 +225,7 @@ cdef inline void limit_scale(Survey survey, double pull, double l1, bint unlimit
 
 
 cdef inline double conjugate_term(
-    PenaltyTable table, Py_ssize_t j, double w, double u, double l1, double l2
+    BasePenalty table, Py_ssize_t j, double w, double u, double l1, double l2
 ) noexcept nogil:
     cdef double best = shrink(u, l1)  # the maximiser of u w - g(w)
     if best != 0:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
-from skadmm.penalties.separable import PenaltyTable
+from skadmm.penalties.separable import SeparablePenalty
 from skadmm.problem.design import Design
 
 
@@ -24,7 +24,7 @@ class Penalty:
 
     def __init__(self, l1: Floats, l2: Floats, lower: Floats, upper: Floats, norms: Floats) -> None:
         self.l1, self.l2, self.lower, self.upper, self.norms = l1, l2, lower, upper, norms
-        self.table = PenaltyTable(l1, l2, lower, upper, norms)
+        self.table = SeparablePenalty(l1, l2, lower, upper, norms)
         self.n_movable, self.bounded = self.table.n_movable, self.table.bounded
 
     @cached_property

@@ -17,15 +17,9 @@ class Problem(Objective):
 
     def model(self, point: Point, variables: Indices, curvature: Curvature | None = None) -> Model:
         """The second-order model at `point`, with all other variables held."""
-        return Model(
-            variables,
-            curvature or self.design.curvature(point.coef, variables),
-            point.coef[variables],
-            point.gradient[variables],
-            *self.penalty.table.terms(variables, self.l1, self.l2),
-            l2_strength=self.l2,
-            smooth=self.l1 == 0 and not self.penalty.bounded,
-        )
+        curvature = curvature or self.design.curvature(point.coef, variables)
+        origin, slope = point.coef[variables], point.gradient[variables]
+        return Model(variables, curvature, origin, slope, self.penalty.table, self.l1, self.l2)
 
     def levelled(self, point: Point) -> Point:
         """Shift each feature's classes together, which changes no loss, to lower the penalty."""

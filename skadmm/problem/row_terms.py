@@ -1,6 +1,8 @@
-"""Each row's loss, slope and exact curvature, for proofs. Margins have one row per output."""
+"""Each row's loss, slope and exact curvature, for proofs. Margins have one row per output.
 
-from typing import Protocol
+The Hessian's form in a change of the margins is sum(mass * relative(change)**2). A row `counts`
+where such a change can alter the loss by more than rounding.
+"""
 
 import numpy as np
 
@@ -8,26 +10,6 @@ from skadmm.core.arrays import EPSILON, Floats, Indices, inner
 
 # A row whose own class has under this probability is hopelessly wrong.
 HOPELESS = 1e-6
-
-
-class RowTerms(Protocol):
-    """The Hessian's form in a change of the margins is sum(mass * relative(change)**2)."""
-
-    value: float
-    bend: float  # as in `Terms`
-    slopes: Floats
-    mass: Floats
-    counts: np.ndarray  # where a change of the margins can alter the loss by more than rounding
-    hopeless: np.ndarray  # where the loss has a slope and next to no curvature
-
-    def relative(self, changes: Floats) -> Floats:
-        """What the loss feels of changes shaped (directions, outputs, rows)."""
-
-    def coupling(self, first: int, second: int) -> Floats:
-        """The rows' second derivatives in two outputs."""
-
-    def blur(self, errors: Floats) -> float:
-        """The most that such errors in the margins add to the loss, beyond first order."""
 
 
 class SquaredTerms:
@@ -38,12 +20,14 @@ class SquaredTerms:
         self.value = self.bend = inner(residual[0], self.slopes[0]) / 2
 
     def relative(self, changes: Floats) -> Floats:
+        """What the loss feels of changes shaped (directions, outputs, rows)."""
         return changes
 
     def coupling(self, first: int, second: int) -> Floats:
         return self.mass[0]
 
     def blur(self, errors: Floats) -> float:
+        """The most that such errors in the margins add to the loss, beyond first order."""
         return inner(self.mass[0] * errors[0], errors[0])
 
 

@@ -9,6 +9,7 @@ from skadmm.core.loop import Loop
 from skadmm.core.model import Model
 from skadmm.core.procedures import ConjugateGradients, ExactSolve
 from skadmm.core.quadratic import Quadratic
+from skadmm.penalties.separable import SeparablePenalty
 from skadmm.problem.gram_design import KnownCurvature
 from skadmm.splitting import least_squares_procedure
 
@@ -28,9 +29,9 @@ def python_loop(generate=None, prox=shrink, sigma=0.5, inertia=0.15, rho=1.4, **
 
 
 def compiled_loop(exact=False):
-    penalty = WEIGHT * ONE, ZERO, -np.inf * ONE, np.inf * ONE
-    curvature, variables = KnownCurvature(A.T @ A, None), np.arange(SIZE, dtype=np.intp)
-    model = Model(variables, curvature, ZERO, -A.T @ b, *penalty, 0.0, False)
+    penalty = SeparablePenalty(ONE, ZERO, -np.inf * ONE, np.inf * ONE, ONE)
+    curvature, variables = KnownCurvature(A.T @ A), np.arange(SIZE, dtype=np.intp)
+    model = Model(variables, curvature, ZERO, -A.T @ b, penalty, WEIGHT, 0.0)
     quadratic = Quadratic(model, ONE, by_gram=True)
     procedure = ExactSolve(quadratic, C) if exact else ConjugateGradients(quadratic, ZERO)
     return Loop(procedure, quadratic.prox, ZERO, ZERO, C, 0.5, 0.15, 1.4)

@@ -1,4 +1,4 @@
-"""Models that share a Hessian hand on their factor. Each must still end at its own optimum."""
+"""One minimizer solves many models in the same memory. Each must end at its own optimum."""
 
 import numpy as np
 from hypothesis import given, settings
@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from skadmm.core.minimize import Minimizer
 from skadmm.core.model import Model
 from skadmm.core.parameters import Settings
+from skadmm.penalties.separable import SeparablePenalty
 from skadmm.problem.gram_design import KnownCurvature
 
 DEFAULTS = Settings.checked()
@@ -19,17 +20,16 @@ def test_variables_come_and_go(width, churn, seed):
     A = rng.normal(size=(2 * width, width)) + rng.normal(size=(2 * width, 1))
     A *= rng.uniform(0.1, 10, width)
     hessian, moments = A.T @ A, A.T @ rng.normal(size=2 * width)
-    minimizer, lineage = Minimizer(DEFAULTS), object()
+    minimizer, ones = Minimizer(DEFAULTS), np.ones(width)
+    penalty = SeparablePenalty(ones, ones, -np.inf * ones, np.inf * ones, ones)
     coef, chosen, l1 = np.zeros(width), rng.random(width) < 0.5, np.abs(moments).mean() / 10
     for _ in range(8):
         chosen ^= rng.random(width) < churn
         chosen[0], l1 = True, 0.9 * l1
         variables = rng.permutation(np.flatnonzero(chosen))
-        block, ones = hessian[np.ix_(variables, variables)], np.ones(variables.size)
+        curvature = KnownCurvature(hessian[np.ix_(variables, variables)])
         slope = (hessian @ coef - moments)[variables]
-        penalty = l1 * ones, 0 * ones, -np.inf * ones, np.inf * ones
-        curvature = KnownCurvature(block, lineage)
-        model = Model(variables, curvature, coef[variables], slope, *penalty, 0.0, False)
+        model = Model(variables, curvature, coef[variables], slope, penalty, l1, 0.0)
         coef[variables], work = minimizer.minimize(model, 1e-10, 0)
         slope, signs = (hessian @ coef - moments)[variables], np.sign(coef[variables])
         excess = np.where(signs, np.abs(slope + l1 * signs), np.abs(slope) - l1)

@@ -26,7 +26,7 @@ cdef class Survey:
     cdef readonly Py_ssize_t n_moving, n_violators
     cdef readonly double free_violation  # of the variables that no penalty holds
     # Scales of the residual that make it dual feasible: the largest, and the L1 term's own.
-    cdef double largest_scale, lasso_scale
+    cdef readonly double largest_scale, lasso_scale
     cdef object arrays
     cdef Py_ssize_t n_members
     cdef Py_ssize_t* members
@@ -37,10 +37,11 @@ cdef class Survey:
     cdef const double* radii
 
 
-cdef class PenaltyTable:
+cdef class BasePenalty:
     cdef readonly Py_ssize_t size, n_movable
     cdef readonly bint bounded  # of those that can move
     cdef readonly bint excludes_zero
+    cdef bint separable  # careful rounds serve it, and a proof may skip variables one by one
     cdef readonly Py_ssize_t n_unpenalised  # of those that can move
     cdef readonly double leverage  # the largest ratio of a column's size to its weight of |w|
     cdef object arrays
@@ -54,7 +55,7 @@ cdef class PenaltyTable:
     cdef Measure measure(
         self, const double* coef, Scope scope, Strengths strengths, Py_ssize_t* nonzero
     ) noexcept nogil
-    cdef void pick(self, Scope variables, Strengths strengths, double* out) noexcept nogil
+    cdef double value(self, const double* coef, Scope support, Strengths strengths) noexcept nogil
     cdef void extend(
         self, const double* before, const double* last, double ratio, Scope scope, bint kinked,
         double* out,
