@@ -85,11 +85,8 @@ cdef class Objective:
         return gap, bound.blur, bound.error, bound.allowed
 
     cdef double penalty_at(self, const double* coef) noexcept nogil:
-        cdef Measure found = self.table.measure(
-            coef, self.scope, self.strengths, <Py_ssize_t*> self.support.members
-        )
-        self.support.size = found.n_nonzero
-        return found.value
+        self.table.measure(coef, self.scope, &self.support)
+        return self.table.value(coef, self.support, self.strengths)
 
     cdef bint frees_features(self) noexcept nogil:
         """Whether a variable other than an intercept can move at no cost."""
@@ -110,14 +107,12 @@ cdef class Objective:
         No shrinking mends the slope of an unpenalised feature. That slope is charged at first
         order instead, for a move as large as the variable itself plus a typical margin.
         """
-        cdef Measure found = self.table.measure(
-            point.coef, self.scope, self.strengths, <Py_ssize_t*> self.support.members
-        )
+        cdef Measure found = self.table.measure(point.coef, self.scope, &self.support)
         cdef bint free = self.frees_features(), penalised = self.strengths.l1 or self.strengths.l2
-        cdef double cost = 0, doubt = 0, gap, lost, terms = self.unit + found.magnitude
-        self.support.size = found.n_nonzero
-        out.objective, out.margin = point.loss + found.value, terms
-        out.noise = GRADIENT_ROUNDING * self.family.slope_terms(terms, point.loss)
+        cdef double cost = 0, doubt = 0, gap, lost, terms
+        out.objective = point.loss + self.table.value(point.coef, self.support, self.strengths)
+        out.margin, out.survey.strengths = self.unit + found.magnitude, self.strengths
+        out.noise = GRADIENT_ROUNDING * self.family.slope_terms(out.margin, point.loss)
         out.survey.balanced = self.free_intercept and not (free or self.quadratic)
         if out.survey.balanced:
             cost = self.family.balance(
@@ -125,7 +120,7 @@ cdef class Objective:
             )
         out.survey.noise = 0 if strict else out.noise
         out.survey.doubt = doubt + out.noise if strict else doubt
-        self.table.inspect(out.survey, point.coef, point.gradient, self.scope, self.strengths)
+        self.table.inspect(out.survey, point.coef, point.gradient, self.scope)
         out.rounding = 4 * DBL_EPSILON * out.objective + out.noise * self.family.felt(out.margin)
         lost = out.rounding * self.squared
         gap = self.shrink(point, out.survey, lost) + cost
@@ -149,14 +144,14 @@ cdef class Objective:
         cdef int n_scales = 1 if survey.lasso_scale == scale else 2
         for _ in range(n_scales):
             found = (1 - scale) * min(point.loss + lost, (1 - scale) * (point.bend + lost))
-            found += self.table.conjugate_gap(survey, point.coef, self.strengths, scale)
+            found += self.table.conjugate_gap(survey, point.coef, scale)
             gap, scale = found if found < gap else gap, survey.lasso_scale
         return gap
 
     cdef double raw_margin(self, const double* coef, double margin) noexcept nogil:
         """The size of the terms of a margin, for X and y as given."""
         cdef Py_ssize_t j, k
-        self.penalty_at(coef)
+        self.table.measure(coef, self.scope, &self.support)
         for k in range(self.support.size):
             j = self.support.members[k]
             if j % self.width < self.width - 1:

@@ -8,8 +8,7 @@ from skadmm.core.vectors cimport dot, total_of, widest_void
 from skadmm.losses.loss cimport Loss, Rows
 from skadmm.losses.odds cimport series, tails
 
-from skadmm.losses import odds as limits
-from skadmm.losses.odds import LogisticFamily
+from skadmm.losses import odds as shared
 
 cnp.import_array()
 
@@ -18,8 +17,8 @@ cdef enum:
     CHUNK = 256  # rows whose intermediate values stay in the cache
 
 cdef double[ATANH_TERMS] ATANH_SERIES = [1.0 / (2 * k + 1) for k in range(ATANH_TERMS)]
-cdef double LEAST_OWN = limits.LEAST_OWN_PROBABILITY, LEAST = limits.LEAST_PROBABILITY
-cdef double SURE_STEP = limits.SURE_STEP
+cdef double LEAST_OWN = shared.LEAST_OWN_PROBABILITY, LEAST = shared.LEAST_PROBABILITY
+cdef double SURE_STEP = shared.SURE_STEP
 
 
 cdef class BinaryLoss(Loss):
@@ -32,7 +31,7 @@ cdef class BinaryLoss(Loss):
         self.signs = doubles(self.against, self.n_rows)
 
     def family(self, design):
-        return LogisticFamily(design)
+        return shared.LogisticFamily(design)
 
     cdef void evaluate(self, Rows* rows) noexcept nogil:
         cdef Py_ssize_t count, top = 0

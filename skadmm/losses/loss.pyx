@@ -26,7 +26,7 @@ cdef class Family:
         return margin
 
     cdef double error(self, double* blur, double loss) noexcept nogil:
-        """The loss's error if the margins are off by `blur`. Curvatures over 1 must raise that."""
+        """The loss's error from margins off by `blur`, which curvatures over 1 must enlarge."""
         return blur[0] * (blur[0] + 2 * sqrt(loss))
 
     cdef double balance(

@@ -12,16 +12,15 @@ from skadmm.core.vectors cimport clear, copy, total_of, widest_void
 from skadmm.losses.loss cimport Loss, Rows
 from skadmm.losses.odds cimport tails
 
-from skadmm.losses import odds as limits
-from skadmm.losses.odds import LogisticFamily
+from skadmm.losses import odds as shared
 
 cnp.import_array()
 
 cdef enum:
     CHUNK = 256  # rows whose intermediate values stay in the cache
 
-cdef double LEAST_OWN = limits.LEAST_OWN_PROBABILITY, LEAST = limits.LEAST_PROBABILITY
-cdef double SURE_STEP = limits.SURE_STEP
+cdef double LEAST_OWN = shared.LEAST_OWN_PROBABILITY, LEAST = shared.LEAST_PROBABILITY
+cdef double SURE_STEP = shared.SURE_STEP
 # This share of the largest curvature holds still a shift of all classes, and a class with no rows.
 cdef double LEAST_CURVATURE = 1e-9
 
@@ -37,7 +36,7 @@ cdef class MultinomialLoss(Loss):
         self.labels = integers(self.classes, self.n_rows)
 
     def family(self, design):
-        return LogisticFamily(design)
+        return shared.LogisticFamily(design)
 
     cdef void evaluate(self, Rows* rows) noexcept nogil:
         cdef Py_ssize_t top = 0

@@ -10,10 +10,8 @@ ctypedef struct Strengths:
 
 
 ctypedef struct Measure:
-    double value
     double magnitude  # of the terms of X @ coef
     double free  # the same, of unpenalised variables
-    Py_ssize_t n_nonzero
 
 
 cdef inline Py_ssize_t member(Scope scope, Py_ssize_t k) noexcept nogil:
@@ -32,6 +30,7 @@ cdef class Survey:
     cdef Py_ssize_t* members
     cdef double* slopes
     cdef double* by_variable
+    cdef Strengths strengths
     cdef double noise, doubt
     cdef bint balanced
     cdef const double* radii
@@ -42,8 +41,8 @@ cdef class BasePenalty:
     cdef readonly bint bounded  # of those that can move
     cdef readonly bint excludes_zero
     cdef bint separable  # careful rounds serve it, and a proof may skip variables one by one
-    cdef readonly Py_ssize_t n_unpenalised  # of those that can move
-    cdef readonly double leverage  # the largest ratio of a column's size to its weight of |w|
+    cdef Py_ssize_t n_unpenalised  # of those that can move
+    cdef double leverage  # the largest ratio of a column's size to its weight of |w|
     cdef object arrays
     cdef const double* l1
     cdef const double* l2
@@ -52,9 +51,7 @@ cdef class BasePenalty:
     cdef const double* norms
     cdef double* inverse_norms  # negative for a variable that cannot move
 
-    cdef Measure measure(
-        self, const double* coef, Scope scope, Strengths strengths, Py_ssize_t* nonzero
-    ) noexcept nogil
+    cdef Measure measure(self, const double* coef, Scope scope, Scope* support) noexcept nogil
     cdef double value(self, const double* coef, Scope support, Strengths strengths) noexcept nogil
     cdef void extend(
         self, const double* before, const double* last, double ratio, Scope scope, bint kinked,
@@ -64,9 +61,6 @@ cdef class BasePenalty:
         self, const double* coef, const double* gradient, Scope scope, double l1, double* out
     ) noexcept nogil
     cdef void inspect(
-        self, Survey survey, const double* coef, const double* gradient, Scope scope,
-        Strengths strengths,
+        self, Survey survey, const double* coef, const double* gradient, Scope scope
     ) noexcept nogil
-    cdef double conjugate_gap(
-        self, Survey survey, const double* coef, Strengths strengths, double scale
-    ) noexcept nogil
+    cdef double conjugate_gap(self, Survey survey, const double* coef, double scale) noexcept nogil

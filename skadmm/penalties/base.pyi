@@ -5,16 +5,12 @@ class Survey:
     n_moving: int
     n_violators: int
     free_violation: float
-    largest_scale: float
-    lasso_scale: float
 
 class BasePenalty:
     size: int
     n_movable: int
-    n_unpenalised: int
     bounded: bool
     excludes_zero: bool
-    leverage: float
     def __init__(
         self, l1: Floats, l2: Floats, lower: Floats, upper: Floats, norms: Floats
     ) -> None: ...

@@ -44,34 +44,30 @@ cdef class BasePenalty:
 
     def survey(self, coef, gradient, double l1, double l2, double noise, radii=None):
         cdef Survey survey = Survey(self.size)
-        survey.noise, survey.arrays = noise, (survey.arrays, radii)
+        survey.strengths, survey.noise = Strengths(l1, l2), noise
+        survey.arrays = survey.arrays, radii
         survey.radii = NULL if radii is None else doubles(radii, self.size)
-        self.inspect(
-            survey, doubles(coef, self.size), doubles(gradient, self.size), Scope(self.size, NULL),
-            Strengths(l1, l2),
-        )
+        cdef Scope scope = Scope(self.size, NULL)
+        self.inspect(survey, doubles(coef, self.size), doubles(gradient, self.size), scope)
         return survey
 
-    cdef Measure measure(
-        self, const double* coef, Scope scope, Strengths strengths, Py_ssize_t* nonzero
-    ) noexcept nogil:
-        """Also lists the variables that are not zero."""
-        cdef Py_ssize_t j, k
-        cdef double size
-        cdef Measure found = Measure(0, 0, 0, 0)
+    cdef Measure measure(self, const double* coef, Scope scope, Scope* support) noexcept nogil:
+        """Also lists the variables that are not zero, in `support`."""
+        cdef Py_ssize_t j, k, count = 0
+        cdef Py_ssize_t* nonzero = <Py_ssize_t*> support.members
+        cdef Measure found = Measure(0, 0)
         if scope.members == NULL:
-            found.n_nonzero = find_nonzero(self.size, coef, nonzero)
+            count = find_nonzero(self.size, coef, nonzero)
         else:
             for k in range(scope.size):
-                nonzero[found.n_nonzero] = j = scope.members[k]
-                found.n_nonzero += coef[j] != 0
-        for k in range(found.n_nonzero):
+                nonzero[count] = j = scope.members[k]
+                count += coef[j] != 0
+        for k in range(count):
             j = nonzero[k]
-            size = fabs(coef[j])
-            found.magnitude += size * self.norms[j]
+            found.magnitude += fabs(coef[j]) * self.norms[j]
             if self.l1[j] == 0 and self.inverse_norms[j] >= 0:
-                found.free += size * self.norms[j]
-        found.value = self.value(coef, Scope(found.n_nonzero, nonzero), strengths)
+                found.free += fabs(coef[j]) * self.norms[j]
+        support.size = count
         return found
 
     cdef void extend(
@@ -102,19 +98,16 @@ cdef class BasePenalty:
         """A survey's scores, without regard to bounds."""
 
     cdef void inspect(
-        self, Survey survey, const double* coef, const double* gradient, Scope scope,
-        Strengths strengths,
+        self, Survey survey, const double* coef, const double* gradient, Scope scope
     ) noexcept nogil:
-        """Fill in a survey, ignoring its `noise` times a column's size.
+        """Fill in a survey at its `strengths`, ignoring its `noise` times a column's size.
 
         The dual point's slopes may differ from these by its `radii`, or else, where there is a
         penalty, by its `doubt` times a column's size. The gap allows for the worst such slopes.
         If it is `balanced`, its slopes are zero where there is no penalty.
         """
 
-    cdef double conjugate_gap(
-        self, Survey survey, const double* coef, Strengths strengths, double scale
-    ) noexcept nogil:
+    cdef double conjugate_gap(self, Survey survey, const double* coef, double scale) noexcept nogil:
         """sum(g(w) + g*(u) - u w) at u = -scale * gradient, for scale <= `largest_scale`."""
 
 

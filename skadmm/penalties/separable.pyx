@@ -57,21 +57,20 @@ cdef class SeparablePenalty(BasePenalty):
             out[j] = score_of(coef[j], gradient[j], l1 * self.l1[j], self.inverse_norms[j])
 
     cdef void inspect(
-        self, Survey survey, const double* coef, const double* gradient, Scope scope,
-        Strengths strengths,
+        self, Survey survey, const double* coef, const double* gradient, Scope scope
     ) noexcept nogil:
         cdef double* scores = survey.by_variable
         cdef Py_ssize_t* suspects = survey.members
         cdef Py_ssize_t j, k
         cdef double l1, l2, slope, radius, noise = survey.noise
         cdef double clear = -survey.doubt if survey.radii == NULL else -DBL_MAX
-        cdef bint plain = strengths.l2 == 0 and not self.bounded
+        cdef bint plain = survey.strengths.l2 == 0 and not self.bounded
         survey.n_moving = survey.n_violators = survey.n_members = 0
         survey.largest_scale, survey.lasso_scale, survey.free_violation = 1, 1, 0
-        self.score(coef, gradient, scope, strengths.l1, scores)
+        self.score(coef, gradient, scope, survey.strengths.l1, scores)
         for k in range(list_suspects(scores, scope, clear, suspects)):
             j = suspects[k]
-            l1, l2 = strengths.l1 * self.l1[j], strengths.l2 * self.l2[j]
+            l1, l2 = survey.strengths.l1 * self.l1[j], survey.strengths.l2 * self.l2[j]
             radius = radius_of(self, survey, j, l1 + l2)
             if plain and l1 > 0 and noise < scores[j] < INFINITY:
                 # A violator at zero, of which there can be thousands, only limits the scale.
@@ -84,14 +83,12 @@ cdef class SeparablePenalty(BasePenalty):
                 scores[j] = examine(self, survey, j, coef[j], slope, radius, l1, l2)
         survey.free_violation = sqrt(survey.free_violation)
 
-    cdef double conjugate_gap(
-        self, Survey survey, const double* coef, Strengths strengths, double scale
-    ) noexcept nogil:
+    cdef double conjugate_gap(self, Survey survey, const double* coef, double scale) noexcept nogil:
         cdef Py_ssize_t j, k
         cdef double u, radius, l1, l2, term, total = 0
         for k in range(survey.n_members):
             j = survey.members[k]
-            l1, l2 = strengths.l1 * self.l1[j], strengths.l2 * self.l2[j]
+            l1, l2 = survey.strengths.l1 * self.l1[j], survey.strengths.l2 * self.l2[j]
             u, radius = scale * survey.slopes[k], scale * radius_of(self, survey, j, l1 + l2)
             # A term is convex in u, so it is largest at an end of u's interval.
             term = conjugate_term(self, j, coef[j], u + radius, l1, l2)

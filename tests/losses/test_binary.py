@@ -20,7 +20,7 @@ def test_binary_terms_keep_their_digits(lead):
     assert_allclose(terms.bend, min(np.exp(-lead), 1e100), rtol=1e-13)
     assert_allclose(terms.slopes[0], -weights * signs * wrong, rtol=1e-13)
     curvature = wrong * max(right, LEAST_OWN_PROBABILITY)
-    assert_allclose(terms.curvatures, weights * curvature, rtol=1e-13)
+    assert_allclose(terms.curvatures[0], weights * curvature, rtol=1e-13)
 
 
 def test_binary_terms_on_a_fine_grid_of_margins():

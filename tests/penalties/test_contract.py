@@ -1,5 +1,7 @@
 """What every penalty must satisfy. A new one joins `PENALTIES`, with its definitions in NumPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -98,7 +100,8 @@ def test_the_prox_is_optimal_in_any_scaling_and_order(penalty, l2, seed, polish)
     order, w = np.random.default_rng(seed).permutation(N), np.empty(N)
     curvature = KnownCurvature(np.diag(NORMS[order] ** 2))
     model = Model(order, curvature, origin[order], -u[order], penalty.compiled, L1, l2)
-    w[order], work = Minimizer(Settings.checked(polish=polish)).minimize(model, 1e-12, N)
+    minimizer = Minimizer(replace(Settings.checked(), polish=polish))
+    w[order], work = minimizer.minimize(model, 1e-12, N)
     u -= NORMS**2 * (w - origin)
     assert (penalty.lower <= w).all() and (w <= penalty.upper).all() and not w.all()
     assert abs(fenchel_young(penalty, w, u * (1 - 1e-9), l2)) < 1e-7
