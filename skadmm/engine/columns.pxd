@@ -1,6 +1,6 @@
 from skadmm.core.store cimport Store
 from skadmm.losses.loss cimport Loss, Rows
-from skadmm.penalties.separable cimport Scope
+from skadmm.penalties.base cimport Scope
 
 
 # Some columns, each with a place in a vector or a matrix. `cross` needs increasing places.
