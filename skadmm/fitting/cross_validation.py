@@ -8,7 +8,6 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from joblib import effective_n_jobs
 from sklearn import config_context, get_config
 
 from skadmm.core.arrays import Floats, Indices
@@ -77,7 +76,11 @@ class CrossValidation:
             config_context(working_memory=memory),
         ):
             job = partial(self._fit_fold, None if foreign else score, tick)
-            self.outcomes = list(chain.from_iterable(map_in_threads(job, folds, n_threads)))
+            if isinstance(self.task.samples, ArraySamples) or self.task.quieter().settings.verbose:
+                outcomes = map_in_threads(job, folds, n_threads)
+            else:
+                outcomes = self.task.samples.map_folds(job, folds)  # type: ignore[attr-defined]
+        self.outcomes = list(chain.from_iterable(outcomes))
         if foreign:
             map_in_threads(partial(self._score_fold, score), folds, n_threads if self.n_jobs else 1)
         if not np.isfinite(self.scores).all():
@@ -89,10 +92,8 @@ class CrossValidation:
     def _threads_and_memory(self) -> tuple[int, float]:
         """How many folds run at once, and the `working_memory` of each."""
         samples, n_jobs, memory = self.task.samples, self.n_jobs, get_config()["working_memory"]
-        if samples.n_entries < FEWEST_ENTRIES_FOR_THREADS:
-            return 1, memory
-        if n_jobs is None and not isinstance(samples, ArraySamples):
-            n_jobs = effective_n_jobs(None)  # Dask has threads of its own
+        if not isinstance(samples, ArraySamples) or samples.n_entries < FEWEST_ENTRIES_FOR_THREADS:
+            return 1, memory  # Dask has threads of its own
         if n_jobs is not None:
             return min(n_jobs, n_cores()) if n_jobs > 0 else max(n_cores() + 1 + n_jobs, 1), memory
         if self.task.quieter().settings.verbose:  # the folds' lines would be mixed up

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn import get_config
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.data.matrix import Matrix
@@ -17,6 +18,9 @@ from skadmm.problem.row_terms import ClassTerms, SquaredTerms
 
 # A chunk, and each table of values for its rows, has about this many entries.
 ENTRIES, FEWEST_ROWS = 2**18, 64
+# Rows of a CSC matrix are cut out in slabs of this share of `working_memory`, as each cut reads
+# all of X.
+SLAB_SHARE = 1 / 8
 
 
 class Sums(tuple[Any, ...]):
@@ -42,24 +46,40 @@ class Reading:
     def total(self, job: Callable[["Chunk"], Sums], block: Any, _: object) -> Sums | None:
         if not block.weights.any():
             return None
-        return reduce(operator.add, map(job, self._chunks(block)))
-
-    def _chunks(self, block: Any) -> Iterator["Chunk"]:
         X, rows, width = block.X, np.flatnonzero(block.weights), self.features.size
         if sparse.issparse(X):
-            X = sparse.csr_array(X if width == X.shape[1] else X[:, self.features])
-            X = minus_row(X, self.pivots) if self.pivots.any() else X
-            width = X.nnz // X.shape[0]
+            X = X if width == X.shape[1] else X[:, self.features]
+            width = X.nnz // X.shape[0] + np.count_nonzero(self.pivots)
         height = max(ENTRIES // (width + self.depth), FEWEST_ROWS, self.features.size // 8)
-        for start in range(0, rows.size, height):
-            some = rows[start : start + height]
-            yield Chunk(self, self._features(X, some), block.y[some], block.weights[some])
+        parts = cut(X, rows, height, self.pivots, None if sparse.issparse(X) else self.features)
+        chunks = (Chunk(self, part, block.y[some], block.weights[some]) for some, part in parts)
+        return reduce(operator.add, map(job, chunks))
 
-    def _features(self, X: Any, rows: Indices) -> Any:
-        run = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < rows.size else None
+
+def cut(
+    X: Any, rows: Indices, height: int, pivots: Floats, features: Indices | None = None
+) -> Iterator[tuple[Indices, Any]]:
+    """The sorted rows, `height` at a time, each with its copy of X less the pivots, in float64.
+
+    A sparse copy is CSR. Only a dense X can be narrowed to `features`.
+    """
+    if sparse.issparse(X) and X.format != "csr":
+        n_slabs = 1 + int(12 * X.size / (SLAB_SHARE * get_config()["working_memory"] * 2**20))
+        for slab in np.array_split(rows, min(n_slabs, -(-rows.size // height))):
+            top, end = slab[0], slab[-1] + 1
+            band = X if end - top == X.shape[0] else X.tocsc()[top:end]
+            for some, part in cut(band.tocsr(), slab - top, height, pivots):
+                yield some + top, part
+        return
+    for start in range(0, rows.size, height):
+        some = rows[start : start + height]
+        run = slice(some[0], some[-1] + 1) if some[-1] - some[0] < some.size else None
         if sparse.issparse(X):
-            return X[run or rows].astype(np.float64, copy=False)
-        return X[run or rows[:, None], self.features] - self.pivots
+            part = sparse.csr_array(X if some.size == X.shape[0] else X[run or some], dtype=float)
+            yield some, minus_row(part, pivots) if pivots.any() else part
+        else:
+            part = X[run or some] if features is None else X[run or some[:, None], features]
+            yield some, part - pivots
 
 
 class Chunk:

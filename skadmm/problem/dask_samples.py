@@ -2,7 +2,7 @@
 
 import operator
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
 from typing import Any
@@ -16,6 +16,7 @@ from skadmm.losses.logistic import prior_margins
 from skadmm.problem.dask_design import DaskDesign, Extent, Recipe
 from skadmm.problem.dask_moments import Moments, add_by_fold, moments_by_fold, moments_of
 from skadmm.problem.dask_table import Job, Table
+from skadmm.problem.dask_turns import in_turns
 from skadmm.problem.design import Design, Source
 from skadmm.problem.gram_design import GramDesign
 from skadmm.problem.samples import ArraySamples, check_target_size
@@ -23,6 +24,8 @@ from skadmm.problem.scores import CLASS_SCORES, Models, Score, squared_error, to
 
 # Every block sends a Gram matrix on, and at this many features one takes 134 MB.
 MOST_GRAM_FEATURES = 4096
+# The most that the client holds for a path: Gram matrices, and vectors of the variables.
+PATH_MATRICES, PATH_VECTORS = 12, 1536
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,16 @@ class DaskSamples:
 
     def class_scores(self, rows: Indices, models: Models, scoring: str) -> Floats:
         return self._mean_over(rows, models, CLASS_SCORES[scoring])
+
+    def map_folds(self, job: Callable[[int], Any], folds: range) -> list[Any]:
+        """`[job(fold) for fold in folds]`. As many share each pass as `working_memory` holds."""
+        size = (self.n_features + 1) * (self._n_classes if self._n_classes > 2 else 1)
+        n_bytes = 8 * size * (PATH_MATRICES * min(size, self._cap) + PATH_VECTORS)
+        count = int(get_config()["working_memory"] * 2**20 / n_bytes)
+        if count < 2:
+            return [job(fold) for fold in folds]
+        groups = (folds[first : first + count] for first in folds[::count])
+        return [result for group in groups for result in in_turns(job, group, self.table.totals)]
 
     def _mean_over(self, rows: Indices, models: Models, score: Score) -> Floats:
         sums = self._total(partial(_scores, models, score), rows)

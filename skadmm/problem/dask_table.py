@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,10 +12,23 @@ from sklearn.utils import check_array
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.problem.dask_graph import Graph, Key
+from skadmm.problem.dask_turns import ask
 from skadmm.problem.samples import ArraySamples
 
 # From a block's samples and the fold of each of its rows, to a term of a sum or None.
 Job = Callable[[ArraySamples, Indices], Any]
+
+
+class Request(NamedTuple):
+    """A sum of `job` over the blocks.
+
+    Only rows of the `chosen` folds keep their weight, which is scaled by their class's factor.
+    """
+
+    job: Job
+    chosen: Indices | None
+    factors: Floats | None
+    add: Callable[[Any, Any], Any]
 
 
 @dataclass(frozen=True)
@@ -69,22 +82,25 @@ class Table:
         factors: Floats | None,
         add: Callable[[Any, Any], Any] = operator.add,
     ) -> Any:
-        """One pass: the sum of `job` over the blocks, added on the workers in a fixed order.
+        """One pass, which jobs that run `in_turns` share."""
+        return ask(Request(job, chosen, factors, add), self.totals)
 
-        Only rows of the `chosen` folds keep their weight, which is scaled by their class's factor.
-        """
+    def totals(self, requests: list[Request]) -> list[Any]:
+        """One pass for them all. The terms are added on the workers, in a fixed order."""
         graph, terms = self.graph.branch(), []
-        shared = graph.share(_Pass(job, self.dtype, self.classes, chosen, factors))
+        shared = graph.share(_Pass(requests, self.dtype, self.classes))
         anchors = self.folds.anchors if self.folds else {}
         columns = self.y, self.weights, self.folds.numbers if self.folds and not anchors else 0
         for X, start, stop in zip(self.X, self.edges, self.edges[1:]):
-            if start < stop and self._may_hold(chosen, start, stop):
+            if start < stop and any(self._may_hold(r.chosen, start, stop) for r in requests):
                 pieces = (
                     c.pieces(start, stop) if isinstance(c, Column) else ([], c) for c in columns
                 )
                 keys, cuts = zip(*pieces)
                 terms.append((partial(_read_block, cuts, anchors.get(start)), shared, X, *keys))
-        return graph.reduce(graph.add("block", terms), partial(_add_terms, add))
+        return graph.reduce(
+            graph.add("block", terms), partial(_add_terms, [r.add for r in requests])
+        )
 
     def _may_hold(self, chosen: Indices | None, start: int, stop: int) -> bool:
         if chosen is None or self.folds is None:
@@ -95,13 +111,11 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class _Pass:
-    """What a worker needs to turn raw blocks into samples, and the job to run on them."""
+    """What a worker needs to turn raw blocks into samples, and the jobs to run on them."""
 
-    job: Job
+    requests: list[Request]
     dtype: Any
     classes: Any
-    chosen: Indices | None
-    factors: Floats | None
 
 
 def _read_block(
@@ -126,11 +140,12 @@ def _read_block(
     weights = weights.astype(np.float64)
     if anchor is not None:
         folds = anchor(ArraySamples(X, y, weights))
-    if task.factors is not None:
-        weights *= task.factors[y]
-    if task.chosen is not None:
-        weights *= np.isin(folds, task.chosen)
-    return task.job(ArraySamples(X, y, weights), folds)
+    terms = []
+    for job, chosen, factors, _ in task.requests:
+        own = weights if factors is None else weights * factors[y]
+        own = own if chosen is None else own * np.isin(folds, chosen)
+        terms.append(job(ArraySamples(X, y, own), folds))
+    return terms
 
 
 def _joined(blocks: list[Any], cuts: list[slice]) -> np.ndarray:
@@ -138,9 +153,9 @@ def _joined(blocks: list[Any], cuts: list[slice]) -> np.ndarray:
     return np.concatenate([np.asarray(piece) for piece in pieces if len(piece)])
 
 
-def _add_terms(add: Callable[[Any, Any], Any], terms: list[Any]) -> Any:
-    present = [term for term in terms if term is not None]
-    return reduce(add, present) if present else None
+def _add_terms(adds: list[Callable[[Any, Any], Any]], blocks: list[list[Any]]) -> list[Any]:
+    present = ([term for term in terms if term is not None] for terms in zip(*blocks))
+    return [reduce(add, terms) if terms else None for add, terms in zip(adds, present)]
 
 
 def features_of(parts: list[Any], dtype: Any) -> Any:

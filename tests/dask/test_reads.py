@@ -8,6 +8,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from scipy import sparse
+from sklearn import config_context
 
 from skadmm import (
     InertialADMMLasso,
@@ -15,6 +16,7 @@ from skadmm import (
     InertialADMMLogisticRegression,
     InertialADMMLogisticRegressionCV,
 )
+from skadmm.problem.dask_samples import DaskSamples
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 
@@ -61,15 +63,57 @@ def test_the_points_of_a_logistic_path_share_their_passes(data, n_classes):
     assert len(reads) <= 25 * N_BLOCKS
 
 
-def test_five_folds_of_a_logistic_path_take_few_passes(data):
+def logistic_cv(**options):
+    options = {"l1_ratios": [1], "scoring": "neg_log_loss", **options}
+    return InertialADMMLogisticRegressionCV(use_legacy_attributes=False, **options)
+
+
+@pytest.mark.parametrize(
+    "options, passes",
+    [
+        ({"Cs": np.geomspace(0.005, 5, 100)}, 25),
+        ({"Cs": 100}, 35),
+        ({"Cs": 100, "cv": 10, "n_jobs": 2}, 35),
+        ({"Cs": 10}, 70),
+    ],
+)
+def test_folds_share_their_passes(data, options, passes):
     X, reads = watched(data[0])
-    InertialADMMLogisticRegressionCV(
-        Cs=np.geomspace(0.005, 5, 100),
-        l1_ratios=[1],
-        scoring="accuracy",
-        use_legacy_attributes=False,
-    ).fit(X, data[2][2])
-    assert len(reads) <= 120 * N_BLOCKS
+    logistic_cv(**options).fit(X, data[2][2])
+    assert len(reads) <= passes * N_BLOCKS
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+@pytest.mark.parametrize(
+    "options", [{}, {"class_weight": "balanced"}, {"penalty_factor": [0] + [1] * 11}], ids=str
+)
+def test_folds_that_share_passes_give_the_results_in_memory(data, options, n_classes):
+    X, weights, y = data[0] + 1e3 * np.eye(12)[5], data[1], data[2][n_classes]
+    ours, theirs = (
+        logistic_cv(Cs=np.geomspace(0.01, 0.1, 10), l1_ratios=[0.9], tol=1e-11, **options).fit(
+            each, y, sample_weight=weights
+        )
+        for each in (watched(X)[0], X)
+    )
+    np.testing.assert_allclose(ours.scores_, theirs.scores_, atol=1e-5)
+    np.testing.assert_allclose(ours.coefs_paths_, theirs.coefs_paths_, atol=5e-5, rtol=1e-3)
+
+
+def test_only_as_many_folds_share_a_pass_as_memory_holds(data):
+    counts = []
+    for memory in 1024, 0.4, 0.2:
+        X, reads = watched(data[0])
+        with config_context(working_memory=memory):
+            logistic_cv(Cs=np.geomspace(0.01, 1, 20)).fit(X, data[2][2])
+        counts.append(len(reads))
+    assert counts[0] < counts[1] < counts[2]
+
+
+def test_folds_that_must_read_their_own_moments_do_not_block_each_other(data, monkeypatch):
+    monkeypatch.setattr(DaskSamples, "_keeps_folds", False)
+    X = watched(data[0])[0]
+    ours, theirs = (InertialADMMLassoCV(tol=1e-10).fit(each, data[2][0]) for each in (X, data[0]))
+    np.testing.assert_allclose(ours.mse_path_, theirs.mse_path_, rtol=1e-6)
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])

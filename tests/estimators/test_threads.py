@@ -169,13 +169,11 @@ def test_threads_and_memory_of_the_folds(options, limit, memory, expected, plans
     assert plans == [expected]
 
 
-def test_small_data_and_dask_take_one_fold_at_a_time(plans, monkeypatch):
-    da = pytest.importorskip("dask.array")
+def test_small_data_takes_one_fold_at_a_time(plans, monkeypatch):
     X, y = make_data()
-    InertialADMMLassoCV(alphas=[0.1]).fit(da.from_array(X), y)
     monkeypatch.setattr(cross_validation, "FEWEST_ENTRIES_FOR_THREADS", X.size + 1)
     InertialADMMLassoCV(alphas=[0.1], n_jobs=2).fit(X, y)
-    assert plans == [(1, 1024)] * 2
+    assert plans == [(1, 1024)]
 
 
 @each(CROSS_VALIDATED)

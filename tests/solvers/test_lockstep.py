@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn import config_context
 
 from skadmm import InertialADMMLogisticRegression as Logistic
-from skadmm.problem import row_design, sweep
+from skadmm.problem import chunks, row_design, sweep
 from skadmm.problem.design import Design
 from skadmm.problem.row_design import RowDesign
 from skadmm.solvers import lockstep
@@ -61,8 +61,8 @@ def counts(monkeypatch):
     monkeypatch.setattr(RowDesign, "curvature", counted_curvature)
     monkeypatch.setattr(RowDesign, "suits_sweeps", lambda *_: True)
     monkeypatch.setattr(RowDesign, "block", Design.block)  # so that ordinary rounds are counted
-    monkeypatch.setattr(sweep, "THREAD_ENTRIES", 1000)
-    monkeypatch.setattr(sweep, "ENTRIES", 2**13)
+    monkeypatch.setattr(sweep, "THREAD_PRODUCTS", 1000)
+    monkeypatch.setattr(sweep, "ENTRIES", 2**11)
     return counts
 
 
@@ -86,7 +86,7 @@ def assert_same_path(counts, X, y, Cs=30, sample_weight=None, **options):
 @pytest.mark.parametrize("n_classes", [2, 3])
 @pytest.mark.parametrize("form", FORMS)
 def test_every_storage_gives_the_same_models(counts, monkeypatch, form, n_classes):
-    monkeypatch.setattr(sweep, "SLAB_SHARE", 2e-5)
+    monkeypatch.setattr(chunks, "SLAB_SHARE", 2e-5)
     X, y = make_data(n_classes)
     X[:, 2] += 1e3
     weights = np.arange(y.size) % 4.0

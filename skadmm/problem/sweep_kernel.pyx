@@ -1,0 +1,237 @@
+"""The logistic losses and gradients of many models, from one reading of each tile of rows.
+
+The models go in bundles. In every table a bundle's values lie side by side, one in each lane.
+"""
+
+import numpy as np
+
+cimport numpy as cnp
+from libc.math cimport copysign, fabs, log1p
+from libc.stdint cimport int32_t
+
+from skadmm.core.buffers cimport checked, doubles, integers, new_zeros
+from skadmm.core.vectors cimport fused_void
+from skadmm.losses.odds cimport series, tails
+
+from skadmm.losses.odds import LEAST_PROBABILITY
+
+cnp.import_array()
+
+cdef extern from "sweep_lanes.h" nogil:
+    enum: MOST_LANES
+    void add_dense(
+        int, const double*, const Py_ssize_t*, Py_ssize_t, const Py_ssize_t*, Py_ssize_t,
+        const double*, double*,
+    )
+    void collect_rows(
+        int, const double*, const int32_t*, const Py_ssize_t*, const Py_ssize_t*, Py_ssize_t,
+        const double*, double*,
+    )
+    void spread_rows(
+        int, const double*, const int32_t*, const Py_ssize_t*, const Py_ssize_t*, Py_ssize_t,
+        const double*, double*,
+    )
+    void add_up(int, Py_ssize_t, const double*, double*)
+    void fill_lanes(int, Py_ssize_t, const double*, const double*, double*)
+
+cdef enum:
+    TILE = 64  # rows
+    AREA = TILE * MOST_LANES
+    ATANH_TERMS = 10
+
+cdef double[ATANH_TERMS] ATANH_SERIES = [2.0 / (2 * k + 1) for k in range(ATANH_TERMS)]
+cdef double LEAST = LEAST_PROBABILITY
+cdef double[TILE] ZEROS
+
+
+cdef class Sweeper:
+    """Sums over the rows that it is shown. `coefs` is (models, outputs, features and a constant)."""
+
+    cdef Py_ssize_t n_models, n_outputs, n_features, n_used, count
+    cdef int lanes
+    cdef list arrays
+    cdef object used
+    # For each bundle and output: a line for each feature in use, and for the constant.
+    cdef double* coefs
+    # For each bundle and output: a line for each feature, the constant, the loss and the bend.
+    cdef double* sums
+    cdef double* margins  # of the tile, for each output. They turn into slopes.
+    cdef double* spare
+    # The tile's rows, and X. A dense one has no `indices`, and is read by offsets.
+    cdef const Py_ssize_t* rows
+    cdef const Py_ssize_t* labels
+    cdef const double* weights
+    cdef const double* data
+    cdef const int32_t* indices
+    cdef const Py_ssize_t* bounds
+    cdef const Py_ssize_t* columns
+    cdef const Py_ssize_t* used_columns
+
+    def __init__(self, coefs, bint dense):
+        self.n_models, self.n_outputs, width = coefs.shape
+        self.n_features, self.arrays = width - 1, []
+        if dense:
+            self.used = np.flatnonzero(coefs[..., :-1].any(axis=(0, 1)))
+            coefs = coefs[..., np.append(self.used, -1)]
+        self.n_used = coefs.shape[2] - 1
+        cdef Py_ssize_t j, k, model, n_lanes = self.n_models + 3
+        cdef Py_ssize_t size = self.n_outputs * (self.n_used + 1)
+        self.coefs = self.aligned(n_lanes * size)
+        self.sums = self.aligned(n_lanes * self.n_outputs * (width + 2))
+        self.margins, self.spare = self.aligned(self.n_outputs * AREA), self.aligned(4 * AREA)
+        coefs = np.ascontiguousarray(coefs)
+        cdef const double* given = doubles(coefs, self.n_models * size)
+        for model in range(self.n_models):
+            k, self.lanes = model % MOST_LANES, self.lanes_of(model)
+            for j in range(size):
+                self.coefs[(model - k) * size + j * self.lanes + k] = given[model * size + j]
+
+    cdef double* aligned(self, Py_ssize_t size) except NULL:
+        self.arrays.append(array := new_zeros(size + 8))
+        return <double*> ((<size_t> doubles(array, 0) + 63) // 64 * 64)
+
+    cdef int lanes_of(self, Py_ssize_t model) noexcept nogil:
+        return min(MOST_LANES, (self.n_models - model + model % MOST_LANES + 3) // 4 * 4)
+
+    def totals(self):
+        """(models, outputs, the slopes of the features and the constant, the loss, the bend)"""
+        result = np.empty((self.n_models, self.n_outputs, self.n_features + 3))
+        cdef Py_ssize_t j, k, model, size = self.n_outputs * (self.n_features + 3)
+        cdef double* out = doubles(result, 0)
+        for model in range(self.n_models):
+            k, self.lanes = model % MOST_LANES, self.lanes_of(model)
+            for j in range(size):
+                out[model * size + j] = self.sums[(model - k) * size + j * self.lanes + k]
+        return result
+
+    def add(self, X, rows, labels, weights):
+        """Sorted rows of an aligned array or a CSR matrix, in float64. The rest is theirs alone."""
+        cdef Py_ssize_t top, first, n_rows = len(rows)
+        if self.used is None:
+            first, top = rows[0], rows[n_rows - 1] + 1
+            entries = slice(X.indptr[first], X.indptr[top])
+            data = np.ascontiguousarray(X.data[entries])
+            indices = np.ascontiguousarray(X.indices[entries], np.int32)
+            bounds = np.subtract(X.indptr[first : top + 1], entries.start, dtype=np.intp)
+            rows, self.data, self.bounds = rows - first, doubles(data, 0), integers(bounds, 0)
+            self.indices = <int32_t*> checked(indices, cnp.NPY_INT32, 0)
+        else:
+            down, across = X.strides[0] // 8, X.strides[1] // 8
+            rows, columns, used = rows * down, np.arange(self.n_features) * across, self.used * across
+            self.data = <double*> cnp.PyArray_DATA(<cnp.ndarray?> X)
+            self.columns, self.used_columns = integers(columns, 0), integers(used, 0)
+        self.rows, self.labels = integers(rows, n_rows), integers(labels, n_rows)
+        self.weights = doubles(weights, n_rows)
+        with nogil:
+            while n_rows > 0:
+                self.count = min(TILE, n_rows)
+                for first in range((self.n_models - 1) // MOST_LANES + 1):
+                    self.add_bundle(first * MOST_LANES)
+                n_rows -= TILE
+                self.rows += TILE
+                self.labels += TILE
+                self.weights += TILE
+
+    cdef void add_bundle(self, Py_ssize_t first) noexcept nogil:
+        cdef Py_ssize_t k, width = self.n_features
+        cdef int lanes = self.lanes_of(first)
+        cdef double* table
+        cdef double* tile
+        self.lanes = lanes
+        for k in range(self.n_outputs):
+            table = self.coefs + (first * self.n_outputs + k * lanes) * (self.n_used + 1)
+            tile = self.margins + k * AREA
+            fill_lanes(lanes, self.count, table + lanes * self.n_used, ZEROS, tile)
+            if self.indices:
+                collect_rows(
+                    lanes, self.data, self.indices, self.bounds, self.rows, self.count, table, tile
+                )
+            else:
+                add_dense(
+                    lanes, self.data, self.rows, self.count, self.used_columns, self.n_used, table,
+                    tile,
+                )
+        if self.n_outputs == 1:
+            self.binary()
+        else:
+            self.multinomial()
+        table = self.sums + first * self.n_outputs * (width + 3)
+        for k in range(2):
+            add_up(lanes, self.count, self.spare + k * AREA, table + lanes * (width + 1 + k))
+        for k in range(self.n_outputs):
+            tile = self.margins + k * AREA
+            add_up(lanes, self.count, tile, table + lanes * width)
+            if self.indices:
+                spread_rows(
+                    lanes, self.data, self.indices, self.bounds, self.rows, self.count, tile, table
+                )
+            else:
+                add_dense(lanes, self.data, self.columns, width, self.rows, self.count, tile, table)
+            table += lanes * (width + 3)
+
+    cdef void binary(self) noexcept nogil:
+        """Margins become slopes. The first two spare tables get the losses and the bends."""
+        cdef Py_ssize_t i, size = self.count * self.lanes
+        cdef double[TILE] pull
+        for i in range(self.count):
+            pull[i] = self.weights[i] * (1 - 2 * self.labels[i])
+        fill_lanes(self.lanes, self.count, ZEROS, pull, self.spare)
+        tails(size, self.margins, self.spare + AREA)
+        binary_terms(size, LEAST, self.margins, self.spare, self.spare + AREA)
+
+    cdef void multinomial(self) noexcept nogil:
+        cdef Py_ssize_t i, k, at, lanes = self.lanes, size = self.count * lanes
+        cdef double* loss = self.spare
+        cdef double* others = loss + AREA
+        cdef double* own = others + AREA
+        cdef double* largest = own + AREA
+        cdef double* odds
+        cdef double weight, rest
+        for at in range(size):
+            largest[at], others[at] = self.margins[at], 0
+        for k in range(1, self.n_outputs):
+            for at in range(size):
+                largest[at] = max(largest[at], self.margins[k * AREA + at])
+        for i in range(self.count):
+            for at in range(i * lanes, (i + 1) * lanes):
+                loss[at] = largest[at] - self.margins[self.labels[i] * AREA + at]
+        for k in range(self.n_outputs):
+            odds = self.margins + k * AREA
+            for at in range(size):
+                own[at] = odds[at] - largest[at]
+            tails(size, own, odds)
+        # The other classes are summed apart, so that a small loss keeps its digits.
+        for i in range(self.count):
+            odds = self.margins + self.labels[i] * AREA
+            for at in range(i * lanes, (i + 1) * lanes):
+                own[at], odds[at] = odds[at], 0
+        for k in range(self.n_outputs):
+            for at in range(size):
+                others[at] += self.margins[k * AREA + at]
+        for i in range(self.count):
+            odds, weight = self.margins + self.labels[i] * AREA, self.weights[i]
+            for at in range(i * lanes, (i + 1) * lanes):
+                rest = others[at]
+                loss[at] = weight * (loss[at] + log1p(own[at] - 1 + rest))
+                odds[at], others[at] = -rest, weight * rest / max(own[at], LEAST)
+                own[at] = weight / (own[at] + rest)
+        for k in range(self.n_outputs):
+            for at in range(size):
+                self.margins[k * AREA + at] *= own[at]
+
+
+cdef fused_void binary_terms(
+    Py_ssize_t size, double least, double* margin, double* pull, double* tail
+) noexcept nogil:
+    """From margins, weights with the sign of the slope, and tails to slopes, losses and bends."""
+    cdef Py_ssize_t i
+    cdef double error, weight, t, x, whole
+    for i in range(size):
+        error, weight, t = margin[i] * copysign(1, pull[i]), fabs(pull[i]), tail[i]
+        margin[i] = pull[i] * (1.0 if error > 0 else t) / (1 + t)
+        tail[i] = weight * (1 / max(t, least) if error > 0 else t)
+        # log1p(t) = 2 atanh(t / (t + 2)) = log(2) + 2 atanh((t - 1) / (t + 3))
+        whole = 1.0 if t > 0.4142 else 0.0
+        x = (t - whole) / (t + (2 + whole))
+        x = whole * 0.6931471805599453 + x * series(ATANH_SERIES, ATANH_TERMS, x * x)
+        pull[i] = weight * (max(error, 0.0) + x)
