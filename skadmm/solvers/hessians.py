@@ -65,7 +65,8 @@ def corrected(matrix: Floats, step: Floats, change: Floats) -> Floats:
     """The BFGS update, which makes the matrix agree with the gradient's change over a step."""
     expected = dsymv(1.0, matrix.T, step)
     modelled, found = inner(step, expected), inner(step, change)
-    if not 0 < modelled / SURPRISE < found < modelled * SURPRISE:
+    flat = modelled <= RIDGE * inner(step * step, matrix.diagonal().copy())  # so mostly rounding
+    if flat or not modelled / SURPRISE < found < modelled * SURPRISE:
         return matrix
     less = dger(-1 / modelled, expected, expected, a=matrix.T)
     return dger(1 / found, change, change, a=less, overwrite_a=True).T

@@ -36,8 +36,6 @@ from skadmm.solvers.stretch import Stretch
 STRIDE, MOST_STRIDE = 2.5, 16
 # A grid with fewer points than this to a stride has too little to share.
 FEWEST_POINTS = 3
-# A long interval is first cut into runs of this many points.
-RUN = 4
 # The most points under way, and the vectors that each holds.
 WINDOW, VECTORS = 96, 16
 # A Hessian has at least this many variables, and this many for each one in use.
@@ -218,12 +216,11 @@ class Team:
             # The Hessians at the ends say how the gradient bows between them.
             variables, bend = self.hessians.variables, self._hessian(b) - self._hessian(a)
             bow[variables] = dsymv(0.5, bend.T, step[variables])
-            n_runs = -(-(j - i) // RUN) if j - i > RUN + 1 else j - i
-            for k in (i + (j - i) * run // n_runs for run in range(1, n_runs)):
-                t = (top - self.strengths[k]) / (top - self.strengths[j] or 1)
-                coef = self.unit.penalty.project(a.coef + t * step)
-                gradient = a.gradient + t * change - t * (1 - t) * bow
-                self._start(k, Point(coef, b.loss, b.bend, gradient), wait=1)
+            k = (i + j) // 2
+            t = (top - self.strengths[k]) / (top - self.strengths[j] or 1)
+            coef = self.unit.penalty.project(a.coef + t * step)
+            gradient = a.gradient + t * change - t * (1 - t) * bow
+            self._start(k, Point(coef, b.loss, b.bend, gradient), wait=1)
 
     def _start(self, k: int, near: Point, wait: int) -> Runner:
         """`near` may be an estimate. Only the minimum of its model is kept."""
