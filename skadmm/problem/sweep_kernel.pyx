@@ -6,11 +6,12 @@ The models go in bundles. In every table a bundle's values lie side by side, one
 import numpy as np
 
 cimport numpy as cnp
-from libc.math cimport copysign, fabs, log1p
-from libc.stdint cimport int32_t
+from libc.math cimport copysign, fabs
+from libc.stdint cimport int32_t, uint64_t
+from libc.string cimport memcpy
 
 from skadmm.core.buffers cimport checked, doubles, integers, new_zeros
-from skadmm.core.vectors cimport fused_void
+from skadmm.core.vectors cimport fused_void, widest_void
 from skadmm.losses.odds cimport series, tails
 
 from skadmm.losses.odds import LEAST_PROBABILITY
@@ -21,7 +22,7 @@ cdef extern from "sweep_lanes.h" nogil:
     enum: MOST_LANES
     void add_dense(
         int, const double*, const Py_ssize_t*, Py_ssize_t, const Py_ssize_t*, Py_ssize_t,
-        const double*, double*,
+        Py_ssize_t, const double*, double*,
     )
     void collect_rows(
         int, const double*, const int32_t*, const Py_ssize_t*, const Py_ssize_t*, Py_ssize_t,
@@ -48,6 +49,7 @@ cdef class Sweeper:
     """Sums over the rows that it is shown. `coefs` is (models, outputs, features and a constant)."""
 
     cdef Py_ssize_t n_models, n_outputs, n_features, n_used, count
+    cdef Py_ssize_t ahead  # the offset of the next tile
     cdef int lanes
     cdef list arrays
     cdef object used
@@ -125,6 +127,7 @@ cdef class Sweeper:
         with nogil:
             while n_rows > 0:
                 self.count = min(TILE, n_rows)
+                self.ahead = self.rows[TILE] - self.rows[0] if n_rows > TILE else 0
                 for first in range((self.n_models - 1) // MOST_LANES + 1):
                     self.add_bundle(first * MOST_LANES)
                 n_rows -= TILE
@@ -148,8 +151,8 @@ cdef class Sweeper:
                 )
             else:
                 add_dense(
-                    lanes, self.data, self.rows, self.count, self.used_columns, self.n_used, table,
-                    tile,
+                    lanes, self.data, self.rows, self.count, self.used_columns, self.n_used,
+                    self.ahead, table, tile,
                 )
         if self.n_outputs == 1:
             self.binary()
@@ -166,7 +169,10 @@ cdef class Sweeper:
                     lanes, self.data, self.indices, self.bounds, self.rows, self.count, tile, table
                 )
             else:
-                add_dense(lanes, self.data, self.columns, width, self.rows, self.count, tile, table)
+                add_dense(
+                    lanes, self.data, self.columns, width, self.rows, self.count, self.ahead, tile,
+                    table,
+                )
             table += lanes * (width + 3)
 
     cdef void binary(self) noexcept nogil:
@@ -186,7 +192,6 @@ cdef class Sweeper:
         cdef double* own = others + AREA
         cdef double* largest = own + AREA
         cdef double* odds
-        cdef double weight, rest
         for at in range(size):
             largest[at], others[at] = self.margins[at], 0
         for k in range(1, self.n_outputs):
@@ -209,12 +214,11 @@ cdef class Sweeper:
             for at in range(size):
                 others[at] += self.margins[k * AREA + at]
         for i in range(self.count):
-            odds, weight = self.margins + self.labels[i] * AREA, self.weights[i]
+            odds = self.margins + self.labels[i] * AREA
             for at in range(i * lanes, (i + 1) * lanes):
-                rest = others[at]
-                loss[at] = weight * (loss[at] + log1p(own[at] - 1 + rest))
-                odds[at], others[at] = -rest, weight * rest / max(own[at], LEAST)
-                own[at] = weight / (own[at] + rest)
+                odds[at] = -others[at]
+        fill_lanes(lanes, self.count, ZEROS, self.weights, largest)
+        multinomial_terms(size, LEAST, largest, loss, others, own)
         for k in range(self.n_outputs):
             for at in range(size):
                 self.margins[k * AREA + at] *= own[at]
@@ -225,13 +229,36 @@ cdef fused_void binary_terms(
 ) noexcept nogil:
     """From margins, weights with the sign of the slope, and tails to slopes, losses and bends."""
     cdef Py_ssize_t i
-    cdef double error, weight, t, x, whole
+    cdef double error, weight, t, power
     for i in range(size):
         error, weight, t = margin[i] * copysign(1, pull[i]), fabs(pull[i]), tail[i]
         margin[i] = pull[i] * (1.0 if error > 0 else t) / (1 + t)
         tail[i] = weight * (1 / max(t, least) if error > 0 else t)
-        # log1p(t) = 2 atanh(t / (t + 2)) = log(2) + 2 atanh((t - 1) / (t + 3))
-        whole = 1.0 if t > 0.4142 else 0.0
-        x = (t - whole) / (t + (2 + whole))
-        x = whole * 0.6931471805599453 + x * series(ATANH_SERIES, ATANH_TERMS, x * x)
-        pull[i] = weight * (max(error, 0.0) + x)
+        power = 2.0 if t > 0.4142 else 1.0
+        pull[i] = weight * (max(error, 0.0) + log1p(t, power, power - 1))
+
+
+cdef widest_void multinomial_terms(
+    Py_ssize_t size, double least, const double* weight, double* loss, double* others, double* own
+) noexcept nogil:
+    """Completes the losses. The odds of the `others` become bends, and `own` the slopes' scale."""
+    cdef Py_ssize_t i
+    cdef uint64_t bits
+    cdef double rest, t, power, exponent
+    for i in range(size):
+        rest = others[i]
+        t = own[i] - 1 + rest
+        power = (1 + t) * 1.4142
+        memcpy(&bits, &power, sizeof(double))
+        bits = bits >> 52 << 52
+        memcpy(&power, &bits, sizeof(double))
+        bits = bits >> 52 | 0x4330000000000000ULL  # 2**52 plus the biased exponent
+        memcpy(&exponent, &bits, sizeof(double))
+        loss[i] = weight[i] * (loss[i] + log1p(t, power, exponent - (2.0**52 + 1023)))
+        others[i], own[i] = weight[i] * rest / max(own[i], least), weight[i] / (own[i] + rest)
+
+
+cdef inline double log1p(double t, double power, double exponent) noexcept nogil:
+    """By the series of 2 atanh, given a `power` of two within a factor sqrt(2) of 1 + t."""
+    cdef double x = (t + (1 - power)) / (t + (1 + power))
+    return exponent * 0.6931471805599453 + x * series(ATANH_SERIES, ATANH_TERMS, x * x)

@@ -9,18 +9,23 @@
 #define FOR_LANES(body) \
     if (lanes == 4) body(4) else if (lanes == 8) body(8) else body(12)
 
-/* out[j] += the sum over i of x[outer[j] + inner[i]] * table[i]. */
+/* out[j] += the sum over i of x[outer[j] + inner[i]] * table[i].
+ * The entries of x that lie `ahead` of those are fetched meanwhile. */
 static inline fused_void add_dense(
     int lanes, const double *x, const Py_ssize_t *outer, Py_ssize_t n_outer,
-    const Py_ssize_t *inner, Py_ssize_t n_inner, const double *table, double *out)
+    const Py_ssize_t *inner, Py_ssize_t n_inner, Py_ssize_t ahead, const double *table,
+    double *out)
 {
 #define DENSE(L)                                                                                   \
     for (Py_ssize_t j = 0; j < n_outer; j += 4) {                                                  \
         pack sums[4][L / PACK] = {0};                                                              \
         const double *lines[4];                                                                    \
         EACH(c, 4) lines[c] = x + outer[j + c < n_outer ? j + c : j];                              \
-        for (Py_ssize_t i = 0; i < n_inner; i++)                                                   \
-            EACH(c, 4) EACH_LANE(L) sums[c][k / PACK] += lines[c][inner[i]] * AT(table + L * i + k); \
+        for (Py_ssize_t i = 0; i < n_inner; i++) {                                                 \
+            PREFETCH(x + outer[Py_MIN(j + (i & 3), n_outer - 1)] + inner[i] + ahead);              \
+            EACH(c, 4) EACH_LANE(L)                                                                \
+                sums[c][k / PACK] += lines[c][inner[i]] * AT(table + L * i + k);                   \
+        }                                                                                          \
         EACH(c, 4) if (j + c < n_outer)                                                            \
             EACH_LANE(L) AT(out + L * (j + c) + k) += sums[c][k / PACK];                           \
     }

@@ -1,9 +1,10 @@
 """Hessians taken at a few places along a path, and estimates for the points between them."""
 
 from bisect import bisect
+from math import inf
 
 import numpy as np
-from scipy.linalg.blas import dgemm, dger, dsymv
+from scipy.linalg.blas import daxpy, dgemm, dger, dsymv
 from scipy.linalg.lapack import dposv
 
 from skadmm.core.arrays import Floats, Indices, inner
@@ -35,11 +36,20 @@ class Hessians:
         self.matrices.insert(k, matrix)
 
     def at(self, place: float) -> Floats:
+        """A new matrix."""
+        (share, first), (rest, second) = self._mix(place)
+        return daxpy(second.ravel(), share * first.ravel(), a=rest).reshape(first.shape)
+
+    def times(self, place: float, vector: Floats) -> Floats:
+        (share, first), (rest, second) = self._mix(place)
+        return dsymv(share, first.T, vector) + dsymv(rest, second.T, vector)
+
+    def _mix(self, place: float) -> tuple[tuple[float, Floats], tuple[float, Floats]]:
+        """The matrices on both sides of a place, with their shares."""
         k = bisect(self.places, place)
-        if k in (0, len(self.places)):
-            return self.matrices[max(k - 1, 0)]
-        t = (place - self.places[k - 1]) / (self.places[k] - self.places[k - 1])
-        return (1 - t) * self.matrices[k - 1] + t * self.matrices[k]
+        low, high = max(k - 1, 0), min(k, len(self.places) - 1)
+        t = (place - self.places[low]) / (self.places[high] - self.places[low] or inf)
+        return (1 - t, self.matrices[low]), (t, self.matrices[high])
 
     def are_steady(self) -> bool:
         """Whether the last two along the path are alike."""
@@ -62,11 +72,11 @@ class Hessians:
 
 
 def corrected(matrix: Floats, step: Floats, change: Floats) -> Floats:
-    """The BFGS update, which makes the matrix agree with the gradient's change over a step."""
+    """The BFGS update, in place. The matrix then agrees with the gradient's change over a step."""
     expected = dsymv(1.0, matrix.T, step)
     modelled, found = inner(step, expected), inner(step, change)
     flat = modelled <= RIDGE * inner(step * step, matrix.diagonal().copy())  # so mostly rounding
     if flat or not modelled / SURPRISE < found < modelled * SURPRISE:
         return matrix
-    less = dger(-1 / modelled, expected, expected, a=matrix.T)
+    less = dger(-1 / modelled, expected, expected, a=matrix.T, overwrite_a=True)
     return dger(1 / found, change, change, a=less, overwrite_a=True).T

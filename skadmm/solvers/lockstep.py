@@ -12,7 +12,6 @@ from itertools import pairwise
 from math import log
 
 import numpy as np
-from scipy.linalg.blas import dsymv
 from sklearn import get_config
 
 from skadmm.core.arrays import Floats, Indices
@@ -214,8 +213,9 @@ class Team:
             a, b, top = left.point, right.point, self.strengths[i]
             step, change, bow = b.coef - a.coef, b.gradient - a.gradient, np.zeros(a.coef.size)
             # The Hessians at the ends say how the gradient bows between them.
-            variables, bend = self.hessians.variables, self._hessian(b) - self._hessian(a)
-            bow[variables] = dsymv(0.5, bend.T, step[variables])
+            variables = self.hessians.variables
+            first, second = (self.hessians.times(self._place(p), step[variables]) for p in (a, b))
+            bow[variables] = (second - first) / 2
             k = (i + j) // 2
             t = (top - self.strengths[k]) / (top - self.strengths[j] or 1)
             coef = self.unit.penalty.project(a.coef + t * step)
