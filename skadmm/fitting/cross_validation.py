@@ -76,10 +76,11 @@ class CrossValidation:
             config_context(working_memory=memory),
         ):
             job = partial(self._fit_fold, None if foreign else score, tick)
-            if isinstance(self.task.samples, ArraySamples) or self.task.quieter().settings.verbose:
-                outcomes = map_in_threads(job, folds, n_threads)
+            sharing = getattr(self.task.samples, "sharing_passes", None)
+            if sharing and not self.task.quieter().settings.verbose:  # which would mix up lines
+                outcomes = sharing(job, folds)
             else:
-                outcomes = self.task.samples.map_folds(job, folds)  # type: ignore[attr-defined]
+                outcomes = map_in_threads(job, folds, n_threads)
         self.outcomes = list(chain.from_iterable(outcomes))
         if foreign:
             map_in_threads(partial(self._score_fold, score), folds, n_threads if self.n_jobs else 1)

@@ -107,7 +107,7 @@ class DaskSamples:
     def class_scores(self, rows: Indices, models: Models, scoring: str) -> Floats:
         return self._mean_over(rows, models, CLASS_SCORES[scoring])
 
-    def map_folds(self, job: Callable[[int], Any], folds: range) -> list[Any]:
+    def sharing_passes(self, job: Callable[[int], Any], folds: range) -> list[Any]:
         """`[job(fold) for fold in folds]`. As many share each pass as `working_memory` holds."""
         size = (self.n_features + 1) * (self._n_classes if self._n_classes > 2 else 1)
         n_bytes = 8 * size * (PATH_MATRICES * min(size, self._cap) + PATH_VECTORS)

@@ -24,7 +24,7 @@ THREAD_PRODUCTS = 2_000_000
 
 @dataclass(frozen=True)
 class Sweep:
-    """A job for `Source.total`. Its sum is that of `Sweeper.totals`."""
+    """A job for `Source.total`. Its sum is that of `Sweeper.total`."""
 
     coefs: Floats  # (models, outputs, features and then the intercept)
     pivots: Floats  # the means that must be subtracted before a product
@@ -51,10 +51,9 @@ class Sweep:
     def _sums(self, block: Any, rows: Indices) -> Floats:
         X, coefs, dense = block.X, self.coefs.copy(), not sparse.issparse(block.X)
         coefs[..., -1] -= np.einsum("mkj,j->mk", coefs[..., :-1], self.shifts)
-        sweeper, height = (
-            Sweeper(coefs, dense),
-            max(ENTRIES // (X.size // X.shape[0] + 1), FEWEST_ROWS),
-        )
+        sweeper, total = Sweeper(coefs, dense), np.zeros((*coefs.shape[:2], X.shape[1] + 3))
+        # A sparse chunk must also outweigh the table of gradients that it adds to.
+        height = max(ENTRIES // (X.size // X.shape[0] + 1), FEWEST_ROWS, 0 if dense else X.shape[1])
         if self.pivots.any() or not _is_readable(X):
             chunks = cut(X, rows, height, self.pivots)
         else:
@@ -63,14 +62,16 @@ class Sweep:
             interrupts.check()
             labels = block.y[some].astype(np.intp, copy=False)
             places = some if part is X else np.arange(some.size)
-            sweeper.add(part, places, labels, block.weights[some] / self.total_weight)
-        return sweeper.totals()
+            total += sweeper.total(part, places, labels, block.weights[some] / self.total_weight)
+        return total
 
     def points(self, total: Floats) -> list[Point]:
-        total[..., :-3] -= total[..., -3, None] * self.shifts
+        gradients = total[..., :-2] - total[..., -3, None] * np.append(self.shifts, 0)
         return [
-            Point(coef.flatten(), float(sums[0, -2]), float(sums[0, -1]), sums[:, :-2].flatten())
-            for coef, sums in zip(self.coefs, total)
+            Point(coef.flatten(), loss, bend, gradient.flatten())
+            for coef, (loss, bend), gradient in zip(
+                self.coefs, total[:, 0, -2:].tolist(), gradients
+            )
         ]
 
 

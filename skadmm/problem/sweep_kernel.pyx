@@ -11,7 +11,7 @@ from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memcpy
 
 from skadmm.core.buffers cimport checked, doubles, integers, new_zeros
-from skadmm.core.vectors cimport fused_void, widest_void
+from skadmm.core.vectors cimport clear, fused_void, widest_void
 from skadmm.losses.odds cimport series, tails
 
 from skadmm.losses.odds import LEAST_PROBABILITY
@@ -46,7 +46,7 @@ cdef double[TILE] ZEROS
 
 
 cdef class Sweeper:
-    """Sums over the rows that it is shown. `coefs` is (models, outputs, features and a constant)."""
+    """`coefs` is (models, outputs, features and a constant)."""
 
     cdef Py_ssize_t n_models, n_outputs, n_features, n_used, count
     cdef Py_ssize_t ahead  # the offset of the next tile
@@ -95,8 +95,7 @@ cdef class Sweeper:
     cdef int lanes_of(self, Py_ssize_t model) noexcept nogil:
         return min(MOST_LANES, (self.n_models - model + model % MOST_LANES + 3) // 4 * 4)
 
-    def totals(self):
-        """(models, outputs, the slopes of the features and the constant, the loss, the bend)"""
+    cdef object take_sums(self):
         result = np.empty((self.n_models, self.n_outputs, self.n_features + 3))
         cdef Py_ssize_t j, k, model, size = self.n_outputs * (self.n_features + 3)
         cdef double* out = doubles(result, 0)
@@ -104,10 +103,15 @@ cdef class Sweeper:
             k, self.lanes = model % MOST_LANES, self.lanes_of(model)
             for j in range(size):
                 out[model * size + j] = self.sums[(model - k) * size + j * self.lanes + k]
+        clear((self.n_models + 3) * size, self.sums)
         return result
 
-    def add(self, X, rows, labels, weights):
-        """Sorted rows of an aligned array or a CSR matrix, in float64. The rest is theirs alone."""
+    def total(self, X, rows, labels, weights):
+        """(models, outputs, the slopes of the features and the constant, the loss, the bend)
+
+        X is an aligned array or a CSR matrix, in float64. `rows` are sorted, and have these labels
+        and weights. The first output holds the whole loss and bend.
+        """
         cdef Py_ssize_t top, first, n_rows = len(rows)
         if self.used is None:
             first, top = rows[0], rows[n_rows - 1] + 1
@@ -119,7 +123,8 @@ cdef class Sweeper:
             self.indices = <int32_t*> checked(indices, cnp.NPY_INT32, 0)
         else:
             down, across = X.strides[0] // 8, X.strides[1] // 8
-            rows, columns, used = rows * down, np.arange(self.n_features) * across, self.used * across
+            rows, used = rows * down, self.used * across
+            columns = np.arange(self.n_features, dtype=np.intp) * across
             self.data = <double*> cnp.PyArray_DATA(<cnp.ndarray?> X)
             self.columns, self.used_columns = integers(columns, 0), integers(used, 0)
         self.rows, self.labels = integers(rows, n_rows), integers(labels, n_rows)
@@ -134,6 +139,7 @@ cdef class Sweeper:
                 self.rows += TILE
                 self.labels += TILE
                 self.weights += TILE
+        return self.take_sums()
 
     cdef void add_bundle(self, Py_ssize_t first) noexcept nogil:
         cdef Py_ssize_t k, width = self.n_features
@@ -227,7 +233,7 @@ cdef class Sweeper:
 cdef fused_void binary_terms(
     Py_ssize_t size, double least, double* margin, double* pull, double* tail
 ) noexcept nogil:
-    """From margins, weights with the sign of the slope, and tails to slopes, losses and bends."""
+    """Margins become slopes, weights with the slopes' signs become losses, and tails bends."""
     cdef Py_ssize_t i
     cdef double error, weight, t, power
     for i in range(size):

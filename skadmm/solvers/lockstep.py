@@ -1,7 +1,7 @@
 """A logistic path whose points share their passes over the data, and their Hessians.
 
-Each pass sends a scout some way down the path, and takes the Hessian there. Points between two
-others start from an interpolation of their gradients, coarsely first and then all of them. Every
+Each pass sends a scout some way down the path, and takes the Hessian there. The point halfway
+between two others starts from an interpolation of their gradients, until none is left. Every
 point then takes rounds on a Hessian interpolated between the scouts', one round in each pass.
 All that only steers: a point is an answer once `Solver.solve` has proved it.
 """
@@ -205,7 +205,7 @@ class Team:
         return scout
 
     def _fill(self) -> None:
-        """Start points between each two neighbours that are near enough to their solutions."""
+        """Start a point between each two neighbours that are near enough to their solutions."""
         for (i, left), (j, right) in pairwise(sorted(self.runners.items())):
             ready = all(r.solution or len(r.rounds) >= r.wait for r in (left, right))
             if not (j > i + 1 and ready and left.point and right.point):
