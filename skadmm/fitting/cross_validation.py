@@ -16,7 +16,7 @@ from skadmm.core.threads import available_threads, map_in_threads, n_cores
 from skadmm.fitting.arguments import check_jobs
 from skadmm.fitting.folds import Splits
 from skadmm.fitting.report import progress, warn_if_short
-from skadmm.fitting.task import Fits, Task
+from skadmm.fitting.task import Fits, RegressionTask, Task
 from skadmm.problem.samples import ArraySamples
 from skadmm.solvers.solution import Outcome
 
@@ -24,6 +24,8 @@ from skadmm.solvers.solution import Outcome
 FoldScorer = Callable[[Any, Fits], Floats]
 # With fewer entries of X a fold is mostly Python, and threads only fight over the interpreter.
 FEWEST_ENTRIES_FOR_THREADS = 50_000
+# Tall dense least squares reads its Gram matrix instead of X. An entry of that counts as this many.
+GRAM_WEIGHT = 5
 # With fewer entries per feature a fold's vectors outweigh X, so by default one runs at a time.
 FEWEST_ENTRIES_PER_FEATURE = 5
 # In MiB. With a smaller share of `working_memory`, a fold would lose more than threads gain.
@@ -93,8 +95,13 @@ class CrossValidation:
     def _threads_and_memory(self) -> tuple[int, float]:
         """How many folds run at once, and the `working_memory` of each."""
         samples, n_jobs, memory = self.task.samples, self.n_jobs, get_config()["working_memory"]
-        if not isinstance(samples, ArraySamples) or samples.n_entries < FEWEST_ENTRIES_FOR_THREADS:
-            return 1, memory  # Dask has threads of its own
+        if not isinstance(samples, ArraySamples):  # Dask has threads of its own
+            return 1, memory
+        n_entries = samples.n_entries
+        if isinstance(self.task, RegressionTask) and isinstance(samples.X, np.ndarray):
+            n_entries = min(n_entries, GRAM_WEIGHT * samples.n_features**2)
+        if n_entries < FEWEST_ENTRIES_FOR_THREADS:
+            return 1, memory
         if n_jobs is not None:
             return min(n_jobs, n_cores()) if n_jobs > 0 else max(n_cores() + 1 + n_jobs, 1), memory
         if self.task.quieter().settings.verbose:  # the folds' lines would be mixed up

@@ -79,7 +79,7 @@ def cut(
             yield some, minus_row(part, pivots) if pivots.any() else part
         else:
             part = X[run or some] if features is None else X[run or some[:, None], features]
-            yield some, part - pivots
+            yield some, part - pivots if pivots.any() else part.astype(np.float64)
 
 
 class Chunk:

@@ -176,6 +176,14 @@ def test_small_data_takes_one_fold_at_a_time(plans, monkeypatch):
     assert plans == [(1, 1024)]
 
 
+@pytest.mark.parametrize("store, n_threads", [(np.asarray, 1), (sparse.csr_array, 2)])
+def test_a_small_gram_matrix_takes_one_fold_at_a_time(plans, monkeypatch, store, n_threads):
+    X = np.random.default_rng(0).normal(size=(1000, 3))
+    monkeypatch.setattr(cross_validation, "FEWEST_ENTRIES_FOR_THREADS", 1000)
+    InertialADMMLassoCV(alphas=[0.1], n_jobs=2).fit(store(X), X[:, 0])
+    assert plans == [(n_threads, 1024)]
+
+
 @each(CROSS_VALIDATED)
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
 def test_any_number_of_threads_gives_the_same_bits(subject, store):
