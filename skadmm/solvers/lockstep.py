@@ -1,7 +1,7 @@
 """A logistic path whose points share their passes over the data, and their Hessians.
 
-Each pass sends a scout some way down the path, and takes the Hessian there. Points between two
-others start from an interpolation of their gradients, coarsely first and then all of them. Every
+Each pass sends a scout some way down the path, and takes the Hessian there. The point halfway
+between two others starts from an interpolation of their gradients, until none is left. Every
 point then takes rounds on a Hessian interpolated between the scouts', one round in each pass.
 All that only steers: a point is an answer once `Solver.solve` has proved it.
 """
@@ -12,7 +12,6 @@ from itertools import pairwise
 from math import log
 
 import numpy as np
-from scipy.linalg.blas import dsymv
 from sklearn import get_config
 
 from skadmm.core.arrays import Floats, Indices
@@ -36,8 +35,6 @@ from skadmm.solvers.stretch import Stretch
 STRIDE, MOST_STRIDE = 2.5, 16
 # A grid with fewer points than this to a stride has too little to share.
 FEWEST_POINTS = 3
-# A long interval is first cut into runs of this many points.
-RUN = 4
 # The most points under way, and the vectors that each holds.
 WINDOW, VECTORS = 96, 16
 # A Hessian has at least this many variables, and this many for each one in use.
@@ -208,7 +205,7 @@ class Team:
         return scout
 
     def _fill(self) -> None:
-        """Start points between each two neighbours that are near enough to their solutions."""
+        """Start a point between each two neighbours that are near enough to their solutions."""
         for (i, left), (j, right) in pairwise(sorted(self.runners.items())):
             ready = all(r.solution or len(r.rounds) >= r.wait for r in (left, right))
             if not (j > i + 1 and ready and left.point and right.point):
@@ -216,14 +213,14 @@ class Team:
             a, b, top = left.point, right.point, self.strengths[i]
             step, change, bow = b.coef - a.coef, b.gradient - a.gradient, np.zeros(a.coef.size)
             # The Hessians at the ends say how the gradient bows between them.
-            variables, bend = self.hessians.variables, self._hessian(b) - self._hessian(a)
-            bow[variables] = dsymv(0.5, bend.T, step[variables])
-            n_runs = -(-(j - i) // RUN) if j - i > RUN + 1 else j - i
-            for k in (i + (j - i) * run // n_runs for run in range(1, n_runs)):
-                t = (top - self.strengths[k]) / (top - self.strengths[j] or 1)
-                coef = self.unit.penalty.project(a.coef + t * step)
-                gradient = a.gradient + t * change - t * (1 - t) * bow
-                self._start(k, Point(coef, b.loss, b.bend, gradient), wait=1)
+            variables = self.hessians.variables
+            first, second = (self.hessians.times(self._place(p), step[variables]) for p in (a, b))
+            bow[variables] = (second - first) / 2
+            k = (i + j) // 2
+            t = (top - self.strengths[k]) / (top - self.strengths[j] or 1)
+            coef = self.unit.penalty.project(a.coef + t * step)
+            gradient = a.gradient + t * change - t * (1 - t) * bow
+            self._start(k, Point(coef, b.loss, b.bend, gradient), wait=1)
 
     def _start(self, k: int, near: Point, wait: int) -> Runner:
         """`near` may be an estimate. Only the minimum of its model is kept."""
