@@ -48,7 +48,9 @@ cdef inline cnp.ndarray copy_of(const double* source, Py_ssize_t size):
     return array
 
 
-cdef inline cnp.ndarray seen_as_table(const double* values, cnp.npy_intp height, cnp.npy_intp width):
+cdef inline cnp.ndarray seen_as_table(
+    const double* values, cnp.npy_intp height, cnp.npy_intp width
+):
     """No copy, and so only for a call that does not keep it."""
     cdef cnp.npy_intp[2] shape = [height, width]
     return cnp.PyArray_SimpleNewFromData(2, shape, cnp.NPY_DOUBLE, <void*> values)

@@ -135,7 +135,8 @@ cdef class DenseColumns(Columns):
             start += TILE_WIDTH
 
     cdef double copies_product_cost(self, double entries, double size) noexcept nogil:
-        return entries * (0.15 if entries < CACHED_ENTRIES else 0.3 if entries < 1e6 else 0.55) + 4 * size
+        cdef double each = 0.15 if entries < CACHED_ENTRIES else 0.3 if entries < 1e6 else 0.55
+        return entries * each + 4 * size
 
     cdef double copies_gram_cost(self, double entries, double size, double share) noexcept nogil:
         return share * size * (0.025 * entries + size)

@@ -140,7 +140,9 @@ class SparseMatrix(Matrix):
 
     def product_cost(self, n_outputs: int) -> float:
         passes = n_outputs if n_outputs <= FEW_VECTORS else 2 + n_outputs / 4
-        return PRODUCT_COST * (passes * self.X.nnz * 1.5 + n_outputs * 2 * (self.n_rows + self.width))
+        return PRODUCT_COST * (
+            passes * self.X.nnz * 1.5 + n_outputs * 2 * (self.n_rows + self.width)
+        )
 
     def gram_cost(
         self, entries: float, size: int, share: float, density: float, n_reads: float

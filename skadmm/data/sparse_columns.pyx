@@ -83,7 +83,8 @@ cdef class SparseColumns(Columns):
         if self.entries(missing):
             self.n_fetches += 1
             with gil:
-                cursors, wanted = np.zeros(self.width, np.intp), seen_as_list(missing.columns, missing.size)
+                cursors = np.zeros(self.width, np.intp)
+                wanted = seen_as_list(missing.columns, missing.size)
                 cursors[wanted] = seen_as_list(self.starts, self.width)[wanted]
                 self.matrix.lines.copy_columns(
                     self.by_rows, cursors, <int32_t[:end]> self.rows, <double[:end]> self.values
@@ -202,7 +203,8 @@ cdef class SparseColumns(Columns):
 
     cdef double skimmed_cost(self, Outputs picks, double entries, double uses) noexcept nogil:
         cdef double packing = self.total_entries if self.by_rows else 3 * picks.entries
-        if picks.n_outputs > 1 or entries > self.skimmed_capacity:
+        cdef bint thin = picks.entries < STEP * picks.every.size  # the vectors outweigh the copy
+        if picks.n_outputs > 1 or thin or entries > self.skimmed_capacity:
             return INFINITY
         return entries + 3 * self.n_rows + 1.2 * packing / uses + costs.CALL
 
@@ -234,7 +236,7 @@ cdef inline Py_ssize_t padded(Py_ssize_t size) noexcept nogil:
 
 
 cdef inline void add_line(Line line, double factor, double* out) noexcept nogil:
-    """A step's rows are all read before any is set, and padding, which repeats one, is set first."""
+    """A step reads all its rows before it sets any. Padding, which repeats one, is set first."""
     cdef Py_ssize_t at = 0, a, b, c, d
     while at < line.size:
         a, b, c, d = line.rows[at], line.rows[at + 1], line.rows[at + 2], line.rows[at + 3]

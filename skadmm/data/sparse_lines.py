@@ -121,7 +121,9 @@ class Lines:
     def copy_columns(self, by_rows: bool, cursors: Indices, rows: Any, values: Any) -> None:
         copy_columns(*self._arrays(slice(None)), by_rows, cursors, rows, values)
 
-    def narrowed(self, positions: Indices, length: int, n_entries: int, weights: Floats) -> SparseRows:
+    def narrowed(
+        self, positions: Indices, length: int, n_entries: int, weights: Floats
+    ) -> SparseRows:
         """The lines that have weight as rows, with only some of their `length` positions."""
         places = np.full(length, -1, dtype=np.int32)
         places[positions] = np.arange(positions.size)

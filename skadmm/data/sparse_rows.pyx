@@ -105,7 +105,9 @@ cdef class SparseRows:
         for at in range(at, stop):
             out[columns[at]] += factor * values[at]
 
-    def normal(self, row_weights, coefficients, double level, Py_ssize_t share, Py_ssize_t n_shares):
+    def normal(
+        self, row_weights, coefficients, double level, Py_ssize_t share, Py_ssize_t n_shares
+    ):
         """slopes @ [rows, 1] for slopes = row_weights * (rows @ coefficients + level).
 
         It covers one share of the rows.

@@ -49,6 +49,9 @@ cdef class Block:
         """
         raise NotImplementedError
 
+    cdef void level(self, double* values) noexcept nogil:
+        """Improve a solution of the last model along directions that change no loss."""
+
     cdef int narrow(self, Scope scope) except -1 nogil:
         """Prepare to work on these variables alone, or return 0."""
         return 0

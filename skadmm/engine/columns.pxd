@@ -49,7 +49,9 @@ cdef class Columns(Operator):
     cdef int correlate_all(
         self, Py_ssize_t count, const double* values, double* out
     ) except -1 nogil
-    cdef int squares(self, Picks picks, bint held, const double* weights, double* out) except -1 nogil
+    cdef int squares(
+        self, Picks picks, bint held, const double* weights, double* out
+    ) except -1 nogil
     cdef int cross(
         self, Picks left, Picks right, bint held, const double* weights, double* out,
         Py_ssize_t stride,

@@ -25,10 +25,9 @@ cdef class Outputs:
     cdef int sort(self, Scope variables, bint by_position) except -1 nogil:
         """A variable's place is its position in the list, or else its own number."""
         cdef Py_ssize_t j, k, at, output, size = variables.size
-        cdef Py_ssize_t* columns = self.store.integers(3 * size + self.n_outputs + 1)
+        cdef Py_ssize_t* columns = self.store.integers(2 * size + self.n_outputs + 1)
         cdef Py_ssize_t* places = columns + size
-        cdef Py_ssize_t* outputs = places + size
-        self.every, self.edges = Picks(size, columns, places), outputs + size
+        self.every, self.edges = Picks(size, columns, places), places + size
         for output in range(self.n_outputs + 1):
             self.edges[output] = size if self.n_outputs == 1 == output else 0
         if self.n_outputs == 1:
@@ -37,13 +36,14 @@ cdef class Outputs:
                 places[k] = k if by_position else j
             return 0
         for k in range(size):
-            outputs[k] = variables.members[k] // self.width
-            self.edges[outputs[k]] += 1
+            self.edges[<size_t> variables.members[k] // self.width] += 1
         for output in range(self.n_outputs):
             self.edges[output + 1] += self.edges[output]
         for k in reversed(range(size)):
-            j, at = variables.members[k], self.edges[outputs[k]] - 1
-            self.edges[outputs[k]], columns[at] = at, j - outputs[k] * self.width
+            j = variables.members[k]
+            output = <size_t> j // self.width
+            at = self.edges[output] - 1
+            self.edges[output], columns[at] = at, j - output * self.width
             places[at] = k if by_position else j
         return 0
 
@@ -165,7 +165,8 @@ cdef class Columns(Operator):
                 self.correlate_copies(picks.of(k), values + k * self.n_rows, out)
             return 0
         with gil:
-            table = self.matrix.transposed_times(seen_as_table(values, picks.n_outputs, self.n_rows))
+            table = seen_as_table(values, picks.n_outputs, self.n_rows)
+            table = self.matrix.transposed_times(table)
             whole = doubles(table, picks.n_outputs * self.width)
             for k in range(picks.n_outputs):
                 for j in range(picks.edges[k], picks.edges[k + 1]):

@@ -133,6 +133,7 @@ cdef class Engine:
             &model, self.reduction(referee.goal(self.seems.objective, self.seems.margin)),
             min(self.seems.survey.n_violators, size - self.seems.survey.n_moving), target,
         )
+        self.block.level(target)
         self.search(Scope(size, variables), target, self.minimizer.work.decrease, False)
         return self.minimizer.quadratic.spend(self.objective.scope.size)
 

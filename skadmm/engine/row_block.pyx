@@ -106,6 +106,17 @@ cdef class RowBlock(Block):
             point.loss, point.bend = rows.value, rows.bend
         return 0
 
+    cdef void level(self, double* values) noexcept nogil:
+        """Shifting a feature in all classes changes no loss, and a ridge is least at a zero sum."""
+        cdef Py_ssize_t j, k, n_outputs = self.loss.n_outputs, size = self.hessian.outputs.edges[1]
+        cdef double mean
+        for j in range(size * self.hessian.alike):
+            mean = 0
+            for k in range(n_outputs):
+                mean += values[k * size + j] / n_outputs
+            for k in range(n_outputs):
+                values[k * size + j] -= mean
+
     cdef Py_ssize_t focus(
         self, Point* point, Scope support, Py_ssize_t* variables, Py_ssize_t count, double slack
     ) except -1 nogil:
@@ -138,7 +149,8 @@ cdef class RowCurvature:
         support, members = new_integers(len(coef) + 1), variables.copy()
         cdef Py_ssize_t count = find_nonzero(len(coef), point.coef, integers(support, 0))
         self.block, self.hessian, block.smooth = block, block.hessian, True
-        block.focus(&point, Scope(count, integers(support, 0)), integers(members, 0), len(members), 0)
+        cdef Scope used = Scope(count, integers(support, 0))
+        block.focus(&point, used, integers(members, 0), len(members), 0)
         self.gram_cost, self.product_cost = self.hessian.gram_cost, self.hessian.product_cost
 
     def diagonal(self):

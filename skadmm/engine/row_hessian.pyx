@@ -42,8 +42,9 @@ cdef class RowHessian(Hessian):
         self.n_slopes = loss.n_outputs * loss.n_rows
         self.frozen_store, self.spare = Store(), Store()
         self.parted, self.rest_store = Store(), Store()
-        self.outputs = Outputs(loss.n_outputs, columns.width)
-        self.fastest = Outputs(loss.n_outputs, columns.width)
+        self.outputs = self.fastest = Outputs(loss.n_outputs, columns.width)
+        if columns.capacity:  # products with copies take them in an order of their own
+            self.fastest = Outputs(loss.n_outputs, columns.width)
 
     cdef Py_ssize_t focus(
         self, Rows now, Py_ssize_t* variables, Py_ssize_t count, double slack, bint smooth
@@ -101,9 +102,10 @@ cdef class RowHessian(Hessian):
         """Whether one variable's curvature is far off, as a rare feature's can be."""
         cdef Py_ssize_t k
         cdef double* diagonal = self.rest_store.doubles(self.size)
+        cdef double most = WORST_DRIFT * self.slack
         self.weigh(self.now.curvatures, False, diagonal)
         for k in range(self.n_known):
-            if fabs(self.matrix[k * (self.stride + 1)] / diagonal[k] - 1) > WORST_DRIFT * self.slack:
+            if fabs(self.matrix[k * (self.stride + 1)] / diagonal[k] - 1) > most:
                 return True
         return False
 
@@ -181,11 +183,13 @@ cdef class RowHessian(Hessian):
         cdef Py_ssize_t i
         cdef double* parted
         cdef const double* weights = self.loss.coupling(&self.now, 0, 0, NULL)
-        self.fastest.sort(Scope(self.size, self.members), True)
-        self.columns.prepare(self.fastest, not self.skims)
+        if self.fastest is not self.outputs:
+            self.fastest.sort(Scope(self.size, self.members), True)
+            self.columns.prepare(self.fastest, not self.skims)
         self.rest = NULL
         if self.skims and self.light:
-            parted, self.rest = self.parted.doubles(self.n_slopes), self.rest_store.doubles(self.size)
+            parted = self.parted.doubles(self.n_slopes)
+            self.rest = self.rest_store.doubles(self.size)
             for i in range(self.n_slopes):
                 parted[i] = weights[i] if weights[i] <= self.light else 0
             self.weigh(parted, self.alike, self.rest)
@@ -271,8 +275,8 @@ cdef class RowHessian(Hessian):
         if self.inverse is None:
             return 0
         with gil:
-            solution = self.inverse(seen_as_table(vector, self.loss.n_outputs, self.outputs.edges[1]))
-            copy(self.size, doubles(solution, self.size), out)
+            table = self.inverse(seen_as_table(vector, self.loss.n_outputs, self.outputs.edges[1]))
+            copy(self.size, doubles(table, self.size), out)
         return 1
 
 

@@ -23,6 +23,8 @@ CLASS_SHIFT, FEATURE_SHIFT = 1e-6, 1e-9
 LITTLE_LEFT = 0.1
 # Nanoseconds per cubed column in a factorisation, and per entry of a feature's block in a solve.
 FACTOR_COST, BLOCK_ENTRY_COST = 0.015, 3.0
+# The features' blocks may outgrow X only up to this many entries.
+FEW_ENTRIES = 2**19
 
 Solve = Callable[[Floats], Floats]
 
@@ -111,6 +113,7 @@ def preconditioner_for(
         each += matrix.product_cost(1) + FACTOR_COST * size**3
         return ClassBlocks(*parts, n_classes * each)
     solve_cost = BLOCK_ENTRY_COST * size * n_classes**2
+    room = min(room, max(entries, FEW_ENTRIES))
     if 6 * size * n_classes**2 <= room and solve_cost <= matrix.product_cost(n_classes):
         passes = n_classes * (n_classes + 1) / 2
         return FeatureBlocks(*parts, passes * matrix.product_cost(1) + 10 * solve_cost)

@@ -41,7 +41,9 @@ class RowDesign(Design):
 
     def evaluate(self, coef: Floats) -> Point:
         terms = self.loss.at(self.matrix.times(coef.reshape(self.loss.n_outputs, -1)))
-        return Point(coef, terms.value, terms.bend, self.matrix.transposed_times(terms.slopes).ravel())
+        return Point(
+            coef, terms.value, terms.bend, self.matrix.transposed_times(terms.slopes).ravel()
+        )
 
     def sweep(
         self, coefs: Floats, variables: Indices | None, rough: bool

@@ -78,7 +78,9 @@ def test_products_in_float32_cost_a_fit_no_digits(order, n_classes):
     model = InertialADMMLogisticRegression(C=1e-100, tol=1e-12)
     with config_context(working_memory=4):  # too little for a Gram matrix
         model.fit(X, y)
-    unit = InertialADMMLogisticRegression(tol=1e-12, method="direct", max_iter=1000).fit(X / 1e50, y)
+    unit = InertialADMMLogisticRegression(tol=1e-12, method="direct", max_iter=1000).fit(
+        X / 1e50, y
+    )
     assert_allclose(model.coef_ * 1e50, unit.coef_, atol=1e-5)
 
 

@@ -99,7 +99,9 @@ def test_a_dozen_products_verify_a_hundred_points(passes, n_classes):
     model = estimator(n_classes, l1_ratio=1, tol=1e-9)
     path = model.path(X, y, eps=0.01, **{"Cs" if n_classes else "alphas": 100})
     assert_optimal(model, path, X, y)
-    assert passes["products"] <= 14 and passes["vectors"] <= 60 * (n_classes if n_classes > 2 else 1)
+    assert passes["products"] <= 14 and passes["vectors"] <= 60 * (
+        n_classes if n_classes > 2 else 1
+    )
 
 
 @pytest.mark.parametrize("form", FORMS)

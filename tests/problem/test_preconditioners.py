@@ -22,7 +22,9 @@ def inverse_of(kind, design, coef, columns, ridge):
     shares = softmax(design.matrix.times(coef), axis=0)
     curvatures = design.matrix.weights * shares * (1 - shares)
     solve = kind(design.matrix, curvatures, shares, columns, 0).inverse(ridge)
-    return np.array([solve(row.reshape(len(coef), -1)).ravel() for row in np.eye(len(coef) * columns.size)])
+    return np.array(
+        [solve(row.reshape(len(coef), -1)).ravel() for row in np.eye(len(coef) * columns.size)]
+    )
 
 
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])

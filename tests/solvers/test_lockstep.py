@@ -10,6 +10,7 @@ from scipy import sparse
 from sklearn import config_context
 
 from skadmm import InertialADMMLogisticRegression as Logistic
+from skadmm.engine.row_block import RowCurvature
 from skadmm.problem import chunks, row_design, sweep
 from skadmm.problem.design import Design
 from skadmm.problem.row_design import RowDesign
@@ -46,7 +47,7 @@ def make_data(n_classes=2, n_rows=600, n_features=12):
 @pytest.fixture
 def counts(monkeypatch):
     """Lets small data go in lockstep, in several chunks, and counts the work."""
-    counts, swept, curved = Counter(), RowDesign.sweep, RowDesign.curvature
+    counts, swept, block = Counter(), RowDesign.sweep, RowDesign.block
 
     def counted_sweep(design, coefs, variables, rough):
         counts.update(sweeps=1, points=len(coefs))
@@ -55,7 +56,7 @@ def counts(monkeypatch):
 
     def counted_curvature(design, *arguments):
         counts.update(hessians=1, rows=design.n_rows)
-        return curved(design, *arguments)
+        return RowCurvature(block(design, False), *arguments)
 
     monkeypatch.setattr(RowDesign, "sweep", counted_sweep)
     monkeypatch.setattr(RowDesign, "curvature", counted_curvature)
