@@ -113,7 +113,7 @@ def preconditioner_for(
         each += matrix.product_cost(1) + FACTOR_COST * size**3
         return ClassBlocks(*parts, n_classes * each)
     solve_cost = BLOCK_ENTRY_COST * size * n_classes**2
-    room = min(room, max(entries, FEW_ENTRIES))
+    room = min(room, max(int(entries), FEW_ENTRIES))
     if 6 * size * n_classes**2 <= room and solve_cost <= matrix.product_cost(n_classes):
         passes = n_classes * (n_classes + 1) / 2
         return FeatureBlocks(*parts, passes * matrix.product_cost(1) + 10 * solve_cost)
