@@ -139,10 +139,12 @@ cdef class DenseColumns(Columns):
         return entries * each + 4 * size
 
     cdef double copies_gram_cost(self, double entries, double size, double share) noexcept nogil:
-        return share * size * (0.025 * entries + size)
+        # Past the cache, the sums go back to memory after every chunk of rows.
+        cdef double each = 0.025 if size * size < CACHED_ENTRIES // 2 else 0.04
+        return share * size * (each * entries + size)
 
     cdef double skimmed_cost(self, Outputs picks, double entries, double uses) noexcept nogil:
-        return (0.3 + 1.5 / uses) * entries if entries <= self.skimmed_capacity else INFINITY
+        return (0.3 + 3 / uses) * entries if entries <= self.skimmed_capacity else INFINITY
 
     cdef Operator skimmed(self, Outputs picks, const double* weights):
         if self.panels is None:
