@@ -1,5 +1,6 @@
 """Sparse linear models for scikit-learn, fitted by inertial relaxed inexact ADMM."""
 
+from skadmm import linear_model, plot
 from skadmm.estimators.lasso import InertialADMMElasticNet, InertialADMMLasso
 from skadmm.estimators.lasso_cv import InertialADMMElasticNetCV, InertialADMMLassoCV
 from skadmm.estimators.logistic import InertialADMMLogisticRegression
@@ -19,4 +20,6 @@ __all__ = [
     "RegularizationPath",
     "enet_path",
     "lasso_path",
+    "linear_model",
+    "plot",
 ]

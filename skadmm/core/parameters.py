@@ -1,6 +1,6 @@
 """The solver's settings, and the one place where they are validated."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -77,9 +77,15 @@ class Settings:
     tol: float
     max_rounds: int
     verbose: int = 0
+    # Hears the coefficients and intercepts after each round, and says whether to stop.
+    listener: Callable[[Any, Any], bool] | None = None
     # Only the ablation benchmark turns these off.
     polish: bool = True
     working_sets: bool = True
+
+    @property
+    def reports_rounds(self) -> bool:
+        return bool(self.verbose or self.listener)
 
     @classmethod
     def checked(

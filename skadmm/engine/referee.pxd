@@ -7,10 +7,11 @@ cdef enum Verdict:
 
 cdef class Referee:
     cdef public long patience  # rounds without gain that mean rounding has won
+    cdef public long max_rounds
     cdef public double ceiling  # on the gap, once a proof has asked for more
     cdef Objective objective
     cdef double tol
-    cdef long max_rounds, most_variables, n_rounds, inner_steps, idle, defeats
+    cdef long most_variables, n_rounds, inner_steps, idle, defeats
     cdef bint polishes
     cdef bint provisional  # the start is no answer, however small its gap
     # Of the best point

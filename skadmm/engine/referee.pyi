@@ -6,6 +6,7 @@ from skadmm.engine.objective import Assessment, Objective
 
 class Referee:
     patience: int
+    max_rounds: int
     ceiling: float
     def __init__(self, objective: Objective, settings: Settings, most_variables: int) -> None: ...
     def begin(self, start: Assessment, inherited: bool, rounds: list[Round]) -> None: ...

@@ -49,7 +49,7 @@ cdef class Engine:
         self.minimizer.attach(block.curvature, self.objective.table.prox())
 
     def solve(self, Referee referee not None, start, listener):
-        """Rounds from `start` until the referee ends them. `listener` hears of each.
+        """Rounds from `start` until the referee ends them. `listener` hears where each ended.
 
         Returns the best point, and the last step to a better one if a feature is free.
         """
@@ -151,7 +151,10 @@ cdef class Engine:
         self.n_logged += 1
         if self.listener is not None:
             with gil:
-                self.listener(self.rounds_between(self.n_logged - 1, self.n_logged)[0])
+                self.listener(
+                    self.rounds_between(self.n_logged - 1, self.n_logged)[0],
+                    copy_of(self.current.coef, self.size),
+                )
         return 0
 
     cdef double reduction(self, double allowed) noexcept nogil:

@@ -1,6 +1,8 @@
 """What every estimator does: store a fit, and compute margins from it."""
 
 from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import replace
 from functools import cached_property, partial
 from inspect import signature
 from typing import Any
@@ -12,15 +14,21 @@ from sklearn.utils.validation import check_is_fitted
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import check_flag
+from skadmm.fitting.callbacks import CallbackSupport, Watch
 from skadmm.fitting.inputs import prediction_input
 from skadmm.fitting.report import history_of, log_of, totals_of, warn_if_short
 from skadmm.fitting.task import Fits, Task
 from skadmm.fitting.validation import Inputs, is_dask
+from skadmm.solvers.stretch import centred
+
+EXPORTED = "coef_", "intercept_", "classes_", "n_features_in_", "feature_names_in_", "n_iter_"
 
 
-class LinearModel(BaseEstimator):
+class LinearModel(CallbackSupport, BaseEstimator):
     coef_: Any
     intercept_: Any
+    n_features_in_: int
+    feature_names_in_: Any
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -42,14 +50,34 @@ class LinearModel(BaseEstimator):
             if name not in ("self", "__class__"):
                 setattr(self, name, value)
 
-    def _fit_once(self, task: Task, inputs: Inputs, value: float, l1_ratio: float) -> None:
+    def _fit_once(
+        self, task: Task, inputs: Inputs, value: float, l1_ratio: float, watch: Watch | None
+    ) -> None:
         warm = check_flag("warm_start", self.warm_start)
         prepared = task.prepare(1)
         shape = (prepared.n_outputs, task.samples.n_features)
         guess = self._last_model(shape) if warm else None
+        if watch:
+            task = self._begin(watch, task, inputs, by_round=len(prepared.designs) == 1)
         fits = task.solve(prepared, np.array([value]), l1_ratio, guess)
         self._store(task, inputs, fits)
-        warn_if_short(fits.all_outcomes, task.settings, inputs.feature_names)
+        stopped = watch is not None and watch.stopped
+        warn_if_short(fits.all_outcomes, task.settings, inputs.feature_names, stopped)
+        if watch:
+            watch.end()
+
+    def _begin(self, watch: Watch, task: Task, inputs: Inputs, by_round: bool) -> Task:
+        """The task, with its rounds reported to the callbacks."""
+        watch.begin(task.settings.max_rounds + 1 if by_round else 0)
+        if not by_round:
+            return task
+
+        def listener(coef: Floats, intercepts: Floats) -> bool:
+            model = self._model(task, inputs, coef.copy(), centred(intercepts[None])[0])
+            return watch.end_round(model)
+
+        watch.begin_round()
+        return replace(task, settings=replace(task.settings, listener=listener))
 
     def _last_model(self, shape: tuple[int, int]) -> tuple[Floats, Floats] | None:
         """The stored coefficients and intercepts, if they suit a problem of this shape."""
@@ -62,15 +90,19 @@ class LinearModel(BaseEstimator):
         intercepts = np.broadcast_to(intercepts, shape[0])
         return (coef, intercepts) if np.isfinite(coef.sum() + intercepts.sum()) else None
 
+    def _model(self, task: Task, inputs: Inputs, coef: Any, intercepts: Any) -> dict[str, Any]:
+        """The attributes that predictions need. `coef` has a row for each output."""
+        model = {"n_features_in_": coef.shape[1], "coef_": coef, "intercept_": intercepts}
+        if inputs.feature_names is not None:
+            model["feature_names_in_"] = inputs.feature_names
+        return model
+
     def _store(self, task: Task, inputs: Inputs, fits: Fits) -> None:
         """Set the fitted attributes from the one point of `fits`."""
-        self.n_features_in_ = task.samples.n_features
-        if inputs.feature_names is None:
-            self.__dict__.pop("feature_names_in_", None)
-        else:
-            self.feature_names_in_ = inputs.feature_names
-        self.coef_ = fits.coef(0).astype(fits.dtype, copy=False)
-        self.intercept_ = fits.models.intercepts[0].astype(fits.dtype, copy=False)
+        coef = fits.coef(0).astype(fits.dtype, copy=False)
+        intercepts = fits.models.intercepts[0].astype(fits.dtype, copy=False)
+        self.__dict__.pop("feature_names_in_", None)
+        self.__dict__.update(self._model(task, inputs, coef, intercepts))
         outcomes = fits.all_outcomes
         self.converged_ = all(outcome.status == "converged" for outcome in outcomes)
         self.dual_gap_ = per_target(_rounded_up([o.gap for o in outcomes], fits.dtype))
@@ -84,6 +116,21 @@ class LinearModel(BaseEstimator):
         """The record of each round, made when it is first read."""
         check_is_fitted(self, "_log")
         return per_target([history_of(*one) for one in self._log])
+
+    def to_sklearn(self) -> Any:
+        """A fitted scikit-learn estimator that predicts the same and does not need skadmm.
+
+        It is a plain ``Lasso``, ``ElasticNet`` or ``LogisticRegression``, with the penalty that
+        was set or chosen. It has no per-feature options or standardising, so with those a refit
+        gives another model.
+        """
+        check_is_fitted(self, "coef_")
+        twin = self._twin(*self._fitted_penalty())
+        for name in EXPORTED:
+            if hasattr(self, name) and not hasattr(twin, name):
+                value = getattr(self, name)
+                setattr(twin, name, value.toarray() if sparse.issparse(value) else deepcopy(value))
+        return twin
 
     def _margins(self, X: Any, finish: Callable[[Floats], Any] = np.asarray) -> Any:
         """`finish` of the margins, which it must treat row by row. Lazy if X is."""

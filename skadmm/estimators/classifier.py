@@ -1,27 +1,30 @@
 """What logistic regression and its cross-validating form share."""
 
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit, log_expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted
 
-from skadmm.core.arrays import Floats
+from skadmm.estimators import links
 from skadmm.estimators.base import LinearModel
-from skadmm.estimators.path_result import RegularizationPath, trace_path
+from skadmm.estimators.path_result import RegularizationPath
+from skadmm.estimators.tracing import trace_path
 from skadmm.fitting.arguments import check_unused_by_classifier, checked_grid, class_factors
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.inputs import classification_inputs, gathered
 from skadmm.fitting.task import ClassificationTask, Fits, Task
 from skadmm.fitting.validation import Inputs
-from skadmm.fitting.versions import as_csr
+from skadmm.fitting.versions import as_csr, logistic_penalty
 
 
 class LinearClassifier(ClassifierMixin, LinearModel):
+    classes_: Any
+
     def _task(self, X: Any, y: Any, sample_weight: Any) -> tuple[ClassificationTask, Inputs]:
         check_unused_by_classifier(self)
         inputs = classification_inputs(self, X, y, sample_weight)
@@ -29,31 +32,39 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         if self.class_weight is not None:
             totals = samples.class_totals(classes.size)
             samples = samples.weighted_by_class(class_factors(self.class_weight, classes, totals))
-        return ClassificationTask.of(self, samples, classes=classes), inputs
+        return ClassificationTask.of(self, samples, inputs.feature_names, classes=classes), inputs
+
+    def _model(self, task: Task, inputs: Inputs, coef: Any, intercepts: Any) -> dict[str, Any]:
+        return {**super()._model(task, inputs, coef, intercepts), "classes_": inputs.classes}
 
     def _store(self, task: Task, inputs: Inputs, fits: Fits) -> None:
         super()._store(task, inputs, fits)
-        self.classes_ = inputs.classes
         self.solver_ = "admm"
         self.n_iter_ = fits.rounds[0].astype(np.int32)
 
+    def _twin(self, C: float, l1_ratio: float) -> Any:
+        from sklearn.linear_model import LogisticRegression
+
+        shared = {name: getattr(self, name) for name in ("fit_intercept", "class_weight", "tol")}
+        return LogisticRegression(**logistic_penalty(C, l1_ratio), **deepcopy(shared))
+
     def decision_function(self, X: Any) -> Any:
         """The margins: (n_samples,) in favour of the second of two classes, else one per class."""
-        return self._margins(X, _decisions)
+        return self._margins(X, links.decisions)
 
     def predict(self, X: Any) -> Any:
         """The likeliest class of each row."""
         if not hasattr(self, "classes_"):
             check_is_fitted(self, "classes_")
-        return self._margins(X, partial(_likeliest, self.classes_))
+        return self._margins(X, partial(links.likeliest, self.classes_))
 
     def predict_proba(self, X: Any) -> Any:
         """The probability of each class, in the order of `classes_`."""
-        return self._margins(X, _probabilities)
+        return self._margins(X, links.probabilities)
 
     def predict_log_proba(self, X: Any) -> Any:
         """The logarithm of `predict_proba`, finite even where that rounds to zero."""
-        return self._margins(X, _log_probabilities)
+        return self._margins(X, links.log_probabilities)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The weighted share of rows whose class is predicted correctly."""
@@ -75,7 +86,14 @@ class LinearClassifier(ClassifierMixin, LinearModel):
 
     @documented
     def path(
-        self, X: Any, y: Any, *, Cs: Any = 100, eps: float = 1e-3, sample_weight: Any = None
+        self,
+        X: Any,
+        y: Any,
+        *,
+        Cs: Any = 100,
+        eps: float | None = None,
+        sample_weight: Any = None,
+        max_features: int | None = None,
     ) -> RegularizationPath:
         """Fit along a grid of `C`, with this estimator's settings and without changing it.
 
@@ -85,8 +103,10 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         Cs : int or array-like, default=100
             The grid, or the size of a geometric one that starts at the penalty that just
             zeroes every coefficient.
-        eps : float, default=1e-3
-            The last penalty of a geometric grid, as a share of the first.
+        eps : float, optional
+            The last penalty of a geometric grid, as a share of the first. The default is 1e-3.
+            With L2 alone it goes on to ``C=1e4``, and further if the features are small.
+        {max_features}
 
         Returns
         -------
@@ -96,25 +116,5 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         if self.penalty is None:
             raise ValueError("A path needs a penalty to vary; got penalty=None.")
         points, l1_ratio = checked_grid("Cs", Cs, "(]"), self._l1_ratio()
-        return trace_path(*self._task(X, y, sample_weight), "C", points, eps, l1_ratio)
-
-
-def _decisions(margins: Floats) -> Floats:
-    return margins[:, 0] if margins.shape[1] == 1 else margins
-
-
-def _likeliest(classes: Any, margins: Floats) -> Any:
-    binary = margins.shape[1] == 1
-    return classes[(margins[:, 0] > 0).astype(np.intp) if binary else margins.argmax(axis=1)]
-
-
-def _probabilities(margins: Floats) -> Floats:
-    if margins.shape[1] == 1:
-        return expit(np.hstack([-margins, margins]))
-    return softmax(margins, axis=1)
-
-
-def _log_probabilities(margins: Floats) -> Floats:
-    if margins.shape[1] == 1:
-        return log_expit(np.hstack([-margins, margins]))
-    return log_softmax(margins, axis=1)
+        task, inputs = self._task(X, y, sample_weight)
+        return trace_path(task, inputs, "C", points, eps, l1_ratio, max_features)

@@ -9,6 +9,7 @@ from sklearn.utils.metadata_routing import UNUSED
 
 from skadmm.core.parameters import INERTIA, SIGMA, check_real
 from skadmm.estimators.regressor import LinearRegressor
+from skadmm.fitting.callbacks import Watch, watched
 from skadmm.fitting.docstrings import documented
 from skadmm.problem.samples import ArraySamples
 
@@ -78,6 +79,10 @@ class InertialADMMElasticNet(MultiOutputMixin, LinearRegressor):
     ) -> None:
         self._keep(locals())
 
+    def _fitted_penalty(self) -> tuple[float, float]:
+        return check_real("alpha", self.alpha, 0, np.inf), self._l1_ratio()
+
+    @watched
     @documented
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True
@@ -94,7 +99,7 @@ class InertialADMMElasticNet(MultiOutputMixin, LinearRegressor):
         -------
         self
         """
-        alpha, l1_ratio = check_real("alpha", self.alpha, 0, np.inf), self._l1_ratio()
+        alpha, l1_ratio = self._fitted_penalty()
         task, inputs = self._task(X, y, sample_weight)
         # Only small supports gain from a Gram matrix of wide or sparse X.
         selects = alpha > 0 and l1_ratio >= LEAST_L1_RATIO and self.penalty_factor is None
@@ -102,7 +107,7 @@ class InertialADMMElasticNet(MultiOutputMixin, LinearRegressor):
         repaid = task.samples.n_features < FEATURES_PER_TARGET * (n_targets - 1)
         if selects and repaid and self.method != "direct":
             task = replace(task, gram=True)
-        self._fit_once(task, inputs, alpha, l1_ratio)
+        self._fit_once(task, inputs, alpha, l1_ratio, Watch.of(self, X, y, sample_weight, {}))
         return self
 
 

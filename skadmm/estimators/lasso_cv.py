@@ -10,6 +10,7 @@ from skadmm.core.arrays import Floats
 from skadmm.core.parameters import INERTIA, SIGMA
 from skadmm.estimators.regressor import LinearRegressor
 from skadmm.fitting.arguments import checked_alphas, checked_sequence
+from skadmm.fitting.callbacks import Watch, watched
 from skadmm.fitting.cross_validation import CrossValidation, only_ratio
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.folds import routed_metadata, router, splits_of
@@ -26,6 +27,10 @@ class _RegressorCV(LinearRegressor):
     def _l1_ratio(self) -> float:
         return only_ratio("l1_ratio", self._l1_ratios())
 
+    def _fitted_penalty(self) -> tuple[float, float]:
+        return float(self.alpha_), float(getattr(self, "l1_ratio_", 1.0))
+
+    @watched
     @documented
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Any:
         """Choose the penalty by cross-validation, then fit on all the data.
@@ -50,7 +55,8 @@ class _RegressorCV(LinearRegressor):
         task, inputs = self._task(X, y, sample_weight)
         metadata = routed_metadata(self, "fit", sample_weight, params)
         splits = splits_of(self, inputs, metadata.get("splitter", {}).get("split", {}))
-        search = CrossValidation(task, splits, ratios, self.rule, self.n_jobs)
+        watch = Watch.of(self, X, y, sample_weight, params)
+        search = CrossValidation(task, splits, ratios, self.rule, self.n_jobs, watch)
         prepared = task.prepare(ratios.size * (points if isinstance(points, int) else points.size))
         grids = np.array([task.grid(prepared, points, self.eps, ratio) for ratio in ratios])
 

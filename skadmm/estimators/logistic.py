@@ -7,7 +7,9 @@ import numpy as np
 from skadmm.core.parameters import INERTIA, SIGMA, check_real
 from skadmm.estimators.classifier import LinearClassifier
 from skadmm.fitting.arguments import checked_c, l1_ratios_of
+from skadmm.fitting.callbacks import Watch, watched
 from skadmm.fitting.docstrings import documented
+from skadmm.fitting.versions import ROUTES_TO_CALLBACKS
 
 
 @documented
@@ -88,6 +90,11 @@ class InertialADMMLogisticRegression(LinearClassifier):
             ratios = np.array([check_real("l1_ratio", self.l1_ratio, 0, 1, "[]", also="None")])
         return float(l1_ratios_of(self.penalty, "l1_ratio", ratios)[0])
 
+    def _fitted_penalty(self) -> tuple[float, float]:
+        C = checked_c(self.C, self.alpha)
+        return np.inf if self.penalty is None else C, self._l1_ratio()
+
+    @watched
     @documented
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, **params: Any
@@ -98,15 +105,17 @@ class InertialADMMLogisticRegression(LinearClassifier):
         ----------
         {data_parameters}
         **params
-            Must be empty. scikit-learn hands these to callbacks, and this class has none.
+            Metadata for the callbacks, from scikit-learn 1.10 and if metadata routing is enabled.
 
         Returns
         -------
         self
         """
-        if params:
-            raise ValueError(f"fit takes no metadata but sample_weight; got {sorted(params)}.")
-        C, l1_ratio = checked_c(self.C, self.alpha), self._l1_ratio()
-        C = np.inf if self.penalty is None else C
-        self._fit_once(*self._task(X, y, sample_weight), C, l1_ratio)
+        watch = Watch.of(self, X, y, sample_weight, params)
+        if params and not (watch and ROUTES_TO_CALLBACKS):
+            raise ValueError(
+                f"fit takes no metadata but sample_weight and a callback's; got {sorted(params)}."
+            )
+        C, l1_ratio = self._fitted_penalty()
+        self._fit_once(*self._task(X, y, sample_weight), C, l1_ratio, watch)
         return self

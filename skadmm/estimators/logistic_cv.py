@@ -19,6 +19,7 @@ from skadmm.fitting.arguments import (
     or_default,
     reciprocal,
 )
+from skadmm.fitting.callbacks import Watch, watched
 from skadmm.fitting.class_scoring import fold_scorer, is_built_in, is_routed, named_score
 from skadmm.fitting.cross_validation import CrossValidation, only_ratio
 from skadmm.fitting.docstrings import documented
@@ -138,6 +139,16 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
             raise ValueError(f"scoring must be a scorer, its name or None; got {scoring!r}.")
         return "accuracy" if scoring is None else scoring
 
+    def _fitted_penalty(self) -> tuple[float, float]:
+        ratio = np.ravel(self.l1_ratio_)[0]  # the legacy forms repeat it, or have None
+        return float(np.ravel(self.C_)[0]), self._l1_ratio() if ratio is None else float(ratio)
+
+    def _twin(self, C: float, l1_ratio: float) -> Any:
+        twin = super()._twin(C, l1_ratio)
+        twin.n_iter_ = np.array([self.n_iter_.max()])  # ours are those of the folds
+        return twin
+
+    @watched
     @documented
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, **params: Any
@@ -165,7 +176,10 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
             sample_weight = getattr(task.samples, "weights", sample_weight)
         metadata = self._metadata("fit", sample_weight, params)
         splits = splits_of(self, inputs, metadata.get("splitter", {}).get("split", {}))
-        search = CrossValidation(task, splits, ratios, self.rule, self.n_jobs, keep_fits=True)
+        watch = Watch.of(self, X, y, sample_weight, params)
+        search = CrossValidation(
+            task, splits, ratios, self.rule, self.n_jobs, watch, keep_fits=True
+        )
         weighted = sample_weight is not None
         score = fold_scorer(scoring, inputs, weighted, metadata, InertialADMMLogisticRegression)
         prepared = task.prepare(1)

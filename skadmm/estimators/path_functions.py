@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils import check_array
 
 from skadmm.estimators.lasso import InertialADMMElasticNet
-from skadmm.estimators.path_result import trace_path
+from skadmm.estimators.tracing import trace_path
 from skadmm.fitting.arguments import checked_alphas
 
 
@@ -51,8 +51,8 @@ def enet_path(
     Xy, check_input
         Without effect.
     **params
-        ``sample_weight``, or any other argument of `InertialADMMElasticNet`, such as ``tol``,
-        ``penalty_factor`` or ``fit_intercept=True``.
+        ``sample_weight`` and ``max_features``, as for `InertialADMMElasticNet.path`, or any other
+        argument of that class, such as ``tol``, ``penalty_factor`` or ``fit_intercept=True``.
 
     Returns
     -------
@@ -68,6 +68,7 @@ def enet_path(
     """
     points = checked_alphas(alphas, n_alphas)
     sample_weight = params.pop("sample_weight", None)
+    max_features = params.pop("max_features", None)
     model = InertialADMMElasticNet(
         l1_ratio=l1_ratio,
         fit_intercept=False,
@@ -92,7 +93,7 @@ def enet_path(
                 f"coef_init must have {task.samples.n_features} values; got {coef.size}."
             )
         guess = coef, np.zeros(1)
-    path = trace_path(task, inputs, "alpha", points, eps, model._l1_ratio(), guess)
+    path = trace_path(task, inputs, "alpha", points, eps, model._l1_ratio(), max_features, guess)
     return (*path, path.n_iters.ravel().tolist()) if return_n_iter else path
 
 

@@ -1,19 +1,17 @@
 """The result of `path`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from math import prod
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
 from skadmm.core.arrays import Floats, Indices
-from skadmm.fitting.report import progress, warn_if_short
-from skadmm.fitting.task import Task
-from skadmm.fitting.validation import Inputs
-
-# A larger path keeps only the features in use, until its `coefs` is read.
-MOST_DENSE_VALUES = 2**23
+from skadmm.estimators import links
+from skadmm.estimators.base import LinearModel
+from skadmm.fitting.report import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +39,10 @@ class RegularizationPath:
         What `grid` holds.
     feature_names : ndarray of shape (n_features,) or None
         The column names of X, if it had any.
+    classes : ndarray of shape (n_classes,) or None
+        A classifier's labels.
+    standardized : bool
+        Whether the estimator had ``standardize=True``.
     """
 
     grid: Floats
@@ -50,12 +52,14 @@ class RegularizationPath:
     n_iters: np.ndarray
     parameter: str
     feature_names: Any
+    classes: Any = None
+    standardized: bool = False
 
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
             if name == "coefs" and "_in_use" in vars(self):
-                return vars(self).setdefault("coefs", _expanded(*self._in_use))
+                return vars(self).setdefault("coefs", expanded(*self._in_use))
             return object.__getattribute__(self, name)  # for its own message
 
     @property
@@ -73,6 +77,85 @@ class RegularizationPath:
             raise AttributeError(f"This path runs over {self.parameter}, not {parameter}.")
         return self.grid
 
+    def _stored(self) -> tuple[int, Indices, Floats]:
+        """The number of features, those that are stored, and their coefficients."""
+        if "coefs" not in vars(self):
+            return vars(self)["_in_use"]
+        return self.coefs.shape[-2], np.arange(self.coefs.shape[-2], dtype=np.intp), self.coefs
+
+    @property
+    def n_nonzero(self) -> Indices:
+        """For each point, how many features have a non-zero coefficient in any target or class."""
+        used = self._stored()[2] != 0
+        return np.count_nonzero(used if used.ndim == 2 else used.any(axis=0), axis=0)
+
+    @property
+    def feature_scales(self) -> Floats | None:
+        """Each feature's standard deviation in the training data, or 0 if no model uses it.
+
+        None for a path that skadmm 0.1.0 stored.
+        """
+        if "_scales" not in vars(self):
+            return None
+        (features, spreads), scales = vars(self)["_scales"], np.zeros(self._stored()[0])
+        scales[features] = spreads
+        return scales
+
+    def predict(self, X: Any) -> Any:
+        """The predicted targets or classes, with a column for each point.
+
+        Several targets give the shape (n_samples, n_targets, n_points).
+        """
+        if self.parameter == "alpha":
+            return self._margins(X, links.decisions if self.intercepts.ndim == 1 else np.asarray)
+        classes = self.classes
+        if classes is None:
+            warn("This path was stored without its labels, so predict numbers the classes from 0.")
+            classes = np.arange(max(len(np.atleast_2d(self.intercepts)), 2))
+        return self._margins(X, partial(links.likeliest, classes))
+
+    def decision_function(self, X: Any) -> Any:
+        """A classifier's margins, with a last axis for the points."""
+        self._grid_of("C")
+        return self._margins(X, links.decisions)
+
+    def predict_proba(self, X: Any) -> Any:
+        """A classifier's probabilities, of shape (n_samples, n_classes, n_points)."""
+        self._grid_of("C")
+        return self._margins(X, links.probabilities)
+
+    def _margins(self, X: Any, finish: Callable[[Floats], Any]) -> Any:
+        n_features, features, coefs = self._stored()
+        models = PathModels()
+        models.intercept_, models.n_features_in_ = self.intercepts.ravel(), n_features
+        models.coef_ = table = coefs.swapaxes(-1, -2).reshape(self.intercepts.size, features.size)
+        if features.size < n_features:
+            rows, columns = table.nonzero()
+            entries = table[rows, columns], (rows, features[columns])
+            models.coef_ = sparse.csr_array(entries, shape=(len(table), n_features))
+        if self.feature_names is not None:
+            models.feature_names_in_ = self.feature_names
+        return models._margins(X, partial(_by_point, self.grid.size, finish))
+
+    def to_frame(self) -> Any:
+        """The coefficients as a pandas frame: a row for each point, a column for each feature.
+
+        The index is the grid. Several targets or classes add an outer level to the columns.
+        """
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise ImportError("to_frame needs pandas: pip install pandas") from error
+        *outputs, n_features, n_points = self.coefs.shape
+        names = range(n_features) if self.feature_names is None else self.feature_names
+        columns = pd.Index(names, name="feature")
+        if outputs:
+            labels = range(*outputs) if self.classes is None else self.classes
+            level = pd.Index(labels, name="target" if self.parameter == "alpha" else "class")
+            columns = pd.MultiIndex.from_product([level, columns])
+        index = pd.Index(self.grid, name=self.parameter, copy=True)
+        return pd.DataFrame(self.coefs.reshape(-1, n_points).T, index, columns, copy=True)
+
     def __iter__(self) -> Iterator[Floats]:
         return iter((self.grid, self.coefs, self.dual_gaps))
 
@@ -89,42 +172,15 @@ class RegularizationPath:
         return plot_path(self, ax=ax, **options)
 
 
-def trace_path(
-    task: Task,
-    inputs: Inputs,
-    parameter: str,
-    points: int | Floats,
-    eps: Any,
-    l1_ratio: float,
-    guess: tuple[Floats, Floats] | None = None,
-) -> RegularizationPath:
-    prepared = task.prepare(points if isinstance(points, int) else points.size)
-    grid = task.grid(prepared, points, eps, l1_ratio)
-    with progress("path", grid.size * len(prepared.designs), task.settings.verbose) as tick:
-        fits = task.quieter().solve(prepared, grid, l1_ratio, guess, tick)
-    warn_if_short(fits.all_outcomes, task.settings, inputs.feature_names)
-    dtype = fits.dtype
-    features, values, intercepts = fits.models
-    shape: tuple[int, ...] = values.shape[1], fits.n_features, grid.size
-    intercepts, n_iters = intercepts.T.astype(dtype), fits.rounds
-    gaps = np.array([[outcome.gap for outcome in row] for row in fits.outcomes])
-    if inputs.flat_target:
-        gaps, n_iters = gaps[0], n_iters[0]
-        if len(intercepts) == 1:
-            shape, intercepts = shape[1:], intercepts[0]
-    used = values.transpose(1, 2, 0).astype(dtype, copy=False)
-    used = used.reshape(*shape[:-2], features.size, grid.size)
-    path = RegularizationPath(
-        grid, used, gaps, intercepts, n_iters, parameter, inputs.feature_names
-    )
-    if prod(shape) > MOST_DENSE_VALUES and 2 * features.size < fits.n_features:
-        vars(path)["_in_use"] = fits.n_features, features, vars(path).pop("coefs")
-    else:
-        vars(path)["coefs"] = _expanded(fits.n_features, features, used)
-    return path
+class PathModels(LinearModel):
+    """Every point's outputs as those of one model, so that X is checked as for an estimator."""
 
 
-def _expanded(n_features: int, features: Indices, used: Floats) -> Floats:
+def _by_point(n_points: int, finish: Callable[[Floats], Any], margins: Floats) -> Any:
+    return finish(margins.reshape(len(margins), margins.shape[1] // n_points, n_points))
+
+
+def expanded(n_features: int, features: Indices, used: Floats) -> Floats:
     if features.size == n_features:
         return used
     coefs = np.zeros((*used.shape[:-2], n_features, used.shape[-1]), used.dtype)

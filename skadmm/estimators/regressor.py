@@ -1,5 +1,6 @@
 """What the Lasso, the elastic net and their cross-validating forms share."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from skadmm.core.parameters import check_real
 from skadmm.estimators.base import LinearModel, per_target
-from skadmm.estimators.path_result import RegularizationPath, trace_path
+from skadmm.estimators.path_result import RegularizationPath
+from skadmm.estimators.tracing import trace_path
 from skadmm.fitting.arguments import asks_for_gram, check_unused_by_regressor, checked_grid
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.inputs import gathered, regression_inputs
@@ -23,19 +25,34 @@ class LinearRegressor(RegressorMixin, LinearModel):
         check_unused_by_regressor(self)
         inputs = regression_inputs(self, X, y, sample_weight)
         gram = asks_for_gram(self.precompute, inputs.samples.n_features)
-        return RegressionTask.of(self, inputs.samples, gram=gram), inputs
+        return RegressionTask.of(self, inputs.samples, inputs.feature_names, gram=gram), inputs
 
     def _l1_ratio(self) -> float:
         return check_real("l1_ratio", self.l1_ratio, 0, 1, "[]")
 
+    def _model(self, task: Task, inputs: Inputs, coef: Any, intercepts: Any) -> dict[str, Any]:
+        model = super()._model(task, inputs, coef, intercepts)
+        model["coef_"] = per_target(coef)
+        if not task.intercept:
+            model["intercept_"] = 0.0
+        elif inputs.flat_target:
+            model["intercept_"] = intercepts[0]
+        return model
+
     def _store(self, task: Task, inputs: Inputs, fits: Fits) -> None:
         super()._store(task, inputs, fits)
-        self.coef_ = per_target(self.coef_)
         self.n_iter_ = per_target([len(outcome.rounds) for outcome in fits.all_outcomes])
-        if not task.intercept:
-            self.intercept_ = 0.0
-        elif inputs.flat_target:
-            self.intercept_ = self.intercept_[0]
+
+    def _twin(self, alpha: float, l1_ratio: float) -> Any:
+        from sklearn.linear_model import ElasticNet, Lasso
+
+        shared = {name: getattr(self, name) for name in ("fit_intercept", "positive", "tol")}
+        is_lasso = hasattr(type(self), "l1_ratio")  # not an argument
+        twin = (
+            Lasso(alpha, **shared) if is_lasso else ElasticNet(alpha, l1_ratio=l1_ratio, **shared)
+        )
+        twin.dual_gap_ = copy(getattr(self, "dual_gap_", np.nan))
+        return twin
 
     @property
     def sparse_coef_(self) -> Any:
@@ -54,7 +71,14 @@ class LinearRegressor(RegressorMixin, LinearModel):
 
     @documented
     def path(
-        self, X: Any, y: Any, *, alphas: Any = 100, eps: float = 1e-3, sample_weight: Any = None
+        self,
+        X: Any,
+        y: Any,
+        *,
+        alphas: Any = 100,
+        eps: float = 1e-3,
+        sample_weight: Any = None,
+        max_features: int | None = None,
     ) -> RegularizationPath:
         """Fit along a grid of `alpha`, with this estimator's settings and without changing it.
 
@@ -66,6 +90,7 @@ class LinearRegressor(RegressorMixin, LinearModel):
             zeroes every coefficient.
         eps : float, default=1e-3
             The last penalty of a geometric grid, as a share of the first.
+        {max_features}
 
         Returns
         -------
@@ -73,4 +98,5 @@ class LinearRegressor(RegressorMixin, LinearModel):
             It unpacks as ``alphas, coefs, dual_gaps``.
         """
         points, l1_ratio = checked_grid("alphas", alphas, "[)"), self._l1_ratio()
-        return trace_path(*self._task(X, y, sample_weight), "alpha", points, eps, l1_ratio)
+        task, inputs = self._task(X, y, sample_weight)
+        return trace_path(task, inputs, "alpha", points, eps, l1_ratio, max_features)

@@ -12,7 +12,6 @@ from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import check_choice, check_flag, check_integer, check_real, is_auto
 from skadmm.fitting.report import warn
 from skadmm.fitting.versions import GRID_OF_ALPHAS
-from skadmm.problem.penalty import FeatureOptions
 
 DEFAULT_FOLDS = 5
 NEWTON_SOLVERS = ("newton-cd", "newton-cd-gram", "newton-cg", "newton-cholesky")
@@ -23,50 +22,7 @@ DEFAULT_LOGISTIC_POINTS = 10
 MULTI_CLASS = ("auto", "multinomial", "ovr", "deprecated")
 
 
-def feature_options(estimator: Any, n_features: int) -> FeatureOptions:
-    factors = _per_feature("penalty_factor", estimator.penalty_factor, 1.0, n_features)
-    lower = _per_feature("lower_bounds", estimator.lower_bounds, -np.inf, n_features)
-    upper = _per_feature("upper_bounds", estimator.upper_bounds, np.inf, n_features)
-    lower_name = "lower_bounds"
-    if check_flag("positive", estimator.positive):
-        lower, lower_name = np.maximum(lower, 0), "lower_bounds (at least 0, as positive=True)"
-    options = FeatureOptions(factors, lower, upper)
-    if estimator.penalty_factor is estimator.lower_bounds is estimator.upper_bounds is None:
-        return options
-    factors, lower, upper = (np.broadcast_to(a, n_features) for a in (factors, lower, upper))
-    excluded = factors == np.inf
-    for broken, rule in (
-        (factors < 0, "penalty_factor must not be negative"),
-        (lower > upper, f"{lower_name} must not exceed upper_bounds"),
-        (lower == np.inf, "lower_bounds must be below infinity"),
-        (upper == -np.inf, "upper_bounds must be above minus infinity"),
-        (
-            excluded & ((lower > 0) | (upper < 0)),
-            "An infinite penalty_factor needs lower_bounds and upper_bounds that allow zero",
-        ),
-    ):
-        if broken.any():
-            j = broken.argmax()
-            raise ValueError(
-                f"{rule}; feature {j} has factor {factors[j]:g} and bounds "
-                f"[{lower[j]:g}, {upper[j]:g}]."
-            )
-    return options
-
-
-def _per_feature(name: str, value: Any, default: float, n_features: int) -> Any:
-    if value is None:
-        return default
-    values = _numbers(name, value)
-    if values.shape not in ((), (n_features,)):
-        raise ValueError(
-            f"{name} must be one number or one for each of the {n_features} features; "
-            f"got shape {values.shape}."
-        )
-    return values
-
-
-def _numbers(name: str, value: Any) -> Floats:
+def real_numbers(name: str, value: Any) -> Floats:
     try:
         values = np.asarray(value)
         if values.dtype.kind in "fiubO":
@@ -80,7 +36,7 @@ def _numbers(name: str, value: Any) -> Floats:
 
 def checked_sequence(name: str, value: Any, low: float, high: float, ends: str = "[)") -> Floats:
     """One or more numbers in an interval."""
-    values = np.atleast_1d(_numbers(name, value))
+    values = np.atleast_1d(real_numbers(name, value))
     if values.ndim != 1 or not values.size:
         raise ValueError(f"{name} must be a flat list of at least one number; got {value!r}.")
     for place in (values.argmin(), values.argmax()):

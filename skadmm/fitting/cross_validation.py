@@ -1,7 +1,7 @@
 """One cross-validation for every estimator: fit paths on the folds, score them, choose."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -14,6 +14,7 @@ from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import check_choice
 from skadmm.core.threads import available_threads, map_in_threads, n_cores
 from skadmm.fitting.arguments import check_jobs
+from skadmm.fitting.callbacks import Watch
 from skadmm.fitting.folds import Splits
 from skadmm.fitting.report import progress, warn_if_short
 from skadmm.fitting.task import Fits, RegressionTask, Task
@@ -44,6 +45,7 @@ class CrossValidation:
         ratios: Floats,
         rule: Any,
         n_jobs: Any,
+        watch: Watch | None,
         keep_fits: bool = False,
     ) -> None:
         check_jobs(n_jobs)
@@ -57,7 +59,7 @@ class CrossValidation:
                         f"The {part} set of fold {number} is empty or has zero sample_weight."
                     )
         self.task, self.splits, self.ratios, self.keep_fits = task, splits, ratios, keep_fits
-        self.n_jobs = n_jobs
+        self.n_jobs, self.watch = n_jobs, watch
         self.fits: list[list[Fits]] = [[] for _ in splits]
         self.outcomes: list[Outcome] = []
 
@@ -73,6 +75,8 @@ class CrossValidation:
         self.ranks = np.arange(grids.size).reshape(grids.shape) if ranks is None else ranks
         self.grids, self.scores = grids, np.empty((len(self.splits), *grids.shape))
         folds, (n_threads, memory) = range(len(self.splits)), self._threads_and_memory()
+        if self.watch:
+            self.watch.begin(len(folds), in_turn=False)
         with (
             progress("cross-validation", self.scores.size, self.task.settings.verbose) as tick,
             config_context(working_memory=memory),
@@ -117,7 +121,7 @@ class CrossValidation:
     ) -> list[Outcome]:
         train, test = self.splits[fold]
         task, outcomes = replace(self.task.quieter(), samples=self.task.samples.only(train)), []
-        with _naming(fold):
+        with self.watch.fold(fold) if self.watch else nullcontext(), _naming(fold):
             prepared = task.prepare(self.grids.size)
             for row, ratio in enumerate(self.ratios):
                 fits = task.solve(prepared, self.grids[row], float(ratio), tick=tick)
@@ -147,7 +151,7 @@ class CrossValidation:
         return self.scores[:, row].std(axis=0) / np.sqrt(max(n_folds - 1, 1))
 
     def report(self, estimator: Any, parameter: str, metric: str, final: Fits) -> None:
-        """Give the estimator its curve, and warn once for all the fits."""
+        """Give the estimator its curve, warn once for all the fits, and tell the callbacks."""
         row, best = self.choice(rule="min")
         grid, mean = self.grids[row], self.scores[:, row].mean(axis=0)
         estimator.cv_curve_ = {
@@ -159,9 +163,14 @@ class CrossValidation:
             "min": float(grid[best]),
             "1se": float(grid[self.choice(rule="1se")[1]]),
         }
+        inward = {0: 1, grid.size - 1: grid.size - 2} if grid.size > 1 else {}
+        chosen = self.choice()[1]
+        estimator.at_grid_edge_ = chosen in inward and bool(mean[chosen] > mean[inward[chosen]])
         outcomes = self.outcomes + final.all_outcomes
         estimator.converged_ = all(outcome.status == "converged" for outcome in outcomes)
         warn_if_short(outcomes, self.task.settings, getattr(estimator, "feature_names_in_", None))
+        if self.watch:
+            self.watch.end()
 
 
 @contextmanager

@@ -123,8 +123,8 @@ def map_rows(X: Any, function: Callable[[Any], Any]) -> Any:
         if dask.config.get("array.query-planning", None):  # it cannot compute unknown lengths
             lengths = graph.gather([(_length, block) for block in blocks])
         return graph.array([(predict, [block]) for block in blocks], lengths, empty)
-    outputs = dict(zip("k", empty.shape[1:]))
-    return da.blockwise(predict, "ik"[: empty.ndim], X, "ij", new_axes=outputs, meta=empty)
+    outputs = dict(zip("kl", empty.shape[1:]))
+    return da.blockwise(predict, "ikl"[: empty.ndim], X, "ij", new_axes=outputs, meta=empty)
 
 
 def dask_gathered(estimator: Any, method: str, X: Any, y: Any, weights: Any) -> list[Any]:

@@ -13,10 +13,10 @@ tol : float, default=1e-4
     The fit ends when the duality gap is at most `tol` times the objective.
 positive : bool, default=False
     Whether coefficients have a lower bound of zero.
-penalty_factor : float or array-like of shape (n_features,), default=None
+penalty_factor : float, array-like of shape (n_features,), dict or Series, default=None
     Multipliers of the penalty, used as given. 0 leaves a feature unpenalised, and ``inf``
-    excludes it.
-lower_bounds, upper_bounds : float or array-like of shape (n_features,), default=None
+    excludes it. A dict or Series goes by column name, and may leave columns out.
+lower_bounds, upper_bounds : as `penalty_factor`, default=None
     Limits on the coefficients, in the units of X.
 standardize : bool, default=False
     Whether to penalise as if each feature had unit variance. Coefficients stay in the units
@@ -63,14 +63,18 @@ cv : int, splitter or iterable of splits, default=None
 rule : {"min", "1se"}, default="min"
     Choose the best penalty, or the strongest within one standard error of the best.
 n_jobs : int, default=None
-    How many folds run at once, in threads that share X. None is as many as BLAS may use, or one
-    on Dask input; -1 is one per core, which is the most. Small data uses one, which is faster.
+    How many folds run at once, in threads that share X. None is as many as BLAS may use; -1 is
+    one per core, which is the most. Small data uses one, which is faster. It has no effect on
+    Dask input, where the folds share their passes.
 """,
     "cv_attributes": """
 cv_curve_ : dict
     For the best share of L1: the "grid" of the "parameter", strongest penalty first; the
     "mean" and "standard_error" over folds of the "metric"; and the values that the rules
     "min" and "1se" choose.
+at_grid_edge_ : bool
+    Whether the choice is at an end of the grid, with the score still improving towards it. A
+    better penalty may then lie beyond.
 """,
     "regressor_attributes": """
 coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
@@ -105,6 +109,10 @@ n_features_in_ : int
     The number of features.
 feature_names_in_ : ndarray of shape (n_features,)
     The column names of X, if it had any.
+""",
+    "max_features": """
+max_features : int, optional
+    End the path before the first point with more non-zero features than this.
 """,
     "data_parameters": """
 X : array-like, sparse matrix or Dask collection of shape (n_samples, n_features)

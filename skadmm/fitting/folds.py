@@ -1,4 +1,4 @@
-"""The splits of a cross-validation, and the routing of metadata to them."""
+"""The splits of a cross-validation, and the routing of metadata."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from skadmm.core.arrays import Indices
 from skadmm.fitting.arguments import default_stratified_folds
 from skadmm.fitting.validation import Inputs
+from skadmm.fitting.versions import ROUTES_TO_CALLBACKS, callbacks_of
 from skadmm.problem.samples import ArraySamples
 
 Splits = list[tuple[Any, Any]]
@@ -17,10 +18,15 @@ Splits = list[tuple[Any, Any]]
 
 def router(estimator: Any) -> MetadataRouter:
     routes = MetadataRouter(owner=type(estimator).__name__).add_self_request(estimator)
-    if hasattr(estimator.cv, "split"):  # looking into an iterator of splits would use it up
+    # Looking into an iterator of splits would use it up.
+    if hasattr(getattr(estimator, "cv", None), "split"):
         routes.add(
             splitter=estimator.cv, method_mapping=MethodMapping().add(caller="fit", callee="split")
         )
+    if ROUTES_TO_CALLBACKS and (callbacks := callbacks_of(estimator)):
+        hooks = MethodMapping().add(caller="fit", callee="on_fit_task_begin")
+        hooks.add(caller="fit", callee="on_fit_task_end")
+        routes.add(callback=callbacks, method_mapping=hooks)
     return routes
 
 

@@ -73,13 +73,17 @@ def history_of(objective: float, gap: float, entries: Sequence[float]) -> dict[s
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn about the user's line: the first outside this package."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("skadmm."):
+    while frame and frame.f_globals.get("__name__", "").startswith(
+        ("skadmm.", "sklearn.callback.")
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 
 
-def warn_if_short(outcomes: Sequence[Outcome], settings: Settings, names: Any) -> None:
-    """`names` are those of the features, if they have any."""
+def warn_if_short(
+    outcomes: Sequence[Outcome], settings: Settings, names: Any, stopped: bool = False
+) -> None:
+    """`names` are those of the features, if they have any. A callback may have `stopped` it."""
     short = [outcome for outcome in outcomes if outcome.status != "converged"]
     if not short:
         return
@@ -92,6 +96,8 @@ def warn_if_short(outcomes: Sequence[Outcome], settings: Settings, names: Any) -
         advice += f" If that is not enough, look for huge entries or near copies in {named}."
     if settings.method == "direct" and worst.status in ("max_iter", "stalled"):
         advice += " method='working-set' needs far less work."
+    if stopped:
+        advice = "A callback stopped it."
     warn(
         f"{subject} did not converge: the duality gap reached {_relative_gap(worst):.2g} of the "
         f"objective, and tol is {settings.tol:g}. {advice}",

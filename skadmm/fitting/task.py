@@ -9,7 +9,8 @@ import numpy as np
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings, check_flag, check_real
-from skadmm.fitting.arguments import check_multi_class, feature_options
+from skadmm.fitting.arguments import check_multi_class
+from skadmm.fitting.feature_options import feature_options
 from skadmm.problem.design import Design
 from skadmm.problem.gram_design import GramTargets
 from skadmm.problem.penalty import FeatureOptions, Penalty
@@ -23,6 +24,9 @@ from skadmm.solvers.targets import go_together, solve_targets
 
 # No ridge penalty zeroes a coefficient, so its grid is that of this small share of L1.
 RIDGE_GRID_RATIO = 0.01
+DEFAULT_EPS = 1e-3
+# An L2 classifier's default grid reaches this C, and this share of the largest feature's variance.
+LAST_C, LAST_SHARE_OF_VARIANCE = 1e4, 1e-4
 
 TaskType = TypeVar("TaskType", bound="Task")
 
@@ -67,7 +71,9 @@ class Task(ABC):
     standardize: bool
 
     @classmethod
-    def of(cls: type[TaskType], estimator: Any, samples: Samples, **particular: Any) -> TaskType:
+    def of(
+        cls: type[TaskType], estimator: Any, samples: Samples, names: Any, **particular: Any
+    ) -> TaskType:
         settings = Settings.checked(
             sigma=estimator.sigma,
             inertia=estimator.inertia,
@@ -81,7 +87,7 @@ class Task(ABC):
         return cls(
             samples,
             settings,
-            feature_options(estimator, samples.n_features),
+            feature_options(estimator, samples.n_features, names),
             check_flag("fit_intercept", estimator.fit_intercept),
             check_flag("standardize", estimator.standardize),
             **particular,
@@ -101,15 +107,21 @@ class Task(ABC):
 
     def prepare(self, n_fits: int) -> Prepared:
         """Targets differ in y alone, so they share a penalty."""
-        designs, spreads = self.designs(n_fits), None
-        if self.standardize:
-            centred = self.intercept and not designs[0].spiky
-            spreads = designs[0].norms[:-1] if centred else self.samples.spreads()
+        designs = self.designs(n_fits)
+        spreads = self.spreads(designs[0]) if self.standardize else None
         return Prepared(designs, Penalty.of(designs[0], self.options, spreads))
+
+    def spreads(self, design: Design) -> Floats:
+        """Each feature's standard deviation."""
+        centred = self.intercept and not design.spiky
+        return design.norms[:-1] if centred else self.samples.spreads()
+
+    def default_eps(self, prepared: Prepared, top: float, l1_ratio: float) -> float:
+        return DEFAULT_EPS
 
     def grid(self, prepared: Prepared, points: int | Floats, eps: Any, l1_ratio: float) -> Floats:
         """Values of alpha or C, strongest penalty first."""
-        eps = check_real("eps", eps, 0, 1, "(]")
+        eps = None if eps is None else check_real("eps", eps, 0, 1, "(]")
         if not isinstance(points, int):
             return points[np.argsort(-self.strengths(points), kind="stable")]
         top = max(
@@ -117,6 +129,7 @@ class Task(ABC):
         )
         # If no penalty is needed to zero the coefficients, every grid gives the same models.
         top = top / (l1_ratio or RIDGE_GRID_RATIO) or 1.0
+        eps = eps or self.default_eps(prepared, top, l1_ratio)
         return self.strengths(top * eps ** np.linspace(0, 1, points))
 
     def solve(
@@ -126,11 +139,12 @@ class Task(ABC):
         l1_ratio: float,
         guess: tuple[Floats, Floats] | None = None,
         tick: Callable[[], object] = lambda: None,
+        max_features: int | None = None,
     ) -> Fits:
         """Fit at each of `values`. `guess` is a table of coefficients and their intercepts."""
         (designs, penalty), settings = prepared, self.settings
         strengths, width = self.strengths(values).tolist(), designs[0].prior.size
-        many_cold_fits = len(designs) > 1 and values.size == 1 and guess is None
+        many_cold_fits = len(designs) > 1 and values.size == 1 and guess is max_features is None
         together = many_cold_fits and go_together(designs[0], penalty, strengths[0], settings)
         if together:
             targets = cast(GramTargets, designs)
@@ -150,9 +164,14 @@ class Task(ABC):
                 path.append(rounded or stretch)
                 for _ in stretch.outcomes:
                     tick()
+                if max_features is not None and stretch.most_features() > max_features:
+                    break
         outcomes = [[outcome for part in path for outcome in part.outcomes] for path in paths]
         n_features = self.samples.n_features
-        models = _joined(paths, len(outcomes[0]), width, n_features)
+        models = _joined(paths, max(map(len, outcomes)), width, n_features)
+        if max_features is not None:
+            models = _up_to(models, max_features)
+            outcomes = [target[: len(models.values)] for target in outcomes]
         if together:  # its points are the targets
             models = Models(models.features, models.values.swapaxes(0, 1), models.intercepts.T)
             outcomes = [[outcome] for outcome in outcomes[0]]
@@ -178,6 +197,20 @@ def _joined(paths: list[list[Stretch]], n_points: int, width: int, n_features: i
     return Models(features, values, intercepts)
 
 
+def _up_to(models: Models, max_features: int) -> Models:
+    """The points before the first with more features."""
+    used = np.logical_or.reduce(models.values != 0, axis=1)
+    counts = np.count_nonzero(used, axis=1)
+    if counts[0] > max_features:
+        raise ValueError(
+            f"max_features={max_features} leaves no path: the strongest penalty already has "
+            f"{counts[0]} non-zero features."
+        )
+    end = np.append(counts > max_features, True).argmax()
+    kept = used[:end].any(axis=0)
+    return Models(models.features[kept], models.values[:end, :, kept], models.intercepts[:end])
+
+
 @dataclass(frozen=True)
 class RegressionTask(Task):
     gram: bool
@@ -194,9 +227,11 @@ class ClassificationTask(Task):
     classes: Any
 
     @classmethod
-    def of(cls, estimator: Any, samples: Samples, **particular: Any) -> "ClassificationTask":
+    def of(
+        cls, estimator: Any, samples: Samples, names: Any, **particular: Any
+    ) -> "ClassificationTask":
         check_multi_class(estimator.multi_class, particular["classes"].size)
-        return super().of(estimator, samples, **particular)
+        return super().of(estimator, samples, names, **particular)
 
     def designs(self, n_fits: int) -> Sequence[Design]:
         present = self.classes[self.samples.class_totals(self.classes.size) > 0]
@@ -209,3 +244,12 @@ class ClassificationTask(Task):
 
     def strengths(self, values: Floats) -> Floats:
         return 1 / (values * self.samples.total_weight)
+
+    def default_eps(self, prepared: Prepared, top: float, l1_ratio: float) -> float:
+        """A ridge coefficient grows until the penalty is small beside its feature's curvature."""
+        if l1_ratio:
+            return DEFAULT_EPS
+        penalty, last = prepared.penalty, 1 / (LAST_C * self.samples.total_weight)
+        held = penalty.l2 > 0
+        variance = (penalty.norms[held] ** 2 / penalty.l2[held]).max(initial=0) or np.inf
+        return min(DEFAULT_EPS, last / top, LAST_SHARE_OF_VARIANCE * variance / top)

@@ -62,12 +62,12 @@ class Graph:
         """
         form = da.blockwise(
             np.asarray,
-            "ik"[: empty.ndim],
+            "ikl"[: empty.ndim],
             da.zeros(len(calls), chunks=1),
             "i",
             name=f"skadmm-rows-{uuid4().hex}",
             adjust_chunks={"i": tuple(lengths)},
-            new_axes=dict(zip("k", empty.shape[1:])),
+            new_axes=dict(zip("kl", empty.shape[1:])),
             meta=empty,
         )
         self._put(list(flatten(form.__dask_keys__())), calls)

@@ -45,7 +45,7 @@ def solve_carefully(
     while (variables := _working_set(problem, point)).size <= prover.precise.cap:
         proof, local, seems = prover.examine(problem, point, variables)
         if work is not None:
-            progress.log(Round(proof.objective, proof.gap, work))
+            progress.log(Round(proof.objective, proof.gap, work), point.coef, problem.design)
         gain = np.inf if best is None else best[1].objective - proof.objective
         closer = best is not None and gain >= -seems.rounding and proof.gap < best[1].gap / 2
         # A row with a huge entry holds the step back for many rounds that gain next to nothing.
@@ -53,7 +53,7 @@ def solve_carefully(
         idle += 1
         if proof.holds or not held and (gain > seems.rounding or closer or escaping):
             best, idle = (point, proof), 0
-        out_of_rounds = len(rounds) >= settings.max_rounds
+        out_of_rounds = len(rounds) >= progress.max_rounds
         last = out_of_rounds or proof.holds or idle >= PATIENCE
         due = len(rounds) >= next_search and (proof.settled or seems.separated)
         if (proof.escape is not None or proof.loose) and (due or last):

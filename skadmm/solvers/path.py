@@ -77,7 +77,8 @@ def walk(
             start = solver.reached
         return
     # The engine's own proof needs a penalty on every feature.
-    n_plain = 0 if first.has_free_features or settings.verbose else sum(s > 0 for s in strengths)
+    plain = not (first.has_free_features or settings.reports_rounds)
+    n_plain = sum(s > 0 for s in strengths) if plain else 0
     walker, widening, missed = solver.engine(first), 1.0, False
     walker.plan(steps, start, settings, most_variables())
     del first, start  # the walker has its own copies

@@ -10,6 +10,7 @@ from skadmm.core.model import Round, Work
 from skadmm.core.parameters import Settings
 from skadmm.engine.point import Point
 from skadmm.engine.referee import Referee
+from skadmm.problem.design import Design
 from skadmm.problem.precise import most_variables
 from skadmm.problem.problem import Problem
 
@@ -51,7 +52,7 @@ class Progress(Referee):
         self.step: Floats | None = None  # the last one to a better point, if it may show separation
         self.rounds: list[Round] = []
         for one in rounds:
-            self.log(one)
+            self.log(one, start.coef)
         self.begin(self.assessment, inherited, self.rounds)
 
     def record(self, point: Point, work: Work) -> None:
@@ -61,11 +62,15 @@ class Progress(Referee):
             if self.problem.has_free_features:
                 self.step = point.coef - self.point.coef
             self.point, self.assessment = point, seems
-        self.log(Round(seems.objective, seems.gap, work))
+        self.log(Round(seems.objective, seems.gap, work), point.coef)
 
-    def log(self, one: Round) -> None:
+    def log(self, one: Round, variables: Floats, design: Design | None = None) -> None:
+        """The round ended at `variables`. They are the problem's, unless another design's."""
         interrupts.check()
         self.rounds.append(one)
+        listener = self.settings.listener
+        if listener and listener(*(design or self.problem.design).split(variables)):
+            self.max_rounds = 0
         if self.settings.verbose:
             print(
                 f"round {len(self.rounds):3d}  objective {one.objective:.8e}  "

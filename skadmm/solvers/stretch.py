@@ -43,7 +43,7 @@ class Stretch:
             used[1],
             coef[used][None],
             gradient[used][None],
-            _centred(intercepts[None]),
+            centred(intercepts[None]),
             gradient[None, :, -1],
             [solution.outcome],
         )
@@ -64,11 +64,15 @@ class Stretch:
             design, candidates, coefs, gradients
         )
         outcomes = [Outcome("converged", objective, gap, rounds) for objective, gap, rounds in ends]
-        found = outputs, features, values, slopes, _centred(intercepts), levels, outcomes
+        found = outputs, features, values, slopes, centred(intercepts), levels, outcomes
         return cls(design, penalty, strengths, *found)
 
+    def most_features(self) -> int:
+        """The largest number of non-zero features at one point."""
+        return max(np.unique(self.features[point != 0]).size for point in self.values)
 
-def _centred(intercepts: Floats) -> Floats:
+
+def centred(intercepts: Floats) -> Floats:
     """Adding one number to every class changes no probability."""
     if intercepts.shape[1] == 1:
         return intercepts

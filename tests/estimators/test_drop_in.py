@@ -61,7 +61,7 @@ def test_the_installed_spelling_of_the_defaults_gives_the_default_model(name):
 def test_methods(name):
     ours, theirs = pair(name)
     methods = {key for key in dir(theirs) if key[0] != "_" and callable(getattr(theirs, key, None))}
-    assert methods - set(dir(ours)) <= {"set_callbacks"}  # experimental in scikit-learn
+    assert methods - set(dir(ours)) == set()
     for method in ("fit", "predict", "score"):
         our_names, their_names = (
             list(inspect.signature(getattr(model, method)).parameters) for model in (ours, theirs)

@@ -84,7 +84,8 @@ def test_shapes_and_no_change_to_the_estimator(subject):
     assert grid.shape == gaps.shape == path.n_iters.shape == (5,)
     assert grid is path[0] is (path.Cs if subject.n_classes else path.alphas)
     assert not hasattr(path, "alphas" if subject.n_classes else "Cs")
-    assert_allclose(grid[1:] / grid[:-1], 1e-3 ** (-0.25 if subject.n_classes else 0.25))
+    span = 1e4 / grid[0] if subject.n_classes and not subject.l1_ratio else 1e3
+    assert_allclose(grid[1:] / grid[:-1], span ** (0.25 if subject.n_classes else -0.25))
 
 
 def test_a_given_grid_is_sorted_and_may_repeat():

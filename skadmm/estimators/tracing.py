@@ -1,0 +1,57 @@
+"""Fits a task along a grid, and packs the models into a `RegularizationPath`."""
+
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from skadmm.core.arrays import Floats
+from skadmm.core.parameters import check_integer
+from skadmm.estimators.path_result import RegularizationPath, expanded
+from skadmm.fitting.report import progress, warn_if_short
+from skadmm.fitting.task import Task
+from skadmm.fitting.validation import Inputs
+
+# A larger path keeps only the features in use, until its `coefs` is read.
+MOST_DENSE_VALUES = 2**23
+
+
+def trace_path(
+    task: Task,
+    inputs: Inputs,
+    parameter: str,
+    points: int | Floats,
+    eps: Any,
+    l1_ratio: float,
+    max_features: Any,
+    guess: tuple[Floats, Floats] | None = None,
+) -> RegularizationPath:
+    if max_features is not None:
+        max_features = check_integer("max_features", max_features, 0)
+    prepared = task.prepare(points if isinstance(points, int) else points.size)
+    grid = task.grid(prepared, points, eps, l1_ratio)
+    with progress("path", grid.size * len(prepared.designs), task.settings.verbose) as tick:
+        fits = task.quieter().solve(prepared, grid, l1_ratio, guess, tick, max_features)
+    warn_if_short(fits.all_outcomes, task.settings, inputs.feature_names)
+    dtype = fits.dtype
+    features, values, intercepts = fits.models
+    grid = grid[: len(values)]
+    shape: tuple[int, ...] = values.shape[1], fits.n_features, grid.size
+    intercepts, n_iters = intercepts.T.astype(dtype), fits.rounds
+    gaps = np.array([[outcome.gap for outcome in row] for row in fits.outcomes])
+    if inputs.flat_target:
+        gaps, n_iters = gaps[0], n_iters[0]
+        if len(intercepts) == 1:
+            shape, intercepts = shape[1:], intercepts[0]
+    used = values.transpose(1, 2, 0).astype(dtype, copy=False)
+    used = used.reshape(*shape[:-2], features.size, grid.size)
+    labels = inputs.feature_names, inputs.classes
+    path = RegularizationPath(
+        grid, used, gaps, intercepts, n_iters, parameter, *labels, task.standardize
+    )
+    vars(path)["_scales"] = features, task.spreads(prepared.designs[0])[features]
+    if prod(shape) > MOST_DENSE_VALUES and 2 * features.size < fits.n_features:
+        vars(path)["_in_use"] = fits.n_features, features, vars(path).pop("coefs")
+    else:
+        vars(path)["coefs"] = expanded(fits.n_features, features, used)
+    return path

@@ -1,0 +1,46 @@
+"""The drop-in classes and functions, under scikit-learn's own names.
+
+`make_pipeline` names a step after its class, and `SelectFromModel` picks its threshold by that
+name, so both treat these as they treat the originals.
+"""
+
+from skadmm.estimators.lasso import InertialADMMElasticNet, InertialADMMLasso
+from skadmm.estimators.lasso_cv import InertialADMMElasticNetCV, InertialADMMLassoCV
+from skadmm.estimators.logistic import InertialADMMLogisticRegression
+from skadmm.estimators.logistic_cv import InertialADMMLogisticRegressionCV
+from skadmm.estimators.path_functions import enet_path, lasso_path
+
+__all__ = [
+    "ElasticNet",
+    "ElasticNetCV",
+    "Lasso",
+    "LassoCV",
+    "LogisticRegression",
+    "LogisticRegressionCV",
+    "enet_path",
+    "lasso_path",
+]
+
+
+class Lasso(InertialADMMLasso):
+    __doc__ = InertialADMMLasso.__doc__
+
+
+class LassoCV(InertialADMMLassoCV):
+    __doc__ = InertialADMMLassoCV.__doc__
+
+
+class ElasticNet(InertialADMMElasticNet):
+    __doc__ = InertialADMMElasticNet.__doc__
+
+
+class ElasticNetCV(InertialADMMElasticNetCV):
+    __doc__ = InertialADMMElasticNetCV.__doc__
+
+
+class LogisticRegression(InertialADMMLogisticRegression):
+    __doc__ = InertialADMMLogisticRegression.__doc__
+
+
+class LogisticRegressionCV(InertialADMMLogisticRegressionCV):
+    __doc__ = InertialADMMLogisticRegressionCV.__doc__
