@@ -12,7 +12,7 @@ CYTHON_SOURCES := $(wildcard skadmm/*/*.pyx skadmm/*/*.pxd)
 BUILT := $(VENV)/.built
 NEEDS := $(VENV)/.needs
 
-.PHONY: demo test test-oldest certificate lint docs figures bench adelie sklearn scaling paper bench-dask
+.PHONY: demo test test-oldest test-newest upstream certificate lint docs figures bench adelie sklearn scaling paper bench-dask
 .NOTPARALLEL:
 
 demo: $(BUILT)
@@ -23,6 +23,14 @@ test: $(NEEDS)-test $(BUILT)
 
 test-oldest:
 	$(MAKE) test VENV=.venv-oldest PYTHON="$(OLDEST_PYTHON)" PINS=--oldest
+
+test-newest:
+	$(MAKE) test upstream VENV=.venv-newest PYTHON="$(SKLEARN_PYTHON)"
+
+# scikit-learn's own tests, on our classes. Our pytest settings would turn its warnings into errors.
+upstream: $(NEEDS)-test $(BUILT)
+	$(BIN)/python -m pytest -c /dev/null -p no:cacheprovider -p tests.upstream.swap -q $(ARGS) --pyargs \
+		$(addprefix sklearn.linear_model.tests.test_,coordinate_descent sparse_coordinate_descent logistic)
 
 certificate: $(NEEDS)-test $(BUILT)
 	$(BIN)/python -m tests.certificate --count 10000 $(ARGS)

@@ -9,6 +9,7 @@ from skadmm.estimators.classifier import LinearClassifier
 from skadmm.fitting.arguments import checked_c, l1_ratios_of
 from skadmm.fitting.callbacks import Watch, watched
 from skadmm.fitting.docstrings import documented
+from skadmm.fitting.report import warn
 from skadmm.fitting.versions import ROUTES_TO_CALLBACKS
 
 
@@ -117,5 +118,7 @@ class InertialADMMLogisticRegression(LinearClassifier):
                 f"fit takes no metadata but sample_weight and a callback's; got {sorted(params)}."
             )
         C, l1_ratio = self._fitted_penalty()
+        if self.penalty is None and checked_c(self.C, self.alpha) not in (1, np.inf):
+            warn("C and alpha are ignored, because penalty=None.")
         self._fit_once(*self._task(X, y, sample_weight), C, l1_ratio, watch)
         return self

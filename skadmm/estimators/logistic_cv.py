@@ -180,10 +180,12 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         search = CrossValidation(
             task, splits, ratios, self.rule, self.n_jobs, watch, keep_fits=True
         )
-        weighted = sample_weight is not None
-        score = fold_scorer(scoring, inputs, weighted, metadata, InertialADMMLogisticRegression)
-        prepared = task.prepare(1)
         order = np.argsort(Cs, kind="stable")
+        weighted, as_given = sample_weight is not None, np.argsort(order)
+        score = fold_scorer(
+            scoring, inputs, weighted, metadata, InertialADMMLogisticRegression, as_given
+        )
+        prepared = task.prepare(1)
         grids = np.tile(Cs[order], (ratios.size, 1))
         # As in scikit-learn, a tie goes to the first C given, and then to the first ratio.
         ranks = order * ratios.size + np.arange(ratios.size)[:, None]
@@ -207,7 +209,7 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         self.alpha_: Any = float(mean if by_alpha else reciprocal(mean))
         self.C_: Any = float(reciprocal(mean) if by_alpha else mean)
         self.l1_ratio_: Any = float(ratio)
-        self._store_folds(search, np.argsort(order), task.intercept)
+        self._store_folds(search, as_given, task.intercept)
         named = versions.ALWAYS_HAS_RATIOS or self._given_ratios() is not None
         named = named and self.penalty in ("deprecated", "elasticnet")
         self.l1_ratios_ = ratios if named else np.array([None])

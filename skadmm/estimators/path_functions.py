@@ -5,9 +5,13 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
+from skadmm.core.parameters import check_flag
 from skadmm.estimators.lasso import InertialADMMElasticNet
 from skadmm.estimators.tracing import trace_path
 from skadmm.fitting.arguments import checked_alphas
+
+# They steer coordinate descent, and never change its answer.
+SOLVER_SWITCHES = "do_screening", "early_stopping"
 
 
 def enet_path(
@@ -69,6 +73,8 @@ def enet_path(
     points = checked_alphas(alphas, n_alphas)
     sample_weight = params.pop("sample_weight", None)
     max_features = params.pop("max_features", None)
+    for name in SOLVER_SWITCHES:
+        check_flag(name, params.pop(name, True))
     model = InertialADMMElasticNet(
         l1_ratio=l1_ratio,
         fit_intercept=False,

@@ -11,7 +11,7 @@ from sklearn import config_context, get_config
 from sklearn.metrics import get_scorer
 
 from skadmm.core import interrupts
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, Indices
 from skadmm.fitting.cross_validation import FoldScorer
 from skadmm.fitting.task import Fits
 from skadmm.fitting.validation import Inputs
@@ -20,9 +20,12 @@ from skadmm.problem.scores import CLASS_SCORES
 
 
 def fold_scorer(
-    scoring: Any, inputs: Inputs, weighted: bool, metadata: Any, model_class: type
+    scoring: Any, inputs: Inputs, weighted: bool, metadata: Any, model_class: type, turns: Indices
 ) -> FoldScorer:
-    """The weights of `inputs` count in a score. The scorer is shown instances of `model_class`."""
+    """The weights of `inputs` count in a score. The scorer is shown instances of `model_class`.
+
+    `turns` is the order in which it sees a path's points: that of the user's grid.
+    """
     samples, scorer = inputs.samples, get_scorer(scoring)
     if is_built_in(scoring):
         return lambda test, fits: samples.class_scores(test, fits.models, scoring)
@@ -43,15 +46,15 @@ def fold_scorer(
         held_out = {name: _on_rows(value, test, samples.y.size) for name, value in params.items()}
         model = model_class()
         model.classes_, model.n_features_in_ = inputs.classes, samples.n_features
-        call, scores = scorer, []
+        call, scores = scorer, np.empty(turns.size)
         if isinstance(scoring, str):
             lacks_a_class = np.unique(samples.y[test]).size < inputs.classes.size
             call = partial(named_score, scorer, all_classes=lacks_a_class)
-        for k, intercepts in enumerate(fits.models.intercepts):
+        for k in turns:
             interrupts.check()
-            model.coef_, model.intercept_ = fits.coef(k), intercepts
-            scores.append(call(model, X, y, **held_out))
-        return np.array(scores, dtype=float)
+            model.coef_, model.intercept_ = fits.coef(k), fits.models.intercepts[k]
+            scores[k] = call(model, X, y, **held_out)
+        return scores
 
     return score
 

@@ -165,7 +165,8 @@ class CrossValidation:
         }
         inward = {0: 1, grid.size - 1: grid.size - 2} if grid.size > 1 else {}
         chosen = self.choice()[1]
-        estimator.at_grid_edge_ = chosen in inward and bool(mean[chosen] > mean[inward[chosen]])
+        at_end = chosen in inward and 0 < grid[chosen] < np.inf  # nothing lies beyond no penalty
+        estimator.at_grid_edge_ = bool(at_end) and bool(mean[chosen] > mean[inward[chosen]])
         outcomes = self.outcomes + final.all_outcomes
         estimator.converged_ = all(outcome.status == "converged" for outcome in outcomes)
         warn_if_short(outcomes, self.task.settings, getattr(estimator, "feature_names_in_", None))

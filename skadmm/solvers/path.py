@@ -71,6 +71,9 @@ def walk(
 
     first = problem_at(0)
     start = starting_point(first, guess)
+    if not settings.max_rounds and guess is None and len(steps) == 1:
+        # Not even a classifier's intercept is fitted then, as in scikit-learn.
+        start = design.evaluate(penalty.project(np.zeros(start.coef.size)))
     if settings.method == "direct":
         for k in range(len(steps)):
             yield Stretch.of(solver.solve(problem_at(k), start, k > 0))

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skl2onnx import to_onnx
 from sklearn import linear_model as theirs
 from sklearn.base import clone, is_classifier
-from sklearn.exceptions import NotFittedError
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.feature_selection import SelectFromModel
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -119,3 +119,36 @@ def test_an_unpenalised_twin(options):
 def test_to_sklearn_needs_a_fit(name):
     with pytest.raises(NotFittedError):
         getattr(ours, name)().to_sklearn()
+
+
+def test_no_iterations_fit_nothing():
+    X, y = make_data(3)
+    with pytest.warns(ConvergenceWarning):
+        model = ours.LogisticRegression(max_iter=0).fit(X + 5, y)
+    assert_allclose(model.predict_proba(X), 1 / 3)
+    best = ours.LogisticRegression(tol=1e-10).fit(X + 5, y).history_["objective"][-1]
+    assert model.dual_gap_ >= np.log(3) - best
+
+
+def test_a_strength_without_a_penalty_warns():
+    X, y = make_data(2)
+    with pytest.warns(UserWarning, match="C and alpha are ignored"):
+        ours.LogisticRegression(penalty=None, C=4).fit(X[:, :2], y)
+
+
+def test_a_scorer_sees_the_grid_in_the_order_given():
+    X, y = make_data(2)
+    sizes = []
+
+    def scorer(model, X, y):
+        sizes.append(np.abs(model.coef_).sum())
+        return 0.0
+
+    ours.LogisticRegressionCV(Cs=[0.1, 10, 0.001], cv=2, scoring=scorer).fit(X, y)
+    assert_array_equal(np.argsort(sizes[:3]), [2, 0, 1])
+
+
+def test_switches_of_coordinate_descent_change_nothing():
+    X, y = make_data(0)
+    switched = ours.lasso_path(X, y, alphas=3, do_screening=False, early_stopping=False)
+    assert_array_equal(switched.coefs, ours.lasso_path(X, y, alphas=3).coefs)

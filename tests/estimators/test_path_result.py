@@ -177,6 +177,12 @@ def test_at_grid_edge(grid, expected):
     assert expected == (errors.argmin() in (0, len(grid) - 1) and np.ptp(errors) > 0)
 
 
+def test_no_penalty_is_no_edge():
+    X, y = make_data(0)
+    model = LassoCV(alphas=[100, 0]).fit(X, y)
+    assert model.alpha_ == 0 and not model.at_grid_edge_
+
+
 def test_at_grid_edge_of_a_classifier():
     X, y = load_breast_cancer(return_X_y=True)
     model = LogisticRegressionCV(standardize=True, scoring="neg_log_loss")
