@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
-from sklearn.isotonic import isotonic_regression
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from skadmm.core.arrays import EPSILON, Floats
@@ -13,10 +13,6 @@ from skadmm.core.parameters import check_integer
 __all__ = ["Display", "plot_convergence", "plot_cv", "plot_path"]
 
 _GREY = "0.75"
-# In font sizes. The slack keeps names apart if a layout engine shrinks the axes afterwards.
-_NAME_SPACING = 1.6
-# As shares of the axes' width: the line from a curve to its name, and the longest name.
-_LEADER, _LONGEST_NAME = 0.04, 0.45
 
 
 @runtime_checkable
@@ -62,8 +58,12 @@ def plot_path(
     feature_names: Any = None,
     n_labels: int = 10,
     output: int | None = None,
+    standardize: bool | None = None,
 ) -> Display:
     """Draw each coefficient that leaves zero, with the strongest penalty on the left.
+
+    The top axis counts the non-zero features. The names stand to the right of the axes, which
+    shrink to make room.
 
     Parameters
     ----------
@@ -78,6 +78,9 @@ def plot_path(
     output : int, default=None
         The position of the one target or class to draw. None draws them all, and puts the
         position in brackets after each name.
+    standardize : bool, default=None
+        Whether to multiply each coefficient by its feature's standard deviation, so that features
+        in different units compare. None does so if the fit had ``standardize=True``.
 
     Returns
     -------
@@ -87,29 +90,40 @@ def plot_path(
     if not isinstance(path, _Path):
         raise ValueError(f"path must be a RegularizationPath; got a {type(path).__name__}.")
     n_labels = check_integer("n_labels", n_labels, 0)
-    curves, names = _leading_curves(path, feature_names, output)
+    coefs = _coefs_of(path, output)
+    scales = _scales_of(path, standardize)
+    curves, names = _leading_curves(
+        coefs, scales, path.feature_names if feature_names is None else feature_names
+    )
     ax = _axes(ax)
+    from skadmm.plot.labels import name_ends, room_for_names
+
     x = _penalty_axis(ax, path.grid, path.parameter)
+    _count_along_top(ax, x, coefs.any(axis=0).sum(axis=0))
+    ax.set_xmargin(0)
     ax.hlines(0, x[0], x[-1], color=_GREY, linewidth=0.8)
-    ax.set_ylabel("coefficient")
-    n_labels = min(n_labels, int(1 / _name_height(ax)))
+    ax.set_ylabel("coefficient" if scales is None else "standardised coefficient")
+    n_labels = min(n_labels, room_for_names(ax))
     marker = "o" if x.size == 1 else None
     lines = []
     for rank, (curve, name) in enumerate(zip(curves, names)):
         style = {"zorder": 3} if rank < n_labels else {"color": _GREY, "linewidth": 0.8}
         lines += ax.plot(x, curve, label=name, marker=marker, **style)
     if lines and n_labels:
-        _name_ends(ax, lines[:n_labels])
+        name_ends(ax, lines[:n_labels])
     return Display(ax, ax.figure, lines)
 
 
 def plot_cv(estimator: Any, *, ax: Any = None) -> Display:
     """Draw the held-out score against the penalty, with standard errors and both rules' choices.
 
+    A ring marks the best score if ``at_grid_edge_`` is true: a longer grid may find a better one.
+
     Parameters
     ----------
-    estimator : estimator
-        A fitted CV class. If it tried several shares of L1, the best one is drawn.
+    estimator : estimator or Pipeline
+        A fitted CV class, or a pipeline that ends in one. If it tried several shares of L1, the
+        best one is drawn.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
 
@@ -118,7 +132,8 @@ def plot_cv(estimator: Any, *, ax: Any = None) -> Display:
     Display
         Its lines are the mean score, the choice of "min" and the choice of "1se".
     """
-    curve = _fitted(estimator, "cv_curve_", "one of skadmm's CV classes")
+    estimator = _fitted(estimator, "cv_curve_", "one of skadmm's CV classes")
+    curve = estimator.cv_curve_
     ax = _axes(ax)
     grid, parameter = curve["grid"], curve["parameter"]
     x = _penalty_axis(ax, grid, parameter)
@@ -127,8 +142,12 @@ def plot_cv(estimator: Any, *, ax: Any = None) -> Display:
     for rule, dashes in (("min", "--"), ("1se", ":")):
         label = f'rule="{rule}": {parameter} = {curve[rule]:.3g}'
         lines.append(ax.axvline(x[grid == curve[rule]][0], color="0.2", ls=dashes, label=label))
+    if getattr(estimator, "at_grid_edge_", False):
+        best = np.argmax(grid == curve["min"])
+        ring = {"s": 120, "facecolors": "none", "edgecolors": "tab:red", "lw": 1.5, "zorder": 3}
+        ax.scatter(x[best], curve["mean"][best], label="still improving at the grid's edge", **ring)
     ax.set_ylabel(f"held-out {curve['metric']}")
-    ax.legend(framealpha=1)
+    ax.legend(framealpha=1, fontsize="small")
     return Display(ax, ax.figure, lines)
 
 
@@ -139,8 +158,9 @@ def plot_convergence(estimator: Any, *, ax: Any = None) -> Display:
 
     Parameters
     ----------
-    estimator : estimator
-        Any fitted estimator of this package. A CV class shows its final fit.
+    estimator : estimator or Pipeline
+        Any fitted estimator of this package, or a pipeline that ends in one. A CV class shows its
+        final fit.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
 
@@ -149,7 +169,8 @@ def plot_convergence(estimator: Any, *, ax: Any = None) -> Display:
     Display
         Its lines are one curve per target, then `tol`.
     """
-    history = _fitted(estimator, "history_", "one of skadmm's estimators")
+    estimator = _fitted(estimator, "history_", "one of skadmm's estimators")
+    history = estimator.history_
     histories = [history] if isinstance(history, dict) else history
     ax = _axes(ax)
     ax.set(yscale="log", xlabel="round", ylabel="duality gap / objective")
@@ -186,31 +207,52 @@ def _axes(ax: Any) -> Any:
 
 
 def _fitted(estimator: Any, attribute: str, kind: str) -> Any:
+    """The estimator, or the last step of a pipeline, which must have `attribute`."""
+    while isinstance(estimator, Pipeline):
+        estimator = estimator[-1]
     check_is_fitted(estimator)
     if not hasattr(estimator, attribute):
         raise ValueError(
             f"estimator must be {kind}; {type(estimator).__name__} has no {attribute}."
         )
-    return getattr(estimator, attribute)
+    return estimator
 
 
-def _leading_curves(path: _Path, names: Any, output: int | None) -> tuple[Floats, list[str]]:
-    """The curves that leave zero, largest first, and their names."""
+def _coefs_of(path: _Path, output: int | None) -> Floats:
+    """The coefficients to draw, with shape (n_outputs, n_features, n_points)."""
     coefs = path.coefs.reshape(-1, *path.coefs.shape[-2:])
+    if output is None:
+        return coefs
+    if check_integer("output", output, 0) >= len(coefs):
+        raise ValueError(f"output must be below {len(coefs)} for this path; got {output}.")
+    return coefs[output : output + 1]
+
+
+def _scales_of(path: _Path, standardize: bool | None) -> Floats | None:
+    """What multiplies each feature's coefficients, if anything does."""
+    if standardize is None:
+        standardize = getattr(path, "standardized", False)
+    if not isinstance(standardize, bool | np.bool_):
+        raise ValueError(f"standardize must be True, False or None; got {standardize!r}.")
+    scales = getattr(path, "feature_scales", None) if standardize else None
+    if standardize and scales is None:
+        raise ValueError("standardize needs feature_scales, which this path lacks. Fit it again.")
+    return scales
+
+
+def _leading_curves(coefs: Floats, scales: Floats | None, names: Any) -> tuple[Floats, list[str]]:
+    """The curves that leave zero, largest first, and their names."""
     n_outputs, n_features, _ = coefs.shape
-    names = path.feature_names if names is None else names
     if names is not None and np.shape(names) != (n_features,):
         raise ValueError(f"feature_names must have shape {(n_features,)}; got {np.shape(names)}.")
-    if output is not None:
-        if check_integer("output", output, 0) >= n_outputs:
-            raise ValueError(f"output must be below {n_outputs} for this path; got {output}.")
-        coefs = coefs[[output]]
     outputs, features = np.nonzero(coefs.any(axis=-1))
-    order = np.argsort(-np.abs(coefs[outputs, features]).max(axis=1), kind="stable")
-    outputs, features = outputs[order], features[order]
+    curves = coefs[outputs, features]
+    if scales is not None:
+        curves = curves * scales[features, None]
     labels = [f"x{j}" for j in features] if names is None else np.asarray(names)[features]
-    suffixes = [f" [{k}]" if len(coefs) > 1 else "" for k in outputs]
-    return coefs[outputs, features], [f"{a}{b}" for a, b in zip(labels, suffixes)]
+    suffixes = [f" [{k}]" if n_outputs > 1 else "" for k in outputs]
+    order = np.argsort(-np.abs(curves).max(axis=1), kind="stable")
+    return curves[order], [f"{labels[i]}{suffixes[i]}" for i in order]
 
 
 def _penalty_axis(ax: Any, grid: Floats, parameter: str) -> Floats:
@@ -218,63 +260,33 @@ def _penalty_axis(ax: Any, grid: Floats, parameter: str) -> Floats:
 
     Such an axis has no 0 or infinity, so those go a step past the rest, under their own ticks.
     """
+    from skadmm.plot.labels import set_ticks
+
     ax.set(xscale="log", xlabel=parameter)
     ax.xaxis.set_inverted(parameter == "alpha")
     ordinary = (grid > 0) & (grid < np.inf)
-    if ordinary.all():
-        return grid
     low, high = (grid[ordinary].min(), grid[ordinary].max()) if ordinary.any() else (1.0, 1.0)
+    if ordinary.all() and high >= 100 * low:
+        return grid
+    # On a short range, matplotlib's own ticks are too few or run into each other.
     step = max((high / low) ** 0.2, 2.0)
     x = np.clip(grid, low / step, high * step)
-    shown = np.flatnonzero(ordinary)[:: np.count_nonzero(ordinary) // 5 + 1]
-    ticks = np.append(shown, np.flatnonzero(~ordinary))
-    ax.set_xticks(x[ticks], [f"{value:.3g}".replace("inf", "∞") for value in grid[ticks]])
-    ax.set_xticks([], minor=True)
+    powers = 10 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
+    ticks = np.outer([1, 2, 5] if high < 100 * low else [1], powers).ravel()
+    ticks = ticks[(low <= ticks) & (ticks <= high)]
+    if ticks.size < 2:
+        ticks = grid[ordinary]
+    labels = [f"{value:.3g}".replace("inf", "∞") for value in (*grid[~ordinary], *ticks)]
+    set_ticks(ax.xaxis, np.append(x[~ordinary], ticks), labels)
     return x
 
 
-def _name_height(ax: Any) -> float:
-    """The share of the axes' height that a name needs."""
-    return _NAME_SPACING * ax.yaxis.label.get_size() * ax.figure.dpi / 72 / ax.bbox.height
+def _count_along_top(ax: Any, x: Floats, counts: np.ndarray) -> None:
+    """Write the counts at both ends, and where they change if there is room."""
+    from skadmm.plot.labels import set_ticks
 
-
-def _name_ends(ax: Any, lines: list[Any]) -> None:
-    """Write each line's label past its right end, in room that is made inside the axes."""
-    lines = sorted(lines, key=lambda line: line.get_ydata()[-1])
-    ends = np.array([line.get_xydata()[-1] for line in lines])
-    bottom, top = ax.get_ylim()
-    # Staying near the ends, in order and a name apart, is an isotonic regression.
-    height = _name_height(ax)
-    offsets = height * (np.arange(len(lines)) + 0.5)
-    wanted = (ends[:, 1] - bottom) / (top - bottom) - offsets
-    levels = offsets + np.clip(isotonic_regression(wanted), 0, 1 - height * len(lines))
-    names = [
-        ax.annotate(
-            line.get_label(),
-            end,
-            (0, level),
-            textcoords="axes fraction",
-            color=line.get_color(),
-            size=ax.yaxis.label.get_size(),
-            va="center",
-            parse_math=False,
-        )
-        for line, end, level in zip(lines, ends, levels)
-    ]
-    edge = 1 - max(_shorten(name, ax.bbox.width) for name in names) - 2 * _LEADER
-    left = ax.get_xlim()[0]
-    ax.set_xlim(left, left * (ends[0, 0] / left) ** (1 / edge))
-    for name, end, level in zip(names, ends, levels):
-        name.set_x(edge + _LEADER)
-        leader = {"arrowstyle": "-", "color": name.get_color(), "linewidth": 0.5}
-        ax.annotate("", end, (edge + _LEADER, level), textcoords="axes fraction", arrowprops=leader)
-
-
-def _shorten(name: Any, full_width: float) -> float:
-    """Cut the middle out of a name that is too long, and return its share of the width."""
-    text = name.get_text()
-    kept = len(text) // 2
-    while (share := name.get_window_extent().width / full_width) > _LONGEST_NAME and kept > 1:
-        kept -= 1
-        name.set_text(f"{text[:kept]}…{text[-kept:]}")
-    return min(share, _LONGEST_NAME)
+    label = "non-zero features"
+    top = next((child for child in ax.child_axes if child.get_xlabel() == label), None)
+    top = top or ax.secondary_xaxis("top", xlabel=label)
+    points = np.r_[-1, 0, np.flatnonzero(np.diff(counts)) + 1]
+    set_ticks(top.xaxis, x[points], [str(count) for count in counts[points]])
