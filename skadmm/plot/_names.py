@@ -1,54 +1,20 @@
-"""Labels that keep apart. They are placed at each drawing, so they survive a change of size.
+"""The names of curves. They are placed at each drawing, so they stay apart at any size.
 
-This module imports matplotlib, so the package imports it only once it has axes.
+This module imports matplotlib, so it is imported only once there are axes.
 """
 
 from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
-from matplotlib.ticker import Formatter, Locator
+from matplotlib.layout_engine import PlaceHolderLayoutEngine
 from matplotlib.transforms import Bbox, offset_copy
 from sklearn.isotonic import isotonic_regression
 
-from skadmm.core.arrays import Floats
-
-# In font sizes: a name's line, the gap from the axes to the names, and the widest digit.
-NAME_HEIGHT, LEADER, DIGIT_WIDTH = 1.35, 1.5, 0.65
+# In font sizes: a name's line, and the gap from the axes to the names.
+NAME_HEIGHT, LEADER = 1.35, 1.5
 # As a share of the width that the axes had before the names.
 LONGEST_NAME = 0.45
-
-
-def set_ticks(axis: Any, x: Floats, labels: list[str]) -> None:
-    """Label as many of `x` as fit on a horizontal axis. Earlier ones have priority."""
-    ticks = dict(zip(x, labels))
-    axis.set_major_locator(_SpacedLocator(ticks))
-    axis.set_major_formatter(_TableFormatter(ticks))
-    axis.set_ticks([], minor=True)
-
-
-class _SpacedLocator(Locator):
-    def __init__(self, ticks: dict[float, str]) -> None:
-        self.ticks = ticks
-
-    def __call__(self) -> list[float]:
-        axis: Any = self.axis
-        font = axis.get_major_ticks(1)[0].label1.get_size() * axis.figure.dpi / 72
-        pixels = axis.axes.get_xaxis_transform().transform([(x, 0) for x in self.ticks])[:, 0]
-        kept: dict[float, tuple[float, float]] = {}
-        for (x, label), pixel in zip(self.ticks.items(), pixels):
-            reach = font * (DIGIT_WIDTH * len(label) + 1) / 2
-            if all(abs(pixel - other) >= reach + room for other, room in kept.values()):
-                kept[x] = pixel, reach
-        return sorted(kept)
-
-
-class _TableFormatter(Formatter):
-    def __init__(self, ticks: dict[float, str]) -> None:
-        self.ticks = ticks
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return self.ticks.get(x, f"{x:.3g}")  # the cursor's read-out asks for any x
 
 
 def room_for_names(ax: Any) -> int:
@@ -66,7 +32,7 @@ def name_ends(ax: Any, lines: list[Any]) -> None:
     for line in lines:
         leaders.add(line)
     engine = ax.figure.get_layout_engine()
-    if engine is None or type(engine).__name__ == "PlaceHolderLayoutEngine":
+    if engine is None or isinstance(engine, PlaceHolderLayoutEngine):
         # Nothing else will make room, so take it from the axes, as a colour bar does.
         box, share = ax.get_position(), (leaders.width - width) / ax.bbox.width
         ax.set_position(box.shrunk(max(1 - share, 0.25), 1))

@@ -1,0 +1,103 @@
+"""The pictures of a fitted estimator: its cross-validation and its convergence."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from skadmm.core.arrays import EPSILON
+from skadmm.plot._display import GREY, Display, axes_or_new
+
+
+def plot_cv(estimator: Any, *, ax: Any = None) -> Display:
+    """Draw the held-out score against the penalty, with standard errors and both rules' choices.
+
+    A ring marks the best score if ``at_grid_edge_`` is true: a longer grid may find a better one.
+
+    Parameters
+    ----------
+    estimator : estimator or Pipeline
+        A fitted CV class, or a pipeline that ends in one. If it tried several shares of L1, the
+        best one is drawn.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Display
+        Its lines are the mean score, the choice of "min" and the choice of "1se".
+    """
+    estimator = _fitted(estimator, "cv_curve_", "one of skadmm's CV classes")
+    curve = estimator.cv_curve_
+    ax = axes_or_new(ax)
+    from skadmm.plot._ticks import penalty_axis
+
+    grid, parameter = curve["grid"], curve["parameter"]
+    x = penalty_axis(ax, grid, parameter)
+    ax.errorbar(x, curve["mean"], curve["standard_error"], fmt="none", ecolor=GREY, elinewidth=1)
+    lines = ax.plot(x, curve["mean"], ".-", markersize=4, label="mean ± standard error")
+    for rule, dashes in (("min", "--"), ("1se", ":")):
+        label = f'rule="{rule}": {parameter} = {curve[rule]:.3g}'
+        lines.append(ax.axvline(x[grid == curve[rule]][0], color="0.2", ls=dashes, label=label))
+    if getattr(estimator, "at_grid_edge_", False):
+        best = np.argmax(grid == curve["min"])
+        ring = {"s": 120, "facecolors": "none", "edgecolors": "tab:red", "lw": 1.5, "zorder": 3}
+        ax.scatter(x[best], curve["mean"][best], label="still improving at the grid's edge", **ring)
+    ax.set_ylabel(f"held-out {curve['metric']}")
+    ax.legend(framealpha=1, fontsize="small")
+    return Display(ax, ax.figure, lines)
+
+
+def plot_convergence(estimator: Any, *, ax: Any = None) -> Display:
+    """Draw the duality gap after each round, as a share of the objective, beside `tol`.
+
+    A gap under machine precision, such as an exact zero, is drawn at machine precision.
+
+    Parameters
+    ----------
+    estimator : estimator or Pipeline
+        Any fitted estimator of this package, or a pipeline that ends in one. A CV class shows its
+        final fit.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    Display
+        Its lines are one curve per target, then `tol`.
+    """
+    estimator = _fitted(estimator, "history_", "one of skadmm's estimators")
+    history = estimator.history_
+    histories = [history] if isinstance(history, dict) else history
+    ax = axes_or_new(ax)
+    ax.set(yscale="log", xlabel="round", ylabel="duality gap / objective")
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    tol = max(estimator.tol, EPSILON)
+    ax.update_datalim([(1, 1), (1, tol / 10)])  # a fit of one round or none spans no range
+    lines = []
+    for target, rounds in enumerate(histories):
+        gap, objective = rounds["gap"], rounds["objective"]
+        share = np.divide(gap, objective, out=np.zeros(gap.size), where=objective > 0)
+        label = estimator.method + (f" [{target}]" if len(histories) > 1 else "")
+        lines += ax.plot(np.arange(gap.size) + 1, np.maximum(share, EPSILON), ".-", label=label)
+    label = f"tol = {estimator.tol:g}"
+    # Fits that share the axes often share their tol, which then needs one line.
+    drawn = [line for line in ax.lines if line.get_label() == label]
+    lines += drawn or [ax.axhline(tol, color="0.2", ls=":", label=label)]
+    if not any(rounds["gap"].size for rounds in histories):
+        ax.text(0.5, 0.25, "The fit took no rounds.", ha="center", transform=ax.transAxes)
+    ax.legend()
+    return Display(ax, ax.figure, lines)
+
+
+def _fitted(estimator: Any, attribute: str, kind: str) -> Any:
+    """The estimator, or the last step of a pipeline, which must have `attribute`."""
+    while isinstance(estimator, Pipeline):
+        estimator = estimator[-1]
+    check_is_fitted(estimator)
+    if not hasattr(estimator, attribute):
+        raise ValueError(
+            f"estimator must be {kind}; {type(estimator).__name__} has no {attribute}."
+        )
+    return estimator
