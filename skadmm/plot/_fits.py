@@ -9,6 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 from skadmm.core.arrays import EPSILON
 from skadmm.plot._display import GREY, Display, axes_or_new
 
+# Ten targets and tol. Past that the colours repeat, so the legend leaves the targets out.
+MOST_LEGEND_ENTRIES = 11
+
 
 def plot_cv(estimator: Any, *, ax: Any = None) -> Display:
     """Draw the held-out score against the penalty, with standard errors and both rules' choices.
@@ -36,7 +39,7 @@ def plot_cv(estimator: Any, *, ax: Any = None) -> Display:
     grid, parameter = curve["grid"], curve["parameter"]
     x = penalty_axis(ax, grid, parameter)
     ax.errorbar(x, curve["mean"], curve["standard_error"], fmt="none", ecolor=GREY, elinewidth=1)
-    lines = ax.plot(x, curve["mean"], ".-", markersize=4, label="mean ± standard error")
+    lines = ax.plot(x, curve["mean"], ".-", markersize=4, zorder=3, label="mean ± standard error")
     for rule, dashes in (("min", "--"), ("1se", ":")):
         label = f'rule="{rule}": {parameter} = {curve[rule]:.3g}'
         lines.append(ax.axvline(x[grid == curve[rule]][0], color="0.2", ls=dashes, label=label))
@@ -87,7 +90,10 @@ def plot_convergence(estimator: Any, *, ax: Any = None) -> Display:
     lines += drawn or [ax.axhline(tol, color="0.2", ls=":", label=label)]
     if not any(rounds["gap"].size for rounds in histories):
         ax.text(0.5, 0.25, "The fit took no rounds.", ha="center", transform=ax.transAxes)
-    ax.legend()
+    entries = ax.get_legend_handles_labels()[0]
+    if len(entries) > MOST_LEGEND_ENTRIES:
+        entries = [entry for entry in entries if not entry.get_label().endswith("]")]
+    ax.legend(handles=entries)
     return Display(ax, ax.figure, lines)
 
 

@@ -6,7 +6,7 @@ This module imports matplotlib, so it is imported only once there are axes.
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import Formatter, Locator
+from matplotlib.ticker import Formatter, Locator, MaxNLocator
 
 from skadmm.core.arrays import Floats
 
@@ -27,14 +27,20 @@ def penalty_axis(ax: Any, grid: Floats, parameter: str) -> Floats:
     # On a short range, matplotlib's own ticks are too few or run into each other.
     step = max((high / low) ** 0.2, 2.0)
     x = np.clip(grid, low / step, high * step)
-    powers = 10 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
-    ticks = np.outer([1, 2, 5] if high < 100 * low else [1], powers).ravel()
-    ticks = ticks[(low <= ticks) & (ticks <= high)]
-    if ticks.size < 2:
-        ticks = grid[ordinary]
-    labels = [f"{value:.3g}".replace("inf", "∞") for value in (*grid[~ordinary], *ticks)]
+    ticks = _round_values(low, high) if ordinary.any() else np.empty(0)
+    labels = [f"{value:g}".replace("inf", "∞") for value in (*grid[~ordinary], *ticks)]
     _set_ticks(ax.xaxis, np.append(x[~ordinary], ticks), labels)
     return x
+
+
+def _round_values(low: float, high: float) -> Floats:
+    if high < 10 * low:
+        values = np.asarray(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high))
+    else:
+        powers = 10 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
+        values = np.outer([1, 2, 5] if high < 100 * low else [1], powers).ravel()
+    values = values[(low <= values) & (values <= high)]
+    return values if values.size > 1 else np.unique([low, high])
 
 
 def count_along_top(ax: Any, x: Floats, counts: np.ndarray) -> None:
