@@ -1,12 +1,15 @@
+import pickle
 import sys
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_diabetes, load_wine
 from sklearn.exceptions import NotFittedError
-from sklearn.preprocessing import PolynomialFeatures
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 from skadmm import (
     InertialADMMLasso,
@@ -21,6 +24,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 X, y = load_diabetes(return_X_y=True)
 WINE = load_wine(return_X_y=True)
+RELEASED = Path(__file__).parent / "release" / "0.1.0-numpy1"
 
 
 @pytest.fixture(autouse=True)
@@ -31,7 +35,12 @@ def no_windows():
 
 
 def names_on(display):
-    return [text for text in display.ax_.texts if text.get_text()]
+    return [text for text in display.ax_.texts if text.get_visible()]
+
+
+def ticks_of(ax):
+    ax.figure.canvas.draw()
+    return {x: label.get_text() for x, label in zip(ax.get_xticks(), ax.get_xticklabels())}
 
 
 def labels_of(display):
@@ -52,20 +61,109 @@ def test_path_draws_the_curves_that_leave_zero_under_their_column_names():
         assert_array_equal(line.get_ydata(), path.coefs[frame.columns.get_loc(line.get_label())])
 
 
-@pytest.mark.parametrize(("size", "layout"), [((4, 2), "constrained"), ((8, 4), None)])
-def test_names_stay_apart_and_inside_the_axes(size, layout):
+@pytest.mark.parametrize(
+    ("size", "layout", "afterwards"),
+    [
+        ((4, 2.5), "constrained", lambda figure: None),
+        ((8, 8), "constrained", lambda figure: figure.set_size_inches(7, 2.5)),
+        ((8, 4), None, lambda figure: None),
+        ((6, 4), None, lambda figure: figure.tight_layout()),
+        ((6, 4), "tight", lambda figure: figure.set_dpi(72)),
+    ],
+)
+def test_labels_stay_apart_and_inside_the_figure(size, layout, afterwards):
     wide = PolynomialFeatures().fit_transform(X)
-    path = InertialADMMLasso(standardize=True).path(wide, y, alphas=10)
-    ax = pyplot.subplots(figsize=size, layout=layout)[1]
-    names = [
-        f"$_{j}^$ price of a long and winding name" for j in range(wide.shape[1])
-    ]  # not valid as mathematics
+    path = InertialADMMLasso(standardize=True).path(wide, y, alphas=30)
+    figure, ax = pyplot.subplots(figsize=size, layout=layout)
+    # Not valid as mathematics.
+    names = [f"$_{j}^$ price of a long and winding name" for j in range(wide.shape[1])]
     display = plot_path(path, ax=ax, n_labels=100, feature_names=names)
+    afterwards(figure)
+    figure.canvas.draw()
+    assert len(names_on(display)) >= 5
+    labels = [*names_on(display), *ax.child_axes[0].get_xticklabels()]
+    boxes = [label.get_window_extent() for label in labels]
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+    assert not any(box.overlaps(ax.bbox) for box in boxes)
+    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+
+
+def test_shortened_names_still_differ():
+    names = [
+        f"categories__neighbourhood_of_the_house_{j}_in_the_old_city_centre" for j in range(10)
+    ]
+    display = InertialADMMLasso().path(X, y, alphas=5).plot(feature_names=names)
+    shown = {name.get_text() for name in names_on(display)}
+    assert len(shown) == 10 and all("…" in name for name in shown)
+    assert sorted(labels_of(display)) == names
+
+
+def test_names_follow_the_curves_in_view():
+    display = InertialADMMLasso().path(X, y, alphas=20).plot(n_labels=3)
+
+    def from_the_top():
+        display.figure_.canvas.draw()
+        names = sorted(names_on(display), key=lambda name: -name.get_position()[1])
+        return [name.get_text() for name in names]
+
+    assert from_the_top() == ["x8", "x2", "x4"]
+    display.ax_.set_xlim(2, 0.5)
+    assert from_the_top() == ["x2", "x8", "x4"]
+    display.ax_.set_ylim(100, 600)
+    assert from_the_top() == ["x2", "x8"]
+
+
+def test_two_paths_share_the_room_for_names_and_counts():
+    path = InertialADMMLasso().path(X, y, alphas=5)
+    display = path.plot(path.plot(n_labels=3).ax_, n_labels=3)
     display.figure_.canvas.draw()
     boxes = [name.get_window_extent() for name in names_on(display)]
-    assert len(boxes) >= 5
+    assert len(boxes) == 6 and len(display.ax_.child_axes) == 1
     assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
-    assert all(ax.bbox.contains(*corner) for box in boxes for corner in box.corners())
+
+
+@pytest.mark.parametrize("output", [None, 1])
+def test_path_ends_with_the_data_under_its_counts(output):
+    path = InertialADMMLogisticRegression(l1_ratio=1, standardize=True).path(*WINE, Cs=8)
+    display = path.plot(output=output)
+    assert_allclose(display.ax_.get_xlim(), path.Cs[[0, -1]])
+    counts = path.n_nonzero if output is None else np.count_nonzero(path.coefs[output], axis=0)
+    ticks = ticks_of(display.ax_.child_axes[0])
+    assert len(ticks) > 3 and {*path.Cs[[0, -1]]} <= ticks.keys()
+    assert ticks.items() <= dict(zip(path.Cs, map(str, counts))).items()
+
+
+@pytest.mark.parametrize("fitted", [False, True])
+@pytest.mark.parametrize("asked", [None, False, True])
+def test_coefficients_are_standardised_as_in_the_fit_unless_told(fitted, asked):
+    data, target = WINE
+    path = InertialADMMLasso(standardize=fitted).path(data, target, alphas=5)
+    display = path.plot(standardize=asked)
+    scaled = fitted if asked is None else asked
+    expected = path.coefs * (data.std(axis=0)[:, None] if scaled else 1)
+    order = np.argsort(-np.abs(expected).max(axis=1))[: len(display.lines_)]
+    assert labels_of(display) == [f"x{j}" for j in order]
+    assert_allclose([line.get_ydata() for line in display.lines_], expected[order])
+    assert ("standardised" in display.ax_.get_ylabel()) == scaled
+
+
+def test_a_path_of_the_first_release_cannot_be_standardised():
+    path = pickle.loads((RELEASED / "path-lasso.pkl").read_bytes())
+    with pytest.raises(ValueError, match="Fit it again"):
+        path.plot(standardize=True)
+
+
+@pytest.mark.parametrize(
+    ("alphas", "expected"),
+    [
+        ([0.25], ["0.25"]),
+        ([1000, 90], ["100", "200", "500", "1000"]),
+        ([0.21, 0.11], ["0.12", "0.14", "0.16", "0.18", "0.2"]),
+    ],
+)
+def test_a_short_grid_gets_round_ticks(alphas, expected):
+    display = InertialADMMLasso().path(X, y, alphas=alphas).plot()
+    assert list(ticks_of(display.ax_).values()) == expected
 
 
 def test_path_of_several_classes_draws_all_or_one():
@@ -73,7 +171,7 @@ def test_path_of_several_classes_draws_all_or_one():
     everything = path.plot()
     assert len(everything.lines_) == path.coefs.any(axis=-1).sum()
     curves = dict(zip(labels_of(everything), everything.lines_))
-    assert_array_equal(curves["x6 [2]"].get_ydata(), path.coefs[2, 6])
+    assert_allclose(curves["x6 [2]"].get_ydata(), path.coefs[2, 6] * WINE[0][:, 6].std())
     one = path.plot(output=2)
     assert set(labels_of(one)) == {f"x{j}" for j in np.flatnonzero(path.coefs[2].any(axis=1))}
 
@@ -91,10 +189,9 @@ def test_no_penalty_gets_a_tick_at_the_right_end(make_path, last_tick):
     display.figure_.canvas.draw()
     ax, points = display.ax_, display.lines_[0].get_xydata()
     pixels = ax.transData.transform(points)
-    assert all(ax.bbox.contains(*pixel) for pixel in pixels)
+    assert all(ax.bbox.padded(1e-6).contains(*pixel) for pixel in pixels)
     assert (np.diff(pixels[:, 0]) > 0).all()
-    ticks = {label.get_text(): x for label, x in zip(ax.get_xticklabels(), ax.get_xticks())}
-    assert ticks[last_tick] == points[-1, 0]
+    assert ticks_of(ax)[points[-1, 0]] == last_tick
 
 
 def test_path_of_zeros_has_no_curves():
@@ -120,6 +217,27 @@ def test_cv_marks_a_choice_of_no_penalty():
     assert "neg_log_loss" in display.ax_.get_ylabel()
 
 
+@pytest.mark.parametrize(("alphas", "marked"), [([2, 1, 0.5], True), ([1, 0.004, 1e-5], False)])
+def test_cv_rings_a_best_score_at_the_edge_of_the_grid(alphas, marked):
+    model = InertialADMMLassoCV(alphas=alphas).fit(X, y)
+    assert model.at_grid_edge_ == marked
+    display = plot_cv(model)
+    rings = [each for each in display.ax_.collections if "edge" in each.get_label()]
+    last = display.lines_[0].get_xydata()[-1:].tolist()
+    assert [ring.get_offsets().tolist() for ring in rings] == [last] * marked
+    assert len(display.ax_.get_legend().get_texts()) == 3 + marked
+
+
+@pytest.mark.parametrize("plot", [plot_cv, plot_convergence])
+def test_a_pipeline_is_drawn_as_its_last_step(plot):
+    model = InertialADMMLassoCV(alphas=5)
+    pipeline = make_pipeline(StandardScaler(), make_pipeline(model))
+    with pytest.raises(NotFittedError):
+        plot(pipeline)
+    drawn = plot(pipeline.fit(X, y)).lines_[0]
+    assert_array_equal(drawn.get_xydata(), plot(model).lines_[0].get_xydata())
+
+
 def test_convergence_is_in_the_units_of_tol():
     model = InertialADMMLogisticRegression(tol=1e-3).fit(*WINE)
     curve, tol = plot_convergence(model).lines_
@@ -134,6 +252,12 @@ def test_convergence_shows_exact_zeros_and_every_target():
     first, second, _ = plot_convergence(model).lines_
     assert 0 < first.get_ydata()[-1] < 1e-15
     assert second.get_label() == "working-set [1]"
+
+
+def test_many_targets_stay_out_of_the_legend():
+    display = plot_convergence(InertialADMMLasso().fit(X, np.outer(y, np.arange(1, 13))))
+    assert len(display.lines_) == 13
+    assert [text.get_text() for text in display.ax_.get_legend().get_texts()] == ["tol = 0.0001"]
 
 
 def test_fits_on_one_axes_share_the_line_of_tol():
@@ -151,7 +275,8 @@ def test_convergence_says_when_there_was_nothing_to_do():
 
 def test_bad_arguments_are_named_and_open_no_figure():
     path = InertialADMMLasso().path(X, y, alphas=3)
-    for name, value in [("feature_names", ["a"]), ("n_labels", -1), ("output", 1)]:
+    bad = {"feature_names": ["a"], "n_labels": -1, "output": 1, "standardize": "yes"}
+    for name, value in bad.items():
         with pytest.raises(ValueError, match=f"{name} must"):
             path.plot(**{name: value})
     with pytest.raises(ValueError, match="RegularizationPath; got a tuple"):

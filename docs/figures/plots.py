@@ -1,29 +1,35 @@
-"""Draw docs/images/{path,cv,convergence}.png, as the manual's examples do."""
+"""Draw the manual's plots, by running the code on its pages."""
 
+import os
+import re
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from sklearn.datasets import load_breast_cancer, load_diabetes
-from sklearn.preprocessing import PolynomialFeatures
+from matplotlib import pyplot
 
-from skadmm import InertialADMMLasso, InertialADMMLassoCV, InertialADMMLogisticRegression
-from skadmm.plot import Display, plot_convergence, plot_cv
+DOCS = Path(__file__).resolve().parents[1]
+# A block of Python, or an image, which shows the figure that the page drew last.
+PIECE = re.compile(r"^```python\n(.*?)^```|^!\[[^]]*\]\((images/\w+\.png)\)", re.M | re.S)
+PAGES = ["getting-started", "choosing-the-penalty", "plots", "worked-example"]
 
 
-def save(display: Display, name: str) -> None:
-    display.figure_.set_size_inches(6.4, 4.2)
-    display.figure_.savefig(Path(__file__).resolve().parents[1] / "images" / f"{name}.png", dpi=110)
+def draw(page: str) -> None:
+    names = {"__name__": "__main__"}
+    for code, image in PIECE.findall((DOCS / f"{page}.md").read_text("utf-8")):
+        if code:
+            exec(code, names)
+        else:
+            pyplot.savefig(DOCS / image, dpi=110)
+            pyplot.close("all")
 
 
 def main() -> None:
-    diabetes = load_diabetes()
-    X, y = diabetes.data, diabetes.target
-    save(InertialADMMLasso().path(X, y).plot(feature_names=diabetes.feature_names), "path")
-
-    X = PolynomialFeatures(include_bias=False).fit_transform(X)
-    save(plot_cv(InertialADMMLassoCV(standardize=True).fit(X, y)), "cv")
-
-    model = InertialADMMLogisticRegression(l1_ratio=1, tol=1e-8)
-    save(plot_convergence(model.fit(*load_breast_cancer(return_X_y=True))), "convergence")
+    pyplot.rcParams["figure.figsize"] = 6.4, 4.2
+    with TemporaryDirectory() as folder:  # the pages write files
+        os.chdir(folder)
+        for page in PAGES:
+            draw(page)
+        os.chdir(DOCS)
 
 
 if __name__ == "__main__":
