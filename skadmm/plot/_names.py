@@ -87,7 +87,7 @@ class _Leaders(LineCollection):
         tip = 1 + 0.85 * LEADER * _font(ax) / box.width
         for line, level in zip(lines, levels):
             self.names[line].set(y=level, color=line.get_color())
-        self.set_segments([[ends[line], (tip, level)] for line, level in zip(lines, levels)])
+        self.set_segments([np.array([ends[line], (tip, y)]) for line, y in zip(lines, levels)])
         self.set_color([line.get_color() for line in lines])
         super().draw(renderer)
 
