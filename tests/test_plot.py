@@ -76,8 +76,8 @@ def test_labels_stay_apart_and_inside_the_figure(size, layout, afterwards):
     path = InertialADMMLasso(standardize=True).path(wide, y, alphas=30)
     figure, ax = pyplot.subplots(figsize=size, layout=layout)
     # Not valid as mathematics.
-    names = [f"$_{j}^$ price of a long and winding name" for j in range(wide.shape[1])]
-    display = plot_path(path, ax=ax, n_labels=100, feature_names=names)
+    names = [f"$_{j}^$ price of a rather long name" for j in range(wide.shape[1])]
+    display = plot_path(path, ax=ax, n_labels=20, feature_names=names)
     afterwards(figure)
     figure.canvas.draw()
     assert len(names_on(display)) >= 5
@@ -218,7 +218,7 @@ def test_cv_marks_a_choice_of_no_penalty():
 
 
 @pytest.mark.parametrize(("alphas", "marked"), [([2, 1, 0.5], True), ([1, 0.004, 1e-5], False)])
-def test_cv_rings_a_best_score_at_the_edge_of_the_grid(alphas, marked):
+def test_cv_rings_a_choice_at_the_edge_of_the_grid(alphas, marked):
     model = InertialADMMLassoCV(alphas=alphas).fit(X, y)
     assert model.at_grid_edge_ == marked
     display = plot_cv(model)

@@ -16,7 +16,7 @@ MOST_LEGEND_ENTRIES = 11
 def plot_cv(estimator: Any, *, ax: Any = None) -> Display:
     """Draw the held-out score against the penalty, with standard errors and both rules' choices.
 
-    A ring marks the best score if ``at_grid_edge_`` is true: a longer grid may find a better one.
+    A ring marks the choice if ``at_grid_edge_`` is true: a longer grid may find a better score.
 
     Parameters
     ----------
@@ -43,10 +43,10 @@ def plot_cv(estimator: Any, *, ax: Any = None) -> Display:
     for rule, dashes in (("min", "--"), ("1se", ":")):
         label = f'rule="{rule}": {parameter} = {curve[rule]:.3g}'
         lines.append(ax.axvline(x[grid == curve[rule]][0], color="0.2", ls=dashes, label=label))
-    if getattr(estimator, "at_grid_edge_", False):
-        best = np.argmax(grid == curve["min"])
+    if getattr(estimator, "at_grid_edge_", False):  # release 0.1.0 did not store it
+        edge = np.argmax(grid == curve[estimator.rule])
         ring = {"s": 120, "facecolors": "none", "edgecolors": "tab:red", "lw": 1.5, "zorder": 3}
-        ax.scatter(x[best], curve["mean"][best], label="still improving at the grid's edge", **ring)
+        ax.scatter(x[edge], curve["mean"][edge], label="still improving at the grid's edge", **ring)
     ax.set_ylabel(f"held-out {curve['metric']}")
     ax.legend(framealpha=1, fontsize="small")
     return Display(ax, ax.figure, lines)

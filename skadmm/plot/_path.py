@@ -5,7 +5,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from skadmm.core.arrays import Floats
-from skadmm.core.parameters import check_integer
+from skadmm.core.parameters import check_flag, check_integer
 from skadmm.plot._display import GREY, Display, axes_or_new
 
 
@@ -24,6 +24,12 @@ class _Path(Protocol):
 
     @property
     def feature_names(self) -> Any: ...
+
+    @property
+    def standardized(self) -> bool: ...
+
+    @property
+    def feature_scales(self) -> Floats | None: ...
 
 
 def plot_path(
@@ -102,12 +108,9 @@ def _coefs_of(path: _Path, output: int | None) -> Floats:
 
 def _scales_of(path: _Path, standardize: bool | None) -> Floats | None:
     """What multiplies each feature's coefficients, if anything does."""
-    if standardize is None:
-        standardize = getattr(path, "standardized", False)
-    if not isinstance(standardize, bool | np.bool_):
-        raise ValueError(f"standardize must be True, False or None; got {standardize!r}.")
-    scales = getattr(path, "feature_scales", None) if standardize else None
-    if standardize and scales is None:
+    if not (path.standardized if standardize is None else check_flag("standardize", standardize)):
+        return None
+    if (scales := path.feature_scales) is None:
         raise ValueError("standardize needs feature_scales, which this path lacks. Fit it again.")
     return scales
 
