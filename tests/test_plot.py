@@ -113,6 +113,13 @@ def test_names_follow_the_curves_in_view():
     assert from_the_top() == ["x2", "x8"]
 
 
+def test_a_display_can_be_pickled():
+    display = InertialADMMLasso().path(X, y, alphas=5).plot(pyplot.subplots()[1], n_labels=3)
+    copy = pickle.loads(pickle.dumps(display))
+    assert ticks_of(copy.ax_.child_axes[0]) == ticks_of(display.ax_.child_axes[0])
+    assert [name.get_text() for name in names_on(copy)] == labels_of(display)[:3]
+
+
 def test_two_paths_share_the_room_for_names_and_counts():
     path = InertialADMMLasso().path(X, y, alphas=5)
     display = path.plot(path.plot(n_labels=3).ax_, n_labels=3)

@@ -47,7 +47,8 @@ def count_along_top(ax: Any, x: Floats, counts: np.ndarray) -> None:
     """Write the counts at both ends, and where they change if there is room."""
     label = "non-zero features"
     top = next((child for child in ax.child_axes if child.get_xlabel() == label), None)
-    top = top or ax.secondary_xaxis("top", xlabel=label)
+    # The default identity is a lambda, with which the figure could not be pickled.
+    top = top or ax.secondary_xaxis("top", functions=(np.positive, np.positive), xlabel=label)
     points = np.r_[-1, 0, np.flatnonzero(np.diff(counts)) + 1]
     _set_ticks(top.xaxis, x[points], [str(count) for count in counts[points]])
 
