@@ -7,12 +7,14 @@ import runpy
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from traceback import walk_tb
 
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 PYTHON_BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 OPTIONAL = {"dask", "distributed", "matplotlib", "pandas", "polars", "pyarrow", "tqdm"}
+OPTIONAL |= {"onnxruntime", "skl2onnx"}
 
 
 def holding(marker, paths):
@@ -29,6 +31,11 @@ def skipped_without_extras():
         yield
     except ImportError as error:
         missing = getattr(error.__cause__, "name", None) or error.name or ""
+        # skl2onnx may be installed, and yet not import beside the newest scikit-learn.
+        if any(
+            frame.f_globals["__name__"] == "skl2onnx" for frame, _ in walk_tb(error.__traceback__)
+        ):
+            missing = "skl2onnx"
         if missing.partition(".")[0] not in OPTIONAL:
             raise
         pytest.skip(f"needs {missing}")

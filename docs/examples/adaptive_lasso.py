@@ -9,19 +9,19 @@ from sklearn.datasets import load_diabetes
 from sklearn.model_selection import train_test_split
 from sklearn.preprocessing import scale
 
-from skadmm import InertialADMMLassoCV
+from skadmm.linear_model import LassoCV
 
 X, y = load_diabetes(return_X_y=True)
 n_real = X.shape[1]
 X = scale(np.hstack([X, np.random.default_rng(0).normal(size=(len(y), 40))]))
 X, X_test, y, y_test = train_test_split(X, y, random_state=0)
 
-first = InertialADMMLassoCV(alphas=30).fit(X, y)
+first = LassoCV(alphas=30).fit(X, y)
 with np.errstate(divide="ignore"):
     factors = 1 / np.abs(first.coef_)  # infinite, and so excluded, where the first fit has zero
 
 # The factors have seen every fold, so these folds flatter weak penalties. "1se" leans against that.
-adaptive = InertialADMMLassoCV(alphas=30, penalty_factor=factors, rule="1se").fit(X, y)
+adaptive = LassoCV(alphas=30, penalty_factor=factors, rule="1se").fit(X, y)
 
 for name, model in [("Lasso", first), ("Adaptive Lasso", adaptive)]:
     real, noise = map(np.count_nonzero, np.split(model.coef_, [n_real]))

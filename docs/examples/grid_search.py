@@ -9,10 +9,10 @@ from sklearn.datasets import load_diabetes
 from sklearn.model_selection import GridSearchCV
 from sklearn.preprocessing import PolynomialFeatures, scale
 
-from skadmm import InertialADMMLasso
+from skadmm.linear_model import Lasso
 
 
-def least_work(model: InertialADMMLasso, X: np.ndarray, y: np.ndarray) -> float:
+def least_work(model: Lasso, X: np.ndarray, y: np.ndarray) -> float:
     return -model.n_inner_iter_
 
 
@@ -20,7 +20,7 @@ X, y = load_diabetes(return_X_y=True)
 X = scale(PolynomialFeatures(interaction_only=True, include_bias=False).fit_transform(X))
 
 search = GridSearchCV(
-    InertialADMMLasso(alpha=3, method="direct", tol=1e-6),
+    Lasso(alpha=3, method="direct", tol=1e-6),
     {"sigma": [0.1, 0.9], "inertia": [0, 0.18], "rho": [1, 1.5], "c": [0.1, 1]},
     scoring={"work": least_work, "r2": "r2"},
     refit="work",

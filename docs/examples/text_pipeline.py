@@ -10,7 +10,7 @@ from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.model_selection import train_test_split
 from sklearn.pipeline import make_pipeline
 
-from skadmm import InertialADMMLogisticRegression
+from skadmm.linear_model import LogisticRegression
 
 PACKAGES = ["email", "http", "logging"]
 
@@ -28,7 +28,7 @@ texts, labels = zip(*[(text, package) for package in PACKAGES for text in docstr
 train, test, y, y_test = train_test_split(texts, labels, stratify=labels, random_state=0)
 
 words = TfidfVectorizer(stop_words="english", sublinear_tf=True)
-model = InertialADMMLogisticRegression(l1_ratio=1, C=10)
+model = LogisticRegression(l1_ratio=1, C=10)
 pipeline = make_pipeline(words, model).fit(train, y)
 
 accuracy = pipeline.score(test, y_test)

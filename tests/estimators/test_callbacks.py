@@ -117,7 +117,7 @@ def test_the_scoring_monitor_gets_the_weights(routing):
         scorer = scorer.set_score_request(sample_weight=True) if routing else scorer
         monitor = callback.ScoringMonitor(**{name: {"accuracy": scorer}})
         model = LogisticRegression().set_callbacks(monitor).fit(X, y, sample_weight=weights)
-    rows = monitor.get_logs().data
+    rows = getattr(monitor.get_logs(), "data" if VERSION < (1, 10) else "train_scores")
     assert model.score(X, y, weights) in [row["accuracy"] for row in rows]
 
 

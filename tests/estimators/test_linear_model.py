@@ -3,11 +3,9 @@
 import pickle
 
 import numpy as np
-import onnxruntime
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from skl2onnx import to_onnx
 from sklearn import linear_model as theirs
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
@@ -80,6 +78,15 @@ def test_a_refit_of_the_twin_is_the_same_model(subject):
     assert_allclose(twin.coef_, model.coef_, atol=1e-3)
 
 
+def served(model, X):
+    """What ONNX Runtime predicts. skl2onnx may not import beside the newest scikit-learn."""
+    skl2onnx = pytest.importorskip("skl2onnx", exc_type=ImportError)
+    onnxruntime = pytest.importorskip("onnxruntime")
+    options = {"zipmap": False} if is_classifier(model) else None
+    graph = skl2onnx.to_onnx(model, X[:1], options=options)
+    return onnxruntime.InferenceSession(graph.SerializeToString()).run(None, {"X": X})
+
+
 @pytest.mark.parametrize("intercept", [True, False])
 @each(ESTIMATORS)
 def test_onnx(subject, intercept):
@@ -91,8 +98,7 @@ def test_onnx(subject, intercept):
     exported = make_pipeline(
         pipeline[0], (model.sparsify() if subject.n_classes else model).to_sklearn()
     )
-    graph = to_onnx(exported, X[:1], options={"zipmap": False} if subject.n_classes else None)
-    outputs = onnxruntime.InferenceSession(graph.SerializeToString()).run(None, {"X": X})
+    outputs = served(exported, X)
     if subject.n_classes:
         assert_array_equal(outputs[0], pipeline.predict(X))
         assert_allclose(outputs[1], pipeline.predict_proba(X), atol=1e-5)
@@ -104,8 +110,7 @@ def test_onnx_with_several_targets():
     X, y = make_data(0)
     X = X.astype(np.float32)
     model = ours.Lasso(0.1).fit(X, np.c_[y, X[:, 0]])
-    session = onnxruntime.InferenceSession(to_onnx(model.to_sklearn(), X[:1]).SerializeToString())
-    assert_allclose(session.run(None, {"X": X})[0], model.predict(X), atol=1e-4)
+    assert_allclose(served(model.to_sklearn(), X)[0], model.predict(X), atol=1e-4)
 
 
 @pytest.mark.parametrize("options", [{"penalty": None}, {"C": np.inf, "l1_ratio": 1}, {"alpha": 0}])

@@ -6,7 +6,7 @@ Each reason is a row of docs/from-scikit-learn.md. The names lack their "test_".
 DIFFERENCES = {
     "tol bounds the objective, so coefficients agree less closely than these ask": """
         1d_multioutput_enet_and_multitask_enet_cv 1d_multioutput_lasso_and_multitask_lasso_cv
-        consistency_path logistic_cv logistic_glmnet logistic_glmnet_L1 logistic_glmnet_L2
+        consistency_path:42 logistic_cv logistic_glmnet logistic_glmnet_L1 logistic_glmnet_L2
     """,
     "dual_gap_ is a tighter bound": "lasso_dual_gap",
     "max_iter and n_iter_ count rounds, and few are needed": """
@@ -25,7 +25,7 @@ DIFFERENCES = {
         lr_scoring_warns path_function_deprecated_n_alphas penalty_deprecated
         use_legacy_attributes_deprecated
     """,
-    "a given Gram matrix is not used": "elasticnet_precompute_incorrect_gram overridden_gram_matrix",
+    "a given Gram matrix is unused": "elasticnet_precompute_incorrect_gram overridden_gram_matrix",
     "X is always checked, and never written to": """
         check_input_false enet_copy_X_False_check_input_False
     """,
