@@ -9,18 +9,16 @@
 
 #include "widest.h"
 
-#if defined(__GNUC__)
+#ifdef SKADMM_GNU_C
 typedef double pack __attribute__((vector_size(32), aligned(8), may_alias));
 #define PACK 4
 #define PREFETCH __builtin_prefetch
 #define SUM(lanes) (((lanes)[0] + (lanes)[2]) + ((lanes)[1] + (lanes)[3]))
-#define EACH(index, count) _Pragma("GCC unroll 4") for (int index = 0; index < count; index++)
 #else
 typedef double pack;
 #define PACK 1
 #define PREFETCH(address)
 #define SUM(lanes) (lanes)
-#define EACH(index, count) for (int index = 0; index < count; index++)
 #endif
 #define AT(pointer) (*(pack *) (pointer))
 

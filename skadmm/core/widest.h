@@ -5,15 +5,35 @@
 
 #include <Python.h>
 
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+/* With SKADMM_PLAIN_C, GCC and clang compile what MSVC does, so that it can be tested anywhere. */
+#if defined(__GNUC__) && !defined(SKADMM_PLAIN_C)
+#define SKADMM_GNU_C
+#define UNROLLED _Pragma("GCC unroll 4")
+#else
+#define UNROLLED
+#endif
+#define EACH(index, count) UNROLLED for (int index = 0; index < count; index++)
+
+/* The loader makes the choice, through glibc's ifunc. Clang has the attribute from version 14. */
+#if defined(SKADMM_GNU_C) && defined(__x86_64__) && defined(__GLIBC__)
+#if __has_attribute(target_clones)
+#define SKADMM_CLONES
+#endif
+#endif
+
+#ifdef SKADMM_CLONES
 #define widest_void __attribute__((target_clones("avx2", "default"))) void
 #define fused_void __attribute__((target_clones("fma", "default"))) void
 #define has_fused() __builtin_cpu_supports("fma")
-#define AS_A_LOOP _Pragma("GCC unroll 1") /* GCC does not vectorise it once unrolled */
 #else
 #define widest_void void
 #define fused_void void
 #define has_fused() 0
+#endif
+
+#if defined(SKADMM_CLONES) && !defined(__clang__)
+#define AS_A_LOOP _Pragma("GCC unroll 1") /* GCC does not vectorise it once unrolled */
+#else
 #define AS_A_LOOP
 #endif
 

@@ -4,16 +4,15 @@
  * Where `has_tiles` is false, BLAS does the work.
  */
 
-#include <Python.h>
+#include "widest.h"
 
 #define TILE_HEIGHT 3
 #define TILE_WIDTH 4
 #define TILE_STEP 4 /* the length of the lines is a multiple of this */
 
-#if defined(__x86_64__) && defined(__GNUC__) && !defined(_WIN32)
+#if defined(SKADMM_GNU_C) && defined(__x86_64__) && !defined(_WIN32)
 #include <immintrin.h>
 
-#define EACH(index, count) _Pragma("GCC unroll 4") for (int index = 0; index < count; index++)
 #define LINE(lines, index) _mm256_loadu_pd(lines + index * stride + i)
 
 static int has_tiles(void)

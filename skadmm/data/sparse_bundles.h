@@ -3,7 +3,7 @@
 #include "products.h"
 
 #define BUNDLE 12
-#define EACH_PACK _Pragma("GCC unroll 4") for (int k = 0; k < BUNDLE; k += PACK)
+#define EACH_PACK UNROLLED for (int k = 0; k < BUNDLE; k += PACK)
 
 #define DEFINE_BUNDLES(suffix, real, index)                                                      \
     /* sums = line @ table */                                                                    \

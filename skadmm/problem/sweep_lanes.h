@@ -3,7 +3,7 @@
 #include "products.h"
 
 #define MOST_LANES 12
-#define EACH_LANE(lanes) _Pragma("GCC unroll 4") for (int k = 0; k < lanes; k += PACK)
+#define EACH_LANE(lanes) UNROLLED for (int k = 0; k < lanes; k += PACK)
 
 /* With a constant number of lanes, the sums stay in registers. */
 #define FOR_LANES(body) \
