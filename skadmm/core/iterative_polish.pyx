@@ -15,7 +15,9 @@ cdef int STAGE_STEPS = 30
 
 
 cdef class IterativePolish(Polish):
-    cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil:
+    cdef int run(
+        self, double* z, double* gradient, Py_ssize_t budget, double accuracy
+    ) except -1 nogil:
         cdef Py_ssize_t j, size = self.quadratic.size
         cdef double change
         self.low = self.store.doubles(6 * size)

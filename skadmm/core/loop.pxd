@@ -26,7 +26,7 @@ cdef class Loop:
     cdef public double sigma, inertia, rho, inner_floor
     cdef public int max_inner
     cdef readonly double c, primal_residual, dual_residual
-    cdef readonly long n_iterations, n_inner
+    cdef readonly Py_ssize_t n_iterations, n_inner
     cdef readonly bint accepted, exhausted, finite
     cdef bint strict
     cdef int size

@@ -114,7 +114,7 @@ cdef class Loop:
     def p(self):
         return copy_of(self.p_now, self.size)
 
-    def run(self, long iterations):
+    def run(self, Py_ssize_t iterations):
         """Take this many steps, or fewer if a value stops being finite."""
         for _ in range(iterations):
             with nogil:

@@ -12,8 +12,8 @@ from skadmm.core.store cimport Store
 # As `Work` in model.py
 ctypedef struct Work:
     int size
-    long n_iterations
-    long n_inner
+    Py_ssize_t n_iterations
+    Py_ssize_t n_inner
     double c
     double decrease
     bint defeated
@@ -43,7 +43,7 @@ cdef class Minimizer:
     # The present solve
     cdef Work work
     cdef double products
-    cdef long max_iterations, stage_end
+    cdef Py_ssize_t max_iterations, stage_end
     cdef bint finite, dragging
     cdef double* x
     cdef double* z

@@ -6,7 +6,7 @@ last solve predicts, passes the next form's set-up.
 """
 
 cimport numpy as cnp
-from libc.limits cimport LONG_MAX
+from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.math cimport INFINITY, pow
 
 from skadmm.core cimport costs
@@ -22,9 +22,10 @@ cnp.import_array()
 # Without a factor CG's steps are the cost, and this power of c, nearer to 1, needs fewer.
 cdef double CG_POWER = 0.35
 # A solve drags if it outlasts this many iterations. Each later stage is twice as long.
-cdef long FIRST_STAGE = 100
+cdef Py_ssize_t FIRST_STAGE = 100
 # With the polish, a solve that passes these limits has met a direction too thin for its Hessian.
-cdef long MAX_ITERATIONS = 400, MAX_SMOOTH_ITERATIONS = 130, MAX_UNPOLISHED_ITERATIONS = 10_000
+cdef Py_ssize_t MAX_ITERATIONS = 400, MAX_SMOOTH_ITERATIONS = 130
+cdef Py_ssize_t MAX_UNPOLISHED_ITERATIONS = 10_000
 # Iterations before the first polish. A factor costs as much as many, so it waits for more of
 # the violators to find their signs.
 cdef double WAIT = 3, WAIT_PER_VIOLATOR = 0.1
@@ -152,7 +153,7 @@ cdef class Minimizer:
         return 0
 
     cdef int by_columns(self, bint near) except -1 nogil:
-        cdef long first = self.quadratic.n_products
+        cdef Py_ssize_t first = self.quadratic.n_products
         cdef double product = self.quadratic.curvature.product_cost
         cdef double budget = costs.break_even(
             self.quadratic.curvature.gram_cost, product, self.work.size
@@ -160,9 +161,9 @@ cdef class Minimizer:
         cdef double renewal = self.quadratic.curvature.inverse_cost / product
         cdef bint was_slow = self.expected_products > costs.SLOW_PRODUCTS and self.spent > renewal
         cdef bint polishes = self.polishes and not self.monitor.smooth  # or CG is that polish
-        self.monitor.plan_polish(<long> WAIT if polishes else LONG_MAX, 1)
+        self.monitor.plan_polish(<Py_ssize_t> WAIT if polishes else PY_SSIZE_T_MAX, 1)
         if near and polishes and self.unfinished():
-            self.monitor.polish_first(self.iterative_polish, <long> FIRST_STAGES)
+            self.monitor.polish_first(self.iterative_polish, <Py_ssize_t> FIRST_STAGES)
             self.products = self.quadratic.n_products - first
             self.start_at_best()
         # A preconditioner is renewed once slow solves have cost as much as it would.
@@ -183,13 +184,11 @@ cdef class Minimizer:
             self.quadratic.curvature.form_gram()
             self.quadratic.by_gram = True
         self.factored_polish.open(inherits)
-        self.monitor.plan_polish(
-            <long> (WAIT + WAIT_PER_VIOLATOR * n_violators) if self.polishes else LONG_MAX,
-            POLISH_REDUCTION,
-        )
+        cdef Py_ssize_t wait = <Py_ssize_t> (WAIT + WAIT_PER_VIOLATOR * n_violators)
+        self.monitor.plan_polish(wait if self.polishes else PY_SSIZE_T_MAX, POLISH_REDUCTION)
         if near:
             self.monitor.polish_first(
-                self.factored_polish, <long> (FIRST_SOLVES + SOLVES_SHARE * self.work.size)
+                self.factored_polish, <Py_ssize_t> (FIRST_SOLVES + SOLVES_SHARE * self.work.size)
             )
             if not self.unfinished():
                 return 0
@@ -223,7 +222,7 @@ cdef class Minimizer:
 
     cdef int run_stages(self, Loop loop, Polish polish, double budget, bint factor) except -1 nogil:
         """With one c and one rho, for as long as those are kept."""
-        cdef long iterations, inner, products
+        cdef Py_ssize_t iterations, inner, products
         loop.open(self.z, self.p, self.work.c)
         loop.sigma, loop.max_inner = self.sigma, <int> min(budget + 1, 1000.0)
         loop.inertia, loop.rho = self.pairs[self.dragging][0], self.pairs[self.dragging][1]

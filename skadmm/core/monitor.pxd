@@ -8,7 +8,7 @@ cdef class Monitor:
     cdef double accuracy, first_violation, decrease
     cdef bint solved, smooth
     cdef int size
-    cdef long iterations, polish_due
+    cdef Py_ssize_t iterations, polish_due
     cdef double floor, amplification, polish_accuracy
     cdef Quadratic quadratic
     cdef Store store
@@ -18,10 +18,10 @@ cdef class Monitor:
     cdef double* gradient
 
     cdef int open(self, double reduction) except -1 nogil
-    cdef void plan_polish(self, long wait, double reduction) noexcept nogil
-    cdef int polish_first(self, Polish polish, long budget) except -1 nogil
+    cdef void plan_polish(self, Py_ssize_t wait, double reduction) noexcept nogil
+    cdef int polish_first(self, Polish polish, Py_ssize_t budget) except -1 nogil
     cdef int run(
-        self, Loop loop, Polish polish, long max_iterations, double max_products
+        self, Loop loop, Polish polish, Py_ssize_t max_iterations, double max_products
     ) except -1 nogil
     cdef bint is_check_due(self, Loop loop) noexcept nogil
     cdef bint is_polish_due(self, Loop loop) noexcept nogil

@@ -41,22 +41,22 @@ cdef class Monitor:
         self.amplification, self.decrease, self.iterations = 0.5, 0, 0
         return 0
 
-    cdef void plan_polish(self, long wait, double reduction) noexcept nogil:
+    cdef void plan_polish(self, Py_ssize_t wait, double reduction) noexcept nogil:
         """Polish once `wait` iterations are done. It aims for `reduction` if that is less."""
         self.polish_due = wait
         self.polish_accuracy = max(self.floor, min(self.accuracy, reduction * self.first_violation))
 
-    cdef int polish_first(self, Polish polish, long budget) except -1 nogil:
+    cdef int polish_first(self, Polish polish, Py_ssize_t budget) except -1 nogil:
         copy(2 * self.size, self.best, self.trial)
         polish.run(self.trial, self.gradient, budget, self.polish_accuracy)
         self.judge()
         return 0
 
     cdef int run(
-        self, Loop loop, Polish polish, long max_iterations, double max_products
+        self, Loop loop, Polish polish, Py_ssize_t max_iterations, double max_products
     ) except -1 nogil:
         """Step until the model is solved, or the steps or the quadratic's products run out."""
-        cdef long done = 0
+        cdef Py_ssize_t done = 0
         cdef bint last = False
         while not (self.solved or last):
             loop.step()
@@ -68,7 +68,7 @@ cdef class Monitor:
             if self.is_polish_due(loop):
                 self.take(loop)
                 polish.run(
-                    self.trial, self.gradient, <long> (BUDGET * self.iterations),
+                    self.trial, self.gradient, <Py_ssize_t> (BUDGET * self.iterations),
                     self.polish_accuracy,
                 )
                 self.judge()

@@ -14,7 +14,9 @@ cdef class Polish:
     cdef ModelProx prox
     cdef Store store
 
-    cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil
+    cdef int run(
+        self, double* z, double* gradient, Py_ssize_t budget, double accuracy
+    ) except -1 nogil
 
 
 cdef class FactoredPolish(Polish):

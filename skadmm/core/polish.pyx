@@ -35,7 +35,9 @@ cdef class Polish:
     def __init__(self, Quadratic quadratic not None):
         self.quadratic, self.store = quadratic, Store()
 
-    cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil:
+    cdef int run(
+        self, double* z, double* gradient, Py_ssize_t budget, double accuracy
+    ) except -1 nogil:
         """Improve z and its gradient in place, with at most `budget` solves."""
         raise NotImplementedError
 
@@ -86,7 +88,9 @@ cdef class FactoredPolish(Polish):
                 j, tries = j - 1 if j else model.size - 1, tries - 1
             self.face.members[position] = j if tries else -1
 
-    cdef int run(self, double* z, double* gradient, long budget, double accuracy) except -1 nogil:
+    cdef int run(
+        self, double* z, double* gradient, Py_ssize_t budget, double accuracy
+    ) except -1 nogil:
         cdef Py_ssize_t j, position, refinements = 0
         cdef bint arrived = True
         self.open_face(z)

@@ -8,7 +8,7 @@ cdef Model view_of(model) except *
 
 cdef class Quadratic:
     cdef readonly int size
-    cdef readonly long n_products
+    cdef readonly Py_ssize_t n_products
     cdef readonly ModelProx prox
     cdef Curvature curvature
     cdef Model model

@@ -1,17 +1,17 @@
 """The rule that ends the rounds, for both methods."""
 
-from libc.limits cimport LONG_MAX
+from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.math cimport INFINITY
 
 from skadmm.engine import limits
 
 # Every working-set round lowers its model, so this many without a gain mean that rounding has won.
-cdef long PATIENCE = 8
+cdef Py_ssize_t PATIENCE = 8
 # A fit of few variables that outlasts this many rounds or inner steps is better off with
 # careful rounds.
-cdef long FEW_VARIABLES = limits.FEW_VARIABLES, DRAGGING_ROUNDS = 30, DRAGGING_STEPS = 5000
+cdef Py_ssize_t FEW_VARIABLES = limits.FEW_VARIABLES, DRAGGING_ROUNDS = 30, DRAGGING_STEPS = 5000
 # So is any fit, if ADMM fails to solve this many models in a row.
-cdef long DEFEATS = 2
+cdef Py_ssize_t DEFEATS = 2
 # A path's point may stand without a round if its gap is under this share of the objective.
 # Any more would pass an error on to the next prediction, and the path would zigzag.
 cdef double SMOOTH = 1e-11
@@ -20,10 +20,11 @@ cdef double SMOOTH = 1e-11
 cdef class Referee:
     """Careful rounds can take up to `most_variables`."""
 
-    def __init__(self, Objective objective not None, settings, long most_variables):
+    def __init__(self, Objective objective not None, settings, Py_ssize_t most_variables):
         self.objective, self.tol = objective, settings.tol
         self.polishes = settings.polish and objective.table.separable
-        self.max_rounds, self.most_variables = min(settings.max_rounds, LONG_MAX), most_variables
+        self.max_rounds = min(settings.max_rounds, PY_SSIZE_T_MAX)
+        self.most_variables = most_variables
         self.patience, self.ceiling = PATIENCE, INFINITY
 
     def begin(self, Assessment start not None, bint inherited, list rounds):
@@ -36,7 +37,7 @@ cdef class Referee:
         return (None, "converged", "max_iter", "stalled")[<int> self.verdict()]
 
     cdef void open(
-        self, Assessment start, bint inherited, long n_rounds, long inner_steps
+        self, Assessment start, bint inherited, Py_ssize_t n_rounds, Py_ssize_t inner_steps
     ) noexcept nogil:
         """An `inherited` start comes from earlier points of a path. Some rounds may be done."""
         cdef double smooth = self.objective.allow(start.objective, start.margin, SMOOTH)
@@ -75,7 +76,7 @@ cdef class Referee:
             return False
         return self.n_rounds >= DRAGGING_ROUNDS or self.inner_steps >= DRAGGING_STEPS
 
-    cdef bint improves(self, Assessment seems, long inner_steps, bint defeated) noexcept nogil:
+    cdef bint improves(self, Assessment seems, Py_ssize_t inner_steps, bint defeated) noexcept nogil:
         """Count a round, and say whether its point is the best so far."""
         cdef double gain = self.value - seems.objective
         # Objectives that agree to rounding are told apart by their gaps.

@@ -57,7 +57,7 @@ cdef class Walker(Engine):
     cdef double* coef_rows  # those of `before`, then of each point, on the candidates
     cdef double* gradient_rows
 
-    def plan(self, steps, start, settings, long most_variables, targets=None):
+    def plan(self, steps, start, settings, Py_ssize_t most_variables, targets=None):
         """Each row of `steps` has the L1 and L2 strengths and the ratio to predict by, or 0.
 
         With `targets`, each point is a cold fit of the block's next target. Its row there has that
