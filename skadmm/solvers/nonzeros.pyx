@@ -44,17 +44,22 @@ def nonzeros(design, candidates, coef_table, gradient_table):
     cdef Py_ssize_t* features = integers(feature_list, 0)
     cdef double* values = doubles(value_table, 0)
     cdef double* slopes = doubles(slope_table, 0)
-    cdef long double shift  # the terms may be far larger than their sum
+    # The terms may be far larger than their sum, and long double is only double on some platforms.
+    cdef double term, before, taken, shift, lost
     for i in range(n_used):
         j = variables[used[i]] if variables else used[i]
         outputs[i], features[i] = j // width, j % width
     for k in range(count):
-        shift = 0
+        shift = lost = 0
         for i in range(n_used):
             j = k * size + used[i]
             values[k * n_used + i], slopes[k * n_used + i] = coefs[j], gradients[j]
-            shift += coefs[j] * means[features[i]]
+            term, before = coefs[j] * means[features[i]], shift
+            shift += term
+            taken = shift - before
+            lost += (before - (shift - taken)) + (term - taken)
             if i + 1 == n_used or outputs[i + 1] != outputs[i]:
                 intercepts[k * n_outputs + outputs[i]] -= shift
-                shift = 0
+                intercepts[k * n_outputs + outputs[i]] -= lost
+                shift = lost = 0
     return output_list, feature_list, value_table, slope_table, intercept_table, level_table
