@@ -8,6 +8,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 HEADERS = sorted(Path("skadmm").rglob("*.h"))
+FOLDERS = sorted({header.parent.as_posix() for header in HEADERS})
 # The last two change no result. They let loops with a square root or a choice be vectorised.
 FLAGS = [] if os.name == "nt" else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 DIRECTIVES = {
@@ -23,7 +24,7 @@ extensions = [
     Extension(
         ".".join(path.with_suffix("").parts),
         [path.as_posix()],
-        include_dirs=[*{header.parent.as_posix() for header in HEADERS}, numpy.get_include()],
+        include_dirs=[*FOLDERS, numpy.get_include()],
         depends=[header.as_posix() for header in HEADERS],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
         extra_compile_args=FLAGS,
