@@ -10,6 +10,8 @@ from skadmm.core.inertia cimport InertiaGuard
 from skadmm.core.store cimport Store
 from skadmm.core.vectors cimport clear, copy, dot, extrapolate
 
+from skadmm.core.sizes import check_count
+
 cnp.import_array()
 
 # At a solution both sides of the inner test are noise; this many roundings count as zero.
@@ -23,6 +25,7 @@ cdef class Procedure:
         self.store = Store()
 
     def __init__(self, x):
+        check_count(len(x), "variables")
         self.start_at(len(x), doubles(x, len(x)), 0)
 
     cdef double* start_at(self, int size, const double* x, int n_spare) except NULL nogil:

@@ -47,7 +47,7 @@ cdef class Monitor:
         self.polish_accuracy = max(self.floor, min(self.accuracy, reduction * self.first_violation))
 
     cdef int polish_first(self, Polish polish, Py_ssize_t budget) except -1 nogil:
-        copy(2 * self.size, self.best, self.trial)
+        copy(2 * <Py_ssize_t> self.size, self.best, self.trial)
         polish.run(self.trial, self.gradient, budget, self.polish_accuracy)
         self.judge()
         return 0
@@ -119,6 +119,6 @@ cdef class Monitor:
             decrease -= (slope[j] + self.gradient[j]) * (self.trial[j] - origin[j]) / 2
         self.solved = violation <= self.accuracy and decrease >= 0
         if self.solved or self.decrease < decrease < INFINITY:
-            copy(2 * self.size, self.trial, self.best)  # with its gradient
+            copy(2 * <Py_ssize_t> self.size, self.trial, self.best)  # with its gradient
             self.decrease = decrease
         return violation

@@ -26,8 +26,8 @@ ctypedef struct Table:
 def products(lines, vectors, bint along_lines, bint threaded, shifts=None):
     """vectors @ A, for A = lines.T if `along_lines` and else lines, or for [A, 0] - shifts."""
     cdef Table x = table_of(lines), v = table_of(vectors)
-    cdef int inner = x.width if along_lines else x.height, outer = x.width + x.height - inner
-    cdef int one = 1
+    cdef int inner = x.width if along_lines else x.height
+    cdef int outer = x.height if along_lines else x.width, one = 1
     cdef double unit = 1
     cdef char* form = "T" if along_lines else "N"
     if v.width != inner:

@@ -99,8 +99,8 @@ cdef class MultinomialLoss(Loss):
             top += CHUNK
 
     cdef int intercept_step(self, const Rows* rows, double* step) except -1 nogil:
-        cdef int j, k, failed, one = 1, size = self.n_outputs
-        cdef Py_ssize_t n = self.n_rows
+        cdef int failed, one = 1, size = self.n_outputs
+        cdef Py_ssize_t j, k, n = self.n_rows
         cdef double* hessian = self.store.doubles(size * self.n_outputs + n)
         cdef double* spare = hessian + size * self.n_outputs
         cdef double largest = 0, least, most, mean

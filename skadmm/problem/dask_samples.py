@@ -19,7 +19,7 @@ from skadmm.problem.dask_table import Job, Table
 from skadmm.problem.dask_turns import in_turns
 from skadmm.problem.design import Design, Source
 from skadmm.problem.gram_design import GramDesign
-from skadmm.problem.samples import ArraySamples, check_target_size
+from skadmm.problem.samples import ArraySamples, check_classes, check_target_size
 from skadmm.problem.scores import CLASS_SCORES, Models, Score, squared_error, total_scores
 
 # Every block sends a Gram matrix on, and at this many features one takes 134 MB.
@@ -72,6 +72,7 @@ class DaskSamples:
             yield GramDesign(products, moments, float(squares[column]), means[:size], offset)
 
     def logistic(self, intercept: bool, n_classes: int) -> Design:
+        check_classes(self, n_classes)
         prior = prior_margins(self._moments.totals / self.total_weight)
         return self._design(intercept, prior if intercept else np.zeros_like(prior), 1.0, 0)
 

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.core.sizes import check_count
 from skadmm.data.matrix import Matrix, largest_gram, spiky_columns
 from skadmm.data.storage import matrix_of
 from skadmm.losses.logistic import logistic_loss, prior_margins
@@ -18,7 +19,7 @@ from skadmm.problem.row_design import RowDesign
 from skadmm.problem.scores import CLASS_SCORES, Models, Score, squared_error, total_scores
 from skadmm.problem.summary import Summary
 
-__all__ = ["ArraySamples", "Samples", "check_target_size", "target_designs"]
+__all__ = ["ArraySamples", "Samples", "check_classes", "check_target_size", "target_designs"]
 
 # A Gram matrix costs a pass over X per this many features, and spares about this many
 # passes for each fit that it serves, and as many again in checking X and gathering columns.
@@ -72,6 +73,11 @@ class Samples(Protocol):
     def weight_on(self, rows: Any) -> float: ...
 
 
+def check_classes(samples: Samples, n_classes: int) -> None:
+    if n_classes > 2:
+        check_count(n_classes * (samples.n_features + 1), "coefficients and intercepts")
+
+
 def target_designs(samples: Samples, intercept: bool, n_fits: int, gram: bool) -> Sequence[Design]:
     """`least_squares`, with their sources, and in tables if they share a Gram matrix."""
     found, source = samples.least_squares(intercept, n_fits, gram), samples.source(intercept, 0)
@@ -101,6 +107,8 @@ class ArraySamples:
     total_weight: float = field(init=False)
 
     def __post_init__(self) -> None:
+        check_count(self.X.shape[0], "rows in memory or in one Dask block")
+        check_count(self.n_features, "features")
         self.total_weight = float(np.add.reduce(self.weights))
 
     @property
@@ -164,6 +172,7 @@ class ArraySamples:
         return summary.designs()
 
     def logistic(self, intercept: bool, n_classes: int) -> Design:
+        check_classes(self, n_classes)
         matrix = self.matrix(intercept)
         prior = prior_margins(self.class_totals(n_classes) / self.total_weight)
         loss = logistic_loss(self.y, n_classes, matrix.weights)
