@@ -76,3 +76,8 @@ $(NEEDS)-%: setup.cfg | $(BIN)/pip
 	$(BIN)/python .ci/requirements.py $* $(PINS) > $@.txt
 	$(PIP) --requirement $@.txt
 	@touch $@
+
+# Too slow for .ci/run. docs/install.md lists the checks that ARGS can name.
+.PHONY: platforms
+platforms:
+	PYTHON="$(PYTHON)" bash .ci/platforms $(ARGS)
