@@ -16,6 +16,7 @@ TESTS = [
     "tests/engine/test_row_hessian.py",
     "tests/losses",
     "tests/problem/test_sweep.py",
+    "tests/solvers/test_nonzeros.py",
     "tests/estimators/test_optimum.py::test_all_options_at_once",
     "tests/estimators/test_optimum.py::test_many_active_variables",
     "tests/estimators/test_index_types.py",

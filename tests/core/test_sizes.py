@@ -13,7 +13,7 @@ import skadmm
 from skadmm.core import sizes
 from tests.estimators.subjects import ALL, each
 
-# No such SciPy can be installed from a package, so its BLAS functions only get the signatures.
+# Stands in for such a SciPy, by giving the BLAS functions 64-bit signatures.
 IMPORT_BESIDE_ILP64 = """
 import ctypes
 import sklearn.linear_model
