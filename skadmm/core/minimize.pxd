@@ -31,6 +31,7 @@ cdef class Minimizer:
     cdef Loop inexact_loop, exact_loop
     cdef IterativePolish iterative_polish
     cdef FactoredPolish factored_polish
+    cdef Polish column_polish, gram_polish  # those two, or the one for a curved face
     cdef Store store
     # The settings. `pairs` holds the user's inertia and rho, then those for a solve that drags.
     cdef double sigma, given_c
@@ -58,6 +59,7 @@ cdef class Minimizer:
     cdef int open(self, const Model* model, bint by_gram, double reduction) except -1 nogil
     cdef int by_columns(self, bint near) except -1 nogil
     cdef int by_gram(self, bint near, bint inherits, Py_ssize_t n_violators) except -1 nogil
+    cdef int renew_inverse(self) except -1 nogil
     cdef int start_at_best(self) except -1 nogil
     cdef bint unfinished(self) noexcept nogil
     cdef int run(self, Polish polish, double budget, bint factor) except -1 nogil

@@ -12,6 +12,7 @@ from libc.math cimport INFINITY, pow
 from skadmm.core cimport costs
 from skadmm.core.balance cimport balanced_c, rebalanced_c, smooth_c
 from skadmm.core.buffers cimport doubles, new_doubles
+from skadmm.core.newton_polish cimport NewtonPolish
 from skadmm.core.quadratic cimport view_of
 
 from skadmm.core import balance
@@ -75,7 +76,11 @@ cdef class Minimizer:
         """Later models have this Hessian and this penalty."""
         self.quadratic.prox = self.inexact_loop.prox = self.exact_loop.prox = prox
         self.iterative_polish.prox = self.factored_polish.prox = prox
-        self.polishes = self.may_polish and prox.has_face
+        self.polishes = self.may_polish and (prox.has_face or prox.has_curved_face)
+        self.column_polish, self.gram_polish = self.iterative_polish, self.factored_polish
+        if prox.has_curved_face:
+            self.column_polish = self.gram_polish = NewtonPolish(self.quadratic)
+            self.gram_polish.prox = prox
         if curvature is not self.quadratic.curvature:
             self.quadratic.curvature = curvature
             self.factored_polish.forget()
@@ -113,7 +118,7 @@ cdef class Minimizer:
         self.monitor.store.release()
         self.gradients.store.release()
         self.inexact_loop.store.release()
-        self.iterative_polish.store.release()
+        self.column_polish.store.release()
 
     cdef bint suits_gram(self, const Model* model, Py_ssize_t n_violators) noexcept nogil:
         cdef double setup = self.quadratic.curvature.gram_cost
@@ -163,17 +168,17 @@ cdef class Minimizer:
         cdef bint polishes = self.polishes and not self.monitor.smooth  # or CG is that polish
         self.monitor.plan_polish(<Py_ssize_t> WAIT if polishes else PY_SSIZE_T_MAX, 1)
         if near and polishes and self.unfinished():
-            self.monitor.polish_first(self.iterative_polish, <Py_ssize_t> FIRST_STAGES)
+            self.monitor.polish_first(self.column_polish, <Py_ssize_t> FIRST_STAGES)
             self.products = self.quadratic.n_products - first
             self.start_at_best()
         # A preconditioner is renewed once slow solves have cost as much as it would.
         renewal = 0 if was_slow else max(renewal, <double> costs.SLOW_PRODUCTS)
         if renewal < budget:
-            self.run(self.iterative_polish, renewal, False)
+            self.run(self.column_polish, renewal, False)
             if self.unfinished():
-                self.quadratic.curvature.renew_inverse(self.quadratic.ridge)
+                self.renew_inverse()
                 self.spent = -self.products
-        self.run(self.iterative_polish, budget - self.products, False)
+        self.run(self.column_polish, budget - self.products, False)
         self.spent += self.products
         return 0
 
@@ -183,19 +188,32 @@ cdef class Minimizer:
         if not self.quadratic.by_gram:
             self.quadratic.curvature.form_gram()
             self.quadratic.by_gram = True
-        self.factored_polish.open(inherits)
+        cdef bint flat = self.gram_polish is self.factored_polish
+        if flat:
+            self.factored_polish.open(inherits)
         cdef Py_ssize_t wait = <Py_ssize_t> (WAIT + WAIT_PER_VIOLATOR * n_violators)
-        self.monitor.plan_polish(wait if self.polishes else PY_SSIZE_T_MAX, POLISH_REDUCTION)
+        self.monitor.plan_polish(
+            wait if self.polishes else PY_SSIZE_T_MAX, POLISH_REDUCTION if flat else 1
+        )
         if near:
             self.monitor.polish_first(
-                self.factored_polish, <Py_ssize_t> (FIRST_SOLVES + SOLVES_SHARE * self.work.size)
+                self.gram_polish, <Py_ssize_t> (FIRST_SOLVES + SOLVES_SHARE * self.work.size)
             )
             if not self.unfinished():
                 return 0
             self.start_at_best()
         if max(self.expected_products, self.products) < break_even:
-            self.run(self.factored_polish, break_even, False)
-        return self.run(self.factored_polish, INFINITY, True)
+            self.run(self.gram_polish, break_even, False)
+        return self.run(self.gram_polish, INFINITY, True)
+
+    cdef int renew_inverse(self) except -1 nogil:
+        """For the matrix that CG meets. A smooth model's c is too small to matter."""
+        cdef Py_ssize_t j
+        cdef double c = 0 if self.monitor.smooth else self.work.c
+        cdef double* shifts = self.quadratic.unscaled
+        for j in range(self.quadratic.size):
+            shifts[j] = self.quadratic.ridge[j] + (c / self.quadratic.scale[j] ** 2 if c else 0)
+        return self.quadratic.curvature.renew_inverse(shifts)
 
     cdef int start_at_best(self) except -1 nogil:
         self.x = self.z = self.monitor.best

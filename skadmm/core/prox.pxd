@@ -16,11 +16,26 @@ ctypedef struct Model:
     bint smooth  # the penalty is only its L2 term
 
 
+cdef enum:
+    HELD = -2  # at a kink, and so off the face
+    ALONE = -1  # on the face, where the penalty is linear
+
+
+# The penalty's Hessian on its face is diag(bends), less spokes spokes' within each block.
+ctypedef struct Face:
+    Py_ssize_t* blocks  # by variable: the number of its block, or one of the above
+    double* bends
+    double* spokes
+
+
 cdef class ModelProx(Prox):
     cdef Store store
     cdef const double* ridge  # the weights of w^2 / 2
     cdef double* l2  # those of z^2 / 2 in g, which a `Quadratic` owns
-    # The polishes serve g = sum(l1 |z|) on lower <= z <= upper. Any other g leaves these unset.
+    # Newton's polish serves a g with `open_face` and `stop`, and needs the penalty's size.
+    cdef bint has_curved_face
+    cdef Py_ssize_t n_variables
+    # The other polishes serve g = sum(l1 |z|) on lower <= z <= upper.
     cdef bint has_face
     cdef double* l1
     cdef double* lower
@@ -32,6 +47,8 @@ cdef class ModelProx(Prox):
     cdef double change(self, const double* start, const double* end) noexcept nogil
     cdef void multiplier(self, const double* z, const double* gradient, double* p) noexcept nogil
     cdef double balance(self, const double* z, const double* p) noexcept nogil
+    cdef void open_face(self, const double* z, const double* residual, Face face) noexcept nogil
+    cdef double stop(self, const double* z, double* trial) noexcept nogil
 
 
 cdef inline double nearest_subgradient(

@@ -29,3 +29,9 @@ cdef class ModelProx(Prox):
 
     cdef double balance(self, const double* z, const double* p) noexcept nogil:
         """rms(dg) / rms(z) where z is not zero: the c that weighs z and p / c alike, or NaN."""
+
+    cdef void open_face(self, const double* z, const double* residual, Face face) noexcept nogil:
+        """Fill in the face at z. It takes in whatever the residual pulls off a kink."""
+
+    cdef double stop(self, const double* z, double* trial) noexcept nogil:
+        """Put on its kink whatever passed one. Returns the share of the way to the first, or 1."""

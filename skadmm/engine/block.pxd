@@ -20,6 +20,7 @@ cdef Point view_of(point, Py_ssize_t size) except *
 
 cdef class Block:
     cdef Curvature curvature
+    cdef public Block hessians  # another block that stands in for `focus`, or None
     cdef bint smooth  # the coming model has no L1 weight and no bound
     cdef Py_ssize_t n_slopes  # that `copy_slopes` writes, if a scope can be narrowed
     cdef Py_ssize_t key_spacing  # of the points of a run whose whole gradients pay

@@ -1,6 +1,8 @@
 from typing import Any
 
-class Block: ...
+class Block:
+    hessians: Block | None
+
 
 class DesignBlock(Block):
     def __init__(self, design: Any) -> None: ...

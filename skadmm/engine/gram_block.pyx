@@ -28,7 +28,10 @@ cdef class PrincipalHessian(Hessian):
 
 
 cdef class GramBlock(Block):
-    """The loss (square - 2 moments . w + w . gram w) / 2, with a row of moments for each target."""
+    """The loss (square - 2 moments . w + w . gram w) / 2, with a row of moments for each target.
+
+    With `n_outputs`, that many rows make one target.
+    """
 
     cdef PrincipalHessian hessian
     cdef object arrays
@@ -37,14 +40,16 @@ cdef class GramBlock(Block):
     cdef const double* squares
     cdef const double* moments
     cdef double square
+    cdef Py_ssize_t n_outputs
 
-    def __init__(self, gram, moments, squares):
+    def __init__(self, gram, moments, squares, Py_ssize_t n_outputs=1):
         cdef Py_ssize_t width = len(gram)
         self.curvature = self.hessian = PrincipalHessian(width)
         self.hessian.whole, self.hessian.width = doubles(gram, width * width), width
         self.hessian.gram_cost, self.hessian.product_cost = 0, INFINITY
         self.arrays, self.offsets, self.factors = (gram, moments, squares), Store(), Store()
-        self.all_moments, self.squares = doubles(moments, len(squares) * width), doubles(squares, 1)
+        self.all_moments = doubles(moments, len(squares) * n_outputs * width)
+        self.squares, self.n_outputs = doubles(squares, 1), n_outputs
         self.turn_to(0)
 
     cdef void turn_to(self, Py_ssize_t target) noexcept nogil:
@@ -52,15 +57,22 @@ cdef class GramBlock(Block):
         self.square = self.squares[target]
 
     cdef int probe(self, Point* point, Scope support) except -1 nogil:
-        cdef Py_ssize_t j, k, width = self.hessian.width
+        cdef Py_ssize_t j, k, output, first, width = self.hessian.width
         cdef Py_ssize_t* offsets = self.offsets.integers(support.size)
         cdef double* factors = self.factors.doubles(support.size)
         cdef double change = 0
-        for j in range(width):
+        for j in range(self.n_outputs * width):
             point.gradient[j] = -self.moments[j]
-        for k in range(support.size):
-            offsets[k], factors[k] = support.members[k] * width, point.coef[support.members[k]]
-        add_lines(self.hessian.whole, offsets, factors, support.size, width, point.gradient)
+        k = 0
+        for output in range(self.n_outputs):
+            first = k
+            while k < support.size and (j := support.members[k] - output * width) < width:
+                offsets[k], factors[k] = j * width, point.coef[support.members[k]]
+                k += 1
+            add_lines(
+                self.hessian.whole, offsets + first, factors + first, k - first, width,
+                point.gradient + output * width,
+            )
         for k in range(support.size):
             j = support.members[k]
             change += factors[k] * (point.gradient[j] - self.moments[j])

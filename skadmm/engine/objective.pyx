@@ -33,8 +33,8 @@ cpdef double with_error(double gap, double error) noexcept nogil:
 cdef class Assessment:
     """How far a point seems from optimal. It steers the rounds; a proof decides."""
 
-    def __init__(self, Py_ssize_t size):
-        self.survey = Survey(size)
+    def __init__(self, BasePenalty table not None):
+        self.survey = Survey(table)
 
 
 cdef class Objective:
@@ -66,7 +66,7 @@ cdef class Objective:
 
     def assess(self, point):
         cdef Point view = view_of(point, self.table.size)
-        cdef Assessment seems = Assessment(self.table.size)
+        cdef Assessment seems = Assessment(self.table)
         self.examine(&view, False, seems)
         return seems
 
@@ -81,7 +81,7 @@ cdef class Objective:
         """The `plain_gap`, then the three parts of the `Bound`."""
         cdef Point view = view_of(point, self.table.size)
         cdef Bound bound = self.bound(&view, seems, tol)
-        gap = self.plain_gap(&view, seems, bound, Assessment(self.table.size))
+        gap = self.plain_gap(&view, seems, bound, Assessment(self.table))
         return gap, bound.blur, bound.error, bound.allowed
 
     cdef double penalty_at(self, const double* coef) noexcept nogil:
@@ -92,6 +92,7 @@ cdef class Objective:
         """Whether a variable other than an intercept can move at no cost."""
         cdef bint penalised = self.strengths.l1 or self.strengths.l2
         cdef Py_ssize_t free = self.table.n_unpenalised if penalised else self.table.n_movable
+        free -= self.table.n_ridged if self.strengths.l2 else 0
         return free > self.free_intercept * self.n_outputs
 
     cdef double allow(self, double objective, double margin, double tol) noexcept nogil:
@@ -133,7 +134,7 @@ cdef class Objective:
     cdef bint doubt_is_under(self, double share, Assessment seems) noexcept nogil:
         """Whether a proof may skip the slopes that are under their L1 weights by this share."""
         cdef double doubt = (seems.survey.doubt + seems.noise) * self.table.leverage
-        return self.table.separable and doubt < share * self.strengths.l1
+        return doubt < share * self.strengths.l1
 
     cdef double shrink(self, const Point* point, Survey survey, double lost) noexcept nogil:
         """The gap at the better of a survey's two scales, without its free violation.

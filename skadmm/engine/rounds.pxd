@@ -15,7 +15,7 @@ ctypedef struct Round:
 
 cdef class Engine:
     cdef object exported, listener
-    cdef Block block
+    cdef Block block, hessians
     cdef Objective objective
     cdef Assessment seems  # of the current point
     cdef Selector selector

@@ -35,7 +35,7 @@ cdef class Engine:
     def __init__(self, design, table, settings):
         cdef Py_ssize_t k, size = table.size
         self.size, self.minimizer = size, Minimizer(settings)
-        self.objective, self.seems = Objective(design, table, 0, 0), Assessment(size)
+        self.objective, self.seems = Objective(design, table, 0, 0), Assessment(table)
         self.selector = Selector(self.objective, design.n_rows, not settings.working_sets)
         self.model_store, self.history, self.steps = Store(), Store(), Store()
         self.vectors = []
@@ -45,8 +45,8 @@ cdef class Engine:
         self.current = self.best = self.points
 
     def use(self, Block block not None):
-        self.block = block
-        self.minimizer.attach(block.curvature, self.objective.table.prox())
+        self.block, self.hessians = block, block.hessians or block
+        self.minimizer.attach(self.hessians.curvature, self.objective.table.prox())
 
     def solve(self, Referee referee not None, start, listener):
         """Rounds from `start` until the referee ends them. `listener` hears where each ended.
@@ -116,8 +116,8 @@ cdef class Engine:
         cdef Strengths strengths = self.objective.strengths
         cdef bint smooth = strengths.l1 == 0 and not self.objective.table.bounded
         self.selector.select(self.current, self.seems.survey)
-        self.block.smooth = smooth
-        size = self.block.focus(
+        self.hessians.smooth = smooth
+        size = self.hessians.focus(
             self.current, self.objective.support, variables, self.selector.size, slack
         )
         self.selector.size = size
@@ -133,7 +133,7 @@ cdef class Engine:
             &model, self.reduction(referee.goal(self.seems.objective, self.seems.margin)),
             min(self.seems.survey.n_violators, size - self.seems.survey.n_moving), target,
         )
-        self.block.level(target)
+        self.hessians.level(target)
         self.search(Scope(size, variables), target, self.minimizer.work.decrease, False)
         return self.minimizer.quadratic.spend(self.objective.scope.size)
 

@@ -15,6 +15,8 @@ cdef class Selector:
     cdef Py_ssize_t size
     cdef Py_ssize_t* variables
     cdef Store numbers, work, trend
+    cdef object arrays
+    cdef char* marks
 
     cdef void open(self) noexcept nogil
     cdef int select(self, const Point* point, Survey survey) except -1 nogil
@@ -22,4 +24,6 @@ cdef class Selector:
     cdef int rank_by_trend(
         self, const Point* point, Survey survey, Py_ssize_t worst
     ) except -1 nogil
-    cdef int take_best(self, const double* scores, Py_ssize_t size, Py_ssize_t* out) except -1 nogil
+    cdef Py_ssize_t take_best(
+        self, const double* scores, Py_ssize_t size, Py_ssize_t* out
+    ) except -1 nogil

@@ -29,6 +29,8 @@ cdef class Selector:
         self.objective, self.n_rows, self.everything = objective, n_rows, everything
         self.numbers, self.work, self.trend = Store(), Store(), Store()
         self.variables = self.numbers.integers(objective.table.size + 1)
+        self.arrays = bytearray(0 if objective.table.separable else objective.table.size)
+        self.marks = self.arrays
 
     cdef void open(self) noexcept nogil:
         """Turn to a new strength."""
@@ -53,20 +55,22 @@ cdef class Selector:
             if held == survey.n_moving + survey.n_violators:  # the last set serves again
                 for k in range(self.size):
                     survey.by_variable[self.variables[k]] = INFINITY
-                return self.take_best(survey.by_variable, self.size, self.variables)
+                self.size = self.take_best(survey.by_variable, self.size, self.variables)
+                return 0
         if self.objective.quadratic and not self.objective.table.bounded:
             if survey.n_violators > room and scope.members == NULL:
                 held = survey.n_moving + <Py_ssize_t> (SHARE_BY_VIOLATION * newcomers)
                 self.rank_by_trend(point, survey, held)
-        self.size = size
-        return self.take_best(survey.by_variable, size, self.variables)
+        self.size = self.take_best(survey.by_variable, size, self.variables)
+        return 0
 
     cdef Py_ssize_t room(self, Py_ssize_t n_moving) noexcept nogil:
         """The most newcomers. Rows limit them: more variables than that make a model singular."""
         cdef double room = min(ROOTS * sqrt(self.objective.width), self.n_rows / 2)
         if n_moving - self.last_moving > STAYING * self.last_newcomers > 0:
             room = max(room, min(GROWTH * n_moving, self.n_rows - n_moving))
-        return max(<Py_ssize_t> max(room, FIRST_SIZE), n_moving)
+        room = max(room, FIRST_SIZE * sqrt(self.objective.table.breadth))
+        return max(<Py_ssize_t> room, n_moving)
 
     cdef int rank_by_trend(
         self, const Point* point, Survey survey, Py_ssize_t worst
@@ -81,7 +85,7 @@ cdef class Selector:
             return 0
         for j in range(size):
             trend[j] = MEMORY * trend[j] + (1 - MEMORY) * survey.lasso_scale * point.gradient[j]
-        self.take_best(survey.by_variable, worst, self.variables)
+        worst = self.take_best(survey.by_variable, worst, self.variables)
         self.objective.table.score(
             point.coef, trend, self.objective.scope, self.objective.strengths.l1, survey.by_variable
         )
@@ -89,19 +93,22 @@ cdef class Selector:
             survey.by_variable[self.variables[j]] = INFINITY
         return 0
 
-    cdef int take_best(
+    cdef Py_ssize_t take_best(
         self, const double* scores, Py_ssize_t size, Py_ssize_t* out
     ) except -1 nogil:
-        """List, in order, the variables in scope with the largest scores. `out` can hold all."""
+        """List, in order, the variables in scope with the largest scores, and return the count.
+
+        It is more than `size` if the penalty ties others to them. `out` can hold all, and one more.
+        """
         cdef Py_ssize_t k
         cdef Scope scope = self.objective.scope
         cdef double* work = self.work.doubles(2 * scope.size)
         if scope.members == NULL:
             find_largest(scores, scope.size, size, out, work)
-            return 0
+            return self.objective.table.complete(out, size, scope, self.marks)
         for k in range(scope.size):
             work[scope.size + k] = scores[scope.members[k]]
         find_largest(work + scope.size, scope.size, size, out, work)
         for k in range(size):
             out[k] = scope.members[out[k]]
-        return 0
+        return self.objective.table.complete(out, size, scope, self.marks)

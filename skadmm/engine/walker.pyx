@@ -118,7 +118,7 @@ cdef class Walker(Engine):
             if 4 * scope.size > 3 * self.objective.table.n_movable:
                 scope.size = 0
             else:
-                self.selector.take_best(scores, scope.size, <Py_ssize_t*> scope.members)
+                scope.size = self.selector.take_best(scores, scope.size, <Py_ssize_t*> scope.members)
                 scope.size *= self.block.narrow(scope)
             for k in range(N_PLACES if scope.size else 0):
                 if &self.points[k] != self.current and self.points[k].coef != NULL:
@@ -220,10 +220,11 @@ cdef class Walker(Engine):
         cdef Scope every = Scope(self.size, NULL)
         cdef bint whole = True
         self.spacing = 1
-        if self.candidates.size <= FEW_CANDIDATES * self.size:
+        cdef bint screens = self.objective.table.separable
+        if screens and self.candidates.size <= FEW_CANDIDATES * self.size:
             self.spacing = self.block.key_spacing
         cdef double* keys = self.key_gradients(slopes)
-        cdef Scope suspects = self.find_suspects(slopes, keys, spare)
+        cdef Scope suspects = self.find_suspects(slopes, keys, spare) if screens else every
         if self.spacing > 1 and (
             suspects.size > FEW_SUSPECTS * self.size or not self.block.narrow(suspects)
         ):
@@ -239,7 +240,7 @@ cdef class Walker(Engine):
             else:
                 self.block.gradients(1, slopes + k * n, suspects, spare)
             self.objective.examine(&point, False, self.seems)
-            if not self.objective.doubt_is_under(1 - CLEAR, self.seems):
+            if screens and not self.objective.doubt_is_under(1 - CLEAR, self.seems):
                 if not whole:
                     self.block.gradients(1, slopes + k * n, every, spare)
                 self.objective.scope, whole = every, True

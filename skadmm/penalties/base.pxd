@@ -26,10 +26,11 @@ cdef class Survey:
     # Scales of the residual that make it dual feasible: the largest, and the L1 term's own.
     cdef readonly double largest_scale, lasso_scale
     cdef object arrays
-    cdef Py_ssize_t n_members
+    cdef Py_ssize_t n_members, n_tied  # separable ones, then any others
     cdef Py_ssize_t* members
     cdef double* slopes
     cdef double* by_variable
+    cdef double* spare  # as much as the penalty asks for
     cdef Strengths strengths
     cdef double noise, doubt
     cdef bint balanced
@@ -40,8 +41,10 @@ cdef class BasePenalty:
     cdef readonly Py_ssize_t size, n_movable
     cdef readonly bint bounded  # of those that can move
     cdef readonly bint excludes_zero
-    cdef bint separable  # careful rounds serve it, and a proof may skip variables one by one
-    cdef Py_ssize_t n_unpenalised  # of those that can move
+    cdef readonly bint separable  # careful rounds serve it, and a proof may skip variables one by one
+    cdef Py_ssize_t n_unpenalised, n_ridged  # of those that can move: no norm; L2 alone
+    cdef double breadth  # how many variables leave a kink together, on average
+    cdef Py_ssize_t n_spare  # values that a survey must lend it
     cdef double leverage  # the largest ratio of a column's size to its weight of |w|
     cdef object arrays
     cdef const double* l1
@@ -56,6 +59,9 @@ cdef class BasePenalty:
     cdef void extend(
         self, const double* before, const double* last, double ratio, Scope scope, bint kinked,
         double* out,
+    ) noexcept nogil
+    cdef Py_ssize_t complete(
+        self, Py_ssize_t* chosen, Py_ssize_t count, Scope scope, char* marks
     ) noexcept nogil
     cdef void score(
         self, const double* coef, const double* gradient, Scope scope, double l1, double* out

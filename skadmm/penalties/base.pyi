@@ -1,4 +1,4 @@
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, Indices
 
 class Survey:
     scores: Floats
@@ -11,6 +11,7 @@ class BasePenalty:
     n_movable: int
     bounded: bool
     excludes_zero: bool
+    separable: bool
     def __init__(
         self, l1: Floats, l2: Floats, lower: Floats, upper: Floats, norms: Floats
     ) -> None: ...
@@ -23,3 +24,7 @@ class BasePenalty:
         noise: float,
         radii: Floats | None = ...,
     ) -> Survey: ...
+    def terms(
+        self, variables: Indices, l1: float, l2: float, coef: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats]: ...
+    def holding_strength(self, coef: Floats, gradient: Floats) -> float: ...

@@ -25,7 +25,7 @@ cdef class BasePenalty:
         self.size, self.arrays = size, (l1, l2, lower, upper, norms, inverse_norms)
         self.l1, self.l2, self.norms = doubles(l1, size), doubles(l2, size), doubles(norms, size)
         self.lower, self.upper = doubles(lower, size), doubles(upper, size)
-        self.inverse_norms = doubles(inverse_norms, size)
+        self.inverse_norms, self.breadth = doubles(inverse_norms, size), 1
         for j in range(size):
             self.inverse_norms[j] = -1
             self.excludes_zero |= (self.lower[j] > 0) | (self.upper[j] < 0)
@@ -33,17 +33,31 @@ cdef class BasePenalty:
                 self.inverse_norms[j] = 1 / self.norms[j] if self.norms[j] > 0 else 0
                 self.n_movable += 1
                 self.n_unpenalised += self.l1[j] == 0
+                self.n_ridged += self.l1[j] == 0 and self.l2[j] > 0
                 if self.norms[j] > self.leverage * self.l1[j] and self.l1[j] > 0:
                     self.leverage = self.norms[j] / self.l1[j]
                 if self.lower[j] > -INFINITY or self.upper[j] < INFINITY:
                     self.bounded = True
+        if self.n_ridged:
+            self.leverage = INFINITY
 
     def prox(self):
         """A new `ModelProx`."""
         raise NotImplementedError
 
+    def terms(self, variables, double l1, double l2, coef):
+        """The L1 weights, L2 weights, lower bounds and upper bounds of some variables.
+
+        They are those of a separable penalty that is never above this one, and equal at `coef`.
+        """
+        raise NotImplementedError
+
+    def holding_strength(self, coef, gradient):
+        """The least L1 strength that keeps every penalised variable where it is."""
+        raise NotImplementedError
+
     def survey(self, coef, gradient, double l1, double l2, double noise, radii=None):
-        cdef Survey survey = Survey(self.size)
+        cdef Survey survey = Survey(self)
         survey.strengths, survey.noise = Strengths(l1, l2), noise
         survey.arrays = survey.arrays, radii
         survey.radii = NULL if radii is None else doubles(radii, self.size)
@@ -92,6 +106,12 @@ cdef class BasePenalty:
     cdef double value(self, const double* coef, Scope support, Strengths strengths) noexcept nogil:
         """`support` lists the variables that are not zero."""
 
+    cdef Py_ssize_t complete(
+        self, Py_ssize_t* chosen, Py_ssize_t count, Scope scope, char* marks
+    ) noexcept nogil:
+        """Add what must move with the chosen variables, in order. `marks` is zero, and ends so."""
+        return count
+
     cdef void score(
         self, const double* coef, const double* gradient, Scope scope, double l1, double* out
     ) noexcept nogil:
@@ -114,8 +134,8 @@ cdef class BasePenalty:
 cdef class Survey:
     """What a pass over the optimality conditions found. Violations are per unit column."""
 
-    def __init__(self, Py_ssize_t size):
-        members, slopes = new_integers(size), new_doubles(size)
-        self.scores, self.arrays = new_doubles(size), (members, slopes)
+    def __init__(self, BasePenalty table not None):
+        members, slopes = new_integers(table.size), new_doubles(table.size + table.n_spare)
+        self.scores, self.arrays = new_doubles(table.size), (members, slopes)
         self.members, self.slopes = integers(members, 0), doubles(slopes, 0)
-        self.by_variable = doubles(self.scores, 0)
+        self.by_variable, self.spare = doubles(self.scores, 0), self.slopes + table.size

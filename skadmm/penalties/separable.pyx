@@ -21,12 +21,21 @@ cdef class SeparablePenalty(BasePenalty):
     def prox(self):
         return SeparableProx(self)
 
-    def terms(self, variables, double l1, double l2):
-        """The L1 weights, L2 weights, lower bounds and upper bounds of some variables."""
+    def terms(self, variables, double l1, double l2, coef=None):
         result = new_table(4, len(variables))
         cdef Scope scope = Scope(len(variables), integers(variables, 0))
         self.pick(scope, Strengths(l1, l2), doubles(result, 0))
         return tuple(result)
+
+    def holding_strength(self, coef, gradient):
+        cdef Py_ssize_t j
+        cdef const double* w = doubles(coef, self.size)
+        cdef const double* slopes = doubles(gradient, self.size)
+        cdef double strength = 0
+        for j in range(self.size):
+            if self.l1[j] > 0 and (w[j] < self.upper[j] if slopes[j] < 0 else w[j] > self.lower[j]):
+                strength = max(strength, fabs(slopes[j]) / self.l1[j])
+        return strength
 
     cdef double value(self, const double* coef, Scope support, Strengths strengths) noexcept nogil:
         cdef Py_ssize_t j, k

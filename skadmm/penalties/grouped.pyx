@@ -1,0 +1,535 @@
+"""A separable penalty, plus the Euclidean norm of each of some disjoint groups of variables.
+
+A group's term is |kappa * w|, with a positive kappa for each member. A member's bounds are zero or
+infinite. A group is `active` unless all of it is zero, which is its term's one kink.
+"""
+
+import numpy as np
+
+cimport numpy as cnp
+from libc.math cimport INFINITY, fabs, sqrt
+
+from skadmm.core.buffers cimport doubles, integers, new_doubles
+from skadmm.core.prox cimport ALONE, HELD, Face, Model, ModelProx, nearest_subgradient, shrink
+from skadmm.core.store cimport Store
+from skadmm.core.vectors cimport clip, copy
+from skadmm.penalties.base cimport BasePenalty, Scope, Strengths, Survey, member
+
+from skadmm.penalties.separable import SeparablePenalty
+
+cnp.import_array()
+
+cdef int MOST_STEPS = 50  # of Newton's method on one number
+# A group that is about to leave zero is curved as at this share of a gradient step.
+cdef double FIRST_RADIUS = 0.1
+
+
+ctypedef struct Member:
+    Py_ssize_t variable
+    double kappa
+    double inverse  # of kappa
+    double own  # its weight of |w|
+    double least  # 0 if it may not be negative, or else -1
+    double most  # 0 if it may not be positive, or else 1
+
+
+cdef class GroupPenalty(BasePenalty):
+    """`groups` has each variable's group, which counts only where kappa is positive."""
+
+    cdef BasePenalty plain  # without the groups' terms
+    cdef BasePenalty rest  # the same, with the members held
+    cdef object tables
+    cdef Store store
+    cdef Py_ssize_t n_groups, largest
+    cdef const Py_ssize_t* group_of  # -1 for a variable in none
+    cdef const Py_ssize_t* edges
+    cdef const double* kappa
+    cdef const double* units  # from a group's excess to a typical member's violation
+    cdef const double* levers  # the most that a unit of doubt adds to a group's pull
+    cdef Member* members
+
+    def __init__(self, l1, l2, lower, upper, norms, groups, kappa):
+        cdef Py_ssize_t j, k
+        tied = (kappa > 0) & (lower < upper)
+        alone = tied & (np.bincount(groups, tied)[groups] == 1)
+        l1, tied = l1 + kappa * alone, tied & ~alone
+        kappa, sizes = kappa * tied, np.bincount(groups, tied).astype(np.intp)
+        group_of = np.where(tied, (np.cumsum(sizes > 0) - 1)[groups], -1).astype(np.intp)
+        BasePenalty.__init__(
+            self, l1 + kappa / np.sqrt(np.maximum(sizes, 1))[groups], l2, lower, upper, norms
+        )
+        self.plain = SeparablePenalty(l1, l2, lower, upper, norms)
+        held = np.where(tied, 0.0, lower), np.where(tied, 0.0, upper)
+        self.rest = SeparablePenalty(l1, l2, *held, norms)
+        order, sizes = np.flatnonzero(tied), sizes[sizes > 0]
+        order = order[np.argsort(group_of[order], kind="stable")]
+        levers = np.sqrt(np.bincount(group_of[order], (norms[order] / kappa[order]) ** 2))
+        edges = np.append(0, np.cumsum(sizes)).astype(np.intp)
+        self.tables = group_of, edges, kappa, 1 / levers, levers
+        self.group_of, self.edges = integers(group_of, self.size), integers(edges, 1)
+        self.kappa, self.levers = doubles(kappa, self.size), doubles(levers, 0)
+        self.units = doubles(self.tables[3], 0)
+        self.n_groups, self.largest, self.store = len(sizes), sizes.max(initial=1), Store()
+        self.members = <Member*> self.store.reserve((len(order) + 1) * sizeof(Member))
+        cdef const Py_ssize_t* variables = integers(order, 0)
+        for k in range(len(order)):
+            j = variables[k]
+            self.members[k] = Member(
+                j, self.kappa[j], 1 / self.kappa[j], self.plain.l1[j], -(self.lower[j] < 0),
+                self.upper[j] > 0,
+            )
+        self.breadth = max(self.n_movable / max(self.n_groups + self.rest.n_movable, 1.0), 1.0)
+        self.n_spare = 4 * self.largest
+
+    def prox(self):
+        return GroupProx(self)
+
+    def terms(self, variables, double l1, double l2, coef):
+        """As the separable `terms`, of the weighted L1 norm that touches this one from below.
+
+        `coef` has the variables' values, in a row for each point. The others count as zero.
+        """
+        own, ridge, lower, upper = self.plain.terms(variables, l1, l2, coef)
+        groups, kappa = self.tables[0][variables], self.tables[2][variables]
+        sizes, groups = kappa * np.abs(coef), np.unique(groups, return_inverse=True)[1]
+        squares = [np.bincount(groups, row**2)[groups] for row in np.atleast_2d(sizes)]
+        radii = np.sqrt(squares).reshape(sizes.shape)
+        own = own + l1 * kappa * sizes / np.where(radii > 0, radii, 1)
+        return np.where(radii > 0, own, l1 * self.arrays[0][variables]), ridge, lower, upper
+
+    def holding_strength(self, coef, gradient):
+        cdef Py_ssize_t g, k
+        cdef const double* slopes = doubles(gradient, self.size)
+        cdef double least, strength = self.rest.holding_strength(coef, gradient)
+        work = new_doubles(self.largest)
+        cdef double* pulls = doubles(work, 0)
+        cdef const Member* one
+        for g in range(self.n_groups):
+            one, least = self.members + self.edges[g], strength
+            for k in range(self.size_of(g)):
+                pulls[k] = pull(one + k, -slopes[one[k].variable], 0)
+                least = max(least, pulls[k] / (one[k].own + one[k].kappa))
+            if least > 0:
+                strength = least / feasible_scale(one, self.size_of(g), pulls, least, 1)
+        return strength
+
+    cdef inline Py_ssize_t size_of(self, Py_ssize_t g) noexcept nogil:
+        return self.edges[g + 1] - self.edges[g]
+
+    cdef inline Py_ssize_t led_by(self, Scope scope, Py_ssize_t k) noexcept nogil:
+        """The k-th group if the scope is whole, or else the one that starts at its k-th member."""
+        if scope.members == NULL:
+            return k
+        cdef Py_ssize_t j = scope.members[k], g = self.group_of[j]
+        return g if g >= 0 and self.members[self.edges[g]].variable == j else -1
+
+    cdef inline double radius(self, Py_ssize_t g, const double* coef) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double total = 0
+        for k in range(self.edges[g], self.edges[g + 1]):
+            total += (self.members[k].kappa * coef[self.members[k].variable]) ** 2
+        return sqrt(total)
+
+    cdef double value(self, const double* coef, Scope support, Strengths strengths) noexcept nogil:
+        cdef Py_ssize_t g, j, k, first
+        cdef double total = 0
+        for k in range(support.size):
+            j = support.members[k]
+            if (g := self.group_of[j]) >= 0:
+                first = self.edges[g]
+                while coef[self.members[first].variable] == 0:
+                    first += 1
+                total += self.radius(g, coef) if self.members[first].variable == j else 0
+        return strengths.l1 * total + self.plain.value(coef, support, strengths)
+
+    cdef void extend(
+        self, const double* before, const double* last, double ratio, Scope scope, bint kinked,
+        double* out,
+    ) noexcept nogil:
+        cdef Py_ssize_t g, i, j, k
+        cdef double along
+        self.plain.extend(before, last, ratio, scope, kinked, out)
+        for k in range((self.n_groups if scope.members == NULL else scope.size) * kinked):
+            if (g := self.led_by(scope, k)) < 0:
+                continue
+            along = 0
+            for i in range(self.edges[g], self.edges[g + 1]):
+                j = self.members[i].variable
+                along += out[j] * last[j] * self.members[i].kappa ** 2
+            for i in range(self.edges[g], self.edges[g + 1] * (along <= 0)):
+                out[self.members[i].variable] = 0
+
+    cdef Py_ssize_t complete(
+        self, Py_ssize_t* chosen, Py_ssize_t count, Scope scope, char* marks
+    ) noexcept nogil:
+        cdef Py_ssize_t g, i, j, k
+        for k in range(count):
+            j = chosen[k]
+            if not marks[j]:
+                marks[j], g = True, self.group_of[j]
+                for i in range(self.edges[g] if g >= 0 else 0, self.edges[g + 1]):
+                    marks[self.members[i].variable] = True
+        count = 0
+        for k in range(scope.size):
+            chosen[count] = j = member(scope, k)
+            count, marks[j] = count + marks[j], False
+        return count
+
+    cdef void score(
+        self, const double* coef, const double* gradient, Scope scope, double l1, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t g, i, k
+        cdef double total, excess
+        cdef bint active
+        cdef const Member* one
+        self.rest.score(coef, gradient, scope, l1, out)
+        for k in range(self.n_groups if scope.members == NULL else scope.size):
+            if (g := self.led_by(scope, k)) < 0:
+                continue
+            total, active, one = 0, False, self.members + self.edges[g]
+            for i in range(self.size_of(g)):
+                excess = max(pull(one + i, -gradient[one[i].variable], 0) - l1 * one[i].own, 0.0)
+                total += (excess * one[i].inverse) ** 2
+                active |= coef[one[i].variable] != 0
+            excess = INFINITY if active else (sqrt(total) - l1) * self.units[g]
+            for i in range(self.size_of(g)):
+                out[one[i].variable] = excess
+
+    cdef void inspect(
+        self, Survey survey, const double* coef, const double* gradient, Scope scope
+    ) noexcept nogil:
+        cdef Py_ssize_t g, k
+        survey.n_tied = 0
+        if not survey.strengths.l1:
+            self.plain.inspect(survey, coef, gradient, scope)
+            return
+        self.rest.inspect(survey, coef, gradient, scope)
+        for k in range(self.n_groups if scope.members == NULL else scope.size):
+            if (g := self.led_by(scope, k)) >= 0:
+                self.examine(survey, g, coef, gradient)
+
+    cdef inline void examine(
+        self, Survey survey, Py_ssize_t g, const double* coef, const double* gradient
+    ) noexcept nogil:
+        """Score a group. Unless it is clear of violating, make room for it in the dual point."""
+        cdef Py_ssize_t j, k, size = self.size_of(g)
+        cdef const Member* one = self.members + self.edges[g]
+        cdef double total = 0, excess, l1 = survey.strengths.l1
+        cdef bint active = False
+        for k in range(size):
+            j = one[k].variable
+            excess = max(pull(one + k, -gradient[j], 0) - l1 * one[k].own, 0.0)
+            total, active = total + (excess * one[k].inverse) ** 2, active | (coef[j] != 0)
+        excess = sqrt(total) - l1
+        if active or survey.radii != NULL or not excess + survey.doubt * self.levers[g] < 0:
+            self.admit(survey, g, coef, gradient)
+        if active:
+            survey.n_moving += size
+        elif excess > survey.noise * self.levers[g]:
+            survey.n_violators += size
+        else:
+            excess = min(excess, 0.0)
+        for k in range(size):
+            survey.by_variable[one[k].variable] = INFINITY if active else excess * self.units[g]
+
+    cdef void admit(
+        self, Survey survey, Py_ssize_t g, const double* coef, const double* gradient
+    ) noexcept nogil:
+        """Keep a group's slopes after the separable ones, less what noise could explain."""
+        cdef Py_ssize_t j, k, size = self.size_of(g), at = survey.n_members + survey.n_tied
+        cdef const Member* one = self.members + self.edges[g]
+        cdef double l1 = survey.strengths.l1, radius = self.radius(g, coef), wanted, w
+        cdef double* pulls = survey.spare
+        for k in range(size):
+            j, w = one[k].variable, coef[one[k].variable]
+            wanted = survey.strengths.l2 * self.l2[j] * w
+            wanted += l1 * one[k].kappa * (one[k].kappa * w / radius) if w else 0
+            wanted += nearest_subgradient(
+                -gradient[j] - wanted, w, l1 * one[k].own, self.lower[j], self.upper[j]
+            )
+            wanted += shrink(-gradient[j] - wanted, survey.noise * self.norms[j])
+            survey.members[at + k], survey.slopes[at + k] = j, wanted
+            pulls[k] = pull(one + k, wanted, self.doubt_of(survey, j))
+        survey.n_tied += size
+        survey.lasso_scale = feasible_scale(one, size, pulls, l1, survey.lasso_scale)
+        if not survey.strengths.l2:
+            survey.largest_scale = feasible_scale(one, size, pulls, l1, survey.largest_scale)
+
+    cdef inline double doubt_of(self, Survey survey, Py_ssize_t j) noexcept nogil:
+        return survey.doubt * self.norms[j] if survey.radii == NULL else survey.radii[j]
+
+    cdef double conjugate_gap(self, Survey survey, const double* coef, double scale) noexcept nogil:
+        cdef Py_ssize_t g, at = survey.n_members
+        cdef double total = self.plain.conjugate_gap(survey, coef, scale)
+        while at < survey.n_members + survey.n_tied:
+            g = self.group_of[survey.members[at]]
+            total += max(self.group_gap(survey, g, survey.slopes + at, coef, scale), 0.0)
+            at += self.size_of(g)
+        return total
+
+    cdef double group_gap(
+        self, Survey survey, Py_ssize_t g, const double* slopes, const double* coef, double scale
+    ) noexcept nogil:
+        """The norm takes any part of u that lies in its ball, and the L2 term pays for the rest."""
+        cdef Py_ssize_t j, k, size = self.size_of(g)
+        cdef const Member* one = self.members + self.edges[g]
+        cdef double l1 = survey.strengths.l1, total = l1 * self.radius(g, coef), w, doubt, length
+        cdef double* pulls = survey.spare
+        cdef double* kappa = pulls + size
+        cdef double* ridge = kappa + size
+        cdef double* best = ridge + size
+        for k in range(size):
+            j, w = one[k].variable, coef[one[k].variable]
+            kappa[k], ridge[k] = l1 * one[k].kappa, survey.strengths.l2 * self.l2[j]
+            doubt = self.doubt_of(survey, j)
+            total += fabs(w) * (l1 * one[k].own + ridge[k] * fabs(w) / 2 + scale * doubt)
+            total -= scale * slopes[k] * w
+            best[k] = pulls[k] = max(scale * pull(one + k, slopes[k], doubt) - l1 * one[k].own, 0.0)
+        if not (survey.strengths.l2 and shrink_group(size, best, kappa, ridge, 1)):
+            return total
+        length = 0
+        for k in range(size):
+            length += (kappa[k] * best[k]) ** 2
+        for k in range(size):
+            w = pulls[k] - kappa[k] * (kappa[k] * best[k] / sqrt(length)) if length else 0
+            total += w * w / (2 * ridge[k])
+        return total
+
+
+cdef inline double pull(const Member* one, double slope, double doubt) noexcept nogil:
+    """The largest slope within `doubt` of this one, in a direction that the bounds allow."""
+    return max(one.most * (slope + doubt), one.least * (slope - doubt), 0.0)
+
+
+cdef double feasible_scale(
+    const Member* one, Py_ssize_t size, const double* pulls, double l1, double scale
+) noexcept nogil:
+    """About the largest multiple of the pulls, up to `scale`, that a group can hold at zero.
+
+    What the L1 terms leave of them is convex in the scale and zero at zero, so the last step,
+    in proportion, never leaves too much.
+    """
+    cdef Py_ssize_t k
+    cdef int step
+    cdef double part, length, slope
+    for step in range(MOST_STEPS):
+        length = slope = 0
+        for k in range(size):
+            part = max(scale * pulls[k] - l1 * one[k].own, 0.0) * one[k].inverse
+            length, slope = length + part * part, slope + part * pulls[k] * one[k].inverse
+        length = sqrt(length)
+        if length <= l1:
+            return scale
+        slope /= length
+        if length <= l1 * (1 + 1e-14) or scale * slope <= length or step + 1 == MOST_STEPS:
+            break
+        scale = max(scale - (length - l1) / slope, scale * l1 / length * 1e-3)
+    return scale * l1 / length
+
+
+cdef bint shrink_group(
+    Py_ssize_t size, double* values, const double* kappa, const double* ridge, double step
+) noexcept nogil:
+    """Minimise step |kappa z| + sum(ridge z^2) / 2 - values . z, in place. False if z is zero.
+
+    The radius |kappa z| solves one equation, on which Newton's method rises from below.
+    """
+    cdef Py_ssize_t k
+    cdef double length = 0, least = INFINITY, most = 0, part, below, radius, slope
+    for k in range(size):
+        length += (values[k] / kappa[k]) ** 2
+        part = kappa[k] * kappa[k] / ridge[k]
+        least, most = min(least, part), max(most, part)
+    radius = least * (sqrt(length) - step)
+    if radius <= 0:
+        for k in range(size):
+            values[k] = 0
+        return False
+    for _ in range(MOST_STEPS * (most > least * (1 + 1e-15))):
+        length = slope = 0
+        for k in range(size):
+            below = 1 / (radius * ridge[k] + step * kappa[k] * kappa[k])
+            part = (kappa[k] * values[k] * below) ** 2
+            length, slope = length + part, slope + part * ridge[k] * below
+        part = (sqrt(length) - 1) * length / slope
+        radius += max(part, 0.0)
+        if not part > 1e-8 * radius:  # the next step would be lost in rounding
+            break
+    for k in range(size):
+        values[k] *= radius / (radius * ridge[k] + step * kappa[k] * kappa[k])
+    return True
+
+
+cdef class GroupProx(ModelProx):
+    """Any scaling suits it. A model may have part of a group, if the rest is zero."""
+
+    cdef GroupPenalty table
+    cdef ModelProx plain
+    cdef Store numbers
+    cdef object slots  # by the table's group: its number in the model, or -1
+    cdef Py_ssize_t* slot
+    cdef Py_ssize_t n_groups
+    cdef Py_ssize_t* edges
+    cdef Py_ssize_t* order  # the members' places in the model, group by group
+    cdef double* weights  # kappa in that order, for w
+    cdef double* kappa  # and for z
+    cdef double* values
+    cdef double* ones
+    cdef double* heading  # by place: the point whose signs and directions make the face
+
+    def __init__(self, GroupPenalty table not None):
+        self.table, self.plain, self.numbers = table, table.plain.prox(), Store()
+        self.slots, self.n_variables = np.full(table.n_groups + 1, -1, np.intp), table.size
+        self.slot, self.has_curved_face = integers(self.slots, 0), True
+
+    cdef int open(self, const Model* model) except -1 nogil:
+        cdef Py_ssize_t g, j, k, size = model.size, n_tied = size * (model.l1 > 0)
+        self.plain.size = size
+        self.plain.open(model)
+        self.ridge = self.plain.ridge
+        self.order = self.numbers.integers(2 * size + 2)
+        self.weights = self.store.doubles(5 * size)
+        self.edges, self.kappa = self.order + size, self.weights + size
+        self.values, self.ones = self.weights + 2 * size, self.weights + 3 * size
+        self.heading, self.n_groups = self.weights + 4 * size, 0
+        self.edges[0] = self.edges[1] = 0
+        for j in range(n_tied):
+            if (g := self.table.group_of[model.variables[j]]) >= 0:
+                if self.slot[g] < 0:
+                    self.slot[g], self.edges[self.n_groups + 2] = self.n_groups, 0
+                    self.n_groups += 1
+                self.edges[self.slot[g] + 2] += 1
+        for g in range(self.n_groups):
+            self.edges[g + 2] += self.edges[g + 1]
+        for j in range(n_tied):
+            if (g := self.table.group_of[model.variables[j]]) >= 0:
+                k = self.edges[self.slot[g] + 1]
+                self.edges[self.slot[g] + 1], self.order[k] = k + 1, j
+                self.weights[k] = model.l1 * self.table.kappa[model.variables[j]]
+        for g in range(self.n_groups):
+            self.slot[self.table.group_of[model.variables[self.order[self.edges[g]]]]] = -1
+        return 0
+
+    cdef void rescale(self, double* roots) noexcept nogil:
+        cdef Py_ssize_t k
+        self.plain.rescale(roots)
+        for k in range(self.edges[self.n_groups]):
+            self.kappa[k] = self.weights[k] / roots[self.order[k]]
+
+    cdef void snap(self, const double* z, double* w) noexcept nogil:
+        self.plain.snap(z, w)
+
+    cdef inline double radius(self, Py_ssize_t g, const double* z) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double total = 0
+        for k in range(self.edges[g], self.edges[g + 1]):
+            total += (self.kappa[k] * z[self.order[k]]) ** 2
+        return sqrt(total)
+
+    cdef inline void shrink_values(self, Py_ssize_t g, double step) noexcept nogil:
+        cdef Py_ssize_t at = self.edges[g], size = self.edges[g + 1] - at
+        shrink_group(size, self.values + at, self.kappa + at, self.ones + at, step)
+
+    cdef int apply(self, double* point, double step) except -1 nogil:
+        cdef Py_ssize_t g, k
+        self.plain.l2 = self.l2
+        self.plain.apply(point, step)
+        for g in range(self.n_groups):
+            for k in range(self.edges[g], self.edges[g + 1]):
+                self.ones[k] = 1 + step * self.l2[self.order[k]]
+                self.values[k] = point[self.order[k]] * self.ones[k]
+            self.shrink_values(g, step)
+            for k in range(self.edges[g], self.edges[g + 1]):
+                point[self.order[k]] = self.values[k]
+        return 0
+
+    cdef double change(self, const double* start, const double* end) noexcept nogil:
+        cdef Py_ssize_t g, j, k
+        cdef double squares, total = self.plain.change(start, end)
+        for g in range(self.n_groups):
+            squares = 0
+            for k in range(self.edges[g], self.edges[g + 1]):
+                j = self.order[k]
+                squares += self.kappa[k] ** 2 * (end[j] - start[j]) * (end[j] + start[j])
+            total += squares / (self.radius(g, start) + self.radius(g, end)) if squares else 0
+        return total
+
+    cdef void multiplier(self, const double* z, const double* gradient, double* p) noexcept nogil:
+        cdef Py_ssize_t g, j, k
+        cdef double radius
+        self.plain.l2 = self.l2
+        self.plain.multiplier(z, gradient, p)
+        for g in range(self.n_groups):
+            if radius := self.radius(g, z):
+                for k in range(self.edges[g], self.edges[g + 1]):
+                    j = self.order[k]
+                    if z[j]:  # any other member gets no slope from the norm
+                        p[j] += self.kappa[k] * (self.kappa[k] * z[j] / radius)
+                continue
+            # What the prox leaves of a slope is its distance from the ball.
+            for k in range(self.edges[g], self.edges[g + 1]):
+                self.ones[k], self.values[k] = 1, -gradient[self.order[k]] - p[self.order[k]]
+            self.shrink_values(g, 1)
+            for k in range(self.edges[g], self.edges[g + 1]):
+                p[self.order[k]] = -gradient[self.order[k]] - self.values[k]
+
+    cdef double balance(self, const double* z, const double* p) noexcept nogil:
+        """The separable rule, with each group's term shared out as an L1 weight."""
+        cdef Py_ssize_t g, k
+        cdef double* own = self.plain.l1
+        copy(self.size, own, self.values)
+        for g in range(self.n_groups):
+            for k in range(self.edges[g], self.edges[g + 1]):
+                self.values[self.order[k]] += self.kappa[k] / sqrt(self.edges[g + 1] - self.edges[g])
+        self.plain.l1, self.plain.l2 = self.values, self.l2
+        cdef double found = self.plain.balance(z, p)
+        self.plain.l1 = own
+        return found
+
+    cdef void open_face(self, const double* z, const double* residual, Face face) noexcept nogil:
+        cdef Py_ssize_t g, j, k
+        cdef double radius
+        cdef bint kinked
+        for j in range(self.size):
+            kinked = not self.plain.lower[j] < z[j] < self.plain.upper[j]
+            kinked |= z[j] == 0 and self.plain.l1[j] > 0
+            face.blocks[j] = HELD if kinked and residual[j] == 0 else ALONE
+            face.bends[j], face.spokes[j], self.heading[j] = 0, 0, z[j] if z[j] else residual[j]
+        for g in range(self.n_groups):
+            radius = self.radius(g, z)
+            kinked = radius == 0
+            radius = self.radius(g, residual) if kinked else radius
+            for k in range(self.edges[g], self.edges[g + 1]):
+                j = self.order[k]
+                if radius == 0 or face.blocks[j] == HELD:
+                    face.blocks[j] = HELD
+                    continue
+                face.blocks[j] = g
+                face.bends[j] = self.kappa[k] ** 2 / (radius * (FIRST_RADIUS if kinked else 1))
+                face.spokes[j] = self.kappa[k] * (residual[j] if kinked else z[j]) / radius
+                face.spokes[j] *= sqrt(face.bends[j])
+
+    cdef double stop(self, const double* z, double* trial) noexcept nogil:
+        cdef Py_ssize_t g, j, k
+        cdef double first = 1, lower, upper, before, after, aimed
+        for j in range(self.size):
+            lower, upper = self.plain.lower[j], self.plain.upper[j]
+            if self.plain.l1[j] > 0:
+                lower = max(lower, 0.0) if self.heading[j] > 0 else lower
+                upper = min(upper, 0.0) if self.heading[j] < 0 else upper
+            after = clip(trial[j], lower, upper)
+            if after != trial[j] and after != z[j]:
+                first = min(first, (after - z[j]) / (trial[j] - z[j]))
+            trial[j] = after
+        for g in range(self.n_groups):
+            before = after = aimed = 0
+            for k in range(self.edges[g], self.edges[g + 1]):
+                j = self.order[k]
+                before += (self.kappa[k] * z[j]) ** 2
+                after += self.kappa[k] ** 2 * z[j] * trial[j]
+                aimed += self.kappa[k] ** 2 * self.heading[j] * trial[j]
+            if (after if before else aimed) <= 0:
+                first = min(first, before / (before - after)) if before else first
+                for k in range(self.edges[g], self.edges[g + 1]):
+                    trial[self.order[k]] = 0
+        return first
