@@ -14,7 +14,7 @@ from skadmm.estimators.base import LinearModel
 from skadmm.fitting.report import warn
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class RegularizationPath:
     """Models along a grid of penalties, strongest first.
 
@@ -116,13 +116,16 @@ class RegularizationPath:
 
     def decision_function(self, X: Any) -> Any:
         """A classifier's margins, with a last axis for the points."""
-        self._grid_of("C")
-        return self._margins(X, links.decisions)
+        return self._classified(X, links.decisions)
 
     def predict_proba(self, X: Any) -> Any:
         """A classifier's probabilities, of shape (n_samples, n_classes, n_points)."""
-        self._grid_of("C")
-        return self._margins(X, links.probabilities)
+        return self._classified(X, links.probabilities)
+
+    def _classified(self, X: Any, finish: Callable[[Floats], Any]) -> Any:
+        if self.parameter != "C":
+            raise AttributeError("This is a regressor's path, so it has no classes. Use predict.")
+        return self._margins(X, finish)
 
     def _margins(self, X: Any, finish: Callable[[Floats], Any]) -> Any:
         n_features, features, coefs = self._stored()
@@ -156,6 +159,13 @@ class RegularizationPath:
         index = pd.Index(self.grid, name=self.parameter, copy=True)
         return pd.DataFrame(self.coefs.reshape(-1, n_points).T, index, columns, copy=True)
 
+    def __repr__(self) -> str:
+        ends = f"from {self.grid[0]:.3g} to {self.grid[-1]:.3g}"
+        return (
+            f"<RegularizationPath of {self.grid.size} points, {self.parameter} {ends}, "
+            f"up to {self.n_nonzero.max()} of {self._stored()[0]} features>"
+        )
+
     def __iter__(self) -> Iterator[Floats]:
         return iter((self.grid, self.coefs, self.dual_gaps))
 
@@ -174,6 +184,9 @@ class RegularizationPath:
 
 class PathModels(LinearModel):
     """Every point's outputs as those of one model, so that X is checked as for an estimator."""
+
+
+PathModels.__name__ = "RegularizationPath"  # scikit-learn's messages name the class
 
 
 def _by_point(n_points: int, finish: Callable[[Floats], Any], margins: Floats) -> Any:

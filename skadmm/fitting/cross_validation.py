@@ -166,6 +166,8 @@ class CrossValidation:
         inward = {0: 1, grid.size - 1: grid.size - 2} if grid.size > 1 else {}
         chosen = self.choice()[1]
         at_end = chosen in inward and 0 < grid[chosen] < np.inf  # nothing lies beyond no penalty
+        if chosen == 0 and final.outcomes and final.is_empty(self.task.options):
+            at_end = False  # nor beyond a penalty that leaves nothing to shrink
         estimator.at_grid_edge_ = bool(at_end) and bool(mean[chosen] > mean[inward[chosen]])
         outcomes = self.outcomes + final.all_outcomes
         estimator.converged_ = all(outcome.status == "converged" for outcome in outcomes)

@@ -74,7 +74,7 @@ cv_curve_ : dict
     "min" and "1se" choose.
 at_grid_edge_ : bool
     Whether the choice is at an end of the grid, with the score still improving towards it. A
-    better penalty may then lie beyond.
+    better penalty may then lie beyond. False for no penalty, and for an empty model.
 """,
     "regressor_attributes": """
 coef_ : ndarray of shape (n_features,) or (n_targets, n_features)

@@ -14,7 +14,8 @@ from skadmm.problem.penalty import FeatureOptions
 
 MOST_NAMED = 5
 TO_GET_NAMES = (
-    "Pass a data frame with string columns; in a pipeline, call set_output(transform='pandas')."
+    "Pass a data frame with string columns; in a pipeline, call set_output(transform='pandas'). "
+    "Meta-estimators that drop the names, such as bagging, need a value for each feature."
 )
 
 

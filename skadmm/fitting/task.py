@@ -53,6 +53,11 @@ class Fits:
         """(outputs, features)"""
         return self.models.coefs(self.n_features, point)
 
+    def is_empty(self, options: FeatureOptions) -> bool:
+        """Whether every penalised coefficient is zero."""
+        penalised = np.broadcast_to(options.factors, self.n_features)[self.models.features] > 0
+        return not self.models.values[..., penalised].any()
+
     @property
     def all_outcomes(self) -> list[Outcome]:
         return [outcome for target in self.outcomes for outcome in target]
@@ -204,7 +209,7 @@ def _up_to(models: Models, max_features: int) -> Models:
     if counts[0] > max_features:
         raise ValueError(
             f"max_features={max_features} leaves no path: the strongest penalty already has "
-            f"{counts[0]} non-zero features."
+            f"{counts[0]} non-zero features. An L2 penalty alone zeroes none."
         )
     end = np.append(counts > max_features, True).argmax()
     kept = used[:end].any(axis=0)

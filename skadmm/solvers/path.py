@@ -42,6 +42,8 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
         )
         solution = Solver(design, problem.penalty, exact).solve(problem, starting_point(problem))
         point, inexact = solution.point, not design.quadratic and solution.outcome.rounds
+        # From there the first point needs no round, which could leave a speck of a coefficient.
+        design.null = point if solution.problem.design is design else None
     else:
         point, inexact = starting_point(problem), False
         design.null = point

@@ -77,9 +77,9 @@ def test_predict_checks_x():
         path.predict(frame.iloc[:, ::-1])
     with pytest.raises(ValueError, match="NaN"):
         path.predict(frame.where(frame > 0))
-    with pytest.raises(ValueError, match="has 3 features"):
+    with pytest.raises(ValueError, match="has 3 features, but RegularizationPath"):
         trace(model, X, y).predict(X[:, :3])
-    with pytest.raises(AttributeError, match="runs over alpha"):
+    with pytest.raises(AttributeError, match="regressor's path"):
         path.predict_proba(frame)
 
 
@@ -175,6 +175,30 @@ def test_at_grid_edge(grid, expected):
     errors = theirs.LassoCV(alphas=grid, max_iter=10**5).fit(X, y).mse_path_.reshape(len(grid), -1)
     errors = errors.mean(axis=1)
     assert expected == (errors.argmin() in (0, len(grid) - 1) and np.ptp(errors) > 0)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_grid_starts_with_only_the_unpenalised_features(kind, form):
+    model, X, y = problem(kind)
+    for free in range(4):
+        model.set_params(penalty_factor=np.arange(X.shape[1]) != free, tol=1e-4)
+        assert trace(model, form(X), y, 2).n_nonzero[0] == 1
+
+
+def test_an_empty_model_is_no_edge():
+    generator = np.random.default_rng(0)
+    X, y = generator.normal(size=(60, 5)), generator.normal(size=60)
+    model = LassoCV(penalty_factor=[0, 1, 1, 1, 1], alphas=10, rule="1se").fit(X, y)
+    assert model.cv_curve_["mean"][0] < model.cv_curve_["mean"][1]
+    assert not model.coef_[1:].any() and not model.at_grid_edge_
+
+
+def test_repr_is_one_line():
+    path = lasso_path(np.eye(2), [4.0, 1.0], alphas=[2, 1])
+    assert (
+        repr(path) == "<RegularizationPath of 2 points, alpha from 2 to 1, up to 1 of 2 features>"
+    )
 
 
 def test_no_penalty_is_no_edge():
