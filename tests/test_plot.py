@@ -154,6 +154,39 @@ def test_coefficients_are_standardised_as_in_the_fit_unless_told(fitted, asked):
     assert ("standardised" in display.ax_.get_ylabel()) == scaled
 
 
+@pytest.mark.parametrize("standardize", [False, True])
+@pytest.mark.parametrize("output", [None, 1])
+def test_groups_are_drawn_as_their_norms_and_counted(output, standardize):
+    path = InertialADMMLogisticRegression(l1_ratio=1, standardize=True).path(*WINE, Cs=8)
+    groups, names = np.arange(13) % 4, ["acids", 7, ("a", 1), "colour"]
+    vars(path).update(groups=groups, group_names=names)
+    display = path.plot(output=output, standardize=standardize)
+    coefs = path.coefs * (WINE[0].std(axis=0)[:, None] if standardize else 1)
+    coefs = coefs if output is None else coefs[[output]]
+    norms = np.array([np.linalg.norm(coefs[:, groups == g], axis=(0, 1)) for g in range(4)])
+    order = np.argsort(-norms.max(axis=1))
+    assert labels_of(display) == [str(names[g]) for g in order]
+    assert_allclose([line.get_ydata() for line in display.lines_], norms[order])
+    assert display.ax_.get_ylabel().startswith("norm of")
+    (top,) = display.ax_.child_axes
+    assert top.get_xlabel() == "non-zero groups"
+    assert ticks_of(top).items() <= dict(zip(path.Cs, map(str, (norms > 0).sum(axis=0)))).items()
+
+
+def test_groups_are_drawn_if_there_are_any_unless_told():
+    path = InertialADMMLasso().path(X, y, alphas=20, eps=0.2)
+    with pytest.raises(ValueError, match="by_group needs"):
+        path.plot(by_group=True)
+    vars(path).update(groups=np.arange(10) // 2, group_names=list("abcde"))
+    display = path.plot()
+    assert labels_of(display) == ["b", "e", "d"]
+    assert_allclose(display.lines_[2].get_ydata(), -path.coefs[6])
+    assert labels_of(path.plot(display.ax_, by_group=False)) == ["x2", "x8", "x3", "x6"]
+    assert [top.get_xlabel() for top in display.ax_.child_axes] == ["non-zero features"]
+    path.coefs[:] = 0
+    assert not path.plot().lines_
+
+
 def test_a_path_of_the_first_release_cannot_be_standardised():
     path = pickle.loads((RELEASED / "path-lasso.pkl").read_bytes())
     with pytest.raises(ValueError, match="Fit it again"):
@@ -282,7 +315,7 @@ def test_convergence_says_when_there_was_nothing_to_do():
 
 def test_bad_arguments_are_named_and_open_no_figure():
     path = InertialADMMLasso().path(X, y, alphas=3)
-    bad = {"feature_names": ["a"], "n_labels": -1, "output": 1, "standardize": "yes"}
+    bad = {"feature_names": ["a"], "n_labels": -1, "output": 1, "standardize": "yes", "by_group": 1}
     for name, value in bad.items():
         with pytest.raises(ValueError, match=f"{name} must"):
             path.plot(**{name: value})

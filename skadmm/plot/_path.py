@@ -4,7 +4,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import check_flag, check_integer
 from skadmm.plot._display import GREY, Display, axes_or_new
 
@@ -40,11 +40,12 @@ def plot_path(
     n_labels: int = 10,
     output: int | None = None,
     standardize: bool | None = None,
+    by_group: bool | None = None,
 ) -> Display:
     """Draw each coefficient that leaves zero, with the strongest penalty on the left.
 
-    The top axis counts the non-zero features. The names stand to the right of the axes, which
-    shrink to make room.
+    The top axis counts the non-zero features or groups. The names stand to the right of the axes,
+    which shrink to make room.
 
     Parameters
     ----------
@@ -53,7 +54,7 @@ def plot_path(
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
     feature_names : array-like of shape (n_features,), default=None
-        None takes the column names of X, or else x0, x1, ...
+        None takes the column names of X, or else x0, x1, ... Groups keep their own names.
     n_labels : int, default=10
         How many of the largest curves to colour and name, if the axes have room for them.
     output : int, default=None
@@ -62,6 +63,9 @@ def plot_path(
     standardize : bool, default=None
         Whether to multiply each coefficient by its feature's standard deviation, so that features
         in different units compare. None does so if the fit had ``standardize=True``.
+    by_group : bool, default=None
+        Whether to draw one curve for each group: the Euclidean norm of its coefficients, over all
+        the outputs drawn. None does so if the path has groups.
 
     Returns
     -------
@@ -73,18 +77,24 @@ def plot_path(
     n_labels = check_integer("n_labels", n_labels, 0)
     coefs = _coefs_of(path, output)
     scales = _scales_of(path, standardize)
-    curves, names = _leading_curves(
-        coefs, scales, path.feature_names if feature_names is None else feature_names
-    )
+    quantity = "coefficient" if scales is None else "standardised coefficient"
+    if (groups := _groups_of(path, by_group)) is None:
+        names = path.feature_names if feature_names is None else feature_names
+        curves, names = _leading_curves(coefs, scales, names)
+        counts, counted = coefs.any(axis=0).sum(axis=0), "features"
+    else:
+        curves, names = _leading_norms(coefs, scales, groups, getattr(path, "group_names", None))
+        counts, counted = np.count_nonzero(curves, axis=0), "groups"
+        quantity = f"norm of {quantity}s"
     ax = axes_or_new(ax)
     from skadmm.plot._names import name_ends, room_for_names
     from skadmm.plot._ticks import count_along_top, penalty_axis
 
     x = penalty_axis(ax, path.grid, path.parameter)
-    count_along_top(ax, x, coefs.any(axis=0).sum(axis=0))
+    count_along_top(ax, x, counts, counted)
     ax.set_xmargin(0)
     ax.hlines(0, x[0], x[-1], color=GREY, linewidth=0.8)
-    ax.set_ylabel("coefficient" if scales is None else "standardised coefficient")
+    ax.set_ylabel(quantity)
     n_labels = min(n_labels, room_for_names(ax))
     marker = "o" if x.size == 1 else None
     lines = []
@@ -113,6 +123,31 @@ def _scales_of(path: _Path, standardize: bool | None) -> Floats | None:
     if (scales := path.feature_scales) is None:
         raise ValueError("standardize needs feature_scales, which this path lacks. Fit it again.")
     return scales
+
+
+def _groups_of(path: _Path, by_group: bool | None) -> Indices | None:
+    """Each feature's group, if groups are to be drawn."""
+    groups = getattr(path, "groups", None)
+    if by_group is not None and not check_flag("by_group", by_group):
+        return None
+    if by_group and groups is None:
+        raise ValueError("by_group needs a path that was fitted with structure=Groups(...).")
+    return groups
+
+
+def _leading_norms(
+    coefs: Floats, scales: Floats | None, groups: Indices, names: Any
+) -> tuple[Floats, list[str]]:
+    """The norms of the groups that leave zero, largest first, and their names."""
+    features = np.flatnonzero(coefs.any(axis=(0, 2)))
+    sizes = np.hypot.reduce(coefs[:, features], axis=0, initial=0)
+    if scales is not None:
+        sizes = sizes * scales[features, None]
+    drawn, rows = np.unique(groups[features], return_inverse=True)
+    norms = np.zeros((drawn.size, coefs.shape[-1]))
+    np.hypot.at(norms, rows, sizes)
+    order = np.argsort(-norms.max(axis=1), kind="stable")
+    return norms[order], [str(g if names is None else names[g]) for g in drawn[order]]
 
 
 def _leading_curves(coefs: Floats, scales: Floats | None, names: Any) -> tuple[Floats, list[str]]:

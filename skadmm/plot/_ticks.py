@@ -43,12 +43,12 @@ def _round_values(low: float, high: float) -> Floats:
     return values if values.size > 1 else np.unique([low, high])
 
 
-def count_along_top(ax: Any, x: Floats, counts: np.ndarray) -> None:
+def count_along_top(ax: Any, x: Floats, counts: np.ndarray, counted: str) -> None:
     """Write the counts at both ends, and where they change if there is room."""
-    label = "non-zero features"
-    top = next((child for child in ax.child_axes if child.get_xlabel() == label), None)
+    top = next((each for each in ax.child_axes if each.get_xlabel().startswith("non-zero ")), None)
     # The default identity is a lambda, with which the figure could not be pickled.
-    top = top or ax.secondary_xaxis("top", functions=(np.positive, np.positive), xlabel=label)
+    top = top or ax.secondary_xaxis("top", functions=(np.positive, np.positive))
+    top.set_xlabel(f"non-zero {counted}")
     points = np.r_[-1, 0, np.flatnonzero(np.diff(counts)) + 1]
     _set_ticks(top.xaxis, x[points], [str(count) for count in counts[points]])
 
