@@ -1,10 +1,16 @@
 """Sparse linear models for scikit-learn, fitted by inertial relaxed inexact ADMM."""
 
-from skadmm import linear_model, plot
+from skadmm import linear_model, penalties, plot
 from skadmm.estimators.lasso import InertialADMMElasticNet, InertialADMMLasso
 from skadmm.estimators.lasso_cv import InertialADMMElasticNetCV, InertialADMMLassoCV
 from skadmm.estimators.logistic import InertialADMMLogisticRegression
 from skadmm.estimators.logistic_cv import InertialADMMLogisticRegressionCV
+from skadmm.estimators.multi_task import (
+    InertialADMMMultiTaskElasticNet,
+    InertialADMMMultiTaskElasticNetCV,
+    InertialADMMMultiTaskLasso,
+    InertialADMMMultiTaskLassoCV,
+)
 from skadmm.estimators.path_functions import enet_path, lasso_path
 from skadmm.estimators.path_result import RegularizationPath
 
@@ -17,9 +23,14 @@ __all__ = [
     "InertialADMMLassoCV",
     "InertialADMMLogisticRegression",
     "InertialADMMLogisticRegressionCV",
+    "InertialADMMMultiTaskElasticNet",
+    "InertialADMMMultiTaskElasticNetCV",
+    "InertialADMMMultiTaskLasso",
+    "InertialADMMMultiTaskLassoCV",
     "RegularizationPath",
     "enet_path",
     "lasso_path",
     "linear_model",
+    "penalties",
     "plot",
 ]

@@ -8,6 +8,12 @@ from skadmm.estimators.lasso import InertialADMMElasticNet, InertialADMMLasso
 from skadmm.estimators.lasso_cv import InertialADMMElasticNetCV, InertialADMMLassoCV
 from skadmm.estimators.logistic import InertialADMMLogisticRegression
 from skadmm.estimators.logistic_cv import InertialADMMLogisticRegressionCV
+from skadmm.estimators.multi_task import (
+    InertialADMMMultiTaskElasticNet,
+    InertialADMMMultiTaskElasticNetCV,
+    InertialADMMMultiTaskLasso,
+    InertialADMMMultiTaskLassoCV,
+)
 from skadmm.estimators.path_functions import enet_path, lasso_path
 
 __all__ = [
@@ -17,6 +23,10 @@ __all__ = [
     "LassoCV",
     "LogisticRegression",
     "LogisticRegressionCV",
+    "MultiTaskElasticNet",
+    "MultiTaskElasticNetCV",
+    "MultiTaskLasso",
+    "MultiTaskLassoCV",
     "enet_path",
     "lasso_path",
 ]
@@ -44,3 +54,19 @@ class LogisticRegression(InertialADMMLogisticRegression):
 
 class LogisticRegressionCV(InertialADMMLogisticRegressionCV):
     __doc__ = InertialADMMLogisticRegressionCV.__doc__
+
+
+class MultiTaskElasticNet(InertialADMMMultiTaskElasticNet):
+    __doc__ = InertialADMMMultiTaskElasticNet.__doc__
+
+
+class MultiTaskElasticNetCV(InertialADMMMultiTaskElasticNetCV):
+    __doc__ = InertialADMMMultiTaskElasticNetCV.__doc__
+
+
+class MultiTaskLasso(InertialADMMMultiTaskLasso):
+    __doc__ = InertialADMMMultiTaskLasso.__doc__
+
+
+class MultiTaskLassoCV(InertialADMMMultiTaskLassoCV):
+    __doc__ = InertialADMMMultiTaskLassoCV.__doc__

@@ -174,7 +174,7 @@ cdef class NewtonPolish(Polish):
             self.quadratic.read_row(j, members + k, n - k, column + k)
             column[k] += self.quadratic.ridge[j] * self.quadratic.scale[j] ** 2
             column[k] += face.bends[j] + SHIFT * (1 + face.bends[j])
-            for i in range(k, n * (face.blocks[j] >= 0)):
+            for i in range(k, n if face.blocks[j] >= 0 else 0):
                 if face.blocks[members[i]] == face.blocks[j]:
                     column[i] -= face.spokes[j] * face.spokes[members[i]]
         if n:

@@ -23,7 +23,7 @@ class RootPolish:
 
     def __init__(self, model: Model, root: Root, rounding: Floats) -> None:
         self.model, self.root, self.rounding = model, root, rounding
-        terms = model.penalty.terms(model.variables, model.l1, model.l2)
+        terms = model.penalty.terms(model.variables, model.l1, model.l2, model.origin)
         self.l1, self.l2, self.lower, self.upper = terms
 
     def run(self, start: Floats) -> tuple[Floats, float]:

@@ -111,6 +111,8 @@ cdef class Objective:
         cdef Measure found = self.table.measure(point.coef, self.scope, &self.support)
         cdef bint free = self.frees_features(), penalised = self.strengths.l1 or self.strengths.l2
         cdef double cost = 0, doubt = 0, gap, lost, terms
+        if self.quadratic and self.n_outputs > 1:
+            found.magnitude = self.joint_magnitude(point.coef)
         out.objective = point.loss + self.table.value(point.coef, self.support, self.strengths)
         out.margin, out.survey.strengths = self.unit + found.magnitude, self.strengths
         out.noise = GRADIENT_ROUNDING * self.family.slope_terms(out.margin, point.loss)
@@ -130,6 +132,17 @@ cdef class Objective:
             gap += out.survey.free_violation * terms
         out.separated = free and self.family.is_separated(out.objective)
         out.gap = gap if gap < out.objective + lost else out.objective + lost
+
+    cdef double joint_magnitude(self, const double* coef) noexcept nogil:
+        """Targets add their errors in squares, as no margin of one reaches another's loss."""
+        cdef Py_ssize_t j, k, end = 0
+        cdef double total = 0, part = 0
+        for k in range(self.support.size):
+            j = self.support.members[k]
+            if j >= end:
+                total, part, end = total + part * part, 0, (j // self.width + 1) * self.width
+            part += fabs(coef[j]) * self.table.norms[j]
+        return sqrt(total + part * part)
 
     cdef bint doubt_is_under(self, double share, Assessment seems) noexcept nogil:
         """Whether a proof may skip the slopes that are under their L1 weights by this share."""

@@ -1,6 +1,6 @@
 """What every estimator does: store a fit, and compute margins from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -19,6 +19,7 @@ from skadmm.fitting.inputs import prediction_input
 from skadmm.fitting.report import history_of, log_of, totals_of, warn_if_short
 from skadmm.fitting.task import Fits, Task
 from skadmm.fitting.validation import Inputs, is_dask
+from skadmm.problem.design import Design
 from skadmm.solvers.stretch import centred
 
 EXPORTED = "coef_", "intercept_", "classes_", "n_features_in_", "feature_names_in_", "n_iter_"
@@ -50,6 +51,9 @@ class LinearModel(CallbackSupport, BaseEstimator):
             if name not in ("self", "__class__"):
                 setattr(self, name, value)
 
+    def _structure(self) -> Any:
+        return self.structure
+
     def _fit_once(
         self, task: Task, inputs: Inputs, value: float, l1_ratio: float, watch: Watch | None
     ) -> None:
@@ -58,7 +62,7 @@ class LinearModel(CallbackSupport, BaseEstimator):
         shape = (prepared.n_outputs, task.samples.n_features)
         guess = self._last_model(shape) if warm else None
         if watch:
-            task = self._begin(watch, task, inputs, by_round=len(prepared.designs) == 1)
+            task = self._begin(watch, task, inputs, prepared.designs)
         fits = task.solve(prepared, np.array([value]), l1_ratio, guess)
         self._store(task, inputs, fits)
         stopped = watch is not None and watch.stopped
@@ -66,14 +70,15 @@ class LinearModel(CallbackSupport, BaseEstimator):
         if watch:
             watch.end()
 
-    def _begin(self, watch: Watch, task: Task, inputs: Inputs, by_round: bool) -> Task:
+    def _begin(self, watch: Watch, task: Task, inputs: Inputs, designs: Sequence[Design]) -> Task:
         """The task, with its rounds reported to the callbacks."""
+        design, by_round = designs[0], len(designs) == 1
         watch.begin(task.settings.max_rounds + 1 if by_round else 0)
         if not by_round:
             return task
 
         def listener(coef: Floats, intercepts: Floats) -> bool:
-            model = self._model(task, inputs, coef.copy(), centred(intercepts[None])[0])
+            model = self._model(task, inputs, coef.copy(), centred(intercepts[None], design)[0])
             return watch.end_round(model)
 
         watch.begin_round()
@@ -120,9 +125,9 @@ class LinearModel(CallbackSupport, BaseEstimator):
     def to_sklearn(self) -> Any:
         """A fitted scikit-learn estimator that predicts the same and does not need skadmm.
 
-        It is a plain ``Lasso``, ``ElasticNet`` or ``LogisticRegression``, with the penalty that
-        was set or chosen. It has no per-feature options or standardising, so with those a refit
-        gives another model.
+        It is of the class that this one replaces, without cross-validation, and has the penalty
+        that was set or chosen. It has no per-feature options, structure or standardising, so with
+        those a refit gives another model.
         """
         check_is_fitted(self, "coef_")
         twin = self._twin(*self._fitted_penalty())

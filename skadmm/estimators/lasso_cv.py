@@ -20,7 +20,7 @@ from skadmm.fitting.task import Fits
 COLUMN_WARNING = "A column-vector y was passed when a 1d array was expected; it is flattened."
 
 
-class _RegressorCV(LinearRegressor):
+class RegressorCV(LinearRegressor):
     def _l1_ratios(self) -> Floats:
         return checked_sequence("l1_ratio", self.l1_ratio, 0, 1, "[]")
 
@@ -48,10 +48,14 @@ class _RegressorCV(LinearRegressor):
         ratios = self._l1_ratios()
         points = checked_alphas(self.alphas, self.n_alphas)
         shape = getattr(y, "shape", None) or np.asarray(y).shape
-        if len(shape) == 2:
-            if shape[1] != 1:
-                raise ValueError(f"y must be one target for cross-validation; got shape {shape}.")
+        column = len(shape) == 2 and shape[1] == 1 and not self._keeps_target_axis
+        if column:
             warn(COLUMN_WARNING, DataConversionWarning)
+        elif len(shape) == 2 and self._structure() is None:
+            raise ValueError(
+                f"y must be one target for cross-validation; got shape {shape}. A structure, or a "
+                "MultiTask class, fits several together."
+            )
         task, inputs = self._task(X, y, sample_weight)
         metadata = routed_metadata(self, "fit", sample_weight, params)
         splits = splits_of(self, inputs, metadata.get("splitter", {}).get("split", {}))
@@ -66,16 +70,14 @@ class _RegressorCV(LinearRegressor):
         search.run(grids, score)
         row, column = search.choice()
         fits = task.quieter().solve(prepared, grids[row, [column]], ratios[row])
-        self._store(task, replace(inputs, flat_target=True), fits)
+        self._store(task, replace(inputs, flat_target=True) if column else inputs, fits)
         self.alpha_ = grids[row, column]
         self.alphas_ = grids if isinstance(points, int) and ratios.size > 1 else grids[0]
         self.mse_path_ = np.squeeze(-np.moveaxis(search.scores, 0, -1))
-        self._store_ratio(ratios[row])
+        if not self._is_lasso:
+            self.l1_ratio_ = ratios[row]
         search.report(self, "alpha", "mean squared error", fits)
         return self
-
-    def _store_ratio(self, ratio: float) -> None:
-        """Only the elastic net has a ratio to report."""
 
     def get_metadata_routing(self) -> Any:
         """Route metadata to the splitter."""
@@ -83,20 +85,14 @@ class _RegressorCV(LinearRegressor):
 
 
 @documented
-class InertialADMMElasticNetCV(_RegressorCV):
+class InertialADMMElasticNetCV(RegressorCV):
     """The elastic net with cross-validated penalties, in place of ``ElasticNetCV``.
 
     Parameters
     ----------
     l1_ratio : float or list of float in [0, 1], default=0.5
         The shares of L1 to try.
-    alphas : int or array-like, default=100
-        The grid, or the size of a geometric one that starts at the penalty that just zeroes
-        every coefficient.
-    n_alphas : int, optional
-        Older scikit-learn's name for the size of the grid.
-    eps : float, default=1e-3
-        The last penalty of a geometric grid, as a share of the first.
+    {grid_parameters}
     {cv_parameters}
     {regressor_parameters}
     {shared_parameters}
@@ -145,6 +141,8 @@ class InertialADMMElasticNetCV(_RegressorCV):
         lower_bounds: Any = None,
         upper_bounds: Any = None,
         standardize: bool = False,
+        structure: Any = None,
+        structure_ratio: float = 1.0,
         sigma: float = SIGMA,
         inertia: float = INERTIA,
         rho: float | str = "auto",
@@ -153,23 +151,14 @@ class InertialADMMElasticNetCV(_RegressorCV):
     ) -> None:
         self._keep(locals())
 
-    def _store_ratio(self, ratio: float) -> None:
-        self.l1_ratio_ = ratio
-
 
 @documented
-class InertialADMMLassoCV(_RegressorCV):
+class InertialADMMLassoCV(RegressorCV):
     """The Lasso with a cross-validated penalty, in place of ``LassoCV``.
 
     Parameters
     ----------
-    alphas : int or array-like, default=100
-        The grid, or the size of a geometric one that starts at the penalty that just zeroes
-        every coefficient.
-    n_alphas : int, optional
-        Older scikit-learn's name for the size of the grid.
-    eps : float, default=1e-3
-        The last penalty of a geometric grid, as a share of the first.
+    {grid_parameters}
     {cv_parameters}
     {regressor_parameters}
     {shared_parameters}
@@ -219,6 +208,8 @@ class InertialADMMLassoCV(_RegressorCV):
         lower_bounds: Any = None,
         upper_bounds: Any = None,
         standardize: bool = False,
+        structure: Any = None,
+        structure_ratio: float = 1.0,
         sigma: float = SIGMA,
         inertia: float = INERTIA,
         rho: float | str = "auto",

@@ -113,6 +113,8 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         lower_bounds: Any = None,
         upper_bounds: Any = None,
         standardize: bool = False,
+        structure: Any = None,
+        structure_ratio: float = 1.0,
         sigma: float = SIGMA,
         inertia: float = INERTIA,
         rho: float | str = "auto",

@@ -9,6 +9,7 @@ from skadmm.core.parameters import check_flag
 from skadmm.estimators.lasso import InertialADMMElasticNet
 from skadmm.estimators.tracing import trace_path
 from skadmm.fitting.arguments import checked_alphas
+from skadmm.penalties import Groups
 
 # They steer coordinate descent, and never change its answer.
 SOLVER_SWITCHES = "do_screening", "early_stopping"
@@ -38,15 +39,15 @@ def enet_path(
     ----------
     X : array-like, sparse matrix or Dask collection of shape (n_samples, n_features)
         The features.
-    y : array-like of shape (n_samples,)
-        The target. scikit-learn fits a multi-task model to several, which is refused here.
+    y : array-like of shape (n_samples,) or (n_samples, n_targets)
+        The target. Several get the multi-task model, as in scikit-learn.
     l1_ratio : float in [0, 1], default=0.5
         The share of L1 in the penalty.
     eps : float, default=1e-3
         The last penalty of a geometric grid, as a share of the first.
     n_alphas, alphas : int or array-like, default=100
         The size of a geometric grid, or (`alphas` only) the grid itself.
-    coef_init : array-like of shape (n_features,), default=None
+    coef_init : array-like of shape (n_features,) or (n_targets, n_features), default=None
         A start for the first fit.
     return_n_iter : bool, default=False
         Whether to return the rounds of each fit too.
@@ -85,20 +86,17 @@ def enet_path(
     )
     if unknown := set(params) - (set(model.get_params()) - {"alpha", "warm_start"}):
         raise ValueError(f"Unexpected arguments for a path: {sorted(unknown)}.")
+    shape = getattr(y, "shape", None) or np.shape(y)
+    n_targets = shape[1] if len(shape) == 2 else 1
+    if n_targets > 1 and params.get("structure") is None:
+        params["structure"] = Groups()
     task, inputs = model.set_params(**params)._task(X, y, sample_weight)
-    if not inputs.flat_target and np.shape(y)[1] > 1:
-        raise ValueError(
-            f"y must be one target; got shape {np.shape(y)}. The multi-task model is not "
-            "supported; InertialADMMElasticNet().path fits each target on its own."
-        )
     guess = None
     if coef_init is not None:
-        coef = check_array(coef_init, ensure_2d=False, input_name="coef_init").reshape(1, -1)
-        if coef.size != task.samples.n_features:
-            raise ValueError(
-                f"coef_init must have {task.samples.n_features} values; got {coef.size}."
-            )
-        guess = coef, np.zeros(1)
+        coef = check_array(coef_init, ensure_2d=False, input_name="coef_init")
+        if coef.size != (size := n_targets * task.samples.n_features):
+            raise ValueError(f"coef_init must have {size} values; got {coef.size}.")
+        guess = coef.reshape(n_targets, -1), np.zeros(n_targets)
     path = trace_path(task, inputs, "alpha", points, eps, model._l1_ratio(), max_features, guess)
     return (*path, path.n_iters.ravel().tolist()) if return_n_iter else path
 

@@ -20,7 +20,7 @@ class RegularizationPath:
 
     It unpacks and indexes as ``grid, coefs, dual_gaps``. Several targets, or three or more
     classes, add a leading axis to `coefs` and `intercepts`; several targets add one to
-    `dual_gaps` and `n_iters` too.
+    `dual_gaps` and `n_iters` too, unless a structure ties them.
 
     Attributes
     ----------
@@ -43,6 +43,10 @@ class RegularizationPath:
         A classifier's labels.
     standardized : bool
         Whether the estimator had ``standardize=True``.
+    groups : ndarray of shape (n_features,) or None
+        With a structure, the number of each feature's group.
+    group_names : list or None
+        The label of each of those groups.
     """
 
     grid: Floats
@@ -54,6 +58,8 @@ class RegularizationPath:
     feature_names: Any
     classes: Any = None
     standardized: bool = False
+    groups: Indices | None = None
+    group_names: list[Any] | None = None
 
     if not TYPE_CHECKING:
 

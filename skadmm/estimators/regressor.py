@@ -21,6 +21,12 @@ from skadmm.fitting.versions import as_csr
 
 
 class LinearRegressor(RegressorMixin, LinearModel):
+    _keeps_target_axis = False  # even for a single column
+
+    @property
+    def _is_lasso(self) -> bool:
+        return hasattr(type(self), "l1_ratio")  # it is then no argument
+
     def _task(self, X: Any, y: Any, sample_weight: Any) -> tuple[RegressionTask, Inputs]:
         check_unused_by_regressor(self)
         inputs = regression_inputs(self, X, y, sample_weight)
@@ -32,7 +38,7 @@ class LinearRegressor(RegressorMixin, LinearModel):
 
     def _model(self, task: Task, inputs: Inputs, coef: Any, intercepts: Any) -> dict[str, Any]:
         model = super()._model(task, inputs, coef, intercepts)
-        model["coef_"] = per_target(coef)
+        model["coef_"] = coef if self._keeps_target_axis else per_target(coef)
         if not task.intercept:
             model["intercept_"] = 0.0
         elif inputs.flat_target:
@@ -44,13 +50,14 @@ class LinearRegressor(RegressorMixin, LinearModel):
         self.n_iter_ = per_target([len(outcome.rounds) for outcome in fits.all_outcomes])
 
     def _twin(self, alpha: float, l1_ratio: float) -> Any:
-        from sklearn.linear_model import ElasticNet, Lasso
+        from sklearn import linear_model
 
-        shared = {name: getattr(self, name) for name in ("fit_intercept", "positive", "tol")}
-        is_lasso = hasattr(type(self), "l1_ratio")  # not an argument
-        twin = (
-            Lasso(alpha, **shared) if is_lasso else ElasticNet(alpha, l1_ratio=l1_ratio, **shared)
-        )
+        names = "fit_intercept", "tol", *["positive"] * (not self._keeps_target_axis)
+        arguments = {name: getattr(self, name) for name in names}
+        if not self._is_lasso:
+            arguments["l1_ratio"] = l1_ratio
+        name = "MultiTask" * self._keeps_target_axis + ("Lasso" if self._is_lasso else "ElasticNet")
+        twin = getattr(linear_model, name)(alpha, **arguments)
         twin.dual_gap_ = copy(getattr(self, "dual_gap_", np.nan))
         return twin
 

@@ -39,15 +39,17 @@ def trace_path(
     shape: tuple[int, ...] = values.shape[1], fits.n_features, grid.size
     intercepts, n_iters = intercepts.T.astype(dtype), fits.rounds
     gaps = np.array([[outcome.gap for outcome in row] for row in fits.outcomes])
-    if inputs.flat_target:
+    groups = task.options.groups
+    if inputs.flat_target or groups:
         gaps, n_iters = gaps[0], n_iters[0]
-        if len(intercepts) == 1:
-            shape, intercepts = shape[1:], intercepts[0]
+    if inputs.flat_target and len(intercepts) == 1:
+        shape, intercepts = shape[1:], intercepts[0]
     used = values.transpose(1, 2, 0).astype(dtype, copy=False)
     used = used.reshape(*shape[:-2], features.size, grid.size)
     labels = inputs.feature_names, inputs.classes
+    grouping = (groups.numbers, list(groups.names)) if groups else (None, None)
     path = RegularizationPath(
-        grid, used, gaps, intercepts, n_iters, parameter, *labels, task.standardize
+        grid, used, gaps, intercepts, n_iters, parameter, *labels, task.standardize, *grouping
     )
     vars(path)["_scales"] = features, task.spreads(prepared.designs[0])[features]
     if prod(shape) > MOST_DENSE_VALUES and 2 * features.size < fits.n_features:

@@ -21,6 +21,11 @@ lower_bounds, upper_bounds : as `penalty_factor`, default=None
 standardize : bool, default=False
     Whether to penalise as if each feature had unit variance. Coefficients stay in the units
     of X, and sparse X stays sparse.
+structure : skadmm.penalties.Groups, default=None
+    A norm to use in place of L1, on the coefficients times their `penalty_factor`. It spans all
+    targets or classes. For the multi-task classes, None is a group for each feature.
+structure_ratio : float in [0, 1], default=1.0
+    The structure's share of that term. The rest stays L1.
 sigma : float in [0, 1), default=0.3
     The relative error allowed in ADMM's inner solve. 0 asks for an exact one.
 inertia : float in [0, 1), default=0.18966
@@ -97,7 +102,7 @@ solver_ : str
     "shared_attributes": """
 dual_gap_ : float
     A bound on how far the objective of `coef_` is above its minimum, converged or not. An
-    array for several targets.
+    array for several targets, unless a structure ties them.
 converged_ : bool
     Whether every fit met `tol`.
 n_admm_iter_, n_inner_iter_ : int
@@ -109,6 +114,31 @@ n_features_in_ : int
     The number of features.
 feature_names_in_ : ndarray of shape (n_features,)
     The column names of X, if it had any.
+""",
+    "grid_parameters": """
+alphas : int or array-like, default=100
+    The grid, or the size of a geometric one that starts at the penalty that just zeroes
+    every coefficient.
+n_alphas : int, optional
+    Older scikit-learn's name for the size of the grid.
+eps : float, default=1e-3
+    The last penalty of a geometric grid, as a share of the first.
+""",
+    "multi_task_parameters": """
+max_iter : int, default=1000
+    The most rounds in one fit.
+copy_X, random_state, selection
+    Checked, and without effect. X is never written to.
+""",
+    "multi_task_attributes": """
+coef_ : ndarray of shape (n_targets, n_features)
+    The coefficients.
+intercept_ : ndarray of shape (n_targets,)
+    The intercepts.
+n_iter_ : int
+    The rounds taken.
+eps_ : float
+    The gap that `tol` allowed.
 """,
     "max_features": """
 max_features : int, optional

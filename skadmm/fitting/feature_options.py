@@ -1,4 +1,4 @@
-"""Reads `penalty_factor` and the bounds: one number, one for each feature, or by column name."""
+"""Reads the structure, and the options that are one number, one per feature, or by name."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from skadmm.core.arrays import Floats
-from skadmm.core.parameters import check_flag
+from skadmm.core.parameters import check_flag, check_real
 from skadmm.fitting.arguments import real_numbers
 from skadmm.fitting.report import warn
+from skadmm.penalties import Groups
 from skadmm.problem.penalty import FeatureOptions
 
 MOST_NAMED = 5
@@ -27,7 +28,12 @@ def feature_options(estimator: Any, n_features: int, names: Any) -> FeatureOptio
     lower_name = "lower_bounds"
     if check_flag("positive", estimator.positive):
         lower, lower_name = np.maximum(lower, 0), "lower_bounds (at least 0, as positive=True)"
-    options = FeatureOptions(factors, lower, upper)
+    share = check_real("structure_ratio", estimator.structure_ratio, 0, 1, "[]")
+    structure = estimator._structure()
+    if not (structure is None or isinstance(structure, Groups)):
+        raise ValueError(f"structure must be None or a skadmm.penalties.Groups; got {structure!r}.")
+    groups = None if structure is None else structure._resolve(n_features, names)
+    options = FeatureOptions(factors, lower, upper, groups, share)
     if estimator.penalty_factor is estimator.lower_bounds is estimator.upper_bounds is None:
         return options
     factors, lower, upper = (np.broadcast_to(a, n_features) for a in (factors, lower, upper))

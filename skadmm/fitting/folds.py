@@ -53,13 +53,14 @@ def splits_of(estimator: Any, inputs: Inputs, metadata: dict[str, Any]) -> Split
 
         return dask_splits(estimator.cv, inputs)
     classifier = inputs.classes is not None
-    y = inputs.classes[samples.y] if classifier else samples.y[:, 0]
+    y = inputs.classes[samples.y] if classifier else samples.y
+    y = y.ravel() if y.size == len(y) else y
     cv = estimator.cv
     if cv is None and classifier:
         cv = default_stratified_folds(np.bincount(samples.y))
     splitter = check_cv(cv, y, classifier=classifier)
     splits = [
-        (_rows(train, y.size), _rows(test, y.size))
+        (_rows(train, len(y)), _rows(test, len(y)))
         for train, test in splitter.split(samples.X, y, **metadata)
     ]
     if not splits:

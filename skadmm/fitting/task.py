@@ -13,6 +13,7 @@ from skadmm.fitting.arguments import check_multi_class
 from skadmm.fitting.feature_options import feature_options
 from skadmm.problem.design import Design
 from skadmm.problem.gram_design import GramTargets
+from skadmm.problem.joint_design import JointDesign
 from skadmm.problem.penalty import FeatureOptions, Penalty
 from skadmm.problem.samples import Samples, target_designs
 from skadmm.problem.scores import Models
@@ -221,7 +222,9 @@ class RegressionTask(Task):
     gram: bool
 
     def designs(self, n_fits: int) -> Sequence[Design]:
-        return target_designs(self.samples, self.intercept, n_fits, self.gram)
+        designs = target_designs(self.samples, self.intercept, n_fits, self.gram)
+        tied = self.options.groups is not None and len(designs) > 1
+        return [JointDesign(designs)] if tied else designs
 
     def strengths(self, values: Floats) -> Floats:
         return values

@@ -116,6 +116,9 @@ cdef class GroupPenalty(BasePenalty):
     cdef inline Py_ssize_t size_of(self, Py_ssize_t g) noexcept nogil:
         return self.edges[g + 1] - self.edges[g]
 
+    cdef inline Py_ssize_t n_leads(self, Scope scope) noexcept nogil:
+        return self.n_groups if scope.members == NULL else scope.size
+
     cdef inline Py_ssize_t led_by(self, Scope scope, Py_ssize_t k) noexcept nogil:
         """The k-th group if the scope is whole, or else the one that starts at its k-th member."""
         if scope.members == NULL:
@@ -149,14 +152,14 @@ cdef class GroupPenalty(BasePenalty):
         cdef Py_ssize_t g, i, j, k
         cdef double along
         self.plain.extend(before, last, ratio, scope, kinked, out)
-        for k in range((self.n_groups if scope.members == NULL else scope.size) * kinked):
+        for k in range(self.n_leads(scope) if kinked else 0):
             if (g := self.led_by(scope, k)) < 0:
                 continue
             along = 0
             for i in range(self.edges[g], self.edges[g + 1]):
                 j = self.members[i].variable
                 along += out[j] * last[j] * self.members[i].kappa ** 2
-            for i in range(self.edges[g], self.edges[g + 1] * (along <= 0)):
+            for i in range(self.edges[g], self.edges[g + 1] if along <= 0 else 0):
                 out[self.members[i].variable] = 0
 
     cdef Py_ssize_t complete(
@@ -183,7 +186,7 @@ cdef class GroupPenalty(BasePenalty):
         cdef bint active
         cdef const Member* one
         self.rest.score(coef, gradient, scope, l1, out)
-        for k in range(self.n_groups if scope.members == NULL else scope.size):
+        for k in range(self.n_leads(scope)):
             if (g := self.led_by(scope, k)) < 0:
                 continue
             total, active, one = 0, False, self.members + self.edges[g]
@@ -204,7 +207,7 @@ cdef class GroupPenalty(BasePenalty):
             self.plain.inspect(survey, coef, gradient, scope)
             return
         self.rest.inspect(survey, coef, gradient, scope)
-        for k in range(self.n_groups if scope.members == NULL else scope.size):
+        for k in range(self.n_leads(scope)):
             if (g := self.led_by(scope, k)) >= 0:
                 self.examine(survey, g, coef, gradient)
 
@@ -311,7 +314,7 @@ cdef double feasible_scale(
     """
     cdef Py_ssize_t k
     cdef int step
-    cdef double part, length, slope
+    cdef double part, slope, length = 0
     for step in range(MOST_STEPS):
         length = slope = 0
         for k in range(size):
@@ -345,7 +348,7 @@ cdef bint shrink_group(
         for k in range(size):
             values[k] = 0
         return False
-    for _ in range(MOST_STEPS * (most > least * (1 + 1e-15))):
+    for _ in range(MOST_STEPS if most > least * (1 + 1e-15) else 0):
         length = slope = 0
         for k in range(size):
             below = 1 / (radius * ridge[k] + step * kappa[k] * kappa[k])

@@ -37,8 +37,8 @@ class Reading:
     features: Indices
     pivots: Floats  # subtracted from those features
     coef: Floats  # (outputs, those features and then the intercept)
-    target: int | None  # the column of y, or None for labels
-    offset: float  # subtracted from the target
+    target: int | slice | None  # the columns of y, or None for labels
+    offsets: Floats  # subtracted from those
     total_weight: float
     least_probability: float
     depth: int  # values that the pass holds for each row, besides its features
@@ -96,7 +96,7 @@ class Chunk:
                 ClassTerms(margins, y, self.weights, reading.least_probability),
             )
         else:
-            self.y = y[:, reading.target] - reading.offset
+            self.y = y.T[reading.target] - reading.offsets[:, None]
             self.terms = SquaredTerms(margins, self.y, self.weights)
 
     @cached_property

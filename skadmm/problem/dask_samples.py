@@ -96,7 +96,7 @@ class DaskSamples:
         return self._total(_weight, rows)
 
     def squared_errors(self, rows: Indices, models: Models) -> Floats:
-        if not self._has_gram:
+        if not self._has_gram or models.intercepts.shape[1] > 1:
             return self._mean_over(rows, models, squared_error)
         # A residual is linear in [X, y], so its mean and variance follow from their moments.
         moments = self.only(rows)._moments

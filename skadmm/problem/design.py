@@ -23,7 +23,7 @@ class Source(NamedTuple):
 
     total: Callable[[Any], Any]  # the sum of job(block, folds) over the blocks of rows
     total_weight: float
-    target: int | None  # the column of y, or None for labels
+    target: int | slice | None  # the columns of y, or None for labels
     intercept: bool
 
 
@@ -49,7 +49,12 @@ class Design(ABC):
     @property
     def level(self) -> float:
         """The size of the mean that a quadratic loss has taken from y."""
-        return abs(float(self.prior[0])) * self.quadratic
+        return max(map(abs, self.prior.tolist())) if self.quadratic else 0.0
+
+    @property
+    def multinomial(self) -> bool:
+        """Whether shifting all outputs together changes no loss."""
+        return self.prior.size > 1 and not self.quadratic
 
     @cached_property
     def shares(self) -> Floats:

@@ -65,7 +65,9 @@ class JointDesign(Design):
     def curvature(self, coef: Floats, variables: Indices) -> Curvature:
         """The variables must be the same features in every output."""
         features = variables[: variables.size // self.prior.size]
-        return RepeatedCurvature(self.first.curvature(coef[: self.norms.size], features), self.prior.size)
+        return RepeatedCurvature(
+            self.first.curvature(coef[: self.norms.size], features), self.prior.size
+        )
 
 
 class RepeatedCurvature:

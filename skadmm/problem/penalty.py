@@ -1,11 +1,15 @@
-"""Weighted L1 and L2 terms and bounds, laid out over a design's variables."""
+"""Weighted L1 and L2 terms, groups and bounds, laid out over a design's variables."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
+from skadmm.penalties.base import BasePenalty
+from skadmm.penalties.grouped import GroupPenalty
+from skadmm.penalties.groups import Partition
 from skadmm.penalties.separable import SeparablePenalty
 from skadmm.problem.design import Design
 
@@ -17,14 +21,37 @@ class FeatureOptions:
     factors: Floats | float = 1.0
     lower: Floats | float = -np.inf
     upper: Floats | float = np.inf
+    groups: Partition | None = None
+    group_share: float = 0.0  # of the L1 term
+
+
+class Ties(NamedTuple):
+    """Per variable: its group, and the two parts of its `l1` weight."""
+
+    groups: Indices
+    own: Floats  # its weight of |w|
+    kappa: Floats  # and of w within the norm
 
 
 class Penalty:
     """Per variable: the weights of |w| and w**2 / 2 at unit strength, and the bounds."""
 
-    def __init__(self, l1: Floats, l2: Floats, lower: Floats, upper: Floats, norms: Floats) -> None:
+    def __init__(
+        self,
+        l1: Floats,
+        l2: Floats,
+        lower: Floats,
+        upper: Floats,
+        norms: Floats,
+        ties: Ties | None = None,
+    ) -> None:
         self.l1, self.l2, self.lower, self.upper, self.norms = l1, l2, lower, upper, norms
-        self.table = SeparablePenalty(l1, l2, lower, upper, norms)
+        self.ties = ties
+        self.table: BasePenalty
+        if ties and np.bincount(ties.groups, (ties.kappa > 0) & (lower < upper)).max() > 1:
+            self.table = GroupPenalty(ties.own, l2, lower, upper, norms, ties.groups, ties.kappa)
+        else:
+            self.table = SeparablePenalty(l1, l2, lower, upper, norms)
         self.n_movable, self.bounded = self.table.n_movable, self.table.bounded
 
     @cached_property
@@ -52,7 +79,9 @@ class Penalty:
         if design.free_intercept:
             table[2, :, -1], table[3, :, -1] = -np.inf, np.inf
         table[4] = design.norms
-        return cls(*table.reshape(5, -1))
+        ties = None if options.groups is None else _tie(table, options.groups, options.group_share)
+        weights, ridge, least, most, norms = table.reshape(5, -1)
+        return cls(weights, ridge, least, most, norms, ties)
 
     def project(self, coef: Floats) -> Floats:
         return np.minimum(np.maximum(coef, self.lower), self.upper)
@@ -61,15 +90,27 @@ class Penalty:
         """The penalty that leaves only the unpenalised variables free."""
         rest, held = self.project(np.zeros(self.l1.size)), self.l1 > 0
         lower, upper = np.where(held, rest, self.lower), np.where(held, rest, self.upper)
-        return Penalty(self.l1, self.l2, lower, upper, self.norms)
+        return Penalty(self.l1, self.l2, lower, upper, self.norms, self.ties)
 
     def with_free_intercepts(self, width: int) -> "Penalty":
         """For a design that has these as variables, at every `width`-th place."""
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[width - 1 :: width], upper[width - 1 :: width] = -np.inf, np.inf
-        return Penalty(self.l1, self.l2, lower, upper, self.norms)
+        return Penalty(self.l1, self.l2, lower, upper, self.norms, self.ties)
 
-    def holding_strength(self, coef: Floats, gradient: Floats) -> float:
-        """The least L1 strength that keeps every penalised variable where it is."""
-        room = np.where(gradient < 0, coef < self.upper, coef > self.lower) & (self.l1 > 0)
-        return float((np.abs(gradient[room]) / self.l1[room]).max(initial=0))
+
+def _tie(table: Floats, partition: Partition, share: float) -> Ties:
+    """Move a share of the table's L1 weights into the groups' norms, which scale it."""
+    l1 = table[0]
+    groups = np.tile(np.append(partition.numbers, 0), (len(l1), 1))
+    own, kappa = (1 - share) * l1, share * l1 * partition.weights[groups]
+    l1[:] = own + kappa
+    boxed = (np.isfinite(table[2:4]) & (table[2:4] != 0)).any(axis=0)
+    if boxed.any():
+        boxed &= (kappa > 0) & (np.bincount(groups.ravel(), kappa.ravel() > 0)[groups] > 1)
+        if boxed.any():
+            raise ValueError(
+                "With a structure, lower_bounds and upper_bounds must be 0 or infinite inside a "
+                f"penalised group; group {partition.names[groups[boxed][0]]!r} has others."
+            )
+    return Ties(groups.ravel(), own.ravel(), kappa.ravel())

@@ -54,7 +54,7 @@ class PreciseDesign(Design):
         self.n_rows, self.unit, self.prior = rough.n_rows, rough.unit, rough.prior
         self.free_intercept, self.cap = self.source.intercept, most_variables()
         self.means = rough.means * (np.abs(rough.means) > FAR * rough.norms[:-1])
-        self.offset = float(self.prior[0]) if self.level > FAR * self.unit else 0.0
+        self.offsets = self.prior * (self.quadratic & (np.abs(self.prior) > FAR * self.unit))
         if self.means.any() and not self.quadratic:
             self._limit_pivots()
         self.shifts = np.append(rough.means - self.means, 0)  # from `rough`'s columns to these
@@ -65,7 +65,7 @@ class PreciseDesign(Design):
         far = np.flatnonzero(self.means)
         coef = np.zeros((self.prior.size, far.size + 1))
         reading = Reading(
-            far, np.zeros(far.size), coef, None, 0.0, self.source.total_weight, 0.0, 4
+            far, np.zeros(far.size), coef, None, self.offsets, self.source.total_weight, 0.0, 4
         )
         (ends,) = self.total(reading, _ends)
         nearest = np.clip(0, np.min(ends, axis=0), np.max(ends, axis=0))
@@ -78,7 +78,7 @@ class PreciseDesign(Design):
         """The rough design's variables as this one's."""
         table = coef.reshape(self.prior.size, -1).copy()
         if self.quadratic:
-            table[:, -1] = self.prior - self.offset
+            table[:, -1] = self.prior - self.offsets
         table[:, -1] -= np.einsum("kj,j->k", table, self.shifts)
         return table.ravel()
 
@@ -88,7 +88,7 @@ class PreciseDesign(Design):
         intercepts = np.empty(len(table))
         for k, row in enumerate(table):
             terms = (Fraction(row[j]) * Fraction(self.means[j]) for j in far if row[j])
-            intercepts[k] = float(Fraction(row[-1]) + Fraction(self.offset) - sum(terms))
+            intercepts[k] = float(Fraction(row[-1]) + Fraction(self.offsets[k]) - sum(terms))
         return table[:, :-1], intercepts
 
     def evaluate(self, coef: Floats) -> Point:
@@ -96,7 +96,7 @@ class PreciseDesign(Design):
         reading, _ = self.reading(coef, np.arange(self.norms.size), 0)
         sums = self.total(reading, partial(_evaluate, EPSILON * level))
         loss, bend, gradient, terms, squares, blur, drift = sums
-        reach = self.norms if self.quadratic else np.sqrt(squares).ravel()
+        reach = np.tile(self.norms, self.prior.size) if self.quadratic else np.sqrt(squares).ravel()
         errors = Errors(SLOPE_ROUNDING * terms.ravel(), reach, blur**0.5, drift + blur)
         # Or a step could seem to gain by going where the margins are all rounding.
         return Point(coef, loss + blur, bend, gradient.ravel(), errors)
@@ -147,7 +147,7 @@ class PreciseDesign(Design):
             self.means[used[:-1]],
             table.take(used, axis=1),
             source.target,
-            self.offset,
+            self.offsets,
             source.total_weight,
             self.least_probability,
             (len(table) + 1) * (depth + 4),
@@ -160,7 +160,7 @@ class PreciseDesign(Design):
     def _whole_features(self, features: Indices) -> Indices:
         """For each feature that has a variable in every one of several classes, their places."""
         n_outputs = self.prior.size
-        if n_outputs == 1:
+        if not self.multinomial:
             return np.zeros((0, 1), np.intp)
         whole = np.flatnonzero(np.bincount(features)[features] == n_outputs)
         return whole.reshape(n_outputs, -1).T

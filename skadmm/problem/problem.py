@@ -23,7 +23,7 @@ class Problem(Objective):
 
     def levelled(self, point: Point) -> Point:
         """Shift each feature's classes together, which changes no loss, to lower the penalty."""
-        if self.design.prior.size == 1:
+        if not self.design.multinomial:
             return point
         table = point.coef.reshape(self.design.prior.size, -1)
         # A median minimises the L1 term and the mean the L2 term.
@@ -33,11 +33,11 @@ class Problem(Objective):
 
     def centred(self, coef: Floats) -> Floats:
         """Where such a shift changes no penalty either, pick the classes' sum of zero."""
-        if self.design.prior.size == 1:
+        if not self.design.multinomial:
             return coef
         penalty, table = self.penalty, coef.reshape(self.design.prior.size, -1)
         free = np.isinf(penalty.lower) & np.isinf(penalty.upper) & self.unpenalised()
         return (table - table.mean(axis=0) * free.reshape(table.shape)).ravel()
 
     def unpenalised(self) -> np.ndarray:
-        return (self.l1 + self.l2) * self.penalty.l1 == 0
+        return self.l1 * self.penalty.l1 + self.l2 * self.penalty.l2 == 0

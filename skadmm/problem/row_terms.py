@@ -17,18 +17,18 @@ class SquaredTerms:
         residual = margins - y
         self.slopes, self.mass = residual * weights, weights[None]
         self.counts, self.hopeless = self.mass > 0, self.mass < 0
-        self.value = self.bend = inner(residual[0], self.slopes[0]) / 2
+        self.value = self.bend = inner(residual.ravel(), self.slopes.ravel()) / 2
 
     def relative(self, changes: Floats) -> Floats:
         """What the loss feels of changes shaped (directions, outputs, rows)."""
         return changes
 
     def coupling(self, first: int, second: int) -> Floats:
-        return self.mass[0]
+        return self.mass[0] * (first == second)
 
     def blur(self, errors: Floats) -> float:
         """The most that such errors in the margins add to the loss, beyond first order."""
-        return inner(self.mass[0] * errors[0], errors[0])
+        return inner((self.mass * errors).ravel(), errors.ravel())
 
 
 class ClassTerms:

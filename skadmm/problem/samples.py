@@ -203,7 +203,8 @@ class ArraySamples:
         return float(self.weights.take(rows).sum())
 
     def squared_errors(self, rows: Indices, models: Models) -> Floats:
-        if models.features.size <= min(FEATURES_PER_MODEL * len(models.values), rows.size / 2):
+        few = models.features.size <= min(FEATURES_PER_MODEL * len(models.values), rows.size / 2)
+        if few and self.y.shape[1] == 1:
             for summary in self.summaries.values():
                 part = self.weights.take(rows)
                 weights: Any = np.bincount(rows, part / part.sum(), self.weights.size)

@@ -38,10 +38,9 @@ class Models(NamedTuple):
 
 
 def squared_error(margins: Floats, y: Floats) -> Floats:
-    errors = margins[:, :, 0]
-    errors -= y
-    errors *= errors
-    return errors
+    margins -= y[:, None]
+    margins *= margins
+    return margins[:, :, 0] if margins.shape[2] == 1 else margins.mean(axis=2)
 
 
 def accuracy(margins: Floats, labels: Indices) -> Any:

@@ -105,7 +105,10 @@ def _step(
     model = problem.model(point, local.variables, curvature=KnownCurvature(hessian))
     start, work = Minimizer(settings).minimize(model, REDUCTION, seems.survey.n_violators)
     target = point.coef.copy()
-    target[local.variables], promised = RootPolish(model, local.root, local.rounding).run(start)
+    target[local.variables], promised = start, work.decrease
+    if problem.penalty.table.separable or not problem.l1:
+        polish = RootPolish(model, local.root, local.rounding)
+        target[local.variables], promised = polish.run(start)
     engine = Engine(problem.design, problem.penalty.table, settings)
     engine.use(DesignBlock(problem.design))
     return engine.step_towards(problem, point, seems, problem.centred(target), promised), work

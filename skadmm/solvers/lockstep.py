@@ -74,7 +74,7 @@ def is_possible(
     if design.quadratic or design.spiky or not (design.most_swept and penalty.n_movable):
         return False
     usual = settings.method == "working-set" and settings.working_sets and settings.polish
-    usual = usual and settings.listener is None
+    usual = usual and settings.listener is None and penalty.table.separable
     fits = 8 * VECTORS * WINDOW * penalty.l1.size <= get_config()["working_memory"] * 2**20
     held = not Problem(design, penalty, strengths[0], 0.0).has_free_features
     return usual and fits and held and strengths[0] > 0 and settings.max_rounds > MOST_ROUNDS

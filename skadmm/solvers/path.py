@@ -49,7 +49,9 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
         design.null = point
     if not design.quadratic and point.loss < EXACT**2:  # one class has all the weight
         return 0.0
-    return penalty.holding_strength(point.coef, point.gradient) * (1 + HEADROOM * bool(inexact))
+    return penalty.table.holding_strength(point.coef, point.gradient) * (
+        1 + HEADROOM * bool(inexact)
+    )
 
 
 def walk(

@@ -93,7 +93,7 @@ class Prover:
         """For a point of the precise problem, by mending these variables."""
         design, errors, coef = self.precise, point.state, point.coef
         slopes, rounding = point.gradient[variables], errors.slopes[variables]
-        terms = problem.penalty.table.terms(variables, problem.l1, problem.l2)
+        terms = problem.penalty.table.terms(variables, problem.l1, problem.l2, coef[variables])
         local = Local(
             design, coef, variables, design.root(coef, variables), slopes, rounding, terms
         )
@@ -137,6 +137,6 @@ class Prover:
                 gram += means * means[:, None]
             root = precise.root(coef, variables, gram)
         rounding = noise * (self.design.norms[columns] + np.abs(shifts))
-        terms = self.precise_penalty.table.terms(variables, problem.l1, problem.l2)
+        terms = self.precise_penalty.table.terms(variables, problem.l1, problem.l2, coef[variables])
         self.last = Local(precise, coef, variables, root, slopes, rounding, terms)
         return self.last

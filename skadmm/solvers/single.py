@@ -22,7 +22,7 @@ def in_single(exact: Stretch, tol: float) -> Stretch | None:
 def _rounded(exact: Stretch, tol: float) -> Stretch | None:
     design, outputs, features, values = exact.design, exact.outputs, exact.features, exact.values
     variables, n_outputs = outputs * design.norms.size + features, design.prior.size
-    l1, l2, lower, upper = exact.penalty.table.terms(variables, 1.0, 1.0)
+    l1, l2, lower, upper = exact.penalty.table.terms(variables, 1.0, 1.0, values)
     l1, l2 = l1 * exact.strengths[:, :1], l2 * exact.strengths[:, 1:]
     single = values.astype(np.float32)
     outside = (single < lower) | (single > upper)
@@ -37,6 +37,8 @@ def _rounded(exact: Stretch, tol: float) -> Stretch | None:
     drifts = (np.abs(moves) * norms).sum(axis=1) + np.abs(shifts).sum(axis=1)
     costs = (slopes * moves).sum(axis=1) + (exact.levels * shifts).sum(axis=1)
     costs = np.maximum(costs, 0) + drifts**2
+    if not exact.penalty.table.separable:  # a norm bends away from its tangent
+        costs += SINGLE_EPSILON**2 * (l1 * np.abs(values)).sum(axis=1)
     terms = (np.abs(values) * (norms + np.abs(means))).sum(axis=1) + np.abs(intercepts).max(axis=1)
     blurs = np.where(values.any(axis=1), SINGLE_EPSILON * terms / n_outputs, 0)
     if not ((lower <= rounded) & (rounded <= upper)).all():

@@ -43,7 +43,7 @@ class Stretch:
             used[1],
             coef[used][None],
             gradient[used][None],
-            centred(intercepts[None]),
+            centred(intercepts[None], problem.design),
             gradient[None, :, -1],
             [solution.outcome],
         )
@@ -64,7 +64,7 @@ class Stretch:
             design, candidates, coefs, gradients
         )
         outcomes = [Outcome("converged", objective, gap, rounds) for objective, gap, rounds in ends]
-        found = outputs, features, values, slopes, centred(intercepts), levels, outcomes
+        found = outputs, features, values, slopes, centred(intercepts, design), levels, outcomes
         return cls(design, penalty, strengths, *found)
 
     def most_features(self) -> int:
@@ -72,8 +72,8 @@ class Stretch:
         return max(np.unique(self.features[point != 0]).size for point in self.values)
 
 
-def centred(intercepts: Floats) -> Floats:
+def centred(intercepts: Floats, design: Design) -> Floats:
     """Adding one number to every class changes no probability."""
-    if intercepts.shape[1] == 1:
+    if not design.multinomial:
         return intercepts
     return intercepts - intercepts.mean(axis=1, keepdims=True)
