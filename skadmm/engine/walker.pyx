@@ -101,7 +101,8 @@ cdef class Walker(Engine):
         if not (self.block.n_slopes and kinked) or self.selector.everything:
             return
         chosen = new_integers(self.size + 1)
-        cdef Scope scope = Scope(0, integers(chosen, 0))
+        cdef Py_ssize_t* members = integers(chosen, 0)
+        cdef Scope scope = Scope(0, members)
         with nogil:
             ahead = self.current[0]
             ahead.gradient = self.spare_point(NULL).gradient
@@ -118,7 +119,7 @@ cdef class Walker(Engine):
             if 4 * scope.size > 3 * self.objective.table.n_movable:
                 scope.size = 0
             else:
-                scope.size = self.selector.take_best(scores, scope.size, <Py_ssize_t*> scope.members)
+                scope.size = self.selector.take_best(scores, scope.size, members)
                 scope.size *= self.block.narrow(scope)
             for k in range(N_PLACES if scope.size else 0):
                 if &self.points[k] != self.current and self.points[k].coef != NULL:

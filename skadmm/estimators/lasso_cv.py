@@ -48,8 +48,8 @@ class RegressorCV(LinearRegressor):
         ratios = self._l1_ratios()
         points = checked_alphas(self.alphas, self.n_alphas)
         shape = getattr(y, "shape", None) or np.asarray(y).shape
-        column = len(shape) == 2 and shape[1] == 1 and not self._keeps_target_axis
-        if column:
+        flattens = len(shape) == 2 and shape[1] == 1 and not self._keeps_target_axis
+        if flattens:
             warn(COLUMN_WARNING, DataConversionWarning)
         elif len(shape) == 2 and self._structure() is None:
             raise ValueError(
@@ -70,7 +70,7 @@ class RegressorCV(LinearRegressor):
         search.run(grids, score)
         row, column = search.choice()
         fits = task.quieter().solve(prepared, grids[row, [column]], ratios[row])
-        self._store(task, replace(inputs, flat_target=True) if column else inputs, fits)
+        self._store(task, replace(inputs, flat_target=True) if flattens else inputs, fits)
         self.alpha_ = grids[row, column]
         self.alphas_ = grids if isinstance(points, int) and ratios.size > 1 else grids[0]
         self.mse_path_ = np.squeeze(-np.moveaxis(search.scores, 0, -1))

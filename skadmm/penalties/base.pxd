@@ -41,7 +41,7 @@ cdef class BasePenalty:
     cdef readonly Py_ssize_t size, n_movable
     cdef readonly bint bounded  # of those that can move
     cdef readonly bint excludes_zero
-    cdef readonly bint separable  # careful rounds serve it, and a proof may skip variables one by one
+    cdef readonly bint separable  # so its `terms` are exact, and a proof may skip single variables
     cdef Py_ssize_t n_unpenalised, n_ridged  # of those that can move: no norm; L2 alone
     cdef double breadth  # how many variables leave a kink together, on average
     cdef Py_ssize_t n_spare  # values that a survey must lend it

@@ -480,10 +480,12 @@ cdef class GroupProx(ModelProx):
         """The separable rule, with each group's term shared out as an L1 weight."""
         cdef Py_ssize_t g, k
         cdef double* own = self.plain.l1
+        cdef double root
         copy(self.size, own, self.values)
         for g in range(self.n_groups):
+            root = sqrt(self.edges[g + 1] - self.edges[g])
             for k in range(self.edges[g], self.edges[g + 1]):
-                self.values[self.order[k]] += self.kappa[k] / sqrt(self.edges[g + 1] - self.edges[g])
+                self.values[self.order[k]] += self.kappa[k] / root
         self.plain.l1, self.plain.l2 = self.values, self.l2
         cdef double found = self.plain.balance(z, p)
         self.plain.l1 = own

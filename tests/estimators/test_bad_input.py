@@ -20,6 +20,8 @@ OUT_OF_RANGE = {
     "verbose": [-1, "yes"],
     "fit_intercept": ["no"],
     "standardize": ["no"],
+    "structure": ["groups"],
+    "structure_ratio": [-0.5, 2],
     "positive": ["no"],
     "warm_start": ["no"],
     "copy_X": ["no"],

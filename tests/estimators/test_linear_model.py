@@ -43,7 +43,7 @@ def test_a_thin_subclass_of_ours(name):
     assert repr(pickle.loads(pickle.dumps(clone(cls(tol=0.1))))) == f"{name}(tol=0.1)"
 
 
-@pytest.mark.parametrize("name", CLASSES)
+@pytest.mark.parametrize("name", SPARSE)
 def test_step_names_and_selected_features_are_scikit_learns(name):
     X, y = make_data(2 * name.startswith("Logistic"))
     found = []

@@ -153,7 +153,7 @@ def test_coef_init_is_a_start_and_is_not_written_to():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda X, y: lasso_path(X, np.c_[y, y]), "one target"),
+        (lambda X, y: lasso_path(X, np.c_[y, y], coef_init=X[0]), "coef_init"),
         (lambda X, y: lasso_path(X, y, colour=1), "colour"),
         (lambda X, y: lasso_path(X, y, l1_ratio=0.5), "l1_ratio"),
         (lambda X, y: lasso_path(X, y, coef_init=[1.0]), "coef_init"),

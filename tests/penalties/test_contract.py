@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from numpy.linalg import norm
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq
 
 from skadmm.core.minimize import Minimizer
 from skadmm.core.model import Model
 from skadmm.core.parameters import Settings
 from skadmm.engine.objective import Objective
 from skadmm.engine.point import Point
+from skadmm.penalties.grouped import GroupPenalty
 from skadmm.penalties.separable import SeparablePenalty
 from skadmm.problem.gram_design import GramDesign, KnownCurvature
 
@@ -39,7 +42,55 @@ class Separable:
         return free.clip(self.lower, self.upper)
 
 
+class Grouped:
+    """Every fifth variable is in no group, and the others are in groups that interleave."""
+
+    def __init__(self, share, lower):
+        self.lower, self.upper = np.full(N, lower, float), np.full(N, np.inf)
+        labels, tied = np.arange(N) % 7, np.arange(N) % 5 > 0
+        self.own, self.kappa = WEIGHTS * (1 - share * tied), 2 * WEIGHTS * share * tied
+        self.groups = [tied & (labels == g) for g in range(7)]
+        self.compiled = GroupPenalty(
+            self.own, RIDGE, self.lower, self.upper, NORMS, labels, self.kappa
+        )
+
+    def norm(self, w):
+        return self.own @ np.abs(w) + sum(norm(self.kappa[g] * w[g]) for g in self.groups)
+
+    def excess(self, u, strength):
+        return (np.sign(u) * np.maximum(np.abs(u) - strength * self.own, 0)).clip(self.lower)
+
+    def dual_norm(self, u):
+        def beyond(strength):
+            left = self.excess(u, strength)
+            pulls = [norm(left[g] / self.kappa[g]) for g in self.groups]
+            alone = (u.clip(self.lower) / WEIGHTS)[self.kappa == 0]
+            return max(*pulls, *np.abs(alone)) - strength
+
+        return brentq(beyond, 0, 100, xtol=1e-15)
+
+    def maximiser(self, u, l2):
+        if not l2:
+            assert self.dual_norm(u) <= L1 * (1 + 1e-12)
+            return np.zeros(N)
+        left = self.excess(u, L1)
+        best = left / (l2 * RIDGE)
+        for g in self.groups:
+            best[g] = shrunk(left[g], L1 * self.kappa[g], l2 * RIDGE[g])
+        return best
+
+
+def shrunk(pull, kappa, ridge):
+    if norm(pull / kappa) <= 1:
+        return 0
+    radius = brentq(lambda r: norm(kappa * pull / (r * ridge + kappa**2)) - 1, 0, 1e4, xtol=1e-15)
+    return radius * pull / (radius * ridge + kappa**2)
+
+
 PENALTIES = {
+    "groups": Grouped(1, -np.inf),
+    "sparse groups": Grouped(0.5, -np.inf),
+    "positive groups": Grouped(0.8, 0),
     "separable": Separable(-np.inf, np.inf),
     "positive": Separable(0, np.inf),
     "boxed": Separable(np.resize([-1, 0.2, -np.inf], N), np.resize([0.5, np.inf, -0.1], N)),
@@ -62,7 +113,7 @@ def fenchel_young(penalty, w, u, l2):
 
 def point_and_slopes(penalty, seed):
     rng = np.random.default_rng(seed)
-    w = rng.normal(size=N) * (rng.random(N) < 0.3)
+    w = rng.normal(size=N) * (rng.random(N) < 0.3) * (np.arange(N) % 7 > 2)
     return w.clip(penalty.lower, penalty.upper), 2 * rng.normal(size=N)
 
 

@@ -32,9 +32,6 @@ DIFFERENCES = {
     "alpha=0 converges": "lasso_alpha_warning",
     "the automatic grid always exists": "enet_l1_ratio uniform_targets",
     "a bad argument is a ValueError": "lassocv_alphas_validation:*TypeError*",
-    "the path functions take one target": """
-        enet_cd_screening_with_warm_start_at_optimum:multi_task sparse_dense_descent_paths:*-2-*
-    """,
     "a fit that a callback stops is not proved, so it warns": """
         logistic_regression_fit_stopped_by_callback
     """,
