@@ -5,7 +5,6 @@ Each reason is a row of docs/from-scikit-learn.md. The names lack their "test_".
 
 DIFFERENCES = {
     "tol bounds the objective, so coefficients agree less closely than these ask": """
-        1d_multioutput_enet_and_multitask_enet_cv 1d_multioutput_lasso_and_multitask_lasso_cv
         consistency_path:42 logistic_cv logistic_glmnet logistic_glmnet_L1 logistic_glmnet_L2
     """,
     "dual_gap_ is a tighter bound": "lasso_dual_gap",
@@ -29,6 +28,7 @@ DIFFERENCES = {
     "X is always checked, and never written to": """
         check_input_false enet_copy_X_False_check_input_False
     """,
+    "several targets may be positive": "enet_path_positive",
     "alpha=0 converges": "lasso_alpha_warning",
     "the automatic grid always exists": "enet_l1_ratio uniform_targets",
     "a bad argument is a ValueError": "lassocv_alphas_validation:*TypeError*",
