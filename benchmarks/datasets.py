@@ -2,7 +2,8 @@
 
 A data folder holds one ``NAME.npz`` per set: the keys ``X`` and ``y`` if it is dense, and
 ``data``, ``indices``, ``indptr``, ``shape`` and ``y`` if it is a CSR matrix. A few sets are always
-made from a seed, and one is derived from another; these have no file.
+made from a seed, and some are derived from others; these have no file. A set whose columns come in
+adjacent groups also has ``groups``, the group of each column.
 """
 
 import zlib
@@ -13,7 +14,7 @@ from scipy import sparse
 from scipy.special import zeta
 from sklearn import datasets as bundled
 from sklearn.feature_extraction.text import TfidfTransformer
-from sklearn.preprocessing import PolynomialFeatures
+from sklearn.preprocessing import PolynomialFeatures, SplineTransformer
 
 Matrix = np.ndarray | sparse.csr_matrix | sparse.csc_matrix
 Folder = str | Path | None
@@ -46,11 +47,21 @@ _SYNTHETIC = {
     "news20": (18821, 55512, 20, 150),
     "a9a": (32560, 122, 2, 16),
     "yeast": (542, 106, 0, 0),
+    "bardet": (120, 100, 0, 0),
+    "birthwt": (189, 16, 0, 0),
+    "splice": (400, 28, 2, 0),
 }
 _RESPONSES = {"yeast": 18}
 
 # Sets that gain the product of every pair of columns.
 _PAIRS = {"a9a_pairs": "a9a"}
+# Sets in which each column becomes a group of cubic B-splines.
+_SPLINES = {f"{name}_splines": name for name in ("colon", "eyedata", "prostate", "riboflavin")}
+_SPLINE_COLUMNS = 5
+# Sets in which evenly spaced columns become the targets of the rest.
+_TASKS = {f"{name}_tasks": name for name in ("eyedata", "mice", "riboflavin")}
+_TASK_COUNT = 20
+_STORED_GROUPS = ("bardet", "birthwt", "splice")
 
 
 def _tall(rng: np.random.Generator) -> tuple[Matrix, np.ndarray]:
@@ -84,7 +95,7 @@ def _targets(rng: np.random.Generator) -> tuple[Matrix, np.ndarray]:
 
 _SEEDED = {"tall": _tall, "clicks": _clicks, "zipf": _zipf, "targets": _targets}
 
-NAMES = tuple(sorted([*_BUNDLED, *_SYNTHETIC, *_PAIRS, *_SEEDED]))
+NAMES = tuple(sorted([*_BUNDLED, *_SYNTHETIC, *_PAIRS, *_SPLINES, *_TASKS, *_SEEDED]))
 
 
 def available(folder: Folder = DEFAULT_FOLDER) -> bool:
@@ -112,6 +123,14 @@ def load(name: str, folder: Folder = DEFAULT_FOLDER) -> tuple[Matrix, np.ndarray
         X, y = load(_PAIRS[name], folder)
         pairs = PolynomialFeatures(interaction_only=True, include_bias=False).fit_transform(X)
         return sparse.csr_matrix(pairs).sorted_indices(), y
+    if name in _SPLINES:
+        X, y = load(_SPLINES[name], folder)
+        splines = SplineTransformer(_SPLINE_COLUMNS - 1, knots="quantile", include_bias=False)
+        return splines.fit_transform(X), y
+    if name in _TASKS:
+        X, _ = load(_TASKS[name], folder)
+        chosen = np.arange(_TASK_COUNT) * (X.shape[1] // _TASK_COUNT)
+        return np.delete(X, chosen, axis=1), standardise(X.take(chosen, axis=1))
     if not available(folder):
         return _stand_in(name)
     with np.load(Path(folder) / f"{name}.npz") as archive:
@@ -128,6 +147,15 @@ def load_prepared(name: str, folder: Folder = DEFAULT_FOLDER) -> tuple[Matrix, n
     if name in WORD_COUNTS:
         return tfidf(X), y
     return (X if sparse.issparse(X) else standardise(X)), y
+
+
+def group_sizes(name: str, n_columns: int, folder: Folder = DEFAULT_FOLDER) -> np.ndarray:
+    """The number of columns in each of the adjacent groups. In most sets, each column is alone."""
+    if name in _STORED_GROUPS and available(folder):
+        with np.load(Path(folder) / f"{name}.npz") as archive:
+            return np.bincount(archive["groups"])
+    size = _SPLINE_COLUMNS if name in _SPLINES else 4 if name in _STORED_GROUPS else 1
+    return np.full(n_columns // size, size)
 
 
 def standardise(X: np.ndarray) -> np.ndarray:

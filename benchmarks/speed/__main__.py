@@ -28,7 +28,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     add = parser.add_argument
     add("--data", type=Path, default=datasets.DEFAULT_FOLDER, metavar="DIR", help="the data sets")
-    add("--groups", nargs="+", default=[], choices=cases.GROUPS, help="default: all")
+    usual = f"default: all but {', '.join(cases.STRUCTURED_GROUPS)}"
+    add("--groups", nargs="+", default=[], choices=cases.ALL_GROUPS, help=usual)
     add("--cases", nargs="+", default=[], metavar="PATTERN", help="parts of case names")
     add("--quick", action="store_true", help="a few small cases, in about two minutes")
     add("--one-thread", action="store_true", help="limit every solver to one thread")
@@ -39,7 +40,8 @@ def _parser() -> argparse.ArgumentParser:
         type=Path,
         const=ROOT / "docs",
         metavar="DIR",
-        help="write results/speed.md and images/speed.png under DIR (default: docs)",
+        help="write results/speed.md and images/speed.png, or for group penalties "
+        "results/groups.md, under DIR (default: docs)",
     )
     mode = parser.add_mutually_exclusive_group().add_argument
     mode("--calibrate", action="store_true", help="only calibrate the peers")
@@ -97,10 +99,16 @@ def main(argv: list[str] | None = None) -> None:
         parser.error("there are no saved results; run the benchmark first")
     print("\nThe peer's time over ours, at accuracy 1e-4 / 1e-8:\n")
     print(report.summary(records))
+    structured = [record["group"] in cases.STRUCTURED_GROUPS for record in records]
+    if any(structured):
+        print(f"\n{report.goals(records)}")
     if args.ours_only:
         print("\nNOT FOR PUBLISHING.")
-    if args.write:
-        # The page holds every saved case, not only those of this run.
+    # A page holds every saved case, not only those of this run.
+    if args.write and any(structured):
+        path = report.write_structured(saved(list(cases.STRUCTURED_CASES)), args.write, args.quick)
+        print(f"Wrote {path}")
+    if args.write and not all(structured):
         for path in report.write(saved(list(cases.CASES)), args.write, args.quick):
             print(f"Wrote {path}")
 

@@ -40,12 +40,12 @@ def _logistic_cv(p: Problem) -> dict[str, Any]:
 
 def _centred_path(solve: Callable[..., tuple], p: Problem) -> Solution:
     """Give an intercept to a path function that has none."""
-    X_mean, y_mean = np.asarray(p.X.mean(axis=0)).ravel(), p.y.mean()
+    X_mean, y_mean = np.asarray(p.X.mean(axis=0)).ravel(), p.y.mean(axis=0)
     if sparse.issparse(p.X):
         path = solve(p.X, p.y - y_mean, X_offset=X_mean, X_scale=np.ones_like(X_mean))
     else:
         path = solve(p.X - X_mean, p.y - y_mean)
-    coefs = path[1].T
+    coefs = np.moveaxis(path[1], -1, 0)
     return coefs, y_mean - coefs @ X_mean
 
 
@@ -67,18 +67,30 @@ def cross_validate(solve: Adapter, p: Problem, tol: float) -> Solution:
         alphas = p.alphas * (1 if p.loss == "lasso" else len(p.y) / len(train))
         X = p.X[train] if sparse.issparse(p.X) else p.X.T.take(train, axis=1).T
         coefs, intercepts = solve(replace(p, X=X, y=p.y[train], alphas=alphas), tol)
+        y = p.y[test, None]
+        if p.y.ndim == 2:
+            coefs, intercepts = coefs.reshape(-1, p.X.shape[1]), np.ravel(intercepts)
+            y = np.tile(p.y[test], len(alphas))
         scores = p.X[test] @ coefs.T
         scores = (scores.toarray() if sparse.issparse(scores) else scores) + intercepts
-        y = p.y[test, None]
         loss = (scores - y) ** 2 if p.loss == "lasso" else np.logaddexp(0, scores) - y * scores
-        losses += loss.mean(axis=0)
+        losses += loss.mean(axis=0).reshape(len(alphas), -1).sum(axis=1)
     return solve(replace(p, alphas=p.alphas[[losses.argmin()]]), tol)
+
+
+def _our_options(p: Problem, tol: float | None) -> dict[str, Any]:
+    if p.sizes is None:
+        return _stop(tol, 10_000)
+    from skadmm.penalties import Groups
+
+    labels = None if p.sizes.max() == 1 else np.repeat(np.arange(len(p.sizes)), p.sizes)
+    return {"structure": Groups(labels), **_stop(tol, 10_000)}
 
 
 def ours(p: Problem, tol: float | None) -> Solution:
     import skadmm
 
-    stop = _stop(tol, 10_000)
+    stop = _our_options(p, tol)
     if p.loss == "lasso":
         model, grid = skadmm.InertialADMMLasso(alpha=p.alphas[0], **stop), {"alphas": p.alphas}
     else:
@@ -94,9 +106,10 @@ def ours(p: Problem, tol: float | None) -> Solution:
 def ours_cv(p: Problem, tol: float) -> Solution:
     import skadmm
 
-    stop = _stop(tol, 10_000)
+    stop = _our_options(p, tol)
     if p.loss == "lasso":
-        return _fit(skadmm.InertialADMMLassoCV(alphas=p.alphas, cv=p.folds(), **stop), p)
+        model = skadmm.InertialADMMMultiTaskLassoCV if p.y.ndim == 2 else skadmm.InertialADMMLassoCV
+        return _fit(model(alphas=p.alphas, cv=p.folds(), **stop), p)
     return _fit(skadmm.InertialADMMLogisticRegressionCV(**_logistic_cv(p), **stop), p)
 
 
@@ -116,6 +129,16 @@ def sklearn_lasso(p: Problem, tol: float, gram: bool = True) -> Solution:
 def sklearn_lasso_cv(p: Problem, tol: float) -> Solution:
     options = {"precompute": _is_tall(p), **_stop(tol)}
     return _fit(linear_model.LassoCV(alphas=p.alphas, cv=p.folds(), **options), p)
+
+
+def sklearn_multi_task(p: Problem, tol: float) -> Solution:
+    if len(p.alphas) == 1:
+        return _fit(linear_model.MultiTaskLasso(alpha=p.alphas[0], **_stop(tol)), p)
+    return sklearn_lasso(p, tol, gram=False)  # lasso_path is multi-task for several targets
+
+
+def sklearn_multi_task_cv(p: Problem, tol: float) -> Solution:
+    return _fit(linear_model.MultiTaskLassoCV(alphas=p.alphas, cv=p.folds(), **_stop(tol)), p)
 
 
 def _logistic_options(solver: str, p: Problem, tol: float | None) -> dict[str, Any]:
@@ -156,6 +179,16 @@ def celer(p: Problem, tol: float) -> Solution:
     return _centred_path(partial(celer_path, pb="lasso", alphas=p.alphas, prune=True, **stop), p)
 
 
+def celer_groups(p: Problem, tol: float) -> Solution:
+    from celer.homotopy import celer_path, mtl_path
+
+    options = {"alphas": p.alphas, "prune": True, **_stop(tol, 1000)}
+    if p.y.ndim == 2:
+        return _centred_path(partial(mtl_path, **options), p)
+    groups = {"groups": p.sizes.tolist(), "weights": np.sqrt(p.sizes)}
+    return _centred_path(partial(celer_path, pb="grouplasso", **groups, **options), p)
+
+
 def skglm(p: Problem, tol: float) -> Solution:
     from skglm import Lasso, SparseLogisticRegression
 
@@ -168,6 +201,35 @@ def skglm(p: Problem, tol: float) -> Solution:
         return _fit(model, p)
     coefs = model.path(p.X, p.y, p.alphas)[1]
     return coefs[:-1].T, coefs[-1]
+
+
+def skglm_groups(p: Problem, tol: float, newton: bool = False) -> Solution:
+    """It has no group path, so each solve starts from the last."""
+    from skglm import datafits, penalties, solvers
+
+    groups = np.append(p.starts, p.X.shape[1]), np.arange(p.X.shape[1])
+    groups = [part.astype(np.int32) for part in groups]
+    loss = (datafits.QuadraticGroup if p.loss == "lasso" else datafits.LogisticGroup)(*groups)
+    y = p.y if p.loss == "lasso" else 2 * p.y - 1
+    # The cap on epochs is that of its GroupLasso.
+    method = solvers.GroupProxNewton if newton else partial(solvers.GroupBCD, max_epochs=50_000)
+    solver = method(fit_intercept=True, **_stop(tol, 1000))
+    w, scores = np.zeros(p.X.shape[1] + 1), np.zeros(len(y))
+    path = np.empty((len(p.alphas), len(w)))
+    for k, alpha in enumerate(p.alphas):
+        penalty = penalties.WeightedGroupL2(alpha, np.sqrt(p.sizes), *groups)
+        path[k] = solver.solve(p.X, y, loss, penalty, w, scores)[0]  # updates w and scores
+    return path[:, :-1], path[:, -1]
+
+
+def skglm_multi_task(p: Problem, tol: float) -> Solution:
+    from skglm import MultiTaskLasso
+
+    model = MultiTaskLasso(alpha=p.alphas[0], **_stop(tol, 1000))
+    if len(p.alphas) == 1:
+        return _fit(model, p)
+    coefs = np.moveaxis(model.path(p.X, p.y, p.alphas)[1], -1, 0)
+    return coefs[..., :-1], coefs[..., -1]
 
 
 def glum(p: Problem, tol: float) -> Solution:
@@ -196,13 +258,17 @@ def adelie(p: Problem, tol: float, lead_in: int = 0) -> Solution:
     family = {"lasso": "gaussian", "logistic": "binomial", "multinomial": "multinomial"}[p.loss]
     y = p.targets if p.loss == "multinomial" else p.y
     n_classes = y.shape[1] if y.ndim == 2 else 1
-    # Its multinomial loss is a mean over classes too.
+    family = "multigaussian" if p.loss == "lasso" and n_classes > 1 else family
+    groups = {"penalty": np.ones(p.X.shape[1])}
+    if p.sizes is not None:
+        groups = {"groups": p.starts, "penalty": np.sqrt(p.sizes)}
+    # Its losses are means over classes or targets too.
     alphas = (p.lead_in(lead_in) if lead_in else p.alphas) / n_classes
     state = ad.grpnet(
         X,
         getattr(ad.glm, family)(y),
         alpha=float(p.l1),
-        penalty=np.ones(p.X.shape[1]),
+        **groups,
         lmda_path=alphas,
         tol=tol,
         irls_tol=tol,
@@ -213,11 +279,22 @@ def adelie(p: Problem, tol: float, lead_in: int = 0) -> Solution:
     )
     if len(state.lmdas) < len(alphas):
         raise RuntimeError(f"adelie stopped after {len(state.lmdas)} of {len(alphas)} penalties")
+    if n_classes > 1 and p.sizes is not None:
+        kept = slice(-len(p.alphas), None)
+        return _by_output(state.betas[kept], n_classes), state.intercepts[kept]
     if n_classes > 1:
         return state.betas.toarray().reshape(-1, n_classes).T, state.intercepts
     if lead_in:
         return state.betas[-1], state.intercepts[-1]
     return state.betas, state.intercepts
+
+
+def _by_output(betas: Any, n_outputs: int) -> sparse.csr_matrix:
+    """adelie's path, which interleaves the outputs, with a row for each penalty and output."""
+    entries = betas.tocoo()
+    columns, outputs = np.divmod(entries.col, n_outputs)
+    shape = betas.shape[0] * n_outputs, betas.shape[1] // n_outputs
+    return sparse.csr_matrix((entries.data, (entries.row * n_outputs + outputs, columns)), shape)
 
 
 @cache

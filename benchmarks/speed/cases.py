@@ -20,6 +20,14 @@ GROUPS = {
     "flat-loss": "Flat loss",
 }
 
+# Group penalties run only when asked for, and have a page of their own.
+STRUCTURED_GROUPS = {
+    "group-fits": "Groups, single fits",
+    "group-paths": "Groups, paths and CV",
+    "multi-task": "Multi-task",
+}
+ALL_GROUPS = GROUPS | STRUCTURED_GROUPS
+
 _RATIOS = {
     "mice": (0.3, 0.1),
     **dict.fromkeys(["basehock", "we8there", "news20"], (0.1, 0.01, 0.003)),
@@ -42,6 +50,9 @@ _QUICK = (
     "lasso-we8there-path",
     "logistic-colon-path",
     "lasso-yeast-0.1",
+    "group_lasso-bardet-0.01",
+    "group_lasso-birthwt-cv",
+    "multitask-yeast-0.01",
 )
 
 
@@ -60,6 +71,11 @@ class Case:
     long_cap: float | None = None  # for a heavy case, in place of the usual cap
 
     @property
+    def grouped(self) -> bool:
+        """Whether the norms of groups take the place of the L1 norm."""
+        return self.group in STRUCTURED_GROUPS
+
+    @property
     def name(self) -> str:
         if self.ratio is None:
             penalty = "l1" if self.l1 else "l2"
@@ -67,7 +83,9 @@ class Case:
         else:
             penalty = f"{self.ratio:g}"
         data = self.data if self.scaled else f"{self.data}-unscaled"
-        return f"{self.loss}-{data}-{penalty if self.task == 'fit' else self.task}"
+        model = f"group_{self.loss}" if self.grouped else self.loss
+        model = "multitask" if self.group == "multi-task" else model
+        return f"{model}-{data}-{penalty if self.task == 'fit' else self.task}"
 
     @property
     def judged_on(self) -> "Case":
@@ -131,15 +149,41 @@ CASES = (
     Case("flat-loss", "mnist5k", "logistic", None, scaled=False, long_cap=15),
 )
 
+STRUCTURED_CASES = (
+    Case("group-fits", "birthwt", "lasso", 0.01),
+    Case("group-fits", "bardet", "lasso", 0.01),
+    Case("group-fits", "riboflavin_splines", "lasso", 0.01),
+    Case("group-fits", "splice", "logistic", 0.01),
+    Case("group-fits", "prostate_splines", "logistic", 0.01),
+    Case("group-fits", "srbct", "multinomial", 0.01),
+    Case("group-fits", "brain", "multinomial", 0.1),
+    Case("group-fits", "mnist5k", "multinomial", 0.3, long_cap=8),
+    Case("group-paths", "birthwt", "lasso", 0.01, "cv"),
+    Case("group-paths", "bardet", "lasso", 0.01, "path"),
+    Case("group-paths", "eyedata_splines", "lasso", 0.05, "cv"),
+    Case("group-paths", "riboflavin_splines", "lasso", 0.01, "path", long_cap=6),
+    Case("group-paths", "splice", "logistic", 0.01, "cv"),
+    Case("group-paths", "colon_splines", "logistic", 0.01, "path", long_cap=6),
+    Case("group-paths", "srbct", "multinomial", 0.01, "path", long_cap=6),
+    Case("multi-task", "yeast", "lasso", 0.01),
+    Case("multi-task", "yeast", "lasso", 0.01, "cv"),
+    Case("multi-task", "eyedata_tasks", "lasso", 0.05, "path", long_cap=6),
+    Case("multi-task", "riboflavin_tasks", "lasso", 0.1),
+    Case("multi-task", "mice_tasks", "lasso", 0.3),
+)
+
 
 def select(
     groups: Sequence[str] = (), patterns: Sequence[str] = (), quick: bool = False
 ) -> list[Case]:
-    """The cases in `groups` whose names contain one of `patterns`. Empty means any."""
+    """The cases in `groups` whose names contain one of `patterns`. Empty means any.
+
+    The structured cases are included only by naming their groups.
+    """
     return [
         case
-        for case in CASES
-        if (not groups or case.group in groups)
+        for case in (*CASES, *STRUCTURED_CASES)
+        if case.group in (groups or GROUPS)
         and (not patterns or any(fnmatchcase(case.name, f"*{p}*") for p in patterns))
         and (not quick or case.name in _QUICK)
     ]

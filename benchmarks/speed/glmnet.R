@@ -32,12 +32,13 @@ load_problem <- function() {
   "ok"
 }
 
-run_fit <- function(family, alpha, thresh, ...) {
+run_fit <- function(family, grouped, alpha, thresh, ...) {
   lambda <- as.numeric(c(...))
   limits <- list(thresh = as.numeric(thresh), maxit = 1e9)
   arguments <- c(
     list(quote(X), quote(Y), family = family, alpha = as.numeric(alpha), lambda = lambda),
     list(standardize = FALSE),
+    if (grouped == "1") list(type.multinomial = "grouped"),
     if (has_control) list(control = limits) else limits,
     if (length(folds)) list(foldid = quote(folds)),
     # Below 500 features the default is covariance updates, which are meant for tall data.

@@ -106,7 +106,8 @@ class Glmnet:
         if self.cv and p.loss != "lasso":
             # The others hold C fixed across folds, which is this stronger penalty in each.
             alphas = alphas * FOLDS / (FOLDS - 1)
-        words = _FAMILIES[p.loss], int(p.l1), tol, *alphas
+        family = "mgaussian" if p.y.ndim == 2 else _FAMILIES[p.loss]
+        words = family, int(p.sizes is not None), int(p.l1), tol, *alphas
         elapsed, used = map(float, self._command("run_fit", *words, cap=cap, cpu=cpu).split())
         # Both are upper bounds on CPU time. The clock is the tighter for a short, undisturbed fit.
         return min(elapsed, used + _CPU_STEP) if cpu else elapsed

@@ -25,6 +25,8 @@ class Problem:
     """Minimise the mean loss plus ``alpha * |w|_1``, or plus ``alpha / 2 * |w|^2``.
 
     The Lasso's `y` may have a column per target, and the objective is then the sum of theirs.
+    With the `sizes` of adjacent groups, ``sum(sqrt(size) * |w_group|_2)`` replaces the L1 norm, and
+    a group spans all targets or classes.
     """
 
     X: Matrix
@@ -32,6 +34,16 @@ class Problem:
     loss: str
     l1: bool
     alphas: np.ndarray
+    sizes: np.ndarray | None = None
+
+    @property
+    def starts(self) -> np.ndarray:
+        """The first column of each group."""
+        return np.cumsum(self.sizes) - self.sizes
+
+    def group_norms(self, W: np.ndarray) -> np.ndarray:
+        """The norm of each group, where the last two axes of `W` are outputs and features."""
+        return np.sqrt(np.add.reduceat((W**2).sum(axis=-2), self.starts, axis=-1))
 
     @property
     def Cs(self) -> np.ndarray:
@@ -57,7 +69,10 @@ class Problem:
     def alpha_max(self) -> float:
         """The smallest L1 penalty that zeroes every coefficient."""
         Y = self.targets
-        return float(np.abs(self.X.T @ (Y - Y.mean(axis=0))).max() / len(Y))
+        pulls = self.X.T @ (Y - Y.mean(axis=0))
+        if self.sizes is not None:
+            pulls = self.group_norms(pulls.T) / np.sqrt(self.sizes)
+        return float(np.abs(pulls).max() / len(Y))
 
     def lead_in(self, points: int) -> np.ndarray:
         """A short path: that many stronger penalties, then the problem's only one."""
@@ -94,6 +109,8 @@ class Problem:
             losses = (np.logaddexp(0, scores) - Y * scores)[..., 0]
         else:
             losses = logsumexp(scores, axis=2) - (Y * scores).sum(axis=2)
+        if self.sizes is not None:
+            return losses.mean(axis=0) + self.alphas * (self.group_norms(W) @ np.sqrt(self.sizes))
         penalties = np.abs(W) if self.l1 else W**2 / 2
         return losses.mean(axis=0) + self.alphas * penalties.sum(axis=(1, 2))
 
@@ -110,7 +127,8 @@ def build(case: Case, folder: Folder) -> Problem:
         case.data == "mnist5k" and case.loss == "logistic"
     ):
         y = (y < y.max() / 2).astype(np.float64)  # the first half of the classes against the rest
-    problem = Problem(X, y, case.loss, case.l1, np.array([1 / (case.C * len(y))]))
+    sizes = datasets.group_sizes(case.data, X.shape[1], folder) if case.grouped else None
+    problem = Problem(X, y, case.loss, case.l1, np.array([1 / (case.C * len(y))]), sizes)
     if case.ratio is None:
         return problem
     ratios = [case.ratio] if case.task == "fit" else np.geomspace(1, case.ratio, PATH_POINTS)
@@ -124,6 +142,10 @@ def miniature(problem: Problem) -> Problem:
     X[:, 0] += y
     y = y if problem.y.ndim == 1 else np.column_stack([y, -y])
     alphas = np.array([0.05, 0.02, 0.01])[: len(problem.alphas)]
+    if problem.sizes is not None:
+        problem = replace(
+            problem, sizes=np.full(4, 2) if problem.sizes.max() > 1 else np.full(8, 1)
+        )
     return replace(
         problem, X=sparse.csr_matrix(X) if sparse.issparse(problem.X) else X, y=y, alphas=alphas
     )

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from benchmarks.speed.calibration import Entry
-from benchmarks.speed.cases import GROUPS
+from benchmarks.speed.cases import ALL_GROUPS, STRUCTURED_GROUPS
 from benchmarks.speed.ladder import TARGETS
 from benchmarks.speed.markdown import duration, megabytes, table
-from benchmarks.speed.ratios import FIELDS, finished, headline, ratio
+from benchmarks.speed.ratios import FIELDS, finished, headline, mean_ratio, ratio
 from benchmarks.speed.solvers import OURS
 from benchmarks.speed.store import Record
 
@@ -26,6 +26,8 @@ and makes the figure an upper bound, marked `≤`."""
 _BOUNDS = """\
 `≥` marks a lower bound, which no group's figure includes: the peer missed the accuracy and counts
 at its time cap. `≤` means that skadmm missed it, and `?` that both did."""
+
+_ROUGH = "`≈` marks a time from the first, one-thread run; `>` a fit that missed the target."
 
 _METHOD = """\
 - **What is timed.** The call a user makes (`fit` or `path`, validation included), with an
@@ -84,10 +86,35 @@ _METHOD = """\
 - **Memory** is the peak rise in resident memory during the call, at accuracy 1e-8. It is not
   measured for glmnet, where it would depend on when R collects garbage."""
 
+# The ratios to reach at each accuracy, and the least for any one case.
+GOALS = {"group-fits": (2, 5), "group-paths": (2, 5), "multi-task": (3, 6)}
+FLOOR = 0.7
+
+_STRUCTURED_INTRO = """\
+Each ratio is a peer's time divided by skadmm's, so above 1 skadmm is faster. Pairs are at accuracy
+1e-4 / 1e-8. A group's figure is the geometric mean of the cases in which a peer reached the
+accuracy. [Speed against other libraries](speed.md) explains the columns and the timing."""
+
+_STRUCTURED_METHOD = """\
+- **The objective** is the mean loss plus the penalty times Σ √size · ‖w_group‖₂, with an intercept.
+  A group spans all classes or targets. The harness computes it from each solver's coefficients.
+- **Cases.** Columns are standardised, and groups are not orthonormalised. The number in a case's
+  name is its penalty, as a share of the smallest one that zeroes every coefficient. Paths have 100
+  points, and CV has 5 folds. They go down to 0.01, or to 0.05 on the sets made from eyedata.
+- **Groups.** bardet, birthwt and splice come with theirs. In a set named `_splines`, each column
+  becomes a group of 5 cubic B-splines, with knots at its quantiles. Multinomial and multi-task
+  cases have a group for each feature. yeast has 18 targets; in a set named `_tasks`, 20 evenly
+  spaced columns are standardised and become the targets of the rest.
+- **Peers.** adelie runs every case, with its penalty divided by the number of classes or targets,
+  as its loss is. glmnet runs the grouped multinomial and `mgaussian` cases, and scikit-learn the
+  multi-task ones. celer runs least squares through its path functions, on centred data. skglm runs
+  all but the multinomial cases; its group paths are loops of warm-started solves. For CV, the
+  harness loops the paths of adelie, celer and skglm over the same folds, then refits."""
+
 
 def by_group(records: list[Record]) -> dict[str, list[Record]]:
     """The records under their groups' titles."""
-    found = {title: [r for r in records if r["group"] == key] for key, title in GROUPS.items()}
+    found = {title: [r for r in records if r["group"] == key] for key, title in ALL_GROUPS.items()}
     return {title: members for title, members in found.items() if members}
 
 
@@ -182,7 +209,24 @@ def _defaults(records: list[Record]) -> str:
     return table(header, rows)
 
 
-def _set_up(records: list[Record], quick: bool) -> str:
+def goals(records: list[Record]) -> str:
+    """Each structured group beside its goal."""
+    rows = []
+    for title, members in by_group(records).items():
+        if goal := GOALS.get(members[0]["group"]):
+            found = [finished(members, target) for target in TARGETS]
+            met = (
+                bool(ratios)
+                and mean_ratio(ratios).value >= least
+                and all(r.value >= FLOOR and not r.ours_missed for r in ratios)
+                for ratios, least in zip(found, goal)
+            )
+            means = _pair(headline(members, target) for target in TARGETS)
+            rows.append([title, means, _pair(goal), _pair("yes" if m else "no" for m in met)])
+    return table(["Group", FIELDS["all"], "Goal", f"Met, with no case under {FLOOR}"], rows)
+
+
+def _set_up(records: list[Record], quick: bool, options: str = "") -> str:
     def distinct(values: Iterable[str]) -> str:
         return "; ".join(dict.fromkeys(values))
 
@@ -199,7 +243,7 @@ def _set_up(records: list[Record], quick: bool) -> str:
     caps = " or ".join(f"{cap:g} s" for cap in sorted({record["cap"] for record in records}))
     return "\n".join(
         [
-            f"- Command: `{command} --write`",
+            f"- Command: `{command}{options} --write`",
             f"- Hardware: {distinct(record['hardware'] for record in records)}",
             f"- Threads: {distinct(threads[record['threads']] for record in records)}",
             f"- Versions: {distinct(versions)}",
@@ -221,11 +265,27 @@ def page(records: list[Record], quick: bool = False) -> str:
         parts += ["## L2 logistic at default settings"]
         parts += ["Here `tol` and `max_iter` keep their defaults, so the accuracies differ."]
         parts += [_defaults(at_defaults)]
-    parts += ["## Every solver's time"]
-    parts += ["`≈` marks a time from the first, one-thread run; `>` a fit that missed the target."]
+    parts += ["## Every solver's time", _ROUGH]
     for title, members in groups.items():
         parts += [f"### Times: {title}", _peer_times(members)]
     return "\n\n".join(parts) + "\n"
+
+
+def write_structured(records: list[Record], docs: Path, quick: bool = False) -> Path:
+    """Write the page of the structured cases under `docs`, and return its path."""
+    groups = by_group(records)
+    parts = ["# Speed with group penalties", _STRUCTURED_INTRO, summary(records), goals(records)]
+    parts += ["## Set-up", _set_up(records, quick, f" --groups {' '.join(STRUCTURED_GROUPS)}")]
+    parts += ["## Method", _STRUCTURED_METHOD, "## Every case", _BOUNDS]
+    for title, members in groups.items():
+        parts += [f"### {title}", _cases(members)]
+    parts += ["## Every solver's time", _ROUGH]
+    for title, members in groups.items():
+        parts += [f"### Times: {title}", _peer_times(members)]
+    path = docs / "results" / "groups.md"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+    return path
 
 
 def write(records: list[Record], docs: Path, quick: bool = False) -> list[Path]:

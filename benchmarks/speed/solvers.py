@@ -57,6 +57,18 @@ def _one_output(case: Case) -> bool:
     return case.loss != "multinomial"
 
 
+def _multi_task(case: Case) -> bool:
+    return case.group == "multi-task"
+
+
+def _spans_outputs(case: Case) -> bool:
+    return _multi_task(case) or not _one_output(case)
+
+
+def _never(case: Case) -> bool:
+    return False
+
+
 def _l1_fit(case: Case) -> bool:
     return not _l2(case) and case.task == "fit"
 
@@ -82,6 +94,10 @@ def _logistic(
     solve = partial(adapters.sklearn_logistic, solver)
     solve_cv = partial(adapters.sklearn_logistic_cv, solver)
     return Solver("scikit-learn", "sklearn", order, applies, solve, solve_cv, **more)
+
+
+def _skglm(solve: Adapter) -> Solver:
+    return Solver("skglm", "skglm", "F", _never, solve, compiles=True, absolute_tol=True)
 
 
 # The likeliest winners come first, since a quick time shortens the cap of those that follow.
@@ -131,10 +147,39 @@ SOLVERS = {
         adapters.glum,
         absolute_tol=True,
     ),
+    # These take only the structured cases.
+    "MultiTaskLasso": Solver(
+        "scikit-learn",
+        "sklearn",
+        "F",
+        _never,
+        adapters.sklearn_multi_task,
+        adapters.sklearn_multi_task_cv,
+    ),
+    "celer (groups)": Solver("celer", "celer", "F", _never, adapters.celer_groups),
+    "skglm (groups)": _skglm(adapters.skglm_groups),
+    "skglm (groups, Newton)": _skglm(partial(adapters.skglm_groups, newton=True)),
+    "skglm (multi-task)": _skglm(adapters.skglm_multi_task),
+}
+
+# The peers of the structured cases, again with the likeliest winners first.
+_STRUCTURED: dict[str, Callable[[Case], bool]] = {
+    "adelie (short path)": _l1_fit,
+    "glmnet (short path)": lambda c: _spans_outputs(c) and _l1_fit(c),
+    # Its groups are a feature's classes or targets, never several features.
+    "glmnet": _spans_outputs,
+    "adelie": lambda c: True,
+    "MultiTaskLasso": _multi_task,
+    "celer (groups)": _lasso,
+    "skglm (groups, Newton)": lambda c: c.loss == "logistic",
+    "skglm (groups)": lambda c: not _spans_outputs(c),
+    "skglm (multi-task)": _multi_task,
 }
 
 
 def peers(case: Case) -> list[str]:
+    if case.grouped:
+        return [name for name, applies in _STRUCTURED.items() if applies(case)]
     able = (name for name, solver in SOLVERS.items() if name != OURS and solver.applies(case))
     return [name for name in able if _is_worth_running(name, case)]
 

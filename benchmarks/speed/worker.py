@@ -130,7 +130,7 @@ class Host:
 
     def _kind(self, request: Message) -> tuple:
         case = request["case"]
-        storage = type(self.problems["C"].X)
+        storage = type(self.problems["C"].X), type(self.problems["C"].sizes)
         return request["solver"], case["loss"], case["task"], case["l1"], storage
 
     def _warm_up(self, request: Message) -> None:
