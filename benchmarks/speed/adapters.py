@@ -228,8 +228,9 @@ def skglm_multi_task(p: Problem, tol: float) -> Solution:
     model = MultiTaskLasso(alpha=p.alphas[0], **_stop(tol, 1000))
     if len(p.alphas) == 1:
         return _fit(model, p)
-    coefs = np.moveaxis(model.path(p.X, p.y, p.alphas)[1], -1, 0)
-    return coefs[..., :-1], coefs[..., -1]
+    # Its own intercept stays at zero wherever every coefficient does, as at a path's start.
+    model.fit_intercept = False
+    return _centred_path(partial(model.path, alphas=p.alphas), p)
 
 
 def glum(p: Problem, tol: float) -> Solution:

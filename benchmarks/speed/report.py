@@ -108,7 +108,8 @@ _STRUCTURED_METHOD = """\
 - **Peers.** adelie runs every case, with its penalty divided by the number of classes or targets,
   as its loss is. glmnet runs the grouped multinomial and `mgaussian` cases, and scikit-learn the
   multi-task ones. celer runs least squares through its path functions, on centred data. skglm runs
-  all but the multinomial cases; its group paths are loops of warm-started solves. For CV, the
+  all but the multinomial cases; its group paths are loops of warm-started solves, and its
+  multi-task path gets centred data, as it omits the intercept at the first penalty. For CV, the
   harness loops the paths of adelie, celer and skglm over the same folds, then refits."""
 
 
