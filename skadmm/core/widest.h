@@ -14,9 +14,10 @@
 #endif
 #define EACH(index, count) UNROLLED for (int index = 0; index < count; index++)
 
-/* The loader makes the choice, through glibc's ifunc. Clang has the attribute from version 14. */
+/* The loader makes the choice, through glibc's ifunc. Clang 14 takes the attribute, but compiles
+ * Cython's functions that have it to empty ones. */
 #if defined(SKADMM_GNU_C) && defined(__x86_64__) && defined(__GLIBC__)
-#if __has_attribute(target_clones)
+#if __has_attribute(target_clones) && (!defined(__clang__) || __clang_major__ >= 15)
 #define SKADMM_CLONES
 #endif
 #endif
