@@ -49,6 +49,10 @@ cdef class Block:
         """
         raise NotImplementedError
 
+    cdef Py_ssize_t span(self, Py_ssize_t* variables, Py_ssize_t count) except -1 nogil:
+        """Add to sorted variables any others that `focus` would. Returns their new count."""
+        return count
+
     cdef void level(self, double* values) noexcept nogil:
         """Improve a solution of the last model along directions that change no loss."""
 

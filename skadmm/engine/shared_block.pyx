@@ -123,23 +123,30 @@ cdef class SharedBlock(Block):
         self.one, self.width, self.hessian.make_inverse = one, width, make_inverse
         self.numbers = Store()
 
+    cdef Py_ssize_t span(self, Py_ssize_t* variables, Py_ssize_t count) except -1 nogil:
+        """Each of their features, for every output."""
+        cdef Py_ssize_t j, k, size = 0
+        cdef Py_ssize_t* marks = self.numbers.integers(self.width)
+        for j in range(self.width):
+            marks[j] = False
+        for k in range(count):
+            marks[variables[k] % self.width] = True
+        for j in range(self.width):
+            variables[size] = j
+            size += marks[j]
+        return self.repeat(variables, size)
+
+    cdef Py_ssize_t repeat(self, Py_ssize_t* variables, Py_ssize_t size) noexcept nogil:
+        cdef Py_ssize_t j, k
+        for k in range(1, self.hessian.n_outputs):
+            for j in range(size):
+                variables[k * size + j] = k * self.width + variables[j]
+        return size * self.hessian.n_outputs
+
     cdef Py_ssize_t focus(
         self, Point* point, Scope support, Py_ssize_t* variables, Py_ssize_t count, double slack
     ) except -1 nogil:
-        """Takes each of the variables' features for every output."""
-        cdef Py_ssize_t j, k, size = 0
-        cdef Py_ssize_t* features = self.numbers.integers(self.width + 1)
-        for j in range(self.width):
-            features[j] = 0
-        for k in range(count):
-            features[variables[k] % self.width] = 1
-        for j in range(self.width):
-            if features[j]:
-                features[size] = j
-                size += 1
-        size = self.one.focus(point, Scope(0, features), features, size, 0)
-        for k in range(self.hessian.n_outputs):
-            for j in range(size):
-                variables[k * size + j] = k * self.width + features[j]
-        self.hessian.open(size)
-        return size * self.hessian.n_outputs
+        count = self.span(variables, count) // self.hessian.n_outputs
+        count = self.one.focus(point, Scope(0, variables), variables, count, 0)
+        self.hessian.open(count)
+        return self.repeat(variables, count)

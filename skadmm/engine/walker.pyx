@@ -120,6 +120,7 @@ cdef class Walker(Engine):
                 scope.size = 0
             else:
                 scope.size = self.selector.take_best(scores, scope.size, members)
+                scope.size = self.hessians.span(members, scope.size)
                 scope.size *= self.block.narrow(scope)
             for k in range(N_PLACES if scope.size else 0):
                 if &self.points[k] != self.current and self.points[k].coef != NULL:

@@ -165,6 +165,15 @@ def test_groups_by_name_with_searched_weights():
     assert best.path(frame, y, alphas=2).group_names == ["first", "second"]
 
 
+@pytest.mark.parametrize("options", [{"structure_ratio": 0}, {"structure": Groups(weights=0)}])
+def test_targets_that_nothing_ties_follow_their_own_paths(options):
+    X, y = problem("three targets", 40, 900)
+    model = estimator("three targets", **{"structure": Groups(), "structure_ratio": 0.5, **options})
+    joint = model.path(X, y, alphas=40, eps=0.05)
+    apart = Lasso(tol=1e-12).path(X, y, alphas=joint.alphas * (1 - model.structure_ratio))
+    assert_allclose(joint.coefs, apart.coefs, atol=1e-5)
+
+
 def test_lone_features_are_the_lasso():
     X, y = problem("one target")
     expected = Lasso(0.2).fit(X, y).coef_
