@@ -76,7 +76,9 @@ cdef class Referee:
             return False
         return self.n_rounds >= DRAGGING_ROUNDS or self.inner_steps >= DRAGGING_STEPS
 
-    cdef bint improves(self, Assessment seems, Py_ssize_t inner_steps, bint defeated) noexcept nogil:
+    cdef bint improves(
+        self, Assessment seems, Py_ssize_t inner_steps, bint defeated
+    ) noexcept nogil:
         """Count a round, and say whether its point is the best so far."""
         cdef double gain = self.value - seems.objective
         # Objectives that agree to rounding are told apart by their gaps.
