@@ -43,7 +43,7 @@ cdef class Minimizer:
     cdef bint warm
     # The present solve
     cdef Work work
-    cdef double products
+    cdef double products, best_c
     cdef Py_ssize_t max_iterations, stage_end
     cdef bint finite, dragging
     cdef double* x

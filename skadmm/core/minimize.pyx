@@ -147,10 +147,10 @@ cdef class Minimizer:
         if not self.given_c and model.smooth:
             self.work.c = smooth_c()
         elif not self.given_c:
-            self.work.c = balanced_c(
+            self.best_c = balanced_c(
                 self.quadratic.prox, self.z, self.p, self.quadratic.slope, self.monitor.trial
             )
-            self.work.c = self.work.c if by_gram else pow(self.work.c, CG_POWER)
+            self.work.c = self.best_c if by_gram else pow(self.best_c, CG_POWER)
         self.products, self.stage_end, self.finite, self.dragging = 0, FIRST_STAGE, True, False
         self.max_iterations = MAX_SMOOTH_ITERATIONS if model.smooth else MAX_ITERATIONS
         if not self.polishes:
@@ -209,6 +209,8 @@ cdef class Minimizer:
     cdef int renew_inverse(self) except -1 nogil:
         """For the matrix that CG meets. A smooth model's c is too small to matter."""
         cdef Py_ssize_t j
+        if not (self.monitor.smooth or self.given_c or self.dragging):
+            self.work.c = self.best_c  # CG's steps no longer depend on it
         cdef double c = 0 if self.monitor.smooth else self.work.c
         cdef double* shifts = self.quadratic.unscaled
         for j in range(self.quadratic.size):

@@ -19,6 +19,8 @@ cdef double FORCING = 0.02
 cdef double SHIFT = 1e-12
 # So many steps that are shorter than this share mean that the face is wrong. ADMM mends that.
 cdef double SHORT = 0.3, MOST_SHORT = 3
+# Each such part of the budget allows one more step, of any length.
+cdef int EARNED = 32
 
 
 cdef class NewtonPolish(Polish):
@@ -29,7 +31,7 @@ cdef class NewtonPolish(Polish):
     cdef int run(
         self, double* z, double* gradient, Py_ssize_t budget, double accuracy
     ) except -1 nogil:
-        cdef Py_ssize_t j, size = self.quadratic.size, n_short = 0
+        cdef Py_ssize_t j, size = self.quadratic.size, n_short = 0, extra = budget // EARNED
         cdef double violation, length
         self.residual = self.store.doubles(7 * size)
         self.step, self.direction = self.residual + size, self.residual + 2 * size
@@ -37,7 +39,7 @@ cdef class NewtonPolish(Polish):
         self.face.bends, self.face.spokes = self.residual + 5 * size, self.residual + 6 * size
         self.face.blocks = self.numbers.integers(2 * size)
         self.easing = BY_FACTOR if self.n_factored else BY_BLOCKS
-        for _ in range(min(budget, MOST_STEPS)):
+        for _ in range(min(budget, MOST_STEPS + extra)):
             self.prox.multiplier(z, gradient, self.residual)
             for j in range(size):
                 self.residual[j] = -gradient[j] - self.residual[j]
@@ -48,7 +50,7 @@ cdef class NewtonPolish(Polish):
             self.find_step(max(FORCING * violation, accuracy / 2))
             length = self.move(z, gradient)
             n_short += length < SHORT
-            if not length or n_short >= MOST_SHORT:
+            if not length or n_short >= MOST_SHORT + extra:
                 break
         return 0
 

@@ -12,6 +12,8 @@ cdef Py_ssize_t PATIENCE = 8
 cdef Py_ssize_t FEW_VARIABLES = limits.FEW_VARIABLES, DRAGGING_ROUNDS = 30, DRAGGING_STEPS = 5000
 # So is any fit, if ADMM fails to solve this many models in a row.
 cdef Py_ssize_t DEFEATS = 2
+# Where careful rounds have no polish of their own, this many end the usual ones.
+cdef Py_ssize_t HOPELESS = 10
 # A path's point may stand without a round if its gap is under this share of the objective.
 # Any more would pass an error on to the next prediction, and the path would zigzag.
 cdef double SMOOTH = 1e-11
@@ -69,7 +71,7 @@ cdef class Referee:
         """Whether careful rounds would now cost less."""
         cdef Py_ssize_t most = self.n_moving + self.n_moving // 2
         if not (self.n_rounds and self.polishes):
-            return False
+            return self.defeats >= HOPELESS
         if self.defeats >= DEFEATS:
             return min(self.objective.table.n_movable, most) <= self.most_variables
         if self.n_moving + self.n_violators > FEW_VARIABLES:

@@ -17,6 +17,7 @@ from skadmm.estimators.tracing import trace_path
 from skadmm.fitting.arguments import check_unused_by_classifier, checked_grid, class_factors
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.inputs import classification_inputs, gathered
+from skadmm.fitting.report import warn
 from skadmm.fitting.task import ClassificationTask, Fits, Task
 from skadmm.fitting.validation import Inputs
 from skadmm.fitting.versions import as_csr, logistic_penalty
@@ -27,12 +28,17 @@ class LinearClassifier(ClassifierMixin, LinearModel):
 
     def _task(self, X: Any, y: Any, sample_weight: Any) -> tuple[ClassificationTask, Inputs]:
         check_unused_by_classifier(self)
+        if self.structure is not None and not self._has_l1_share():
+            warn("structure has no effect on an L2 penalty. Set l1_ratio, or l1_ratios, above 0.")
         inputs = classification_inputs(self, X, y, sample_weight)
         samples, classes = inputs.samples, inputs.classes
         if self.class_weight is not None:
             totals = samples.class_totals(classes.size)
             samples = samples.weighted_by_class(class_factors(self.class_weight, classes, totals))
         return ClassificationTask.of(self, samples, inputs.feature_names, classes=classes), inputs
+
+    def _has_l1_share(self) -> bool:
+        return self._l1_ratio() > 0
 
     def _model(self, task: Task, inputs: Inputs, coef: Any, intercepts: Any) -> dict[str, Any]:
         return {**super()._model(task, inputs, coef, intercepts), "classes_": inputs.classes}

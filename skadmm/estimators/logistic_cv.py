@@ -135,6 +135,9 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
     def _l1_ratio(self) -> float:
         return only_ratio("l1_ratios", self._l1_ratios())
 
+    def _has_l1_share(self) -> bool:
+        return bool(self._l1_ratios().any())
+
     def _scoring(self) -> Any:
         scoring = or_default(self.scoring, versions.DEFAULT_SCORING)
         if not (scoring is None or isinstance(scoring, str) or callable(scoring)):

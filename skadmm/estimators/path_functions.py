@@ -88,7 +88,7 @@ def enet_path(
         raise ValueError(f"Unexpected arguments for a path: {sorted(unknown)}.")
     shape = getattr(y, "shape", None) or np.shape(y)
     n_targets = shape[1] if len(shape) == 2 else 1
-    if n_targets > 1 and params.get("structure") is None:
+    if len(shape) == 2 and params.get("structure") is None:
         params["structure"] = Groups()
     task, inputs = model.set_params(**params)._task(X, y, sample_weight)
     guess = None

@@ -138,7 +138,8 @@ def _listed(groups: Any, n_features: int, names: Any) -> tuple[Indices, list[Any
     if len(values) != n_features:
         raise ValueError(
             f"groups must have a label for each of the {n_features} features, or be a list of "
-            f"lists of columns; got {len(values)} labels."
+            f"lists of columns; got {len(values)} labels. If an encoder makes the columns and is "
+            "fitted again on each fold, give it fixed categories."
         )
     return _from_labels(values)
 

@@ -68,6 +68,19 @@ def test_path_functions(name):
     assert_array_equal(found[1] != 0, expected[1] != 0)
 
 
+def test_a_tiny_penalty_on_wide_data_needs_few_rounds():
+    X, Y = data(30, 50)
+    model = ours.MultiTaskLasso(1e-7).fit(X, Y)
+    assert model.n_iter_ < 15
+    assert_allclose(model.predict(X), Y, atol=1e-4)
+
+
+def test_a_path_of_one_column_has_scikit_learns_shapes():
+    X, Y = data(n_targets=1)
+    found, expected = (module.lasso_path(X, Y, alphas=[1, 0.1]) for module in (ours, theirs))
+    assert list(map(np.shape, found)) == list(map(np.shape, expected))
+
+
 def test_one_target_is_refused():
     X, Y = data()
     with pytest.raises(ValueError, match="use LassoCV"):

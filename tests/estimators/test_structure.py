@@ -28,7 +28,7 @@ from skadmm.linear_model import (
 from skadmm.penalties import Groups
 from tests.group_references import GroupObjective
 
-pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate|structure has no")
 
 KINDS = ["one target", "three targets", "binary", "multinomial"]
 LABELS = np.array([0, 1, 0, 2, 2, 2, 3, 1, 4, 4, 5, 0])
@@ -172,6 +172,12 @@ def test_targets_that_nothing_ties_follow_their_own_paths(options):
     joint = model.path(X, y, alphas=40, eps=0.05)
     apart = Lasso(tol=1e-12).path(X, y, alphas=joint.alphas * (1 - model.structure_ratio))
     assert_allclose(joint.coefs, apart.coefs, atol=1e-5)
+
+
+@pytest.mark.parametrize("cls", [LogisticRegression, LogisticRegressionCV])
+def test_groups_without_an_l1_share_warn(cls):
+    with pytest.warns(UserWarning, match="structure has no effect"):
+        cls(structure=Groups(LABELS)).fit(*problem("binary"))
 
 
 def test_lone_features_are_the_lasso():
