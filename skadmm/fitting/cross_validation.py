@@ -150,6 +150,16 @@ class CrossValidation:
         n_folds = len(self.splits)
         return self.scores[:, row].std(axis=0) / np.sqrt(max(n_folds - 1, 1))
 
+    def _at_edge(self, grid: Floats, mean: Floats, final: Fits) -> bool:
+        chosen = self.choice()[1]
+        if grid.size == 1 or 0 < chosen < grid.size - 1:
+            return False
+        # Nothing lies beyond no penalty, or beyond one that leaves nothing to shrink.
+        empty = chosen == 0 and final.outcomes and final.is_empty(self.task.options)
+        if empty or not 0 < grid[chosen] < np.inf:
+            return False
+        return bool(mean[chosen] > mean[-2 if chosen else 1])
+
     def report(self, estimator: Any, parameter: str, metric: str, final: Fits) -> None:
         """Give the estimator its curve, warn once for all the fits, and tell the callbacks."""
         row, best = self.choice(rule="min")
@@ -163,12 +173,7 @@ class CrossValidation:
             "min": float(grid[best]),
             "1se": float(grid[self.choice(rule="1se")[1]]),
         }
-        inward = {0: 1, grid.size - 1: grid.size - 2} if grid.size > 1 else {}
-        chosen = self.choice()[1]
-        at_end = chosen in inward and 0 < grid[chosen] < np.inf  # nothing lies beyond no penalty
-        if chosen == 0 and final.outcomes and final.is_empty(self.task.options):
-            at_end = False  # nor beyond a penalty that leaves nothing to shrink
-        estimator.at_grid_edge_ = bool(at_end) and bool(mean[chosen] > mean[inward[chosen]])
+        estimator.at_grid_edge_ = self._at_edge(grid, mean, final)
         outcomes = self.outcomes + final.all_outcomes
         estimator.converged_ = all(outcome.status == "converged" for outcome in outcomes)
         warn_if_short(outcomes, self.task.settings, getattr(estimator, "feature_names_in_", None))

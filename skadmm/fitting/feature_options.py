@@ -10,12 +10,12 @@ from skadmm.core.arrays import Floats
 from skadmm.core.parameters import check_flag, check_real
 from skadmm.fitting.arguments import real_numbers
 from skadmm.fitting.report import warn
-from skadmm.penalties import Groups
+from skadmm.penalties.groups import TO_GET_NAMES, Groups
 from skadmm.problem.penalty import FeatureOptions
 
 MOST_NAMED = 5
-TO_GET_NAMES = (
-    "Pass a data frame with string columns; in a pipeline, call set_output(transform='pandas'). "
+ADVICE = (
+    f"{TO_GET_NAMES} "
     "Meta-estimators that drop the names, such as bagging, need a value for each feature."
 )
 
@@ -80,13 +80,13 @@ def _is_keyed(name: str, value: Any, names: Any) -> bool:
         return False
     labelled = value.index.inferred_type != "integer"
     if labelled and names is None:
-        warn(f"{name} is read by position, as X has no column names to match. {TO_GET_NAMES}")
+        warn(f"{name} is read by position, as X has no column names to match. {ADVICE}")
     return labelled and names is not None
 
 
 def _by_name(name: str, items: list[Any], default: float, n_features: int, names: Any) -> Floats:
     if names is None and items:
-        raise ValueError(f"{name} goes by column name, but X has no column names. {TO_GET_NAMES}")
+        raise ValueError(f"{name} goes by column name, but X has no column names. {ADVICE}")
     keys = Counter(key for key, _ in items)
     known = set(() if names is None else names)
     if unknown := [key for key in keys if key not in known]:
