@@ -1,6 +1,13 @@
 """Sparse linear models for scikit-learn, fitted by inertial relaxed inexact ADMM."""
 
 from skadmm import linear_model, penalties, plot
+from skadmm.estimators.cox import InertialADMMCoxRegression
+from skadmm.estimators.glm import (
+    InertialADMMBinomialRegressor,
+    InertialADMMGammaRegressor,
+    InertialADMMPoissonRegressor,
+    InertialADMMTweedieRegressor,
+)
 from skadmm.estimators.lasso import InertialADMMElasticNet, InertialADMMLasso
 from skadmm.estimators.lasso_cv import InertialADMMElasticNetCV, InertialADMMLassoCV
 from skadmm.estimators.logistic import InertialADMMLogisticRegression
@@ -11,14 +18,18 @@ from skadmm.estimators.multi_task import (
     InertialADMMMultiTaskLasso,
     InertialADMMMultiTaskLassoCV,
 )
+from skadmm.estimators.path_cv import PathCV
 from skadmm.estimators.path_functions import enet_path, lasso_path
 from skadmm.estimators.path_result import RegularizationPath
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "InertialADMMBinomialRegressor",
+    "InertialADMMCoxRegression",
     "InertialADMMElasticNet",
     "InertialADMMElasticNetCV",
+    "InertialADMMGammaRegressor",
     "InertialADMMLasso",
     "InertialADMMLassoCV",
     "InertialADMMLogisticRegression",
@@ -27,6 +38,9 @@ __all__ = [
     "InertialADMMMultiTaskElasticNetCV",
     "InertialADMMMultiTaskLasso",
     "InertialADMMMultiTaskLassoCV",
+    "InertialADMMPoissonRegressor",
+    "InertialADMMTweedieRegressor",
+    "PathCV",
     "RegularizationPath",
     "enet_path",
     "lasso_path",

@@ -4,6 +4,11 @@
 name, so both treat these as they treat the originals.
 """
 
+from skadmm.estimators.glm import (
+    InertialADMMGammaRegressor,
+    InertialADMMPoissonRegressor,
+    InertialADMMTweedieRegressor,
+)
 from skadmm.estimators.lasso import InertialADMMElasticNet, InertialADMMLasso
 from skadmm.estimators.lasso_cv import InertialADMMElasticNetCV, InertialADMMLassoCV
 from skadmm.estimators.logistic import InertialADMMLogisticRegression
@@ -19,6 +24,7 @@ from skadmm.estimators.path_functions import enet_path, lasso_path
 __all__ = [
     "ElasticNet",
     "ElasticNetCV",
+    "GammaRegressor",
     "Lasso",
     "LassoCV",
     "LogisticRegression",
@@ -27,6 +33,8 @@ __all__ = [
     "MultiTaskElasticNetCV",
     "MultiTaskLasso",
     "MultiTaskLassoCV",
+    "PoissonRegressor",
+    "TweedieRegressor",
     "enet_path",
     "lasso_path",
 ]
@@ -70,3 +78,15 @@ class MultiTaskLasso(InertialADMMMultiTaskLasso):
 
 class MultiTaskLassoCV(InertialADMMMultiTaskLassoCV):
     __doc__ = InertialADMMMultiTaskLassoCV.__doc__
+
+
+class PoissonRegressor(InertialADMMPoissonRegressor):
+    __doc__ = InertialADMMPoissonRegressor.__doc__
+
+
+class GammaRegressor(InertialADMMGammaRegressor):
+    __doc__ = InertialADMMGammaRegressor.__doc__
+
+
+class TweedieRegressor(InertialADMMTweedieRegressor):
+    __doc__ = InertialADMMTweedieRegressor.__doc__

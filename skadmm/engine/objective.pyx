@@ -11,7 +11,6 @@ from skadmm.engine.block cimport view_of
 from skadmm.penalties.base cimport Measure
 
 from skadmm.engine import limits
-from skadmm.losses.odds import LogisticFamily
 
 cnp.import_array()
 
@@ -43,11 +42,8 @@ cdef class Objective:
     def __init__(self, design, BasePenalty table not None, double l1, double l2):
         self.table, self.strengths, self.scope = table, Strengths(l1, l2), Scope(table.size, NULL)
         self.quadratic, self.squared = design.quadratic, design.squared
-        if (loss := getattr(design, "loss", None)) is not None:
-            self.family = loss.family(design)
-        else:  # the designs that hold no rows serve only these two
-            self.family = Family() if self.quadratic else LogisticFamily(design)
-        self.free_intercept, self.unit = design.free_intercept, design.unit
+        self.family, self.unit = design.family, design.unit
+        self.free_intercept = design.free_intercept
         self.width, self.n_outputs = len(design.norms), len(design.prior)
         self.level, self.farthest = design.level, -1
         support, means = new_integers(table.size + 1), np.ascontiguousarray(design.means)
@@ -99,7 +95,7 @@ cdef class Objective:
         """The largest gap that meets `tol`."""
         cdef double roughest = max(tol, ROUGHEST_EXACT) * self.unit + 4 * DBL_EPSILON * self.level
         cdef double exact = min(EXACT * self.family.felt(margin), roughest)
-        return max(tol, LEAST_TOL) * objective + exact * exact
+        return max(tol, LEAST_TOL) * objective + self.family.scale * exact * exact
 
     cdef void examine(self, const Point* point, bint strict, Assessment out) noexcept nogil:
         """The duality gap at the dual point that the loss's slopes give, shrunk to be feasible.
@@ -119,7 +115,7 @@ cdef class Objective:
         out.survey.balanced = self.free_intercept and not (free or self.quadratic)
         if out.survey.balanced:
             cost = self.family.balance(
-                point.gradient, self.width, out.noise, found.magnitude, &doubt
+                point.gradient, self.width, out.noise, found.magnitude, out.objective, &doubt
             )
         out.survey.noise = 0 if strict else out.noise
         out.survey.doubt = doubt + out.noise if strict else doubt

@@ -36,11 +36,12 @@ cdef class RowBlock(Block):
         self.free_intercept, self.store, self.step = free_intercept, Store(), Store()
         self.support = Outputs(self.loss.n_outputs, self.columns.width)
         self.scope = Outputs(self.loss.n_outputs, self.columns.width)
-        cdef Py_ssize_t n_arrays = 2 if self.loss.quadratic else 3 + (self.loss.n_outputs > 1)
-        cdef double* lines = self.store.doubles(2 * n_arrays * size)
+        cdef Py_ssize_t kept = self.loss.n_kept + (-self.loss.n_kept & 7)
+        cdef Py_ssize_t each = (2 if self.loss.quadratic else 3) * size + kept
+        cdef double* lines = self.store.doubles(2 * each)
         for k in range(2):
             self.rows[k] = Rows(lines, lines + size, lines + 2 * size, lines + 3 * size, 0, 0)
-            self.owners[k], lines = -1, lines + n_arrays * size
+            self.owners[k], lines = -1, lines + each
 
     cdef int adopt(self, Point* point, source) except -1:
         cdef int k
@@ -62,6 +63,7 @@ cdef class RowBlock(Block):
             self.support.sort(support, False)
             self.columns.prepare(self.support, True)
             self.columns.combine(self.support, point.coef, rows.margins)
+            self.loss.shift(rows.margins)
             self.loss.evaluate(rows)
         return rows
 

@@ -38,5 +38,6 @@ cdef class RowHessian(Hessian):
     cdef int weigh(self, const double* weights, bint alike, double* out) except -1 nogil
     cdef int open_products(self) except -1 nogil
     cdef const double* heavy_coupling(self, Py_ssize_t j, Py_ssize_t k) except NULL nogil
+    cdef int fill_by_products(self) except -1 nogil
     cdef int freeze(self) except -1 nogil
     cdef int mend(self) except -1 nogil

@@ -2,7 +2,8 @@
 
 It only steers, so it may be off by a share, the slack. A large one saves work in two ways. Light
 curvatures, which most rows have once classes separate, count on the diagonal alone. And with one
-output, the Gram matrix is mended: it keeps a row's old curvature until that has drifted.
+output, the Gram matrix is mended: it keeps a row's old curvature until that has drifted. A loss
+that couples its rows gets neither, and its Gram matrix is made of products.
 """
 
 cimport numpy as cnp
@@ -27,6 +28,8 @@ cdef double MOST_MENDED = 0.8, FEW_MENDED = 0.05
 cdef double MOST_SKIMMED = 0.5
 # A diagonal entry that mending lowers to this share has lost digits to the subtraction.
 cdef double COLLAPSE = 1e-3
+# Nanoseconds per row for a product with the Hessian of a loss that couples them.
+cdef double COUPLED_COST = 3
 
 
 cdef class RowHessian(Hessian):
@@ -52,7 +55,8 @@ cdef class RowHessian(Hessian):
         """As `Block.focus`."""
         self.now, self.slack, self.cut, self.to_mend = now, slack * (not self.exact), 0, 0
         cdef bint stale = self.continues and not self.loss.quadratic
-        if not self.loss.quadratic:
+        cdef bint by_rows = not (self.loss.quadratic or self.loss.couples_rows)
+        if by_rows:
             self.cut = LIGHT * self.slack * total_of(self.n_slopes, now.curvatures)
             self.cut /= self.n_slopes
         if stale and (self.exact or self.is_cheap() or not self.can_serve()):
@@ -61,16 +65,17 @@ cdef class RowHessian(Hessian):
         self.outputs.sort(Scope(count, variables), True)
         self.columns.prepare(self.outputs, False)
         self.alike = smooth and self.loss.n_outputs > 1 and have_same_columns(self.outputs)
-        if stale and self.continues and self.to_mend < FEW_MENDED and self.has_strayed():
-            self.forget()
+        if stale and by_rows and self.continues and self.to_mend < FEW_MENDED:
+            if self.has_strayed():
+                self.forget()
         self.extends = self.continues and not self.to_mend
         self.uses, self.n_products = self.n_products or self.uses, 0
         self.price()
-        if smooth and not self.loss.quadratic and self.product_cost > 2 * costs.CALL:
+        if smooth and by_rows and self.product_cost > 2 * costs.CALL:
             with gil:
                 self.preconditioner = self.choose_preconditioner(
                     seen_as_table(now.curvatures, self.loss.n_outputs, self.loss.n_rows),
-                    seen_as_table(now.probabilities, self.loss.n_outputs, self.loss.n_rows),
+                    seen_as_table(now.kept, self.loss.n_outputs, self.loss.n_rows),
                     seen_as_list(self.outputs.every.columns, self.outputs.edges[1]),
                 ) if self.alike or self.loss.n_outputs == 1 else None
                 self.inverse_cost = getattr(self.preconditioner, "cost", INFINITY)
@@ -79,6 +84,7 @@ cdef class RowHessian(Hessian):
     cdef int is_cheap(self) except -1 nogil:
         """Whether a new Hessian costs less than the rounds that a stale one would add."""
         cdef double gram = self.columns.gram_cost(self.outputs.every, self.outputs.held, 1, 1, 1)
+        gram = self.size * self.product_cost if self.loss.couples_rows else gram
         return costs.renewal_is_cheap(gram, self.product_cost, self.size, self.n_slopes)
 
     cdef bint can_serve(self) noexcept nogil:
@@ -116,6 +122,11 @@ cdef class RowHessian(Hessian):
         cdef bint held = self.outputs.held
         cdef double known = (<double> self.n_known / self.size) ** 2, blocks = n_outputs**2
         cdef double density = 1, entries = self.outputs.entries, skimmed = INFINITY
+        if self.loss.couples_rows:
+            self.product_cost = self.outputs.product_cost + COUPLED_COST * n
+            self.gram_cost = (self.size - self.n_known) * self.product_cost
+            self.gram_cost = self.gram_cost if self.size <= self.cap else INFINITY
+            return 0
         self.is_large = self.columns.gram_cost(every, held, 1, 1, blocks) > costs.WORTH_SKIMMING
         self.light = self.cut = self.cut * self.is_large
         if self.cut:
@@ -210,6 +221,9 @@ cdef class RowHessian(Hessian):
             self.mend()
         if not (self.continues or self.loss.quadratic):
             self.freeze()
+        if self.loss.couples_rows:
+            self.fill_by_products()
+            return first
         for j in range(self.n_known, self.size):
             clear(j + 1, self.matrix + j * self.stride)
         for j in range(self.loss.n_outputs):
@@ -227,6 +241,19 @@ cdef class RowHessian(Hessian):
                 self.matrix[j * (self.stride + 1)] = self.spare.doubles(0)[j]
         return first
 
+    cdef int fill_by_products(self) except -1 nogil:
+        cdef Py_ssize_t j
+        cdef double* unit = self.spare.doubles(self.size)
+        self.open_products()
+        clear(self.size, unit)
+        for j in range(self.n_known, self.size):
+            unit[j] = 1
+            self.operator.multiply(
+                self.fastest, self.loss, &self.frozen, unit, self.matrix + j * self.stride
+            )
+            unit[j] = 0
+        return 0
+
     cdef const double* heavy_coupling(self, Py_ssize_t j, Py_ssize_t k) except NULL nogil:
         """A class's curvature is the sum of its couplings, so the matrix stays semidefinite."""
         cdef Py_ssize_t i
@@ -239,12 +266,11 @@ cdef class RowHessian(Hessian):
         return heavy
 
     cdef int freeze(self) except -1 nogil:
-        cdef bint coupled = self.loss.n_outputs > 1
-        self.frozen.curvatures = self.frozen_store.doubles((1 + coupled) * self.n_slopes)
-        self.frozen.probabilities = self.frozen.curvatures + self.n_slopes
+        self.frozen.curvatures = self.frozen_store.doubles(self.n_slopes + self.loss.n_kept)
+        self.frozen.kept = self.frozen.curvatures + self.n_slopes
         copy(self.n_slopes, self.now.curvatures, self.frozen.curvatures)
-        copy(self.n_slopes * coupled, self.now.probabilities, self.frozen.probabilities)
-        self.frozen_cut = self.cut * coupled
+        copy(self.loss.n_kept, self.now.kept, self.frozen.kept)
+        self.frozen_cut = self.cut * (self.loss.n_outputs > 1)
         return 0
 
     cdef int mend(self) except -1 nogil:

@@ -1,7 +1,7 @@
 """What every estimator does: store a fit, and compute margins from it."""
 
 from collections.abc import Callable, Sequence
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import replace
 from functools import cached_property, partial
 from inspect import signature
@@ -16,9 +16,9 @@ from skadmm.core.arrays import Floats
 from skadmm.core.parameters import check_flag
 from skadmm.fitting.callbacks import CallbackSupport, Watch
 from skadmm.fitting.inputs import prediction_input
-from skadmm.fitting.report import history_of, log_of, totals_of, warn_if_short
+from skadmm.fitting.report import history_of, log_of, totals_of, warn, warn_if_short
 from skadmm.fitting.task import Fits, Task
-from skadmm.fitting.validation import Inputs, is_dask
+from skadmm.fitting.validation import Inputs, checked_offset, is_dask
 from skadmm.problem.design import Design
 from skadmm.solvers.stretch import centred
 
@@ -30,6 +30,8 @@ class LinearModel(CallbackSupport, BaseEstimator):
     intercept_: Any
     n_features_in_: int
     feature_names_in_: Any
+    _has_offset = False  # in its fit
+    _implied_offset: Floats | None = None  # for a scorer, which cannot pass one
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -53,6 +55,9 @@ class LinearModel(CallbackSupport, BaseEstimator):
 
     def _structure(self) -> Any:
         return self.structure
+
+    def _path_ratio(self) -> float:
+        return self._l1_ratio()
 
     def _fit_once(
         self, task: Task, inputs: Inputs, value: float, l1_ratio: float, watch: Watch | None
@@ -100,13 +105,23 @@ class LinearModel(CallbackSupport, BaseEstimator):
         model = {"n_features_in_": coef.shape[1], "coef_": coef, "intercept_": intercepts}
         if inputs.feature_names is not None:
             model["feature_names_in_"] = inputs.feature_names
+        if inputs.offset is not None:
+            model["_has_offset"] = True
+        return model
+
+    def _showing(self, task: Task, inputs: Inputs, coef: Floats, intercepts: Floats) -> Any:
+        """A copy that predicts with this model, for a scorer of rows without column names."""
+        model: Any = copy(self)
+        vars(model).update(self._model(task, inputs, coef, intercepts))
+        vars(model).pop("feature_names_in_", None)
         return model
 
     def _store(self, task: Task, inputs: Inputs, fits: Fits) -> None:
         """Set the fitted attributes from the one point of `fits`."""
         coef = fits.coef(0).astype(fits.dtype, copy=False)
         intercepts = fits.models.intercepts[0].astype(fits.dtype, copy=False)
-        self.__dict__.pop("feature_names_in_", None)
+        for name in "feature_names_in_", "_has_offset":
+            self.__dict__.pop(name, None)
         self.__dict__.update(self._model(task, inputs, coef, intercepts))
         outcomes = fits.all_outcomes
         self.converged_ = all(outcome.status == "converged" for outcome in outcomes)
@@ -127,7 +142,7 @@ class LinearModel(CallbackSupport, BaseEstimator):
 
         It is of the class that this one replaces, without cross-validation, and has the penalty
         that was set or chosen. It has no per-feature options, structure or standardising, so with
-        those a refit gives another model.
+        those a refit gives another model. It takes no offset, and predicts as for one of zero.
         """
         check_is_fitted(self, "coef_")
         twin = self._twin(*self._fitted_penalty())
@@ -137,22 +152,42 @@ class LinearModel(CallbackSupport, BaseEstimator):
                 setattr(twin, name, value.toarray() if sparse.issparse(value) else deepcopy(value))
         return twin
 
-    def _margins(self, X: Any, finish: Callable[[Floats], Any] = np.asarray) -> Any:
+    def _offset_form(self) -> tuple[int, bool]:
+        """The number of outputs, and whether they are classes."""
+        return self.coef_.shape[0] if self.coef_.ndim == 2 else 1, hasattr(self, "classes_")
+
+    def _margins(
+        self, X: Any, finish: Callable[[Floats], Any] = np.asarray, offset: Any = None
+    ) -> Any:
         """`finish` of the margins, which it must treat row by row. Lazy if X is."""
         if not hasattr(self, "coef_"):
             check_is_fitted(self, "coef_")
+        offset = self._implied_offset if offset is None else offset
+        if offset is None and self._has_offset:
+            warn("This model was fitted with an offset, but predicts without one. Pass offset.")
         predict = partial(_predict, self.coef_, self.intercept_, finish)
         if not is_dask(X):
-            return predict(prediction_input(self, X))
-        from skadmm.fitting.dask_inputs import map_rows, stand_in
+            X = prediction_input(self, X)
+            return predict(X, checked_offset(offset, X.shape[0], *self._offset_form()))
+        from skadmm.fitting.dask_inputs import stand_in
+        from skadmm.fitting.dask_predictions import map_rows, map_rows_with_offset
 
         prediction_input(self, stand_in(X))
-        return map_rows(X, predict)
+        if offset is None:
+            return map_rows(X, predict)
+        return map_rows_with_offset(X, predict, offset, *self._offset_form())
 
 
-def _predict(coef: Any, intercept: Any, finish: Callable[[Floats], Any], X: Any) -> Any:
+def _predict(
+    coef: Any, intercept: Any, finish: Callable[[Floats], Any], X: Any, offset: Any = None
+) -> Any:
     products = X @ coef.T
-    return finish((products.toarray() if sparse.issparse(products) else products) + intercept)
+    margins = (products.toarray() if sparse.issparse(products) else products) + intercept
+    if offset is not None and margins.ndim == 2:  # a path has several points for each output
+        margins = margins + offset.repeat(margins.shape[1] // offset.shape[1], axis=1)
+    elif offset is not None:
+        margins = margins + offset[:, 0]
+    return finish(margins)
 
 
 def per_target(values: Any) -> Any:

@@ -26,16 +26,23 @@ from skadmm.fitting.versions import as_csr, logistic_penalty
 class LinearClassifier(ClassifierMixin, LinearModel):
     classes_: Any
 
-    def _task(self, X: Any, y: Any, sample_weight: Any) -> tuple[ClassificationTask, Inputs]:
+    def _task(
+        self, X: Any, y: Any, sample_weight: Any, offset: Any = None
+    ) -> tuple[ClassificationTask, Inputs]:
         check_unused_by_classifier(self)
         if self.structure is not None and not self._has_l1_share():
             warn("structure has no effect on an L2 penalty. Set l1_ratio, or l1_ratios, above 0.")
-        inputs = classification_inputs(self, X, y, sample_weight)
+        inputs = classification_inputs(self, X, y, sample_weight, offset)
         samples, classes = inputs.samples, inputs.classes
         if self.class_weight is not None:
             totals = samples.class_totals(classes.size)
             samples = samples.weighted_by_class(class_factors(self.class_weight, classes, totals))
         return ClassificationTask.of(self, samples, inputs.feature_names, classes=classes), inputs
+
+    def _path_ratio(self) -> float:
+        if self.penalty is None:
+            raise ValueError("A path needs a penalty to vary; got penalty=None.")
+        return self._l1_ratio()
 
     def _has_l1_share(self) -> bool:
         return self._l1_ratio() > 0
@@ -54,27 +61,27 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         shared = {name: getattr(self, name) for name in ("fit_intercept", "class_weight", "tol")}
         return LogisticRegression(**logistic_penalty(C, l1_ratio), **deepcopy(shared))
 
-    def decision_function(self, X: Any) -> Any:
+    def decision_function(self, X: Any, *, offset: Any = None) -> Any:
         """The margins: (n_samples,) in favour of the second of two classes, else one per class."""
-        return self._margins(X, links.decisions)
+        return self._margins(X, links.decisions, offset)
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: Any, *, offset: Any = None) -> Any:
         """The likeliest class of each row."""
         if not hasattr(self, "classes_"):
             check_is_fitted(self, "classes_")
-        return self._margins(X, partial(links.likeliest, self.classes_))
+        return self._margins(X, partial(links.likeliest, self.classes_), offset)
 
-    def predict_proba(self, X: Any) -> Any:
+    def predict_proba(self, X: Any, *, offset: Any = None) -> Any:
         """The probability of each class, in the order of `classes_`."""
-        return self._margins(X, links.probabilities)
+        return self._margins(X, links.probabilities, offset)
 
-    def predict_log_proba(self, X: Any) -> Any:
+    def predict_log_proba(self, X: Any, *, offset: Any = None) -> Any:
         """The logarithm of `predict_proba`, finite even where that rounds to zero."""
-        return self._margins(X, links.log_probabilities)
+        return self._margins(X, links.log_probabilities, offset)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """The weighted share of rows whose class is predicted correctly."""
-        predicted, y, sample_weight = gathered(self, "predict", X, y, sample_weight)
+        predicted, y, sample_weight, _ = gathered(self, "predict", X, y, sample_weight, offset)
         return accuracy_score(y, predicted, sample_weight=sample_weight)
 
     def sparsify(self) -> Any:
@@ -99,6 +106,7 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         Cs: Any = 100,
         eps: float | None = None,
         sample_weight: Any = None,
+        offset: Any = None,
         max_features: int | None = None,
     ) -> RegularizationPath:
         """Fit along a grid of `C`, with this estimator's settings and without changing it.
@@ -119,8 +127,6 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         RegularizationPath
             It unpacks as ``Cs, coefs, dual_gaps``.
         """
-        if self.penalty is None:
-            raise ValueError("A path needs a penalty to vary; got penalty=None.")
-        points, l1_ratio = checked_grid("Cs", Cs, "(]"), self._l1_ratio()
-        task, inputs = self._task(X, y, sample_weight)
+        l1_ratio, points = self._path_ratio(), checked_grid("Cs", Cs, "(]")
+        task, inputs = self._task(X, y, sample_weight, offset)
         return trace_path(task, inputs, "C", points, eps, l1_ratio, max_features)

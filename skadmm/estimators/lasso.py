@@ -87,7 +87,13 @@ class InertialADMMElasticNet(MultiOutputMixin, LinearRegressor):
     @watched
     @documented
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        check_input: bool = True,
+        *,
+        offset: Any = None,
     ) -> "InertialADMMElasticNet":
         """Fit the model.
 
@@ -102,7 +108,7 @@ class InertialADMMElasticNet(MultiOutputMixin, LinearRegressor):
         self
         """
         alpha, l1_ratio = self._fitted_penalty()
-        task, inputs = self._task(X, y, sample_weight)
+        task, inputs = self._task(X, y, sample_weight, offset)
         # Only small supports gain from a Gram matrix of wide or sparse X.
         selects = alpha > 0 and l1_ratio >= LEAST_L1_RATIO and self.penalty_factor is None
         n_targets = task.samples.y.shape[1] if isinstance(task.samples, ArraySamples) else 1

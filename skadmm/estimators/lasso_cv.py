@@ -8,16 +8,13 @@ from sklearn.exceptions import DataConversionWarning
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import INERTIA, SIGMA
-from skadmm.estimators.regressor import LinearRegressor
+from skadmm.estimators.regressor import COLUMN_WARNING, LinearRegressor
 from skadmm.fitting.arguments import checked_alphas, checked_sequence
 from skadmm.fitting.callbacks import Watch, watched
 from skadmm.fitting.cross_validation import CrossValidation, only_ratio
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.folds import routed_metadata, router, splits_of
 from skadmm.fitting.report import warn
-from skadmm.fitting.task import Fits
-
-COLUMN_WARNING = "A column-vector y was passed when a 1d array was expected; it is flattened."
 
 
 class RegressorCV(LinearRegressor):
@@ -32,7 +29,9 @@ class RegressorCV(LinearRegressor):
 
     @watched
     @documented
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Any:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, **params: Any
+    ) -> Any:
         """Choose the penalty by cross-validation, then fit on all the data.
 
         Parameters
@@ -56,18 +55,14 @@ class RegressorCV(LinearRegressor):
                 f"y must be one target for cross-validation; got shape {shape}. A structure, or a "
                 "MultiTask class, fits several together."
             )
-        task, inputs = self._task(X, y, sample_weight)
+        task, inputs = self._task(X, y, sample_weight, offset)
         metadata = routed_metadata(self, "fit", sample_weight, params)
         splits = splits_of(self, inputs, metadata.get("splitter", {}).get("split", {}))
         watch = Watch.of(self, X, y, sample_weight, params)
         search = CrossValidation(task, splits, ratios, self.rule, self.n_jobs, watch)
         prepared = task.prepare(ratios.size * (points if isinstance(points, int) else points.size))
         grids = np.array([task.grid(prepared, points, self.eps, ratio) for ratio in ratios])
-
-        def score(test: Any, fits: Fits) -> Floats:
-            return -task.samples.squared_errors(test, fits.models)
-
-        search.run(grids, score)
+        search.run(grids, search.by_deviance)
         row, column = search.choice()
         fits = task.quieter().solve(prepared, grids[row, [column]], ratios[row])
         self._store(task, replace(inputs, flat_target=True) if flattens else inputs, fits)
@@ -76,7 +71,7 @@ class RegressorCV(LinearRegressor):
         self.mse_path_ = np.squeeze(-np.moveaxis(search.scores, 0, -1))
         if not self._is_lasso:
             self.l1_ratio_ = ratios[row]
-        search.report(self, "alpha", "mean squared error", fits)
+        search.report(self, "alpha", "mean squared error", fits, negated=True)
         return self
 
     def get_metadata_routing(self) -> Any:

@@ -1,11 +1,26 @@
-"""From a classifier's margins to its predictions. Axis 1 has the outputs: one for two classes."""
+"""From margins to predictions. For a classifier, axis 1 has the outputs: one for two classes."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, log_expit, log_softmax, softmax
 
 from skadmm.core.arrays import Floats
+
+LARGEST_EXPONENT = 709.0
+
+
+def exponential(margins: Floats) -> Floats:
+    """Finite for any margin."""
+    return np.exp(np.minimum(margins, LARGEST_EXPONENT))
+
+
+MEANS: dict[str, Callable[[Floats], Floats]] = {
+    "identity": np.asarray,
+    "log": exponential,
+    "logit": expit,
+}
 
 
 def decisions(margins: Floats) -> Floats:

@@ -100,7 +100,7 @@ class InertialADMMLogisticRegression(LinearClassifier):
     @watched
     @documented
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, **params: Any
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, **params: Any
     ) -> "InertialADMMLogisticRegression":
         """Fit the model.
 
@@ -117,10 +117,11 @@ class InertialADMMLogisticRegression(LinearClassifier):
         watch = Watch.of(self, X, y, sample_weight, params)
         if params and not (watch and ROUTES_TO_CALLBACKS):
             raise ValueError(
-                f"fit takes no metadata but sample_weight and a callback's; got {sorted(params)}."
+                "fit takes no metadata but sample_weight, offset and a callback's; "
+                f"got {sorted(params)}."
             )
         C, l1_ratio = self._fitted_penalty()
         if self.penalty is None and checked_c(self.C, self.alpha) not in (1, np.inf):
             warn("C and alpha are ignored, because penalty=None.")
-        self._fit_once(*self._task(X, y, sample_weight), C, l1_ratio, watch)
+        self._fit_once(*self._task(X, y, sample_weight, offset), C, l1_ratio, watch)
         return self

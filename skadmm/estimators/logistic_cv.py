@@ -1,6 +1,8 @@
 """Logistic regression, with the penalty chosen by cross-validation."""
 
+from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,10 +22,10 @@ from skadmm.fitting.arguments import (
     reciprocal,
 )
 from skadmm.fitting.callbacks import Watch, watched
-from skadmm.fitting.class_scoring import fold_scorer, is_built_in, is_routed, named_score
 from skadmm.fitting.cross_validation import CrossValidation, only_ratio
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.folds import routed_metadata, router, splits_of
+from skadmm.fitting.scoring import fold_scorer, is_built_in, is_routed, named_score
 from skadmm.fitting.task import Fits
 from skadmm.fitting.validation import is_dask
 from skadmm.problem.scores import Models
@@ -156,7 +158,7 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
     @watched
     @documented
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, **params: Any
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, **params: Any
     ) -> "InertialADMMLogisticRegressionCV":
         """Choose the penalty by cross-validation, then fit on all the data.
 
@@ -175,7 +177,7 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         legacy = or_default(self.use_legacy_attributes, versions.LEGACY_ATTRIBUTES)
         legacy = check_flag("use_legacy_attributes", legacy)
         Cs, alphas, by_alpha = logistic_grids(self.Cs, self.alphas)
-        task, inputs = self._task(X, y, sample_weight)
+        task, inputs = self._task(X, y, sample_weight, offset)
         if versions.CLASS_WEIGHTS_IN_SCORES and self.class_weight is not None:
             inputs = replace(inputs, samples=task.samples)
             sample_weight = getattr(task.samples, "weights", sample_weight)
@@ -187,9 +189,8 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         )
         order = np.argsort(Cs, kind="stable")
         weighted, as_given = sample_weight is not None, np.argsort(order)
-        score = fold_scorer(
-            scoring, inputs, weighted, metadata, InertialADMMLogisticRegression, as_given
-        )
+        shown = partial(InertialADMMLogisticRegression()._showing, task, inputs)
+        score = fold_scorer(scoring, inputs, weighted, metadata, shown, y, as_given)
         prepared = task.prepare(1)
         grids = np.tile(Cs[order], (ratios.size, 1))
         # As in scikit-learn, a tie goes to the first C given, and then to the first ratio.
@@ -247,19 +248,25 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         self.coefs_paths_ = {label: paths[..., k, :] for k, label in enumerate(labels)}
         self.n_iter_ = older(self.n_iter_)[None]
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, **score_params: Any) -> float:
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, **score_params: Any
+    ) -> float:
         """The score under `scoring`, with metadata routed to the scorer."""
         scoring, metadata = self._scoring(), self._metadata("score", sample_weight, score_params)
         params = dict(metadata.get("scorer", {}).get("score", {}))
         if sample_weight is not None and not is_routed(scoring):
             params["sample_weight"] = sample_weight
         if scoring == "accuracy":
-            return super().score(X, y, **params)
+            return super().score(X, y, **params, offset=offset)
         model = self
-        if any(map(is_dask, (X, y, sample_weight))):
-            from skadmm.fitting.dask_inputs import with_margins
+        if offset is not None:
+            model = copy(self)
+            model._implied_offset = offset
+        if any(map(is_dask, (X, y, sample_weight, offset))):
+            from skadmm.fitting.dask_predictions import with_margins
 
-            model, y, params = with_margins(self, X, y, params)
+            model, y, weights, _ = with_margins(self, X, y, params.get("sample_weight"), offset)
+            params |= {} if weights is None else {"sample_weight": weights}
         if isinstance(scoring, str):
             return named_score(get_scorer(scoring), model, X, y, **params)
         return scoring(model, X, y, **params)

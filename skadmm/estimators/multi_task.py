@@ -7,7 +7,7 @@ from skadmm.estimators.lasso import InertialADMMElasticNet
 from skadmm.estimators.lasso_cv import RegressorCV
 from skadmm.estimators.regressor import LinearRegressor
 from skadmm.fitting.docstrings import documented
-from skadmm.fitting.task import Fits, RegressionTask, Task
+from skadmm.fitting.task import Fits, Task
 from skadmm.fitting.validation import Inputs
 from skadmm.penalties import Groups
 
@@ -24,8 +24,8 @@ class MultiTask(LinearRegressor):
     def _structure(self) -> Any:
         return Groups() if self.structure is None else self.structure
 
-    def _task(self, X: Any, y: Any, sample_weight: Any) -> tuple[RegressionTask, Inputs]:
-        task, inputs = super()._task(X, y, sample_weight)
+    def _task(self, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> tuple[Any, Inputs]:
+        task, inputs = super()._task(X, y, sample_weight, offset)
         if inputs.flat_target:
             single = type(self).__name__.replace("MultiTask", "")
             raise ValueError(

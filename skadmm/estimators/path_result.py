@@ -47,6 +47,8 @@ class RegularizationPath:
         With a structure, the number of each feature's group.
     group_names : list or None
         The label of each of those groups.
+    link : {"identity", "log", "logit"}
+        From a regressor's predictions to its margins.
     """
 
     grid: Floats
@@ -60,6 +62,7 @@ class RegularizationPath:
     standardized: bool = False
     groups: Indices | None = None
     group_names: list[Any] | None = None
+    link: str = "identity"
 
     if not TYPE_CHECKING:
 
@@ -107,33 +110,34 @@ class RegularizationPath:
         scales[features] = spreads
         return scales
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: Any, *, offset: Any = None) -> Any:
         """The predicted targets or classes, with a column for each point.
 
         Several targets give the shape (n_samples, n_targets, n_points).
         """
         if self.parameter == "alpha":
-            return self._margins(X, links.decisions if self.intercepts.ndim == 1 else np.asarray)
+            flat = partial(_one_target, links.MEANS[self.link])
+            return self._margins(X, flat if self.intercepts.ndim == 1 else np.asarray, offset)
         classes = self.classes
         if classes is None:
             warn("This path was stored without its labels, so predict numbers the classes from 0.")
             classes = np.arange(max(len(np.atleast_2d(self.intercepts)), 2))
-        return self._margins(X, partial(links.likeliest, classes))
+        return self._margins(X, partial(links.likeliest, classes), offset)
 
-    def decision_function(self, X: Any) -> Any:
+    def decision_function(self, X: Any, *, offset: Any = None) -> Any:
         """A classifier's margins, with a last axis for the points."""
-        return self._classified(X, links.decisions)
+        return self._classified(X, links.decisions, offset)
 
-    def predict_proba(self, X: Any) -> Any:
+    def predict_proba(self, X: Any, *, offset: Any = None) -> Any:
         """A classifier's probabilities, of shape (n_samples, n_classes, n_points)."""
-        return self._classified(X, links.probabilities)
+        return self._classified(X, links.probabilities, offset)
 
-    def _classified(self, X: Any, finish: Callable[[Floats], Any]) -> Any:
+    def _classified(self, X: Any, finish: Callable[[Floats], Any], offset: Any) -> Any:
         if self.parameter != "C":
             raise AttributeError("This is a regressor's path, so it has no classes. Use predict.")
-        return self._margins(X, finish)
+        return self._margins(X, finish, offset)
 
-    def _margins(self, X: Any, finish: Callable[[Floats], Any]) -> Any:
+    def _margins(self, X: Any, finish: Callable[[Floats], Any], offset: Any) -> Any:
         n_features, features, coefs = self._stored()
         models = PathModels()
         models.intercept_, models.n_features_in_ = self.intercepts.ravel(), n_features
@@ -144,7 +148,9 @@ class RegularizationPath:
             models.coef_ = sparse.csr_array(entries, shape=(len(table), n_features))
         if self.feature_names is not None:
             models.feature_names_in_ = self.feature_names
-        return models._margins(X, partial(_by_point, self.grid.size, finish))
+        models._has_offset = vars(self).get("_has_offset", False)
+        models.form = self.intercepts.size // self.grid.size, self.parameter == "C"
+        return models._margins(X, partial(_by_point, self.grid.size, finish), offset)
 
     def to_frame(self) -> Any:
         """The coefficients as a pandas frame: a row for each point, a column for each feature.
@@ -191,8 +197,17 @@ class RegularizationPath:
 class PathModels(LinearModel):
     """Every point's outputs as those of one model, so that X is checked as for an estimator."""
 
+    form: tuple[int, bool]
+
+    def _offset_form(self) -> tuple[int, bool]:
+        return self.form
+
 
 PathModels.__name__ = "RegularizationPath"  # scikit-learn's messages name the class
+
+
+def _one_target(mean: Callable[[Floats], Floats], margins: Floats) -> Floats:
+    return mean(margins[:, 0])
 
 
 def _by_point(n_points: int, finish: Callable[[Floats], Any], margins: Floats) -> Any:

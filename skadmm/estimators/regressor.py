@@ -1,4 +1,4 @@
-"""What the Lasso, the elastic net and their cross-validating forms share."""
+"""What the regressors share. Unless one says otherwise, its loss is least squares."""
 
 from copy import copy
 from typing import Any
@@ -19,6 +19,8 @@ from skadmm.fitting.task import Fits, RegressionTask, Task
 from skadmm.fitting.validation import Inputs
 from skadmm.fitting.versions import as_csr
 
+COLUMN_WARNING = "A column-vector y was passed when a 1d array was expected; it is flattened."
+
 
 class LinearRegressor(RegressorMixin, LinearModel):
     _keeps_target_axis = False  # even for a single column
@@ -27,9 +29,9 @@ class LinearRegressor(RegressorMixin, LinearModel):
     def _is_lasso(self) -> bool:
         return hasattr(type(self), "l1_ratio")  # it is then no argument
 
-    def _task(self, X: Any, y: Any, sample_weight: Any) -> tuple[RegressionTask, Inputs]:
+    def _task(self, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> tuple[Any, Inputs]:
         check_unused_by_regressor(self)
-        inputs = regression_inputs(self, X, y, sample_weight)
+        inputs = regression_inputs(self, X, y, sample_weight, offset)
         gram = asks_for_gram(self.precompute, inputs.samples.n_features)
         return RegressionTask.of(self, inputs.samples, inputs.feature_names, gram=gram), inputs
 
@@ -67,13 +69,13 @@ class LinearRegressor(RegressorMixin, LinearModel):
         check_is_fitted(self, "coef_")
         return as_csr(np.atleast_2d(self.coef_))
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: Any, *, offset: Any = None) -> Any:
         """The predicted targets, of shape (n_samples,) or (n_samples, n_targets)."""
-        return self._margins(X)
+        return self._margins(X, offset=offset)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """The coefficient of determination, R^2, of the predictions."""
-        predicted, y, sample_weight = gathered(self, "predict", X, y, sample_weight)
+        predicted, y, sample_weight, _ = gathered(self, "predict", X, y, sample_weight, offset)
         return r2_score(y, predicted, sample_weight=sample_weight)
 
     @documented
@@ -85,6 +87,7 @@ class LinearRegressor(RegressorMixin, LinearModel):
         alphas: Any = 100,
         eps: float = 1e-3,
         sample_weight: Any = None,
+        offset: Any = None,
         max_features: int | None = None,
     ) -> RegularizationPath:
         """Fit along a grid of `alpha`, with this estimator's settings and without changing it.
@@ -92,11 +95,7 @@ class LinearRegressor(RegressorMixin, LinearModel):
         Parameters
         ----------
         {data_parameters}
-        alphas : int or array-like, default=100
-            The grid, or the size of a geometric one that starts at the penalty that just
-            zeroes every coefficient.
-        eps : float, default=1e-3
-            The last penalty of a geometric grid, as a share of the first.
+        {path_parameters}
         {max_features}
 
         Returns
@@ -105,5 +104,5 @@ class LinearRegressor(RegressorMixin, LinearModel):
             It unpacks as ``alphas, coefs, dual_gaps``.
         """
         points, l1_ratio = checked_grid("alphas", alphas, "[)"), self._l1_ratio()
-        task, inputs = self._task(X, y, sample_weight)
+        task, inputs = self._task(X, y, sample_weight, offset)
         return trace_path(task, inputs, "alpha", points, eps, l1_ratio, max_features)

@@ -9,7 +9,7 @@ from skadmm.core.arrays import Floats
 from skadmm.core.parameters import check_integer
 from skadmm.estimators.path_result import RegularizationPath, expanded
 from skadmm.fitting.report import progress, warn_if_short
-from skadmm.fitting.task import Task
+from skadmm.fitting.task import Fits, Prepared, Task
 from skadmm.fitting.validation import Inputs
 
 # A larger path keeps only the features in use, until its `coefs` is read.
@@ -33,6 +33,12 @@ def trace_path(
     with progress("path", grid.size * len(prepared.designs), task.settings.verbose) as tick:
         fits = task.quieter().solve(prepared, grid, l1_ratio, guess, tick, max_features)
     warn_if_short(fits.all_outcomes, task.settings, inputs.feature_names)
+    return packed(task, inputs, prepared, parameter, grid, fits)
+
+
+def packed(
+    task: Task, inputs: Inputs, prepared: Prepared, parameter: str, grid: Floats, fits: Fits
+) -> RegularizationPath:
     dtype = fits.dtype
     features, values, intercepts = fits.models
     grid = grid[: len(values)]
@@ -48,9 +54,10 @@ def trace_path(
     used = used.reshape(*shape[:-2], features.size, grid.size)
     labels = inputs.feature_names, inputs.classes
     grouping = (groups.numbers, list(groups.names)) if groups else (None, None)
-    path = RegularizationPath(
-        grid, used, gaps, intercepts, n_iters, parameter, *labels, task.standardize, *grouping
-    )
+    link = getattr(task.samples.likelihood, "link", "identity")
+    fields: Any = parameter, *labels, task.standardize, *grouping, link
+    path = RegularizationPath(grid, used, gaps, intercepts, n_iters, *fields)
+    vars(path)["_has_offset"] = inputs.offset is not None
     vars(path)["_scales"] = features, task.spreads(prepared.designs[0])[features]
     if prod(shape) > MOST_DENSE_VALUES and 2 * features.size < fits.n_features:
         vars(path)["_in_use"] = fits.n_features, features, vars(path).pop("coefs")

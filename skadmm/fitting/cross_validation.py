@@ -1,6 +1,6 @@
 """One cross-validation for every estimator: fit paths on the folds, score them, choose."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
@@ -16,13 +16,14 @@ from skadmm.core.threads import available_threads, map_in_threads, n_cores
 from skadmm.fitting.arguments import check_jobs
 from skadmm.fitting.callbacks import Watch
 from skadmm.fitting.folds import Splits
+from skadmm.fitting.relaxation import relaxed
 from skadmm.fitting.report import progress, warn_if_short
 from skadmm.fitting.task import Fits, RegressionTask, Task
 from skadmm.problem.samples import ArraySamples
 from skadmm.solvers.solution import Outcome
 
-# From the held-out rows and a path's models to their scores. Higher is better.
-FoldScorer = Callable[[Any, Fits], Floats]
+# From the training rows, the held-out rows and a path's models to their scores. Higher is better.
+FoldScorer = Callable[[Any, Any, Fits], Floats]
 # With fewer entries of X a fold is mostly Python, and threads only fight over the interpreter.
 FEWEST_ENTRIES_FOR_THREADS = 50_000
 # Tall dense least squares reads its Gram matrix instead of X. An entry of that counts as this many.
@@ -34,6 +35,8 @@ LEAST_MEMORY_PER_FOLD = 64
 
 
 class CrossValidation:
+    """It tries each share of L1 in `ratios`, or for a single one each of the relaxing `gammas`."""
+
     scores: Floats  # (folds, ratios, points)
     grids: Floats  # (ratios, points), strongest penalty first
     ranks: Indices  # (ratios, points)
@@ -47,6 +50,7 @@ class CrossValidation:
         n_jobs: Any,
         watch: Watch | None,
         keep_fits: bool = False,
+        gammas: Floats | None = None,
     ) -> None:
         check_jobs(n_jobs)
         self.rule = check_choice("rule", rule, ("min", "1se"))
@@ -59,7 +63,7 @@ class CrossValidation:
                         f"The {part} set of fold {number} is empty or has zero sample_weight."
                     )
         self.task, self.splits, self.ratios, self.keep_fits = task, splits, ratios, keep_fits
-        self.n_jobs, self.watch = n_jobs, watch
+        self.n_jobs, self.watch, self.gammas = n_jobs, watch, gammas
         self.fits: list[list[Fits]] = [[] for _ in splits]
         self.outcomes: list[Outcome] = []
 
@@ -75,10 +79,11 @@ class CrossValidation:
         self.ranks = np.arange(grids.size).reshape(grids.shape) if ranks is None else ranks
         self.grids, self.scores = grids, np.empty((len(self.splits), *grids.shape))
         folds, (n_threads, memory) = range(len(self.splits)), self._threads_and_memory()
+        n_fits = len(folds) * self.ratios.size * grids.shape[1]
         if self.watch:
             self.watch.begin(len(folds), in_turn=False)
         with (
-            progress("cross-validation", self.scores.size, self.task.settings.verbose) as tick,
+            progress("cross-validation", n_fits, self.task.settings.verbose) as tick,
             config_context(working_memory=memory),
         ):
             job = partial(self._fit_fold, None if foreign else score, tick)
@@ -95,6 +100,10 @@ class CrossValidation:
             raise ValueError(
                 f"The score of fold {fold} is not finite; its test set may lack a class."
             )
+
+    def by_deviance(self, train: Any, test: Any, fits: Fits) -> Floats:
+        """A `FoldScorer`."""
+        return -self.task.deviances(train, test, fits.models)
 
     def _threads_and_memory(self) -> tuple[int, float]:
         """How many folds run at once, and the `working_memory` of each."""
@@ -123,18 +132,21 @@ class CrossValidation:
         task, outcomes = replace(self.task.quieter(), samples=self.task.samples.only(train)), []
         with self.watch.fold(fold) if self.watch else nullcontext(), _naming(fold):
             prepared = task.prepare(self.grids.size)
-            for row, ratio in enumerate(self.ratios):
-                fits = task.solve(prepared, self.grids[row], float(ratio), tick=tick)
+            pairs = zip(self.grids, self.ratios.tolist())
+            paths: Iterable[Fits] = (task.solve(prepared, *pair, tick=tick) for pair in pairs)
+            if self.gammas is not None:
+                paths = relaxed(task, prepared, next(iter(paths)), self.gammas)
+            for row, fits in enumerate(paths):
                 outcomes += fits.all_outcomes
                 if score is not None:
-                    self.scores[fold, row] = score(test, fits)
+                    self.scores[fold, row] = score(train, test, fits)
                 if self.keep_fits:
                     self.fits[fold].append(fits)
         return outcomes
 
     def _score_fold(self, score: FoldScorer, fold: int) -> None:
         with _naming(fold):
-            self.scores[fold] = [score(self.splits[fold][1], fits) for fits in self.fits[fold]]
+            self.scores[fold] = [score(*self.splits[fold], fits) for fits in self.fits[fold]]
 
     def choice(self, fold: int | None = None, rule: str | None = None) -> tuple[int, int]:
         """The chosen ratio and point, on average or by one fold."""
@@ -160,15 +172,20 @@ class CrossValidation:
             return False
         return bool(mean[chosen] > mean[-2 if chosen else 1])
 
-    def report(self, estimator: Any, parameter: str, metric: str, final: Fits) -> None:
-        """Give the estimator its curve, warn once for all the fits, and tell the callbacks."""
+    def report(
+        self, estimator: Any, parameter: str, metric: str, final: Fits, negated: bool = False
+    ) -> None:
+        """Give the estimator its curve, warn once for all the fits, and tell the callbacks.
+
+        The scores are the metric, or its negative if `negated`.
+        """
         row, best = self.choice(rule="min")
         grid, mean = self.grids[row], self.scores[:, row].mean(axis=0)
         estimator.cv_curve_ = {
             "parameter": parameter,
             "metric": metric,
             "grid": grid.copy(),
-            "mean": -mean if parameter == "alpha" else mean,
+            "mean": -mean if negated else mean,
             "standard_error": self._standard_errors(row),
             "min": float(grid[best]),
             "1se": float(grid[self.choice(rule="1se")[1]]),

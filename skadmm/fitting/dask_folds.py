@@ -139,4 +139,5 @@ def _ranked(block: ArraySamples, direction: Floats) -> tuple[Indices, Floats]:
 
 
 def _parts(block: ArraySamples) -> tuple[Any, Floats]:
-    return block.X, np.column_stack([block.y, block.weights])
+    offsets = [] if block.offset is None else [block.offset]
+    return block.X, np.column_stack([block.y, block.weights, *offsets])

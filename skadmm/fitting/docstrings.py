@@ -9,6 +9,9 @@ SHARED = {
     "shared_parameters": """
 fit_intercept : bool, default=True
     Whether to fit an intercept. It is never penalised.
+{solver_parameters}
+""",
+    "solver_parameters": """
 tol : float, default=1e-4
     The fit ends when the duality gap is at most `tol` times the objective.
 positive : bool, default=False
@@ -74,7 +77,7 @@ n_jobs : int, default=None
 """,
     "cv_attributes": """
 cv_curve_ : dict
-    For the best share of L1: the "grid" of the "parameter", strongest penalty first; the
+    For the best share of L1 or blend: the "grid" of the "parameter", strongest first; the
     "mean" and "standard_error" over folds of the "metric"; and the values that the rules
     "min" and "1se" choose.
 at_grid_edge_ : bool
@@ -116,11 +119,14 @@ feature_names_in_ : ndarray of shape (n_features,)
     The column names of X, if it had any.
 """,
     "grid_parameters": """
+{path_parameters}
+n_alphas : int, optional
+    Older scikit-learn's name for the size of the grid.
+""",
+    "path_parameters": """
 alphas : int or array-like, default=100
     The grid, or the size of a geometric one that starts at the penalty that just zeroes
     every coefficient.
-n_alphas : int, optional
-    Older scikit-learn's name for the size of the grid.
 eps : float, default=1e-3
     The last penalty of a geometric grid, as a share of the first.
 """,
@@ -148,9 +154,48 @@ max_features : int, optional
 X : array-like, sparse matrix or Dask collection of shape (n_samples, n_features)
     The features.
 y : array-like of shape (n_samples,)
-    The target. Regressors that do not cross-validate also take several columns.
+    The target. Least squares also takes several columns, unless it cross-validates.
 sample_weight : float or array-like of shape (n_samples,), default=None
     Weights that are not negative. A weight of 2 counts a row twice.
+offset : array-like of shape (n_samples,), default=None
+    A known part of each row's margin, such as the logarithm of its exposure. With three or more
+    classes it has a column for each, and with several targets it may.
+""",
+    "survival_parameters": """
+X : array-like or sparse matrix of shape (n_samples, n_features)
+    The features.
+y : array-like of shape (n_samples, 2) or (n_samples, 3), or structured array
+    The columns (time, event) or (start, stop, event), where 1 is an event and 0 censoring. A
+    row is at risk after its start, up to and at its stop. In a structured array, such as
+    scikit-survival's, the boolean field is the event.
+sample_weight : float or array-like of shape (n_samples,), default=None
+    Weights that are not negative. With Breslow's ties, a weight of 2 counts a row twice.
+offset : array-like of shape (n_samples,), default=None
+    A known part of each row's log relative hazard.
+strata : array-like of shape (n_samples,), default=None
+    Labels of the groups that each have a baseline hazard of their own.
+""",
+    "family_parameters": """
+alpha : float, default=1.0
+    The strength of the penalty.
+l1_ratio : float in [0, 1], default=0.0
+    The share of L1 in the penalty. Above 0 it makes the model sparse.
+max_iter : int, default=100
+    The most rounds in one fit.
+warm_start : bool, default=False
+    Whether to start from the last fit.
+solver : str, default="auto"
+    Checked, and without effect.
+""",
+    "family_attributes": """
+coef_ : ndarray of shape (n_features,)
+    The coefficients.
+intercept_ : float
+    The intercept.
+n_iter_ : int
+    The rounds taken.
+solver_ : str
+    Always "admm", whatever `solver` is.
 """,
 }
 

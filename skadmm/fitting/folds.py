@@ -54,6 +54,7 @@ def splits_of(estimator: Any, inputs: Inputs, metadata: dict[str, Any]) -> Split
         return dask_splits(estimator.cv, inputs)
     classifier = inputs.classes is not None
     y = inputs.classes[samples.y] if classifier else samples.y
+    y = y[:, 2] if getattr(samples.likelihood, "couples_rows", False) else y  # the events
     y = y.ravel() if y.size == len(y) else y
     cv = estimator.cv
     if cv is None and classifier:

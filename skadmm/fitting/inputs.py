@@ -12,39 +12,54 @@ from skadmm.fitting.validation import (
     Inputs,
     check_length,
     checked_labels,
+    checked_offset,
     checked_targets,
     checked_weights,
     is_dask,
 )
+from skadmm.losses.logistic import Logistic
 from skadmm.problem.samples import ArraySamples
 
 FLOATS = (np.float64, np.float32)
 COMPRESSED = (sparse.csr_array, sparse.csr_matrix, sparse.csc_array, sparse.csc_matrix)
 
 
-def regression_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Inputs:
-    _require_target(estimator, y)
+def regression_inputs(
+    estimator: Any, X: Any, y: Any, sample_weight: Any, offset: Any = None, likelihood: Any = None
+) -> Inputs:
+    """With no `likelihood`, the loss is least squares."""
+    require_target(estimator, y)
     if is_dask(X):
-        return _dask_inputs(estimator, X, y, sample_weight, classify=False)
-    X, names = _features(estimator, X)
-    _check_order(X, y, sample_weight)
+        return _dask_inputs(estimator, X, y, sample_weight, offset, False, likelihood)
+    X, names = checked_features(estimator, X)
+    _check_order(X, y, sample_weight, offset)
     y = checked_targets(y)
     check_length("y", len(y), X.shape[0])
-    samples = ArraySamples(X, y.reshape(len(y), -1), checked_weights(sample_weight, len(y)))
-    return Inputs(samples, names, flat_target=y.ndim == 1)
+    table, weights = y.reshape(len(y), -1), checked_weights(sample_weight, len(y))
+    offset = checked_offset(offset, len(y), table.shape[1], False)
+    if likelihood:
+        likelihood.check(table)
+        samples = ArraySamples(X, table, weights, likelihood, offset)
+    else:
+        samples = ArraySamples(X, table if offset is None else table - offset, weights)
+    return Inputs(samples, names, y.ndim == 1, offset=offset)
 
 
-def classification_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Inputs:
-    _require_target(estimator, y)
+def classification_inputs(
+    estimator: Any, X: Any, y: Any, sample_weight: Any, offset: Any = None
+) -> Inputs:
+    require_target(estimator, y)
     if is_dask(X):
-        return _dask_inputs(estimator, X, y, sample_weight, classify=True)
-    X, names = _features(estimator, X)
-    _check_order(X, y, sample_weight)
+        return _dask_inputs(estimator, X, y, sample_weight, offset, True, None)
+    X, names = checked_features(estimator, X)
+    _check_order(X, y, sample_weight, offset)
     y = checked_labels(y)
     check_length("y", len(y), X.shape[0])
-    classes, labels = _numbered(y)
-    samples = ArraySamples(X, labels, checked_weights(sample_weight, len(y)))
-    return Inputs(samples, names, classes=classes)
+    (classes, labels), weights = _numbered(y), checked_weights(sample_weight, len(y))
+    likelihood = Logistic(classes.size)
+    offset = checked_offset(offset, len(y), likelihood.n_outputs, True)
+    samples = ArraySamples(X, labels, weights, likelihood, offset)
+    return Inputs(samples, names, classes=classes, offset=offset)
 
 
 def prediction_input(estimator: Any, X: Any) -> Any:
@@ -56,33 +71,39 @@ def prediction_input(estimator: Any, X: Any) -> Any:
     return validate_data(estimator, X, accept_sparse=["csr", "csc", "coo"], reset=False)
 
 
-def gathered(estimator: Any, method: str, X: Any, y: Any, sample_weight: Any) -> list[Any]:
-    """The estimator's `method` of X, y and the weights: in memory, and with their rows matched."""
-    if not any(map(is_dask, (X, y, sample_weight))):
-        return [getattr(estimator, method)(X), y, sample_weight]
-    from skadmm.fitting.dask_inputs import dask_gathered
+def gathered(
+    estimator: Any, method: str, X: Any, y: Any, sample_weight: Any, offset: Any
+) -> list[Any]:
+    """The estimator's `method` of X, then the other three: in memory, with their rows matched."""
+    if not any(map(is_dask, (X, y, sample_weight, offset))):
+        given = {} if offset is None else {"offset": offset}  # a subclass may not take one
+        return [getattr(estimator, method)(X, **given), y, sample_weight, offset]
+    from skadmm.fitting.dask_predictions import dask_gathered, with_margins
 
-    return dask_gathered(estimator, method, X, y, sample_weight)
+    if offset is None:
+        return dask_gathered(estimator, method, X, y, sample_weight, None)
+    model, *vectors = with_margins(estimator, X, y, sample_weight, offset)
+    return [getattr(model, method)(X), *vectors]
 
 
-def _require_target(estimator: Any, y: Any) -> None:
+def require_target(estimator: Any, y: Any) -> None:
     if y is None:
         name = type(estimator).__name__
         raise ValueError(f"{name} requires y to be passed, but the target y is None.")
 
 
-def _check_order(X: Any, y: Any, sample_weight: Any) -> None:
-    """X is in memory, so a lazy y or weights must have a fixed order of rows."""
-    if is_dask(y) or is_dask(sample_weight):
+def _check_order(X: Any, y: Any, sample_weight: Any, offset: Any) -> None:
+    """X is in memory, so whatever is lazy must have a fixed order of rows."""
+    if is_dask(y) or is_dask(sample_weight) or is_dask(offset):
         from skadmm.fitting.dask_rows import Rows
 
-        Rows(X=X, y=y, sample_weight=sample_weight).survey()
+        Rows(X=X, y=y, sample_weight=sample_weight, offset=offset).survey()
 
 
-def _dask_inputs(estimator: Any, X: Any, y: Any, sample_weight: Any, classify: bool) -> Inputs:
+def _dask_inputs(estimator: Any, X: Any, *others: Any) -> Inputs:
     from skadmm.fitting.dask_inputs import dask_inputs, stand_in
 
-    return dask_inputs(X, y, sample_weight, _features(estimator, stand_in(X))[1], classify)
+    return dask_inputs(X, checked_features(estimator, stand_in(X))[1], *others)
 
 
 def _numbered(y: Any) -> tuple[Any, Any]:
@@ -101,7 +122,7 @@ def _is_plain(X: Any) -> bool:
     return type(X) is np.ndarray and X.ndim == 2 and X.size > 0 and X.dtype in FLOATS
 
 
-def _features(estimator: Any, X: Any) -> tuple[Any, Any]:
+def checked_features(estimator: Any, X: Any) -> tuple[Any, Any]:
     """X and its column names. The first pass over X looks for NaN, so this does not."""
     if _is_plain(X):
         return X, None

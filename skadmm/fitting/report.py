@@ -26,9 +26,10 @@ ADVICE = {
         "Centre, combine or clean such columns, use a stronger penalty, or raise tol."
     ),
     "separable": (
-        "Some rows' classes are separable by {columns}, which no penalty holds. Under such "
-        "separation no optimum exists, and the size of those coefficients is arbitrary. Penalise "
-        "them (a finite C and a positive penalty_factor), or merge or drop rare levels."
+        "Some rows are separable by {columns}, which no penalty holds, as when a level has one "
+        "class, no counts or no events. Under such separation no optimum exists, and the size of "
+        "those coefficients is arbitrary. Penalise them (a finite C or a positive alpha, and a "
+        "positive penalty_factor), or merge or drop rare levels."
     ),
 }
 HISTORY: dict[str, Any] = {

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -59,6 +59,11 @@ class Fits:
         penalised = np.broadcast_to(options.factors, self.n_features)[self.models.features] > 0
         return not self.models.values[..., penalised].any()
 
+    def part(self, points: slice) -> "Fits":
+        features, values, intercepts = self.models
+        models = Models(features, values[points].copy(), intercepts[points].copy())
+        return replace(self, models=models, outcomes=[row[points] for row in self.outcomes])
+
     @property
     def all_outcomes(self) -> list[Outcome]:
         return [outcome for target in self.outcomes for outcome in target]
@@ -75,6 +80,8 @@ class Task(ABC):
     options: FeatureOptions
     intercept: bool
     standardize: bool
+    needs_eps: ClassVar[bool] = True
+    keeps_float32: ClassVar[bool] = True
 
     @classmethod
     def of(
@@ -102,9 +109,17 @@ class Task(ABC):
     @abstractmethod
     def designs(self, n_fits: int) -> Sequence[Design]: ...
 
-    @abstractmethod
     def strengths(self, values: Floats) -> Floats:
         """The penalty's multipliers for the user's alpha or C. The map is its own inverse."""
+        return values
+
+    def by_strength(self: TaskType) -> TaskType:
+        """The task whose values are those multipliers."""
+        return self
+
+    @abstractmethod
+    def deviances(self, train: Any, test: Any, models: Models) -> Floats:
+        """Each model's held-out deviance, per unit of weight."""
 
     def quieter(self: TaskType) -> TaskType:
         """For a path or folds, where the first level of `verbose` goes to the progress bar."""
@@ -127,7 +142,8 @@ class Task(ABC):
 
     def grid(self, prepared: Prepared, points: int | Floats, eps: Any, l1_ratio: float) -> Floats:
         """Values of alpha or C, strongest penalty first."""
-        eps = None if eps is None else check_real("eps", eps, 0, 1, "(]")
+        if eps is not None or self.needs_eps:
+            eps = check_real("eps", eps, 0, 1, "(]")
         if not isinstance(points, int):
             return points[np.argsort(-self.strengths(points), kind="stable")]
         top = max(
@@ -161,7 +177,7 @@ class Task(ABC):
                 rows = slice(target * width, (target + 1) * width)
                 start = None if guess is None else design.join(guess[0][rows], guess[1][rows])
                 walks.append(walk(design, penalty, strengths, l1_ratio, settings, start))
-        single = self.samples.dtype == np.float32
+        single = self.keeps_float32 and self.samples.dtype == np.float32
         paths: list[list[Stretch]] = [[] for _ in walks]
         for stretches, path in zip(walks, paths):
             for stretch in stretches:
@@ -175,6 +191,8 @@ class Task(ABC):
         outcomes = [[outcome for part in path for outcome in part.outcomes] for path in paths]
         n_features = self.samples.n_features
         models = _joined(paths, max(map(len, outcomes)), width, n_features)
+        if not self.intercept:  # centring leaves one in a loss that cannot feel it
+            models.intercepts[:] = 0
         if max_features is not None:
             models = _up_to(models, max_features)
             outcomes = [target[: len(models.values)] for target in outcomes]
@@ -226,13 +244,34 @@ class RegressionTask(Task):
         tied = self.options.groups is not None and len(designs) > 1
         return [JointDesign(designs)] if tied else designs
 
-    def strengths(self, values: Floats) -> Floats:
-        return values
+    def deviances(self, train: Any, test: Any, models: Models) -> Floats:
+        return self.samples.squared_errors(test, models)
 
 
 @dataclass(frozen=True)
-class ClassificationTask(Task):
+class LikelihoodTask(Task):
+    keeps_float32 = False  # what rounding costs has no bound if the curvature has none
+
+    def designs(self, n_fits: int) -> Sequence[Design]:
+        return [self.samples.design(self.intercept)]
+
+    def deviances(self, train: Any, test: Any, models: Models) -> Floats:
+        samples = self.samples
+        if not samples.likelihood.couples_rows:
+            return 2 * samples.losses(test, models)
+        # A small fold has poor risk sets of its own, so it is charged what it adds to the others.
+        both, rest = (
+            samples.losses(rows, models) * samples.weight_on(rows)
+            for rows in (np.sort(np.append(train, test)), train)
+        )
+        return 2 * (both - rest) / samples.weight_on(test)
+
+
+@dataclass(frozen=True)
+class ClassificationTask(LikelihoodTask):
     classes: Any
+    by_c: bool = True
+    needs_eps, keeps_float32 = False, True
 
     @classmethod
     def of(
@@ -246,12 +285,13 @@ class ClassificationTask(Task):
         if self.classes.size < 2 or not present.size:
             found = f"only one class: {present.tolist()[0]!r}" if present.size else "no class"
             raise ValueError(f"y needs at least 2 classes and some weight; it has {found}.")
-        design = self.samples.logistic(self.intercept, self.classes.size)
-        design.source = self.samples.source(self.intercept, None)
-        return [design]
+        return super().designs(n_fits)
 
     def strengths(self, values: Floats) -> Floats:
-        return 1 / (values * self.samples.total_weight)
+        return 1 / (values * self.samples.total_weight) if self.by_c else values
+
+    def by_strength(self) -> "ClassificationTask":
+        return replace(self, by_c=False)
 
     def default_eps(self, prepared: Prepared, top: float, l1_ratio: float) -> float:
         """A ridge coefficient grows until the penalty is small beside its feature's curvature."""

@@ -11,7 +11,11 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from skadmm.core.arrays import Floats, inner
 from skadmm.data.matrix import check_finite
+from skadmm.losses.likelihood import refuse_rows
 from skadmm.problem.samples import Samples
+
+# Squares of larger offsets would leave floating point.
+LARGEST_OFFSET = 1e100
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,8 @@ class Inputs:
     feature_names: Any  # None unless X has string column names
     flat_target: bool = True  # y had one dimension
     classes: Any = None
+    offset: Any = None  # a table in memory, or a column of Dask blocks
+    strata: Any = None  # the labels of a survival model's
 
 
 def is_dask(data: Any) -> bool:
@@ -57,6 +63,48 @@ def checked_weights(sample_weight: Any, n_samples: int) -> Floats:
     with np.errstate(over="ignore"):
         check_weight_range(weights.min(), weights.sum())
     return weights
+
+
+def offset_table(offset: Any) -> Floats:
+    """With a row for each of its rows, which must be finite."""
+    try:
+        table: Any = np.asarray(offset.astype(np.float64) if hasattr(offset, "iloc") else offset)
+        table = table.astype(np.float64, copy=False) if table.dtype.kind in "fiubO" else None
+    except (TypeError, ValueError):
+        table = None
+    if table is None or table.ndim not in (1, 2):
+        raise ValueError(f"offset must be an array of real numbers, by rows; got {offset!r}.")
+    table = table[:, None] if table.ndim == 1 else table
+    rule = f"offset must be finite, and under {LARGEST_OFFSET:g} in size"
+    refuse_rows(rule, table, ~(np.abs(table) < LARGEST_OFFSET))
+    return table
+
+
+def check_offset_shape(shape: tuple[int, ...], n_rows: int, n_outputs: int, classify: bool) -> None:
+    """One column may serve several targets. For several classes it would change nothing."""
+    check_rows("offset", shape[0], n_rows)
+    if shape[1] != n_outputs and (classify or shape[1] != 1):
+        wanted = f"a column for each of the {n_outputs} {'classes' if classify else 'targets'}"
+        raise ValueError(
+            f"offset must have {wanted if n_outputs > 1 else 'one column'}; got {shape[1]}."
+        )
+
+
+def checked_offset(offset: Any, n_rows: int, n_outputs: int, classify: bool) -> Floats | None:
+    if offset is None:
+        return None
+    table = offset_table(offset)
+    check_offset_shape(table.shape, n_rows, n_outputs, classify)
+    return table
+
+
+def check_rows(name: str, length: int, n_rows: int) -> None:
+    if length != n_rows:
+        fault = f"row {length} has none" if length < n_rows else f"X has no row {n_rows}"
+        raise ValueError(
+            f"{name} must have a value for each of the {n_rows} rows of X; got {length}, and "
+            f"{fault}."
+        )
 
 
 def check_weight_range(least: float, total: float) -> None:

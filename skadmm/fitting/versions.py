@@ -16,6 +16,7 @@ ALWAYS_HAS_RATIOS = VERSION >= (1, 10)
 CLASS_WEIGHTS_IN_SCORES = VERSION >= (1, 10)
 DEFAULT_SCORING = "neg_log_loss" if VERSION >= (1, 11) else "accuracy"  # as 1.10 announces
 
+GLMS_HAVE_L1 = VERSION >= (1, 10)
 HAS_CALLBACKS = VERSION >= (1, 9)
 ROUTES_TO_CALLBACKS = VERSION >= (1, 10)
 

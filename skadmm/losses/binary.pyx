@@ -1,24 +1,17 @@
-"""The binary logistic loss in one sweep. A series that any compiler vectorises gives log1p."""
+"""The binary logistic loss in one sweep."""
 
 cimport numpy as cnp
-from libc.math cimport fabs
 
 from skadmm.core.buffers cimport doubles
-from skadmm.core.vectors cimport dot, total_of, widest_void
-from skadmm.losses.loss cimport Loss, Rows
-from skadmm.losses.odds cimport series, tails
+from skadmm.core.vectors cimport dot, widest_void
+from skadmm.losses.loss cimport CHUNK, Loss, Rows
+from skadmm.losses.odds cimport log1ps, logit_step, tails
 
 from skadmm.losses import odds as shared
 
 cnp.import_array()
 
-cdef enum:
-    ATANH_TERMS = 16
-    CHUNK = 256  # rows whose intermediate values stay in the cache
-
-cdef double[ATANH_TERMS] ATANH_SERIES = [1.0 / (2 * k + 1) for k in range(ATANH_TERMS)]
 cdef double LEAST_OWN = shared.LEAST_OWN_PROBABILITY, LEAST = shared.LEAST_PROBABILITY
-cdef double SURE_STEP = shared.SURE_STEP
 
 
 cdef class BinaryLoss(Loss):
@@ -30,9 +23,6 @@ cdef class BinaryLoss(Loss):
         self.against = 1.0 - 2.0 * labels
         self.signs = doubles(self.against, self.n_rows)
 
-    def family(self, design):
-        return shared.LogisticFamily(design)
-
     cdef void evaluate(self, Rows* rows) noexcept nogil:
         cdef Py_ssize_t count, top = 0
         cdef double[CHUNK] tail, loss
@@ -40,9 +30,8 @@ cdef class BinaryLoss(Loss):
         while top < self.n_rows:
             count = min(CHUNK, self.n_rows - top)
             tails(count, rows.margins + top, tail)
-            take_losses(
-                count, rows.margins + top, self.signs + top, tail, loss, rows.curvatures + top
-            )
+            log1ps(count, tail, loss)
+            add_errors(count, rows.margins + top, self.signs + top, loss, rows.curvatures + top)
             differentiate(
                 count, self.signs + top, self.weights + top, LEAST_OWN, LEAST, tail,
                 rows.slopes + top, rows.curvatures + top,
@@ -52,20 +41,16 @@ cdef class BinaryLoss(Loss):
             top += count
 
     cdef int intercept_step(self, const Rows* rows, double* step) except -1 nogil:
-        step[0] = -total_of(self.n_rows, rows.slopes) / total_of(self.n_rows, rows.curvatures)
-        return fabs(step[0]) < SURE_STEP
+        return logit_step(self.n_rows, rows, step)
 
 
-cdef widest_void take_losses(
-    Py_ssize_t size, const double* margin, const double* sign, const double* tail, double* loss,
-    double* error,
+cdef widest_void add_errors(
+    Py_ssize_t size, const double* margin, const double* sign, double* loss, double* error
 ) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double x
     for i in range(size):
-        error[i], x = margin[i] * sign[i], tail[i] / (2 + tail[i])
-        # log1p(tail) = 2 atanh(x)
-        loss[i] = max(error[i], 0.0) + 2 * x * series(ATANH_SERIES, ATANH_TERMS, x * x)
+        error[i] = margin[i] * sign[i]
+        loss[i] += max(error[i], 0.0)
 
 
 cdef widest_void differentiate(

@@ -7,15 +7,25 @@ import numpy as np
 cimport numpy as cnp
 from libc.math cimport INFINITY, sqrt
 
-from skadmm.core.buffers cimport doubles, new_table
+from skadmm.core.buffers cimport doubles, new_doubles, new_table
+from skadmm.core.vectors cimport total_of
 
 cnp.import_array()
 
-Terms = namedtuple("Terms", "value bend slopes curvatures")
+Terms = namedtuple("Terms", "value bend slopes curvatures kept")
 
 
 cdef class Family:
-    """What a proof must know of a loss, without its rows. The methods here suit least squares."""
+    """What a proof must know of a loss, without its rows. The methods here suit least squares.
+
+    `prior` is the best constant margin of each output, or only near it unless `exact_prior`.
+    `shares` are the classes' shares of the weight. `unit` is a typical margin, `scale` a typical
+    curvature of a row, and `steepest` the largest. X is not centred where it is `spiky`.
+    """
+
+    def __init__(self, prior=None):
+        self.prior, self.shares, self.exact_prior = prior, np.full(2, 0.5), True
+        self.unit = self.scale = self.steepest = 1
 
     cdef double slope_terms(self, double margin, double loss) noexcept nogil:
         """The size of the terms of a unit column's slope, from that of a margin's terms."""
@@ -31,7 +41,7 @@ cdef class Family:
 
     cdef double balance(
         self, const double* gradient, Py_ssize_t width, double noise, double magnitude,
-        double* doubt,
+        double objective, double* doubt,
     ) noexcept nogil:
         """Make a dual point with no slope in the intercepts, unless the loss is quadratic.
 
@@ -52,21 +62,32 @@ cdef class Loss:
         self.n_rows, self.n_outputs, self.row_weights = len(weights), n_outputs, weights
         self.weights = doubles(weights, self.n_rows)
 
-    def family(self, design):
-        return Family()
+    def offset_by(self, offset):
+        """Add this table of rows and outputs to all margins from now on. Returns the loss."""
+        if offset is not None:
+            self.offset_table = np.ascontiguousarray(offset.T)
+            self.offsets = doubles(self.offset_table, self.n_outputs * self.n_rows)
+        return self
 
     def at(self, margins):
         cdef Py_ssize_t n = self.n_rows, height = self.n_outputs
-        margins, slopes = np.ascontiguousarray(margins), new_table(height, n)
+        margins = np.array(margins, order="C") if self.offsets else np.ascontiguousarray(margins)
         curvatures = self.row_weights if self.quadratic else new_table(height, n)
-        probabilities = new_table(height if height > 1 else 0, n)
+        slopes, kept = new_table(height, n), new_doubles(self.n_kept)
         cdef Rows rows = Rows(
             doubles(margins, height * n), doubles(slopes, 0), doubles(curvatures, 0),
-            doubles(probabilities, 0), 0, 0,
+            doubles(kept, 0), 0, 0,
         )
         with nogil:
+            self.shift(rows.margins)
             self.evaluate(&rows)
-        return Terms(rows.value, rows.bend, slopes, curvatures)
+        return Terms(rows.value, rows.bend, slopes, curvatures, kept)
+
+    cdef void shift(self, double* margins) noexcept nogil:
+        """Add the offsets, if there are any."""
+        cdef Py_ssize_t i
+        for i in range(self.n_outputs * self.n_rows if self.offsets else 0):
+            margins[i] += self.offsets[i]
 
     cdef void evaluate(self, Rows* rows) noexcept nogil:
         """Fill in everything else from the margins."""
@@ -87,3 +108,55 @@ cdef class Loss:
     cdef int intercept_step(self, const Rows* rows, double* step) except -1 nogil:
         """Newton's step for the intercepts. Return 0 unless it is sure to lower the loss."""
         return 0
+
+
+cdef class RowLoss(Loss):
+    """A sum over rows of a function of one margin, and of two facts about the row's target."""
+
+    def __init__(self, first, second, weights):
+        Loss.__init__(self, weights, 1)
+        self.facts = first, second
+        self.first, self.second = doubles(first, self.n_rows), doubles(second, self.n_rows)
+
+    def rates(self, margins):
+        """Two lines of rows. Adding curvature * d to a slope keeps it in the conjugate's domain,
+        and adds at most curvature * d**2 to the gap, wherever rate * d >= -1 in both.
+        """
+        raise NotImplementedError
+
+    def walls(self):
+        """Whether each row's loss grows without limit as its margin falls, and as it rises."""
+        raise NotImplementedError
+
+    def by_row(self, margins):
+        """Lines of the losses, bends, slopes and curvatures. The margins include any offsets."""
+        cdef Py_ssize_t n = self.n_rows
+        table = new_table(4, n)
+        cdef double* out = doubles(table, 0)
+        self.work_out(
+            Batch(
+                n, doubles(margins, n), self.weights, self.first, self.second, out, out + n,
+                out + 2 * n, out + 3 * n,
+            )
+        )
+        return table
+
+    cdef void work_out(self, Batch batch) noexcept nogil:
+        pass
+
+    cdef void evaluate(self, Rows* rows) noexcept nogil:
+        cdef Py_ssize_t count, top = 0
+        cdef double[CHUNK] losses, bends
+        rows.value = rows.bend = 0
+        while top < self.n_rows:
+            count = min(CHUNK, self.n_rows - top)
+            self.work_out(
+                Batch(
+                    count, rows.margins + top, self.weights + top, self.first + top,
+                    self.second + top, &losses[0], &bends[0], rows.slopes + top,
+                    rows.curvatures + top,
+                )
+            )
+            rows.value += total_of(count, losses)
+            rows.bend += total_of(count, bends)
+            top += count

@@ -9,15 +9,12 @@ from scipy.linalg.cython_lapack cimport dposv
 from skadmm.core.buffers cimport integers
 from skadmm.core.store cimport Store
 from skadmm.core.vectors cimport clear, copy, total_of, widest_void
-from skadmm.losses.loss cimport Loss, Rows
+from skadmm.losses.loss cimport CHUNK, Loss, Rows
 from skadmm.losses.odds cimport tails
 
 from skadmm.losses import odds as shared
 
 cnp.import_array()
-
-cdef enum:
-    CHUNK = 256  # rows whose intermediate values stay in the cache
 
 cdef double LEAST_OWN = shared.LEAST_OWN_PROBABILITY, LEAST = shared.LEAST_PROBABILITY
 cdef double SURE_STEP = shared.SURE_STEP
@@ -34,9 +31,7 @@ cdef class MultinomialLoss(Loss):
         Loss.__init__(self, weights, n_classes)
         self.classes, self.store = np.ascontiguousarray(labels, dtype=np.intp), Store()
         self.labels = integers(self.classes, self.n_rows)
-
-    def family(self, design):
-        return shared.LogisticFamily(design)
+        self.n_kept = n_classes * self.n_rows
 
     cdef void evaluate(self, Rows* rows) noexcept nogil:
         cdef Py_ssize_t top = 0
@@ -51,7 +46,7 @@ cdef class MultinomialLoss(Loss):
         cdef const double* margins = rows.margins + top
         cdef const double* weights = self.weights + top
         cdef const Py_ssize_t* labels = self.labels + top
-        cdef double* odds = rows.probabilities + top
+        cdef double* odds = rows.kept + top
         cdef double total
         find_odds(count, self.n_outputs, n, margins, largest, odds)
         # The other classes are summed apart, so that a small loss keeps its digits.
@@ -75,14 +70,14 @@ cdef class MultinomialLoss(Loss):
             )
         for i in range(count):
             at = labels[i] * n + top + i
-            rows.slopes[at], rows.probabilities[at] = -others[i] * inverse[i], own[i] * softened[i]
-            rows.curvatures[at] = weights[i] * rows.probabilities[at] * (others[i] * softened[i])
+            rows.slopes[at], rows.kept[at] = -others[i] * inverse[i], own[i] * softened[i]
+            rows.curvatures[at] = weights[i] * rows.kept[at] * (others[i] * softened[i])
 
     cdef const double* coupling(
         self, const Rows* rows, Py_ssize_t first, Py_ssize_t second, double* spare
     ) noexcept nogil:
         cdef Py_ssize_t i, n = self.n_rows
-        cdef const double* shares = rows.probabilities
+        cdef const double* shares = rows.kept
         if first == second:
             return rows.curvatures + first * n
         for i in range(n):
@@ -94,7 +89,7 @@ cdef class MultinomialLoss(Loss):
         while top < self.n_rows:
             curve_chunk(
                 min(CHUNK, self.n_rows - top), self.n_outputs, self.n_rows, self.weights + top,
-                self.labels + top, rows.probabilities + top, moves + top,
+                self.labels + top, rows.kept + top, moves + top,
             )
             top += CHUNK
 

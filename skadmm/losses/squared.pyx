@@ -6,12 +6,9 @@ cimport numpy as cnp
 
 from skadmm.core.buffers cimport doubles
 from skadmm.core.vectors cimport clear, dot
-from skadmm.losses.loss cimport Loss, Rows
+from skadmm.losses.loss cimport CHUNK, Loss, Rows
 
 cnp.import_array()
-
-cdef enum:
-    CHUNK = 256
 
 
 cdef class SquaredLoss(Loss):

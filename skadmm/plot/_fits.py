@@ -21,8 +21,8 @@ def plot_cv(estimator: Any, *, ax: Any = None) -> Display:
     Parameters
     ----------
     estimator : estimator or Pipeline
-        A fitted CV class, or a pipeline that ends in one. If it tried several shares of L1, the
-        best one is drawn.
+        A fitted CV class or `PathCV`, or a pipeline that ends in one. If it tried several shares
+        of L1, or several blends, the best one is drawn.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
 
@@ -71,6 +71,7 @@ def plot_convergence(estimator: Any, *, ax: Any = None) -> Display:
         Its lines are one curve per target, then `tol`.
     """
     estimator = _fitted(estimator, "history_", "one of skadmm's estimators")
+    estimator = getattr(estimator, "best_estimator_", estimator)
     history = estimator.history_
     histories = [history] if isinstance(history, dict) else history
     ax = axes_or_new(ax)

@@ -14,7 +14,9 @@ from skadmm.core.arrays import Floats, Indices
 from skadmm.data.matrix import Matrix
 from skadmm.data.sparse import minus_row
 from skadmm.data.storage import matrix_of
-from skadmm.problem.row_terms import ClassTerms, SquaredTerms
+from skadmm.losses.likelihood import Likelihood
+from skadmm.problem.risk_terms import RiskTerms
+from skadmm.problem.row_terms import ClassTerms, RowTerms, SquaredTerms, Terms
 
 # A chunk, and each table of values for its rows, has about this many entries.
 ENTRIES, FEWEST_ROWS = 2**18, 64
@@ -37,10 +39,11 @@ class Reading:
     features: Indices
     pivots: Floats  # subtracted from those features
     coef: Floats  # (outputs, those features and then the intercept)
-    target: int | slice | None  # the columns of y, or None for labels
-    offsets: Floats  # subtracted from those
+    target: int | slice | Likelihood  # as in `Source`
+    offsets: Floats  # subtracted from the columns of y
     total_weight: float
     least_probability: float
+    scale: float  # a typical curvature
     depth: int  # values that the pass holds for each row, besides its features
 
     def total(self, job: Callable[["Chunk"], Sums], block: Any, _: object) -> Sums | None:
@@ -51,8 +54,9 @@ class Reading:
             X = X if width == X.shape[1] else X[:, self.features]
             width = X.nnz // X.shape[0] + np.count_nonzero(self.pivots)
         height = max(ENTRIES // (width + self.depth), FEWEST_ROWS, self.features.size // 8)
+        height = rows.size if getattr(self.target, "couples_rows", False) else height
         parts = cut(X, rows, height, self.pivots, None if sparse.issparse(X) else self.features)
-        chunks = (Chunk(self, part, block.y[some], block.weights[some]) for some, part in parts)
+        chunks = (Chunk(self, part, block, some) for some, part in parts)
         return reduce(operator.add, map(job, chunks))
 
 
@@ -85,19 +89,29 @@ def cut(
 class Chunk:
     """Rows of A = [X - pivots, 1] that have weight."""
 
-    def __init__(self, reading: Reading, X: Any, y: Any, weights: Floats) -> None:
-        self.reading, self.X, self.weights = reading, X, weights / reading.total_weight
+    def __init__(self, reading: Reading, X: Any, block: Any, rows: Indices) -> None:
+        self.reading, self.X, self.weights = reading, X, block.weights[rows] / reading.total_weight
         self.matrix = self._matrix(X)
-        margins = self.matrix.times(reading.coef)
-        self.terms: Any
-        if reading.target is None:
-            self.y, self.terms = (
-                0.0,
-                ClassTerms(margins, y, self.weights, reading.least_probability),
-            )
+        margins, y, target = self.matrix.times(reading.coef), block.y[rows], reading.target
+        self.terms: Terms
+        self.others: Any = 0.0  # the size of a margin's terms that do not come from X
+        if not isinstance(target, Likelihood):
+            y = y.T[target] - reading.offsets[:, None]
+            self.others, self.terms = np.abs(y), SquaredTerms(margins, y, self.weights)
+            return
+        if (offset := block.offset_of(rows)) is not None:
+            self.others, margins = np.abs(offset.T), np.ascontiguousarray(margins + offset.T)
+        if target.n_classes:
+            self.terms = ClassTerms(margins, y, self.weights, reading.least_probability)
+            return
+        loss: Any = target.loss(y, self.weights)
+        if target.couples_rows:
+            self.terms = RiskTerms(loss, margins, self.weights)
         else:
-            self.y = y.T[reading.target] - reading.offsets[:, None]
-            self.terms = SquaredTerms(margins, self.y, self.weights)
+            least = reading.least_probability
+            self.terms = RowTerms(loss, margins, self.weights, least, reading.scale)
+            self.others += np.abs(loss.facts[0])
+        self.others += 1  # a slope is a difference, which rounds as such a term would
 
     @cached_property
     def sizes(self) -> Matrix:

@@ -14,7 +14,6 @@ from skadmm.data.matrix import Matrix
 from skadmm.data.sparse import minus_row
 from skadmm.data.storage import matrix_of
 from skadmm.engine.point import Point
-from skadmm.losses.logistic import logistic_loss
 from skadmm.losses.loss import Loss
 from skadmm.losses.squared import SquaredLoss
 from skadmm.problem.chunks import Sums
@@ -46,8 +45,7 @@ class Recipe:
     means: Floats
     far: np.ndarray  # whether a mean is too large to subtract after a product
     total_weight: float
-    n_classes: int  # 0 for least squares
-    target: int
+    target: int  # for least squares
     prior: Floats
     features: Indices | None = None  # the columns to keep, if not all
 
@@ -57,8 +55,8 @@ class Recipe:
     def design(self, block: ArraySamples) -> RowDesign:
         weights = block.weights / self.total_weight
         loss: Loss
-        if self.n_classes:
-            loss = logistic_loss(block.y, self.n_classes, weights)
+        if block.likelihood:
+            loss = block.loss(weights)
         else:
             loss = SquaredLoss(block.y[:, self.target] - self.prior[0], weights)
         return RowDesign(self._matrix(block.X, weights), loss, self.prior, 1.0, False)
@@ -83,11 +81,12 @@ class DaskDesign(Design):
         recipe: Recipe,
         norms: Floats,
         unit: float,
+        quadratic: bool,
         free_intercept: bool,
     ) -> None:
         self.total, self.extent, self.recipe = total, extent, recipe
         self.means, self.norms, self.prior = recipe.means, norms, recipe.prior
-        self.quadratic, self.unit, self.free_intercept = not recipe.n_classes, unit, free_intercept
+        self.quadratic, self.unit, self.free_intercept = quadratic, unit, free_intercept
         self.most_swept = extent.cap // 2  # as several are kept
 
     def evaluate(self, coef: Floats) -> Point:

@@ -15,6 +15,7 @@ class Moments:
     """Of some rows with positive weight. The columns are the features, then any targets."""
 
     totals: Floats  # the weight of each class, or one total
+    log_totals: Floats  # the likelihood's
     n_entries: int
     # A mean is kept in two parts, or one near 1e9 would round away the differences of blocks.
     origin: Floats
@@ -47,15 +48,14 @@ class Moments:
             covariance *= 1 - share
             covariance += share * other.covariance
         totals, n_entries = self.totals + other.totals, self.n_entries + other.n_entries
-        return Moments(totals, n_entries, self.origin, self.offset + share * step, covariance)
+        logs, offset = np.logaddexp(self.log_totals, other.log_totals), self.offset + share * step
+        return Moments(totals, logs, n_entries, self.origin, offset, covariance)
 
 
-def moments_by_fold(
-    n_classes: int, full: bool, block: ArraySamples, folds: Indices
-) -> dict[int, Moments]:
+def moments_by_fold(full: bool, block: ArraySamples, folds: Indices) -> dict[int, Moments]:
     found = {}
     for fold in np.flatnonzero(np.bincount(folds)):
-        moments = moments_of(n_classes, full, _part(block, np.flatnonzero(folds == fold)), folds)
+        moments = moments_of(full, _part(block, np.flatnonzero(folds == fold)), folds)
         if moments is not None:
             found[int(fold)] = moments
     return found
@@ -65,16 +65,17 @@ def add_by_fold(left: dict[int, Moments], right: dict[int, Moments]) -> dict[int
     return left | right | {fold: left[fold] + right[fold] for fold in left.keys() & right.keys()}
 
 
-def moments_of(n_classes: int, full: bool, block: ArraySamples, _: Indices) -> Moments | None:
-    """`n_classes` is 0 for regression, and `full` asks for the whole covariance matrix."""
+def moments_of(full: bool, block: ArraySamples, _: Indices) -> Moments | None:
+    """`full` asks for the whole covariance matrix."""
     if not block.weights.any():
         check_finite("X", block.X.data if sparse.issparse(block.X) else block.X)
         return None
     matrix = block.matrix(centre=True)
     weights, norms, size = matrix.weights, matrix.norms[:-1], block.n_features
-    if n_classes:
-        totals = block.class_totals(n_classes)
-        return Moments(totals, block.n_entries, matrix.means.copy(), np.zeros(size), norms**2)
+    if likelihood := block.likelihood:
+        totals = block.class_totals(likelihood.n_classes)
+        logs = likelihood.log_totals(block.y, block.weights, block.offset)
+        return Moments(totals, logs, block.n_entries, matrix.means.copy(), np.zeros(size), norms**2)
     pivot = block.y[weights.argmax()]
     y = block.y - pivot
     y_offset = weights @ y
@@ -91,7 +92,7 @@ def moments_of(n_classes: int, full: bool, block: ArraySamples, _: Indices) -> M
         offset = np.zeros(size)
         covariance = np.append(norms**2, np.einsum("ki,ik->k", weighted, y))
     origin, offset = np.append(matrix.means, pivot), np.append(offset, y_offset)
-    return Moments(np.array([block.total_weight]), block.n_entries, origin, offset, covariance)
+    return Moments(block.class_totals(0), np.zeros(0), block.n_entries, origin, offset, covariance)
 
 
 def _part(block: ArraySamples, rows: Indices) -> ArraySamples:
@@ -99,4 +100,5 @@ def _part(block: ArraySamples, rows: Indices) -> ArraySamples:
         return block
     # A run of rows is taken as a slice, which does not copy them.
     index = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < rows.size else rows
-    return ArraySamples(block.X[index], block.y[index], block.weights[index])
+    X, y, weights = block.X[index], block.y[index], block.weights[index]
+    return ArraySamples(X, y, weights, block.likelihood, block.offset_of(index))

@@ -12,15 +12,20 @@ from sklearn import get_config
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.data.matrix import check_sizes, far_columns, largest_gram, spiky_columns
-from skadmm.losses.logistic import prior_margins
 from skadmm.problem.dask_design import DaskDesign, Extent, Recipe
 from skadmm.problem.dask_moments import Moments, add_by_fold, moments_by_fold, moments_of
 from skadmm.problem.dask_table import Job, Table
 from skadmm.problem.dask_turns import in_turns
 from skadmm.problem.design import Design, Source
 from skadmm.problem.gram_design import GramDesign
-from skadmm.problem.samples import ArraySamples, check_classes, check_target_size
-from skadmm.problem.scores import CLASS_SCORES, Models, Score, squared_error, total_scores
+from skadmm.problem.samples import ArraySamples, check_outputs, check_target_size
+from skadmm.problem.scores import (
+    CLASS_SCORES,
+    Models,
+    squared_error,
+    total_losses,
+    total_scores,
+)
 
 # Every block sends a Gram matrix on, and at this many features one takes 134 MB.
 MOST_GRAM_FEATURES = 4096
@@ -35,6 +40,10 @@ class DaskSamples:
     chosen: Indices | None = None  # the folds that have weight, if not all
     # Moments per fold, by the number of folds. Selections of the same weights share them.
     known: dict[int, dict[int, Moments]] = field(default_factory=dict)
+
+    @property
+    def likelihood(self) -> Any:
+        return self.table.likelihood
 
     @property
     def n_features(self) -> int:
@@ -71,14 +80,19 @@ class DaskSamples:
                 moments += self._moments.means[column] * products[-1]
             yield GramDesign(products, moments, float(squares[column]), means[:size], offset)
 
-    def logistic(self, intercept: bool, n_classes: int) -> Design:
-        check_classes(self, n_classes)
-        prior = prior_margins(self._moments.totals / self.total_weight)
-        return self._design(intercept, prior if intercept else np.zeros_like(prior), 1.0, 0)
+    def design(self, intercept: bool) -> Design:
+        check_outputs(self)
+        moments, weight = self._moments, self.total_weight
+        log_means = moments.log_totals - np.log(weight)
+        family = self.likelihood.family(moments.totals / weight, log_means, intercept)
+        design = self._design(intercept, family.prior, 1.0, 0)
+        design.belong_to(family, design.spiky)
+        design.source = self.source(intercept)
+        return design
 
-    def source(self, intercept: bool, target: int | None) -> Source:
+    def source(self, intercept: bool) -> Source:
         total = partial(self._total, chosen=self.chosen)
-        return Source(total, self.total_weight, target, intercept)
+        return Source(total, self.total_weight, self.likelihood or 0, intercept)
 
     def class_totals(self, n_classes: int) -> Floats:
         return np.zeros(n_classes) if self._found is None else self._found.totals
@@ -97,7 +111,7 @@ class DaskSamples:
 
     def squared_errors(self, rows: Indices, models: Models) -> Floats:
         if not self._has_gram or models.intercepts.shape[1] > 1:
-            return self._mean_over(rows, models, squared_error)
+            return self._mean_over(rows, partial(total_scores, models=models, score=squared_error))
         # A residual is linear in [X, y], so its mean and variance follow from their moments.
         moments = self.only(rows)._moments
         coefs, intercepts = models.coefs(self.n_features), models.intercepts
@@ -106,11 +120,15 @@ class DaskSamples:
         return np.maximum(variances, 0) + (vectors @ moments.means + intercepts[:, 0]) ** 2
 
     def class_scores(self, rows: Indices, models: Models, scoring: str) -> Floats:
-        return self._mean_over(rows, models, CLASS_SCORES[scoring])
+        score = CLASS_SCORES[scoring]
+        return self._mean_over(rows, partial(total_scores, models=models, score=score))
+
+    def losses(self, rows: Indices, models: Models) -> Floats:
+        return self._mean_over(rows, partial(total_losses, models=models))
 
     def sharing_passes(self, job: Callable[[int], Any], folds: range) -> list[Any]:
         """`[job(fold) for fold in folds]`. As many share each pass as `working_memory` holds."""
-        size = (self.n_features + 1) * (self._n_classes if self._n_classes > 2 else 1)
+        size = (self.n_features + 1) * (self.likelihood.n_outputs if self.likelihood else 1)
         n_bytes = 8 * size * (PATH_MATRICES * min(size, self._cap) + PATH_VECTORS)
         count = int(get_config()["working_memory"] * 2**20 / n_bytes)
         if count < 2:
@@ -118,16 +136,12 @@ class DaskSamples:
         groups = (folds[first : first + count] for first in folds[::count])
         return [result for group in groups for result in in_turns(job, group, self.table.totals)]
 
-    def _mean_over(self, rows: Indices, models: Models, score: Score) -> Floats:
-        sums = self._total(partial(_scores, models, score), rows)
+    def _mean_over(self, rows: Indices, total: Callable[..., Floats]) -> Floats:
+        sums = self._total(partial(_scores, total), rows)
         return sums[:-1] / sums[-1]
 
     def _total(self, job: Job, chosen: Indices | None) -> Any:
         return self.table.total(job, chosen, self.factors)
-
-    @property
-    def _n_classes(self) -> int:
-        return 0 if self.table.classes is None else self.table.classes.size
 
     @cached_property
     def _cap(self) -> int:
@@ -135,7 +149,7 @@ class DaskSamples:
 
     @property
     def _has_gram(self) -> bool:
-        return not self._n_classes and self.n_features < self._cap
+        return not self.likelihood and self.n_features < self._cap
 
     @property
     def _keeps_folds(self) -> bool:
@@ -147,7 +161,7 @@ class DaskSamples:
     def _of_folds(self, chosen: Indices | None) -> list[Moments]:
         n_folds = self.table.n_folds
         if n_folds not in self.known:
-            job = partial(moments_by_fold, self._n_classes, self._has_gram)
+            job = partial(moments_by_fold, self._has_gram)
             self.known[n_folds] = self.table.total(job, None, self.factors, add_by_fold)
         found = self.known[n_folds]
         return [found[k] for k in (range(n_folds) if chosen is None else chosen) if k in found]
@@ -156,7 +170,7 @@ class DaskSamples:
     def _found(self) -> Moments | None:
         """The moments of the chosen rows, unless they have no weight."""
         if not self._keeps_folds:
-            return self._total(partial(moments_of, self._n_classes, self._has_gram), self.chosen)
+            return self._total(partial(moments_of, self._has_gram), self.chosen)
         parts = self._of_folds(self.chosen)
         return reduce(operator.add, parts) if parts else None
 
@@ -186,17 +200,17 @@ class DaskSamples:
 
     def _design(self, intercept: bool, prior: Floats, unit: float, target: int) -> DaskDesign:
         means, squares = (values[: self.n_features] for values in self._centres(intercept))
-        norms, n_classes = np.sqrt(squares), self._n_classes
-        spiky = spiky_columns(means, norms) if n_classes else np.zeros(0, np.intp)
+        norms, quadratic = np.sqrt(squares), self.likelihood is None
+        spiky = np.zeros(0, np.intp) if quadratic else spiky_columns(means, norms)
         means = means.copy()
         norms[spiky], means[spiky] = np.hypot(norms[spiky], means[spiky]), 0
         far = far_columns(means, norms)
-        recipe = Recipe(means, far, self.total_weight, n_classes, target, prior)
+        recipe = Recipe(means, far, self.total_weight, target, prior)
         share = 1.0 if self.chosen is None else self.chosen.size / self.table.n_folds
         n_rows = max(int(share * self.table.edges[-1]), 1)
         extent = Extent(len(self.table.X), n_rows, self._moments.n_entries, self._cap)
-        total, free = partial(self._total, chosen=self.chosen), intercept and n_classes > 0
-        design = DaskDesign(total, extent, recipe, np.append(norms, 1), unit, free)
+        total, free = partial(self._total, chosen=self.chosen), intercept and not quadratic
+        design = DaskDesign(total, extent, recipe, np.append(norms, 1), unit, quadratic, free)
         design.spiky = bool(spiky.size)
         return design
 
@@ -205,8 +219,6 @@ def _weight(block: ArraySamples, _: Indices) -> float:
     return block.total_weight
 
 
-def _scores(models: Models, score: Score, block: ArraySamples, _: Indices) -> Floats:
+def _scores(total: Callable[..., Floats], block: ArraySamples, _: Indices) -> Floats:
     """Each model's weighted sum of scores, then the sum of the weights."""
-    rows = np.flatnonzero(block.weights)
-    totals = total_scores(block.X, block.y, block.weights, rows, models, score)
-    return np.append(totals, block.total_weight)
+    return np.append(total(block, np.flatnonzero(block.weights)), block.total_weight)

@@ -69,6 +69,8 @@ class Table:
     y: Column
     weights: Column | float
     classes: Any  # None for regression
+    likelihood: Any  # None for least squares
+    offset: Column | None
     folds: Folds | None = None
 
     @property
@@ -88,9 +90,10 @@ class Table:
     def totals(self, requests: list[Request]) -> list[Any]:
         """One pass for them all. The terms are added on the workers, in a fixed order."""
         graph, terms = self.graph.branch(), []
-        shared = graph.share(_Pass(requests, self.dtype, self.classes))
+        shared = graph.share(_Pass(requests, self.dtype, self.classes, self.likelihood))
         anchors = self.folds.anchors if self.folds else {}
-        columns = self.y, self.weights, self.folds.numbers if self.folds and not anchors else 0
+        folds = self.folds.numbers if self.folds and not anchors else 0
+        columns = self.y, self.weights, folds, *([self.offset] if self.offset else [])
         for X, start, stop in zip(self.X, self.edges, self.edges[1:]):
             if start < stop and any(self._may_hold(r.chosen, start, stop) for r in requests):
                 pieces = (
@@ -116,16 +119,17 @@ class _Pass:
     requests: list[Request]
     dtype: Any
     classes: Any
+    likelihood: Any
 
 
 def _read_block(
     cuts: tuple[Any, ...], anchor: Any, task: _Pass, parts: list[Any], *columns: list[Any]
 ) -> Any:
-    """`columns` are blocks of y, weights and folds. One with no blocks has its value in `cuts`."""
+    """`columns` are blocks of y, weights, folds and any offset. If none, `cuts` has the value."""
     X = features_of(parts, task.dtype)
     y: Any
-    y, weights, folds = (
-        _joined(blocks, cut) if blocks else np.full(X.shape[0], cut)
+    y, weights, folds, *given = (
+        joined(blocks, cut) if blocks else np.full(X.shape[0], cut)
         for blocks, cut in zip(columns, cuts)
     )
     if X.shape[0] != len(y):
@@ -138,17 +142,20 @@ def _read_block(
     else:
         y = np.searchsorted(task.classes, y.ravel())
     weights = weights.astype(np.float64)
+    offset = given[0].astype(np.float64).reshape(len(y), -1) if given else None
+    if given and task.likelihood is None:
+        y, offset = y - offset, None
     if anchor is not None:
-        folds = anchor(ArraySamples(X, y, weights))
+        folds = anchor(ArraySamples(X, y, weights, task.likelihood, offset))
     terms = []
     for job, chosen, factors, _ in task.requests:
         own = weights if factors is None else weights * factors[y]
         own = own if chosen is None else own * np.isin(folds, chosen)
-        terms.append(job(ArraySamples(X, y, own), folds))
+        terms.append(job(ArraySamples(X, y, own, task.likelihood, offset), folds))
     return terms
 
 
-def _joined(blocks: list[Any], cuts: list[slice]) -> np.ndarray:
+def joined(blocks: list[Any], cuts: list[slice]) -> np.ndarray:
     pieces = [getattr(block, "iloc", block)[cut] for block, cut in zip(blocks, cuts)]
     return np.concatenate([np.asarray(piece) for piece in pieces if len(piece)])
 

@@ -6,7 +6,6 @@ centred features.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from math import inf
 from typing import Any, NamedTuple
 
@@ -16,6 +15,8 @@ from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.core.model import Curvature
 from skadmm.engine.block import Block, DesignBlock
 from skadmm.engine.point import Point
+from skadmm.losses.likelihood import Likelihood
+from skadmm.losses.loss import Family
 
 
 class Source(NamedTuple):
@@ -23,7 +24,7 @@ class Source(NamedTuple):
 
     total: Callable[[Any], Any]  # the sum of job(block, folds) over the blocks of rows
     total_weight: float
-    target: int | slice | None  # the columns of y, or None for labels
+    target: int | slice | Likelihood  # the columns of y for least squares, or another loss
     intercept: bool
 
 
@@ -39,6 +40,7 @@ class Design(ABC):
     # A quadratic loss centres y instead, and so holds the intercept's variable at zero.
     free_intercept: bool
     source: Source
+    family = Family()
     spiky = False  # whether some columns seem to have huge entries, and so are not centred
     null: Point | None = None  # the model with no features, if a grid has left it for its path
     n_slopes = 0  # of the rows, that a narrowed run keeps for each point
@@ -56,11 +58,17 @@ class Design(ABC):
         """Whether shifting all outputs together changes no loss."""
         return self.prior.size > 1 and not self.quadratic
 
-    @cached_property
-    def shares(self) -> Floats:
-        """Each class's share of the weight, for a classifier with an intercept."""
-        odds = np.exp(self.prior if self.prior.size > 1 else np.append(0, self.prior))
-        return odds / odds.sum()
+    def belong_to(self, family: Family, spiky: bool) -> None:
+        """For any loss but least squares."""
+        self.family, self.unit = family, family.unit
+        self.prior = family.prior if self.free_intercept else np.zeros_like(family.prior)
+        self.spiky = family.spiky = spiky
+
+    def reach(self, coef: Floats) -> Floats:
+        """At least the root of the Hessian's diagonal."""
+        if self.family.steepest < inf:
+            return np.tile(self.norms, self.prior.size) * self.family.steepest**0.5
+        return np.sqrt(self.curvature(coef, np.arange(coef.size, dtype=np.intp)).diagonal())
 
     @abstractmethod
     def evaluate(self, coef: Floats) -> Point: ...
@@ -80,7 +88,7 @@ class Design(ABC):
     def sweep(
         self, coefs: Floats, variables: Indices | None, rough: bool
     ) -> tuple[list[Point], Floats | None]:
-        """A logistic loss at each row of `coefs`, in one pass. The points have no state.
+        """The loss at each row of `coefs`, in one pass. The points have no state.
 
         With sorted `variables`, also the Hessian on those at the first row. A `rough` one may
         come from a sample of the rows of X.

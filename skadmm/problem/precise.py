@@ -7,7 +7,6 @@ that lies far from zero has a pivot subtracted, and the intercept is always a va
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +27,6 @@ FAR = 3.0
 SLOPE_ROUNDING = 4 * EPSILON
 # A column's offset excuses at most this much more rounding, in units of that of its spread.
 COARSEST = 1e6
-# A dual point may lower a probability by this share. At 1 it would leave the loss's domain.
-SAFE_FALL = 0.5
 
 
 def most_variables() -> int:
@@ -52,6 +49,7 @@ class PreciseDesign(Design):
     def __init__(self, rough: Design) -> None:
         self.rough, self.source, self.quadratic = rough, rough.source, rough.quadratic
         self.n_rows, self.unit, self.prior = rough.n_rows, rough.unit, rough.prior
+        self.family = rough.family
         self.free_intercept, self.cap = self.source.intercept, most_variables()
         self.means = rough.means * (np.abs(rough.means) > FAR * rough.norms[:-1])
         self.offsets = self.prior * (self.quadratic & (np.abs(self.prior) > FAR * self.unit))
@@ -64,10 +62,7 @@ class PreciseDesign(Design):
         """Make no entry larger: the rows that set a mean may not be those with the curvature."""
         far = np.flatnonzero(self.means)
         coef = np.zeros((self.prior.size, far.size + 1))
-        reading = Reading(
-            far, np.zeros(far.size), coef, None, self.offsets, self.source.total_weight, 0.0, 4
-        )
-        (ends,) = self.total(reading, _ends)
+        (ends,) = self.total(self._reading(far, np.zeros(far.size), coef, 4), _ends)
         nearest = np.clip(0, np.min(ends, axis=0), np.max(ends, axis=0))
         self.means[far] = np.clip(self.means[far], -2 * np.abs(nearest), 2 * np.abs(nearest))
 
@@ -141,18 +136,15 @@ class PreciseDesign(Design):
         outputs, columns = np.divmod(variables, width)
         needed = np.count_nonzero(table, axis=0) > 0
         needed[columns] = needed[0] = needed[-1] = True  # a matrix needs one feature
-        used, source = np.flatnonzero(needed), self.source
-        reading = Reading(
-            used[:-1],
-            self.means[used[:-1]],
-            table.take(used, axis=1),
-            source.target,
-            self.offsets,
-            source.total_weight,
-            self.least_probability,
-            (len(table) + 1) * (depth + 4),
-        )
+        used, depth = np.flatnonzero(needed), (len(table) + 1) * (depth + 4)
+        reading = self._reading(used[:-1], self.means[used[:-1]], table.take(used, axis=1), depth)
         return reading, outputs * used.size + used.searchsorted(columns)
+
+    def _reading(self, features: Indices, pivots: Floats, coef: Floats, depth: int) -> Reading:
+        source, limits = self.source, (self.least_probability, self.family.scale, depth)
+        return Reading(
+            features, pivots, coef, source.target, self.offsets, source.total_weight, *limits
+        )
 
     def total(self, reading: Reading, job: Callable[[Chunk], Sums]) -> Sums:
         return self.source.total(partial(reading.total, job))
@@ -183,8 +175,8 @@ def spread(reading: Reading, places: Indices, directions: Floats) -> Floats:
 
 
 def _evaluate(intercept_error: float, chunk: Chunk) -> Sums:
-    terms, pulls = chunk.terms, np.abs(chunk.terms.slopes)
-    errors = chunk.sizes.times(np.abs(chunk.reading.coef)) + np.abs(chunk.y)
+    terms, pulls = chunk.terms, chunk.terms.pulls
+    errors = chunk.sizes.times(np.abs(chunk.reading.coef)) + chunk.others
     errors = MARGIN_ROUNDING * errors + intercept_error
     squares = np.array([chunk.matrix.squares(row) for row in pulls])
     gradient, sizes = (
@@ -202,22 +194,14 @@ def _ends(chunk: Chunk) -> Sums:
 
 def _gram(places: Indices, chunk: Chunk) -> Sums:
     outputs, columns = np.divmod(places, chunk.reading.coef.shape[1])
-    edges = outputs.searchsorted(np.arange(len(chunk.reading.coef) + 1))
-    spans = {int(k): slice(*edges[k : k + 2]) for k in np.flatnonzero(np.diff(edges))}
-    gram, coupling = np.empty((places.size, places.size)), chunk.terms.coupling
-    for k, span in spans.items():
-        gram[span, span] = chunk.matrix.gram(columns[span], coupling(k, k))
-    for (j, left), (k, right) in combinations(spans.items(), 2):
-        gram[left, right] = chunk.matrix.cross(columns[left], columns[right], coupling(j, k))
-        gram[right, left] = gram[left, right].T
-    return Sums((gram,))
+    return Sums((chunk.terms.gram(chunk.matrix, outputs, columns),))
 
 
 def _products(places: Indices, tables: list[Floats], chunk: Chunk) -> Sums:
     directions, cleaned, slack = tables
     terms, (count, n_outputs, _) = chunk.terms, directions.shape
     felt = terms.relative(chunk.times(directions))
-    pulls = felt * terms.mass
+    pulls = terms.forces(felt)
     cross = chunk.matrix.transposed_times(pulls[:, -n_outputs:].reshape(count * n_outputs, -1))
     among = product(felt.reshape(count, -1), pulls.reshape(count, -1).T)
     limits = _row_sizes(slack, chunk)
@@ -237,7 +221,4 @@ def _row_sizes(sizes: Floats, chunk: Chunk) -> Floats:
 
 
 def _escapes(steps: Floats, doubt: float, chunk: Chunk) -> Sums:
-    changes, mass = chunk.terms.relative(chunk.times(steps)), chunk.terms.mass
-    squares = (changes[1:] ** 2).sum(axis=0)
-    escaping = ~(changes[0] - doubt * np.sqrt(squares) >= -SAFE_FALL) & (mass > 0)
-    return Sums((np.count_nonzero(escaping), (mass * squares)[escaping].sum()))
+    return Sums(chunk.terms.escapes(chunk.times(steps), doubt))

@@ -10,7 +10,6 @@ from skadmm.data.matrix import Matrix, largest_gram, most_gathered
 from skadmm.engine.point import Point
 from skadmm.engine.row_block import RowBlock, RowCurvature
 from skadmm.engine.row_hessian import RowHessian
-from skadmm.losses.logistic import logistic_loss
 from skadmm.losses.loss import Loss
 from skadmm.problem.design import Design
 from skadmm.problem.preconditioners import preconditioner_for
@@ -37,7 +36,7 @@ class RowDesign(Design):
         self.prior, self.unit, self.free_intercept = prior, unit, free_intercept
         self.n_slopes, self.n_bytes = loss.n_outputs * matrix.n_rows, matrix.n_bytes
         self.cap = largest_gram(matrix.n_bytes)
-        self.most_swept = self.cap // 2  # as several are kept
+        self.most_swept = 0 if loss.couples_rows else self.cap // 2  # as several are kept
 
     def evaluate(self, coef: Floats) -> Point:
         terms = self.loss.at(self.matrix.times(coef.reshape(self.loss.n_outputs, -1)))
@@ -71,8 +70,7 @@ class RowDesign(Design):
         squares = self.norms**2
         if (np.abs(part.squares(part.weights) - squares) > SAMPLE_ERROR * squares).any():
             return None
-        labels = self.source.total(lambda block, _: block.y[rows])
-        loss = logistic_loss(labels, max(self.loss.n_outputs, 2), part.weights)
+        loss = self.source.total(lambda block, _: block.loss(part.weights, rows))
         return RowDesign(part, loss, self.prior, self.unit, False)
 
     def suits_sweeps(self, n_variables: int) -> bool:

@@ -10,16 +10,23 @@ from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.core.sizes import check_count
 from skadmm.data.matrix import Matrix, largest_gram, spiky_columns
 from skadmm.data.storage import matrix_of
-from skadmm.losses.logistic import logistic_loss, prior_margins
+from skadmm.losses.loss import Loss
 from skadmm.losses.squared import SquaredLoss
 from skadmm.problem.centring import centre_targets, check_target_size
 from skadmm.problem.design import Design, Source
 from skadmm.problem.gram_design import GramDesign, GramTargets
 from skadmm.problem.row_design import RowDesign
-from skadmm.problem.scores import CLASS_SCORES, Models, Score, squared_error, total_scores
+from skadmm.problem.scores import (
+    CLASS_SCORES,
+    Models,
+    Score,
+    squared_error,
+    total_losses,
+    total_scores,
+)
 from skadmm.problem.summary import Summary
 
-__all__ = ["ArraySamples", "Samples", "check_classes", "check_target_size", "target_designs"]
+__all__ = ["ArraySamples", "Samples", "check_outputs", "check_target_size", "target_designs"]
 
 # A Gram matrix costs a pass over X per this many features, and spares about this many
 # passes for each fit that it serves, and as many again in checking X and gathering columns.
@@ -32,6 +39,10 @@ FEATURES_PER_MODEL = 2
 
 class Samples(Protocol):
     """Validated data. y is a table of targets, or class numbers from zero."""
+
+    @property
+    def likelihood(self) -> Any:
+        """The loss, or None for least squares, whose y has had any offset subtracted."""
 
     @property
     def n_features(self) -> int: ...
@@ -52,12 +63,13 @@ class Samples(Protocol):
     def least_squares(self, intercept: bool, n_fits: int, gram: bool) -> Iterable[Design]:
         """One design per target, each for `n_fits` fits. `gram` asks for a Gram matrix."""
 
-    def logistic(self, intercept: bool, n_classes: int) -> Design: ...
+    def design(self, intercept: bool) -> Design:
+        """For the likelihood."""
 
-    def source(self, intercept: bool, target: int | None) -> Source: ...
+    def source(self, intercept: bool) -> Source: ...
 
     def class_totals(self, n_classes: int) -> Floats:
-        """The weight of each class."""
+        """The weight of each class, or one total if there are none."""
 
     def weighted_by_class(self, factors: Floats) -> "Samples": ...
 
@@ -70,17 +82,20 @@ class Samples(Protocol):
     def class_scores(self, rows: Any, models: Models, scoring: str) -> Floats:
         """As `squared_errors`, for one of `CLASS_SCORES`."""
 
+    def losses(self, rows: Any, models: Models) -> Floats:
+        """As `squared_errors`, for the likelihood's loss on these rows alone."""
+
     def weight_on(self, rows: Any) -> float: ...
 
 
-def check_classes(samples: Samples, n_classes: int) -> None:
-    if n_classes > 2:
-        check_count(n_classes * (samples.n_features + 1), "coefficients and intercepts")
+def check_outputs(samples: Samples) -> None:
+    if (n_outputs := samples.likelihood.n_outputs) > 1:
+        check_count(n_outputs * (samples.n_features + 1), "coefficients and intercepts")
 
 
 def target_designs(samples: Samples, intercept: bool, n_fits: int, gram: bool) -> Sequence[Design]:
     """`least_squares`, with their sources, and in tables if they share a Gram matrix."""
-    found, source = samples.least_squares(intercept, n_fits, gram), samples.source(intercept, 0)
+    found, source = samples.least_squares(intercept, n_fits, gram), samples.source(intercept)
     if not isinstance(found, GramTargets):
         designs: list[Any] = list(found)
         if not isinstance(first := designs[0], GramDesign):
@@ -102,6 +117,8 @@ class ArraySamples:
     X: Any
     y: Any
     weights: Floats
+    likelihood: Any = None
+    offset: Floats | None = None  # a column for each output
     whole: "ArraySamples | None" = None  # what this is a fold of
     summaries: dict[bool, Summary] = field(default_factory=dict, init=False)  # by intercept
     total_weight: float = field(init=False)
@@ -171,22 +188,35 @@ class ArraySamples:
             self.summaries[intercept] = summary
         return summary.designs()
 
-    def logistic(self, intercept: bool, n_classes: int) -> Design:
-        check_classes(self, n_classes)
-        matrix = self.matrix(intercept)
-        prior = prior_margins(self.class_totals(n_classes) / self.total_weight)
-        loss = logistic_loss(self.y, n_classes, matrix.weights)
+    def design(self, intercept: bool) -> Design:
+        check_outputs(self)
+        # Where rows are only compared, a shift of all margins is free, like an intercept.
+        matrix = self.matrix(intercept or self.likelihood.couples_rows)
+        shares = self.class_totals(self.likelihood.n_classes) / self.total_weight
+        log_means = self.likelihood.log_totals(self.y, matrix.weights, self.offset)
+        family = self.likelihood.family(shares, log_means, intercept)
         spiky = spiky_columns(matrix.means, matrix.norms[:-1])
         if spiky.size:
             matrix.uncentre(spiky)
-        design = RowDesign(matrix, loss, prior if intercept else np.zeros_like(prior), 1, intercept)
-        design.spiky = bool(spiky.size)
+        design = RowDesign(matrix, self.loss(matrix.weights), family.prior, 1, intercept)
+        design.belong_to(family, bool(spiky.size))
+        design.source = self.source(intercept)
         return design
 
-    def source(self, intercept: bool, target: int | None) -> Source:
+    def loss(self, weights: Floats, rows: Any = slice(None)) -> Loss:
+        """The likelihood's, on some rows with these weights."""
+        return self.likelihood.loss(self.y[rows], weights, self.offset_of(rows))
+
+    def offset_of(self, rows: Any) -> Floats | None:
+        return None if self.offset is None else self.offset[rows]
+
+    def source(self, intercept: bool) -> Source:
+        target = self.likelihood or 0
         return Source(lambda job: job(self, None), self.total_weight, target, intercept)
 
     def class_totals(self, n_classes: int) -> Any:
+        if not n_classes:
+            return np.array([self.total_weight])
         if n_classes == 2:  # several times faster than counting
             return np.array([inner(self.weights, 1 - self.y), inner(self.weights, self.y)])
         return np.bincount(self.y, self.weights, n_classes)
@@ -197,7 +227,7 @@ class ArraySamples:
     def only(self, rows: Indices) -> "ArraySamples":
         # Weights spare a copy of X. A row that is drawn twice counts twice.
         counts = np.bincount(rows, minlength=self.weights.size)
-        return ArraySamples(self.X, self.y, self.weights * counts, self)
+        return replace(self, weights=self.weights * counts, whole=self)
 
     def weight_on(self, rows: Indices) -> float:
         return float(self.weights.take(rows).sum())
@@ -215,6 +245,8 @@ class ArraySamples:
     def class_scores(self, rows: Indices, models: Models, scoring: str) -> Floats:
         return self._mean_over(rows, models, CLASS_SCORES[scoring])
 
+    def losses(self, rows: Indices, models: Models) -> Floats:
+        return total_losses(self, rows, models) / self.weight_on(rows)
+
     def _mean_over(self, rows: Indices, models: Models, score: Score) -> Floats:
-        totals = total_scores(self.X, self.y, self.weights, rows, models, score)
-        return totals / self.weight_on(rows)
+        return total_scores(self, rows, models, score) / self.weight_on(rows)

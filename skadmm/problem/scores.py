@@ -1,6 +1,6 @@
 """Scores of held-out rows, for all the models of a path at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ Score = Callable[[Floats, Any], Any]
 # Rows are scored in blocks of about this many values, which stay in the cache.
 BLOCK_ENTRIES = 2**15
 FEWEST_ROWS = 64
+# A loss is taken for one model at a time, on this many rows or as many as these values allow.
+LOSS_ROWS, MOST_VALUES = 4096, 2**20
 # scikit-learn's log loss has the first limit, and the second keeps clear of underflow.
 LEAST_LOG, LEAST_EXPONENT = np.log(EPSILON), -600.0
 
@@ -60,16 +62,39 @@ def log_likelihood(margins: Floats, labels: Indices) -> Floats:
 CLASS_SCORES: dict[str, Score] = {"accuracy": accuracy, "neg_log_loss": log_likelihood}
 
 
-def total_scores(
-    X: Any, y: Any, weights: Floats, rows: Indices, models: Models, score: Score
-) -> Floats:
-    """Each model's weighted sum of scores over `rows`. Only the features in use are read."""
-    used, values, intercepts = models
+def total_scores(block: Any, rows: Indices, models: Models, score: Score) -> Floats:
+    """Each model's weighted sum of scores over some rows of samples in memory."""
+    width = models.intercepts.size + (0 if sparse.issparse(block.X) else models.features.size)
+    totals = np.zeros(len(models.values))
+    for some, margins in _margins(block, rows, models, BLOCK_ENTRIES // width):
+        totals += dgemv(1.0, score(margins, block.y[some]).T, block.weights[some])
+    return totals
+
+
+def total_losses(block: Any, rows: Indices, models: Models) -> Floats:
+    """The same for their likelihood's loss."""
+    likelihood, (used, values, intercepts) = block.likelihood, models
+    height = min(LOSS_ROWS, MOST_VALUES // (intercepts.size + used.size))
+    step, totals = len(values), np.zeros(len(values))
+    if likelihood.couples_rows:
+        height, step = rows.size, max(MOST_VALUES, block.X.size) // rows.size
+    for first in range(0, len(values), step):
+        part = slice(first, first + step)
+        few = Models(used, values[part], intercepts[part])
+        for some, margins in _margins(block, rows, few, height):
+            loss = likelihood.loss(block.y[some], block.weights[some])
+            totals[part] += [loss.at(table).value for table in margins.transpose(1, 2, 0)]
+    return totals
+
+
+def _margins(
+    block: Any, rows: Indices, models: Models, height: int
+) -> Iterator[tuple[Indices, Floats]]:
+    """Some rows at a time, with their offsets. Only the features in use are read."""
+    X, (used, values, intercepts), height = block.X, models, max(height, FEWEST_ROWS)
     table = values.reshape(intercepts.size, used.size)
     if sparse.issparse(X):
         X, table = X[:, used].tocsr(), np.ascontiguousarray(table.T)
-    width = intercepts.size + (0 if sparse.issparse(X) else used.size)
-    height, totals = max(BLOCK_ENTRIES // width, FEWEST_ROWS), np.zeros(len(values))
     for start in range(0, rows.size, height):
         some = rows[start : start + height]
         if not used.size:
@@ -80,5 +105,6 @@ def total_scores(
             products = dgemm(1.0, table.T, X[some[:, None], used].T, trans_a=True).T
         margins = products.reshape(some.size, *intercepts.shape)
         margins += intercepts
-        totals += dgemv(1.0, score(margins, y[some]).T, weights[some])
-    return totals
+        if block.offset is not None:
+            margins += block.offset[some, None]
+        yield some, margins

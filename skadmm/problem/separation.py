@@ -1,8 +1,8 @@
-"""Decides whether unpenalised variables separate the classes, so that no optimum exists.
+"""Decides whether unpenalised variables separate the rows, so that no optimum exists.
 
-They do if some direction raises a row's own class against another, and lowers none. A linear
-program looks for such a direction on a few rows, and a pass over all of them checks it or adds
-the rows that it fails. A pair is a row and a class other than its own.
+They do if some direction gains in one of the loss's `Pairs`, and loses in none: for a classifier,
+if it raises a row's own class against another, and lowers none. A linear program looks for such a
+direction on a few rows, and a pass over all of them checks it or adds the rows that it fails.
 """
 
 from functools import partial
@@ -16,9 +16,10 @@ from skadmm.core.arrays import Floats, Indices
 from skadmm.problem.chunks import Chunk, Sums
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.precise import PreciseDesign, spread
+from skadmm.problem.row_terms import Pairs
 
-# A pair is unlikely under this probability. It flees if Newton's step also gains this much on it.
-UNLIKELY, FLEEING = 0.01, 0.25
+# An unlikely pair flees if Newton's step gains this much on it.
+FLEEING = 0.25
 # A pair may lose this share of the terms of its margins, which is the program's rounding.
 ROUNDING = 1e-14
 # With more variables than this, only those with this share of the largest step are suspected.
@@ -42,7 +43,7 @@ class Separation:
         self.is_feature = self.features < design.norms.size - 1
         self.least = np.where(penalty.lower[variables] == -np.inf, -np.inf, 0)
         self.most = np.where(penalty.upper[variables] == np.inf, np.inf, 0)
-        self.present = np.array(design.shares)[:, None] > ABSENT
+        self.present = design.family.shares[:, None] > ABSENT
 
     def columns(self, step: Floats | None) -> Indices:
         """The features that separate, most first. `step` is Newton's, on these variables."""
@@ -157,41 +158,51 @@ class Separation:
 
 
 def _count_signs(chunk: Chunk) -> Sums:
-    """Per variable: its entries that favour their row's class less the others, and all of them."""
-    own = chunk.terms.labels == np.arange(chunk.terms.hidden, len(chunk.terms.mass))[:, None]
-    entries = chunk.signs.squares(np.ones(own.shape[1]))
-    return Sums((chunk.signs.transposed_times(2.0 * own - 1), np.tile(entries, len(own))))
+    """Per variable: its entries that favour their rows, less those against; and all of them."""
+    favoured, matter = chunk.terms.favoured()
+    entries = np.tile(chunk.signs.squares(matter), len(favoured))
+    return Sums((chunk.signs.transposed_times(favoured), entries))
 
 
-def _unlikely(present: np.ndarray, chunk: Chunk) -> np.ndarray:
-    unlikely = present & (chunk.terms.probabilities < UNLIKELY)
-    unlikely[chunk.terms.labels, chunk.terms.rows] = False
-    return unlikely
+def _pairs(present: np.ndarray, chunk: Chunk, *changes: Floats) -> Pairs:
+    pairs = chunk.terms.pairs(*changes)
+    kept = present[pairs.second // chunk.weights.size, 0]
+    return pairs if kept.all() else Pairs._make(part[kept] for part in pairs)
 
 
 def _unlikely_gains(present: np.ndarray, chunk: Chunk) -> Sums:
     """What each variable gains in all the unlikely pairs together."""
+    (first, second, unlikely), n_rows = _pairs(present, chunk), chunk.weights.size
     # A row counts at unit size, or one with a huge entry would hide all the others.
-    signs = _unlikely(present, chunk) / -chunk.sizes.times(np.ones((1, chunk.X.shape[1] + 1)))
-    signs[chunk.terms.labels, chunk.terms.rows] = -signs.sum(axis=0)
-    return Sums((chunk.matrix.transposed_times(signs[chunk.terms.hidden :]),))
+    sizes = chunk.sizes.times(np.ones((1, chunk.X.shape[1] + 1)))[0]
+    gains = unlikely / np.maximum(sizes[first % n_rows], sizes[second % n_rows])
+    up, down = (np.bincount(places, gains, present.size * n_rows) for places in (first, second))
+    signs = (up - down).reshape(-1, n_rows)[chunk.terms.hidden :]
+    return Sums((chunk.matrix.transposed_times(signs.astype(np.float64)),))
 
 
 def _judge(tables: Floats, present: np.ndarray, count: int, chunk: Chunk) -> Sums:
     """Counts the pairs that gain and that lose, and gives the constraints of the worst."""
-    terms, (direction, guide) = chunk.terms, chunk.times(tables)
-    leads, sizes = terms.leads(direction), chunk.sizes.times(np.abs(tables[0])).max(axis=0)
-    fleeing = _unlikely(present, chunk) & (terms.leads(guide) > FLEEING)
-    losing = present & (leads < -ROUNDING * sizes)
-    gaining = present & (leads > 100 * ROUNDING * sizes)
+    changes, n_rows = chunk.times(tables), chunk.weights.size
+    first, second, unlikely = _pairs(present, chunk, *changes)
+    changes = chunk.terms.by_class(changes).reshape(2, -1)
+    leads, guided = changes[:, first] - changes[:, second]
+    sizes = chunk.sizes.times(np.abs(tables[0])).max(axis=0)
+    sizes = np.maximum(sizes[first % n_rows], sizes[second % n_rows])
+    fleeing = unlikely & (guided > FLEEING)
+    losing, gaining = leads < -ROUNDING * sizes, leads > 100 * ROUNDING * sizes
     scores = ((fleeing & ~gaining) | losing) * (1 - leads / (sizes + 1e-300))
-    worst = np.argsort(-scores, axis=None, kind="stable")[: min(count, np.count_nonzero(scores))]
+    worst = np.argsort(-scores, kind="stable")[: min(count, np.count_nonzero(scores))]
     found = []
     if worst.size:
-        classes, rows = np.unravel_index(worst, scores.shape)
-        part = sparse.hstack([sparse.csr_array(chunk.X[rows]), np.ones((rows.size, 1))])
-        outputs = np.arange(terms.hidden, len(leads))[:, None]
-        signs = 1.0 * (terms.labels[rows] == outputs) - (classes == outputs)
-        constraints = sparse.hstack([part.multiply(sign[:, None]) for sign in signs])
-        found = [(scores[classes, rows], constraints, 1.0 * fleeing[classes, rows])]
+        constraints = _margins(chunk, first[worst]) - _margins(chunk, second[worst])
+        found = [(scores[worst], constraints, 1.0 * fleeing[worst])]
     return Sums((np.count_nonzero(gaining), np.count_nonzero(losing), found))
+
+
+def _margins(chunk: Chunk, places: Indices) -> Any:
+    """The matrix from the reading's variables to these margins."""
+    classes, rows = np.divmod(places, chunk.weights.size)
+    part = sparse.hstack([sparse.csr_array(chunk.X[rows]), np.ones((rows.size, 1))])
+    outputs = np.arange(len(chunk.reading.coef)) + chunk.terms.hidden
+    return sparse.hstack([part.multiply((classes == k)[:, None]) for k in outputs], format="csr")

@@ -1,4 +1,4 @@
-"""One pass for the logistic losses and gradients of many models."""
+"""One pass for the losses and gradients of many models."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -60,9 +60,13 @@ class Sweep:
             chunks = ((rows[top : top + height], X) for top in range(0, rows.size, height))
         for some, part in chunks:
             interrupts.check()
-            labels = block.y[some].astype(np.intp, copy=False)
+            targets, weights = block.y[some], block.weights[some] / self.total_weight
+            if block.likelihood.n_classes:
+                targets = targets.astype(np.intp, copy=False)
+            else:
+                targets = block.likelihood.loss(targets, weights)
             places = some if part is X else np.arange(some.size)
-            total += sweeper.total(part, places, labels, block.weights[some] / self.total_weight)
+            total += sweeper.total(part, places, targets, weights, block.offset_of(some))
         return total
 
     def points(self, total: Floats) -> list[Point]:

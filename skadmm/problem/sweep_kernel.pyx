@@ -1,4 +1,4 @@
-"""The logistic losses and gradients of many models, from one reading of each tile of rows.
+"""The losses and gradients of many models, from one reading of each tile of rows.
 
 The models go in bundles. In every table a bundle's values lie side by side, one in each lane.
 """
@@ -11,7 +11,8 @@ from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memcpy
 
 from skadmm.core.buffers cimport checked, doubles, integers, new_zeros
-from skadmm.core.vectors cimport clear, fused_void, widest_void
+from skadmm.core.vectors cimport clear, copy, fused_void, widest_void
+from skadmm.losses.loss cimport Batch, RowLoss
 from skadmm.losses.odds cimport series, tails
 
 from skadmm.losses.odds import LEAST_PROBABILITY
@@ -61,8 +62,11 @@ cdef class Sweeper:
     cdef double* spare
     # The tile's rows, and X. A dense one has no `indices`, and is read by offsets.
     cdef const Py_ssize_t* rows
+    cdef RowLoss loss  # or None for labels
+    cdef Py_ssize_t top, n_rows  # the tile's first row among those of this call, and their number
     cdef const Py_ssize_t* labels
     cdef const double* weights
+    cdef const double* offsets
     cdef const double* data
     cdef const int32_t* indices
     cdef const Py_ssize_t* bounds
@@ -80,7 +84,7 @@ cdef class Sweeper:
         cdef Py_ssize_t size = self.n_outputs * (self.n_used + 1)
         self.coefs = self.aligned(n_lanes * size)
         self.sums = self.aligned(n_lanes * self.n_outputs * (width + 2))
-        self.margins, self.spare = self.aligned(self.n_outputs * AREA), self.aligned(4 * AREA)
+        self.margins, self.spare = self.aligned(self.n_outputs * AREA), self.aligned(7 * AREA)
         coefs = np.ascontiguousarray(coefs)
         cdef const double* given = doubles(coefs, self.n_models * size)
         for model in range(self.n_models):
@@ -106,11 +110,12 @@ cdef class Sweeper:
         clear((self.n_models + 3) * size, self.sums)
         return result
 
-    def total(self, X, rows, labels, weights):
+    def total(self, X, rows, targets, weights, offset):
         """(models, outputs, the slopes of the features and the constant, the loss, the bend)
 
-        X is an aligned array or a CSR matrix, in float64. `rows` are sorted, and have these labels
-        and weights. The first output holds the whole loss and bend.
+        X is an aligned array or a CSR matrix, in float64. `rows` are sorted, and have these weights
+        and offsets. Their `targets` are labels or a `RowLoss`. The first output holds the whole
+        loss and bend.
         """
         cdef Py_ssize_t top, first, n_rows = len(rows)
         if self.used is None:
@@ -127,8 +132,15 @@ cdef class Sweeper:
             columns = np.arange(self.n_features, dtype=np.intp) * across
             self.data = <double*> cnp.PyArray_DATA(<cnp.ndarray?> X)
             self.columns, self.used_columns = integers(columns, 0), integers(used, 0)
-        self.rows, self.labels = integers(rows, n_rows), integers(labels, n_rows)
-        self.weights = doubles(weights, n_rows)
+        self.rows, self.weights = integers(rows, n_rows), doubles(weights, n_rows)
+        self.top, self.n_rows, self.offsets = 0, n_rows, NULL
+        if isinstance(targets, RowLoss):
+            self.loss = targets
+        else:
+            self.labels = integers(targets, n_rows)
+        if offset is not None:
+            offset = np.ascontiguousarray(offset.T)
+            self.offsets = doubles(offset, self.n_outputs * n_rows)
         with nogil:
             while n_rows > 0:
                 self.count = min(TILE, n_rows)
@@ -139,6 +151,7 @@ cdef class Sweeper:
                 self.rows += TILE
                 self.labels += TILE
                 self.weights += TILE
+                self.top += TILE
         return self.take_sums()
 
     cdef void add_bundle(self, Py_ssize_t first) noexcept nogil:
@@ -146,11 +159,14 @@ cdef class Sweeper:
         cdef int lanes = self.lanes_of(first)
         cdef double* table
         cdef double* tile
+        cdef const double* offsets = ZEROS
         self.lanes = lanes
         for k in range(self.n_outputs):
             table = self.coefs + (first * self.n_outputs + k * lanes) * (self.n_used + 1)
             tile = self.margins + k * AREA
-            fill_lanes(lanes, self.count, table + lanes * self.n_used, ZEROS, tile)
+            if self.offsets:
+                offsets = self.offsets + k * self.n_rows + self.top
+            fill_lanes(lanes, self.count, table + lanes * self.n_used, offsets, tile)
             if self.indices:
                 collect_rows(
                     lanes, self.data, self.indices, self.bounds, self.rows, self.count, table, tile
@@ -160,7 +176,9 @@ cdef class Sweeper:
                     lanes, self.data, self.rows, self.count, self.used_columns, self.n_used,
                     self.ahead, table, tile,
                 )
-        if self.n_outputs == 1:
+        if self.loss is not None:
+            self.by_loss()
+        elif self.n_outputs == 1:
             self.binary()
         else:
             self.multinomial()
@@ -181,8 +199,20 @@ cdef class Sweeper:
                 )
             table += lanes * (width + 3)
 
-    cdef void binary(self) noexcept nogil:
+    cdef void by_loss(self) noexcept nogil:
         """Margins become slopes. The first two spare tables get the losses and the bends."""
+        cdef double* spare = self.spare
+        cdef Batch batch = Batch(
+            self.count * self.lanes, self.margins, spare + 4 * AREA, spare + 5 * AREA,
+            spare + 6 * AREA, spare, spare + AREA, spare + 2 * AREA, spare + 3 * AREA,
+        )
+        fill_lanes(self.lanes, self.count, ZEROS, self.weights, spare + 4 * AREA)
+        fill_lanes(self.lanes, self.count, ZEROS, self.loss.first + self.top, spare + 5 * AREA)
+        fill_lanes(self.lanes, self.count, ZEROS, self.loss.second + self.top, spare + 6 * AREA)
+        self.loss.work_out(batch)
+        copy(batch.size, batch.slopes, self.margins)
+
+    cdef void binary(self) noexcept nogil:
         cdef Py_ssize_t i, size = self.count * self.lanes
         cdef double[TILE] pull
         for i in range(self.count):

@@ -1,4 +1,4 @@
-"""A logistic path whose points share their passes over the data, and their Hessians.
+"""A path whose points share their passes over the data, and their Hessians.
 
 Each pass sends a scout some way down the path, and takes the Hessian there. The point halfway
 between two others starts from an interpolation of their gradients, until none is left. Every

@@ -35,7 +35,8 @@ EXTRA, EXTRA_SHARE, WIDENING = 80, 0.5, 1.3
 def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> float:
     """The least L1 strength at which no penalised coefficient leaves zero."""
     problem = Problem(design, penalty, 1.0, 0.0)
-    if problem.has_free_features or penalty.table.excludes_zero:
+    guessed = design.free_intercept and not design.family.exact_prior
+    if guessed or problem.has_free_features or penalty.table.excludes_zero:
         problem = Problem(design, penalty.at_infinite_strength(), 0.0, 0.0)
         exact = replace(
             settings, method="working-set", tol=NULL_TOL, max_rounds=NULL_ROUNDS, verbose=0
@@ -47,7 +48,7 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
     else:
         point, inexact = starting_point(problem), False
         design.null = point
-    if not design.quadratic and point.loss < EXACT**2:  # one class has all the weight
+    if not design.quadratic and point.loss < EXACT**2 * design.family.scale:  # y is constant
         return 0.0
     return penalty.table.holding_strength(point.coef, point.gradient) * (
         1 + HEADROOM * bool(inexact)

@@ -82,8 +82,7 @@ class Prover:
             proof.unchecked = problem.has_free_features
             proof.columns = blamed(variables, self.penalty.norms[variables], design.norms.size)
             return proof
-        reach = self.penalty.norms if design.quadratic else self.penalty.norms / 2
-        errors = Errors(seems.noise * self.penalty.norms, reach, blur, error)
+        errors = Errors(seems.noise * self.penalty.norms, design.reach(point.coef), blur, error)
         local = self._local(problem, point, variables, seems.noise)
         return Mending(problem, point, local, errors, seems.noise).improve(proof)
 
@@ -105,7 +104,7 @@ class Prover:
         return Mending(problem, point, local, errors).improve(plain), local, seems
 
     def separating(self, problem: Problem, coef: Floats, step: Floats | None) -> list[int]:
-        """The unpenalised features that separate the classes. The arguments are all precise."""
+        """The unpenalised features that separate the rows. The arguments are all precise."""
         if not problem.has_free_features:
             return []
         penalty = problem.penalty

@@ -11,6 +11,7 @@ from skadmm import InertialADMMLogisticRegression
 from skadmm.data.dense import DenseMatrix
 from skadmm.data.sparse import SparseMatrix
 from skadmm.engine.row_block import RowCurvature
+from skadmm.losses.logistic import Logistic
 from skadmm.problem.samples import ArraySamples
 from tests.references import Objective
 
@@ -25,8 +26,8 @@ def test_it_is_the_hessian(store, n_classes, memory):
     X = rng.normal(size=(300, 40)) * (rng.random((300, 40)) < 0.4)
     X[:, 1], X[:, 2] = X[:, 1] + 500, np.arange(300) == 7
     weights = rng.integers(0, 3, 300) + 1.0 * (np.arange(300) == 7)
-    samples = ArraySamples(store(X), np.arange(300) % n_classes, weights)
-    design, weights = samples.logistic(True, n_classes), weights / weights.sum()
+    samples = ArraySamples(store(X), np.arange(300) % n_classes, weights, Logistic(n_classes))
+    design, weights = samples.design(True), weights / weights.sum()
     coef = rng.normal(size=(design.prior.size, 41)) / 10
     A = np.column_stack([X - weights @ X, np.ones(300)])
     shares = softmax(np.pad(A @ coef.T, [(0, 0), (n_classes == 2, 0)]), axis=1)[:, -len(coef) :]
@@ -89,7 +90,7 @@ def test_products_in_float32_cost_a_fit_no_digits(order, n_classes):
 def test_products_keep_their_digits_when_a_class_is_certain(store, lead):
     """Each feature marks the rows of one class, and gives it a margin of `lead`."""
     y = np.arange(12) % 3
-    design = ArraySamples(store(np.eye(3)[y]), y, np.ones(12)).logistic(False, 3)
+    design = ArraySamples(store(np.eye(3)[y]), y, np.ones(12), Logistic(3)).design(False)
     curvature = design.curvature(lead * np.eye(3, 4).ravel(), np.array([0, 4, 8, 9, 10]))
     other = 1 / (np.exp(lead) + 2)
     own = np.exp(lead) * other

@@ -53,7 +53,9 @@ def test_one_warning_that_says_what_to_change(subject, method):
     assert np.max(run.n_iters) == 1
 
 
-@pytest.mark.parametrize("call", [InertialADMMLasso(1e-3, max_iter=1).fit, lasso_path], ids=repr)
+@pytest.mark.parametrize(
+    "call", [InertialADMMLasso(1e-3, max_iter=1).fit, lasso_path], ids=["fit", "path"]
+)
 def test_one_warning_for_several_targets_or_a_lasso_path(call):
     X, y = make_data(n_features=100)
     with pytest.warns(ConvergenceWarning) as caught:

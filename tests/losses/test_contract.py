@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import entr, log_softmax
 
-from skadmm.losses.logistic import logistic_loss
+from skadmm.losses.logistic import Logistic
 from skadmm.losses.squared import SquaredLoss
 
 N = 300  # more than one chunk of rows
@@ -28,8 +28,8 @@ def multinomial_conjugate(slopes):
 
 LOSSES = {
     "squared": (SquaredLoss(Y, WEIGHTS), squared_conjugate),
-    "binary": (logistic_loss(LABELS % 2, 2, WEIGHTS), binary_conjugate),
-    "multinomial": (logistic_loss(LABELS, 4, WEIGHTS), multinomial_conjugate),
+    "binary": (Logistic(2).loss(LABELS % 2, WEIGHTS), binary_conjugate),
+    "multinomial": (Logistic(4).loss(LABELS, WEIGHTS), multinomial_conjugate),
 }
 each_loss = pytest.mark.parametrize(("loss", "conjugate"), LOSSES.values(), ids=LOSSES)
 

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.special import softmax
 from sklearn import config_context
 
+from skadmm.losses import logistic
 from skadmm.problem.preconditioners import ClassBlocks, FeatureBlocks
 from skadmm.problem.samples import ArraySamples
 from tests.estimators.subjects import Logistic
@@ -30,7 +31,7 @@ def inverse_of(kind, design, coef, columns, ridge):
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
 def test_it_is_symmetric_and_evens_the_spectrum(store):
     X, y = correlated(4)
-    design = ArraySamples(store(X), y, np.ones(400)).logistic(True, 4)
+    design = ArraySamples(store(X), y, np.ones(400), logistic.Logistic(4)).design(True)
     coef = np.random.default_rng(0).normal(size=(4, 13)) / design.norms / 10
     A = np.column_stack([X - X.mean(axis=0), np.ones(400)])
     rows = [
@@ -60,7 +61,7 @@ def test_a_fit_with_it_finds_the_optimum_in_fewer_steps(monkeypatch):
 def test_it_stays_positive_where_one_class_has_no_curvature(kind):
     X, y = correlated(4)
     X[:, 0] = (y != 2) & (np.arange(400) < 40)  # rules one class out
-    design = ArraySamples(X, y, np.ones(400)).logistic(False, 4)
+    design = ArraySamples(X, y, np.ones(400), logistic.Logistic(4)).design(False)
     coef = np.zeros((4, 13))
     coef[2, 0] = -100
     inverse = inverse_of(kind, design, coef, np.arange(12), np.where(np.arange(12), 1e-3, 0))

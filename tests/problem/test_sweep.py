@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
+from skadmm.losses.logistic import Logistic
 from skadmm.problem import sweep
 from skadmm.problem.samples import ArraySamples
 
@@ -26,9 +27,8 @@ FORMS = {
 
 
 def assert_agrees(X, y, weights, coefs):
-    samples = ArraySamples(X, y, weights)
-    design = samples.logistic(True, y.max() + 1)
-    design.source = samples.source(True, None)
+    samples = ArraySamples(X, y, weights, Logistic(y.max() + 1))
+    design = samples.design(True)
     for ours, coef in zip(design.sweep(coefs, None, False)[0], coefs, strict=True):
         theirs = design.evaluate(coef)
         assert_allclose(ours.loss, theirs.loss, rtol=1e-12)

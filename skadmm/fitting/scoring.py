@@ -1,4 +1,4 @@
-"""Scores a fold's classifiers with the user's scorer."""
+"""Scores a fold's models with the user's scorer."""
 
 from contextlib import suppress
 from copy import copy
@@ -20,19 +20,18 @@ from skadmm.problem.scores import CLASS_SCORES
 
 
 def fold_scorer(
-    scoring: Any, inputs: Inputs, weighted: bool, metadata: Any, model_class: type, turns: Indices
+    scoring: Any, inputs: Inputs, weighted: bool, metadata: Any, model: Any, y: Any, turns: Indices
 ) -> FoldScorer:
-    """The weights of `inputs` count in a score. The scorer is shown instances of `model_class`.
+    """The weights of `inputs` count in a score. The scorer is shown `model(coef, intercepts)`.
 
-    `turns` is the order in which it sees a path's points: that of the user's grid.
+    A regressor's gets rows of y. `turns` is the order in which it sees a path's points.
     """
-    samples, scorer = inputs.samples, get_scorer(scoring)
-    if is_built_in(scoring):
-        return lambda test, fits: samples.class_scores(test, fits.models, scoring)
+    samples, scorer, classes = inputs.samples, get_scorer(scoring), inputs.classes
+    if is_built_in(scoring) and classes is not None:
+        return lambda _, test, fits: samples.class_scores(test, fits.models, scoring)
     if not isinstance(samples, ArraySamples):
-        raise ValueError(
-            f"On Dask input, scoring must be one of {list(CLASS_SCORES)}; got {scoring!r}."
-        )
+        choices = "None" if classes is None else f"one of {list(CLASS_SCORES)}"
+        raise ValueError(f"On Dask input, scoring must be {choices}; got {scoring!r}.")
     params = dict(metadata.get("scorer", {}).get("score", {}))
     if weighted and not is_routed(scoring):
         if not _takes_weights(scorer):
@@ -41,19 +40,20 @@ def fold_scorer(
             )
         params["sample_weight"] = samples.weights
 
-    def score(test: Any, fits: Fits) -> Floats:
-        X, y = samples.X[test], inputs.classes[samples.y[test]]
-        held_out = {name: _on_rows(value, test, samples.y.size) for name, value in params.items()}
-        model = model_class()
-        model.classes_, model.n_features_in_ = inputs.classes, samples.n_features
+    def score(_: Any, test: Any, fits: Fits) -> Floats:
+        X, n_rows = samples.X[test], samples.weights.size
+        truth = _on_rows(y, test, n_rows) if classes is None else classes[samples.y[test]]
+        held_out = {name: _on_rows(value, test, n_rows) for name, value in params.items()}
+        offset = None if inputs.offset is None else inputs.offset[test]
         call, scores = scorer, np.empty(turns.size)
-        if isinstance(scoring, str):
-            lacks_a_class = np.unique(samples.y[test]).size < inputs.classes.size
+        if isinstance(scoring, str) and classes is not None:
+            lacks_a_class = np.unique(samples.y[test]).size < classes.size
             call = partial(named_score, scorer, all_classes=lacks_a_class)
         for k in turns:
             interrupts.check()
-            model.coef_, model.intercept_ = fits.coef(k), fits.models.intercepts[k]
-            scores[k] = call(model, X, y, **held_out)
+            shown = model(fits.coef(k), fits.models.intercepts[k])
+            shown._implied_offset = offset  # a scorer has no way to pass one
+            scores[k] = call(shown, X, truth, **held_out)
         return scores
 
     return score

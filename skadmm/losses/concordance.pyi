@@ -1,0 +1,3 @@
+from skadmm.core.arrays import Floats
+
+def concordance(y: Floats, risks: Floats, weights: Floats) -> float: ...
