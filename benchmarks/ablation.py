@@ -12,7 +12,8 @@ import numpy as np
 from benchmarks import datasets
 from benchmarks.speed import machine
 from benchmarks.speed.cases import CASES
-from benchmarks.speed.problem import Problem, build
+from benchmarks.speed.preparation import build
+from benchmarks.speed.problem import Problem
 from skadmm import InertialADMMLasso, InertialADMMLogisticRegression
 
 TOL = 1e-6

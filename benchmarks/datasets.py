@@ -69,7 +69,7 @@ def _tall(rng: np.random.Generator) -> tuple[Matrix, np.ndarray]:
     return X, X[:, :30] @ rng.normal(0, 0.3, 30) + rng.logistic(size=len(X)) > 0
 
 
-def _one_hot(rng: np.random.Generator, n: int, factors: int, levels: int, power: float) -> Matrix:
+def one_hot(rng: np.random.Generator, n: int, factors: int, levels: int, power: float) -> Matrix:
     """Factors that follow Zipf's law, with the rarest levels pooled in the last."""
     # Not `rng.zipf`, whose draws differ between the NumPy versions of the peers' environments.
     shares = np.cumsum(np.arange(1.0, levels) ** -power) / zeta(power)
@@ -79,12 +79,12 @@ def _one_hot(rng: np.random.Generator, n: int, factors: int, levels: int, power:
 
 
 def _clicks(rng: np.random.Generator) -> tuple[Matrix, np.ndarray]:
-    X = _one_hot(rng, 500_000, 15, 10_000, 1.2)
+    X = one_hot(rng, 500_000, 15, 10_000, 1.2)
     return X, X @ rng.normal(0, 0.5, X.shape[1]) + rng.logistic(size=X.shape[0]) > 0
 
 
 def _zipf(rng: np.random.Generator) -> tuple[Matrix, np.ndarray]:
-    X = _one_hot(rng, 5000, 5, 300, 1.5)
+    X = one_hot(rng, 5000, 5, 300, 1.5)
     return X, (X @ rng.standard_normal((1500, 4)) + rng.gumbel(size=(5000, 4))).argmax(axis=1)
 
 
@@ -121,8 +121,7 @@ def load(name: str, folder: Folder = DEFAULT_FOLDER) -> tuple[Matrix, np.ndarray
         return X, y.astype(np.float64)
     if name in _PAIRS:
         X, y = load(_PAIRS[name], folder)
-        pairs = PolynomialFeatures(interaction_only=True, include_bias=False).fit_transform(X)
-        return sparse.csr_matrix(pairs).sorted_indices(), y
+        return with_pairs(X), y
     if name in _SPLINES:
         X, y = load(_SPLINES[name], folder)
         splines = SplineTransformer(_SPLINE_COLUMNS - 1, knots="quantile", include_bias=False)
@@ -156,6 +155,12 @@ def group_sizes(name: str, n_columns: int, folder: Folder = DEFAULT_FOLDER) -> n
             return np.bincount(archive["groups"])
     size = _SPLINE_COLUMNS if name in _SPLINES else 4 if name in _STORED_GROUPS else 1
     return np.full(n_columns // size, size)
+
+
+def with_pairs(X: sparse.csr_matrix) -> sparse.csr_matrix:
+    """The columns, then the product of every pair of them."""
+    pairs = PolynomialFeatures(interaction_only=True, include_bias=False).fit_transform(X)
+    return sparse.csr_matrix(pairs).sorted_indices()
 
 
 def standardise(X: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from pathlib import Path
 from benchmarks import datasets
 from benchmarks.speed import cases, report, timing
 from benchmarks.speed.calibration import Calibration
+from benchmarks.speed.pages import PAGES
 from benchmarks.speed.runner import ROOT, Runner
 from benchmarks.speed.solvers import SOLVERS
 from benchmarks.speed.store import Record, Store
@@ -28,7 +29,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     add = parser.add_argument
     add("--data", type=Path, default=datasets.DEFAULT_FOLDER, metavar="DIR", help="the data sets")
-    usual = f"default: all but {', '.join(cases.STRUCTURED_GROUPS)}"
+    usual = f"default: all but {', '.join(group for page in PAGES for group in page.goals)}"
     add("--groups", nargs="+", default=[], choices=cases.ALL_GROUPS, help=usual)
     add("--cases", nargs="+", default=[], metavar="PATTERN", help="parts of case names")
     add("--quick", action="store_true", help="a few small cases, in about two minutes")
@@ -40,8 +41,8 @@ def _parser() -> argparse.ArgumentParser:
         type=Path,
         const=ROOT / "docs",
         metavar="DIR",
-        help="write results/speed.md and images/speed.png, or for group penalties "
-        "results/groups.md, under DIR (default: docs)",
+        help="write results/speed.md and images/speed.png, or the groups' own page, "
+        "under DIR (default: docs)",
     )
     mode = parser.add_mutually_exclusive_group().add_argument
     mode("--calibrate", action="store_true", help="only calibrate the peers")
@@ -99,16 +100,21 @@ def main(argv: list[str] | None = None) -> None:
         parser.error("there are no saved results; run the benchmark first")
     print("\nThe peer's time over ours, at accuracy 1e-4 / 1e-8:\n")
     print(report.summary(records))
-    structured = [record["group"] in cases.STRUCTURED_GROUPS for record in records]
-    if any(structured):
-        print(f"\n{report.goals(records)}")
+    groups = {record["group"] for record in records}
+    pages = [page for page in PAGES if groups & page.goals.keys()]
+    for page in pages:
+        print(f"\n{report.goals(page, records)}")
     if args.ours_only:
         print("\nNOT FOR PUBLISHING.")
+    if not args.write:
+        return
     # A page holds every saved case, not only those of this run.
-    if args.write and any(structured):
-        path = report.write_structured(saved(list(cases.STRUCTURED_CASES)), args.write, args.quick)
+    for page in pages:
+        path = report.write_page(
+            page, saved(cases.select(list(page.goals))), args.write, args.quick
+        )
         print(f"Wrote {path}")
-    if args.write and not all(structured):
+    if groups & cases.GROUPS.keys():
         for path in report.write(saved(list(cases.CASES)), args.write, args.quick):
             print(f"Wrote {path}")
 

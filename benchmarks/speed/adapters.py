@@ -25,7 +25,7 @@ RATIO_SETS_PENALTY = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 
 Adapter = Callable[[Problem, float], Solution]
 
 
-def _stop(tol: float | None, max_iter: int = MANY) -> dict[str, Any]:
+def stopping(tol: float | None, max_iter: int = MANY) -> dict[str, Any]:
     return {} if tol is None else {"tol": tol, "max_iter": max_iter}
 
 
@@ -80,11 +80,11 @@ def cross_validate(solve: Adapter, p: Problem, tol: float) -> Solution:
 
 def _our_options(p: Problem, tol: float | None) -> dict[str, Any]:
     if p.sizes is None:
-        return _stop(tol, 10_000)
+        return stopping(tol, 10_000)
     from skadmm.penalties import Groups
 
     labels = None if p.sizes.max() == 1 else np.repeat(np.arange(len(p.sizes)), p.sizes)
-    return {"structure": Groups(labels), **_stop(tol, 10_000)}
+    return {"structure": Groups(labels), **stopping(tol, 10_000)}
 
 
 def ours(p: Problem, tol: float | None) -> Solution:
@@ -118,7 +118,7 @@ def _is_tall(p: Problem) -> bool:
 
 
 def sklearn_lasso(p: Problem, tol: float, gram: bool = True) -> Solution:
-    options = {"precompute": gram and _is_tall(p), **_stop(tol)}
+    options = {"precompute": gram and _is_tall(p), **stopping(tol)}
     if len(p.alphas) == 1:
         return _fit(linear_model.Lasso(alpha=p.alphas[0], **options), p)
     return _centred_path(
@@ -127,25 +127,25 @@ def sklearn_lasso(p: Problem, tol: float, gram: bool = True) -> Solution:
 
 
 def sklearn_lasso_cv(p: Problem, tol: float) -> Solution:
-    options = {"precompute": _is_tall(p), **_stop(tol)}
+    options = {"precompute": _is_tall(p), **stopping(tol)}
     return _fit(linear_model.LassoCV(alphas=p.alphas, cv=p.folds(), **options), p)
 
 
 def sklearn_multi_task(p: Problem, tol: float) -> Solution:
     if len(p.alphas) == 1:
-        return _fit(linear_model.MultiTaskLasso(alpha=p.alphas[0], **_stop(tol)), p)
+        return _fit(linear_model.MultiTaskLasso(alpha=p.alphas[0], **stopping(tol)), p)
     return sklearn_lasso(p, tol, gram=False)  # lasso_path is multi-task for several targets
 
 
 def sklearn_multi_task_cv(p: Problem, tol: float) -> Solution:
-    return _fit(linear_model.MultiTaskLassoCV(alphas=p.alphas, cv=p.folds(), **_stop(tol)), p)
+    return _fit(linear_model.MultiTaskLassoCV(alphas=p.alphas, cv=p.folds(), **stopping(tol)), p)
 
 
 def _logistic_options(solver: str, p: Problem, tol: float | None) -> dict[str, Any]:
     # liblinear penalises the intercept. These scalings push that bias below the tightest
     # target; a larger one would only slow its L2 solver, which is sensitive to scale.
     scaling = {"intercept_scaling": 1e4 if p.l1 else 1e2} if solver == "liblinear" else {}
-    return {"solver": solver, "random_state": 0, **scaling, **_stop(tol)}
+    return {"solver": solver, "random_state": 0, **scaling, **stopping(tol)}
 
 
 def _sklearn_penalty(p: Problem, ratio: dict[str, Any]) -> dict[str, Any]:
@@ -155,11 +155,15 @@ def _sklearn_penalty(p: Problem, ratio: dict[str, Any]) -> dict[str, Any]:
     )
 
 
-def sklearn_logistic(solver: str, p: Problem, tol: float | None) -> Solution:
+def sklearn_logistic_model(solver: str, p: Problem, tol: float | None) -> Any:
     penalty = _sklearn_penalty(p, {"l1_ratio": float(p.l1)})
-    model = linear_model.LogisticRegression(
+    return linear_model.LogisticRegression(
         C=p.Cs[0], **penalty, warm_start=True, **_logistic_options(solver, p, tol)
     )
+
+
+def sklearn_logistic(solver: str, p: Problem, tol: float | None) -> Solution:
+    model = sklearn_logistic_model(solver, p, tol)
     return _fit(model, p) if len(p.alphas) == 1 else _refitted_path(model, "C", p.Cs, p)
 
 
@@ -172,7 +176,7 @@ def sklearn_logistic_cv(solver: str, p: Problem, tol: float) -> Solution:
 def celer(p: Problem, tol: float) -> Solution:
     from celer import Lasso, celer_path
 
-    stop = _stop(tol, 1000)
+    stop = stopping(tol, 1000)
     if len(p.alphas) == 1:
         model = Lasso(alpha=p.alphas[0], **stop).fit(p.X, p.y)
         return np.atleast_2d(model.coef_), model.intercept_
@@ -182,7 +186,7 @@ def celer(p: Problem, tol: float) -> Solution:
 def celer_groups(p: Problem, tol: float) -> Solution:
     from celer.homotopy import celer_path, mtl_path
 
-    options = {"alphas": p.alphas, "prune": True, **_stop(tol, 1000)}
+    options = {"alphas": p.alphas, "prune": True, **stopping(tol, 1000)}
     if p.y.ndim == 2:
         return _centred_path(partial(mtl_path, **options), p)
     groups = {"groups": p.sizes.tolist(), "weights": np.sqrt(p.sizes)}
@@ -192,7 +196,7 @@ def celer_groups(p: Problem, tol: float) -> Solution:
 def skglm(p: Problem, tol: float) -> Solution:
     from skglm import Lasso, SparseLogisticRegression
 
-    stop = _stop(tol, 1000)
+    stop = stopping(tol, 1000)
     if p.loss == "logistic":
         model = SparseLogisticRegression(p.alphas[0], float(p.l1), warm_start=True, **stop)
         return _refitted_path(model, "alpha", p.alphas, p)
@@ -213,7 +217,7 @@ def skglm_groups(p: Problem, tol: float, newton: bool = False) -> Solution:
     y = p.y if p.loss == "lasso" else 2 * p.y - 1
     # The cap on epochs is that of its GroupLasso.
     method = solvers.GroupProxNewton if newton else partial(solvers.GroupBCD, max_epochs=50_000)
-    solver = method(fit_intercept=True, **_stop(tol, 1000))
+    solver = method(fit_intercept=True, **stopping(tol, 1000))
     w, scores = np.zeros(p.X.shape[1] + 1), np.zeros(len(y))
     path = np.empty((len(p.alphas), len(w)))
     for k, alpha in enumerate(p.alphas):
@@ -225,7 +229,7 @@ def skglm_groups(p: Problem, tol: float, newton: bool = False) -> Solution:
 def skglm_multi_task(p: Problem, tol: float) -> Solution:
     from skglm import MultiTaskLasso
 
-    model = MultiTaskLasso(alpha=p.alphas[0], **_stop(tol, 1000))
+    model = MultiTaskLasso(alpha=p.alphas[0], **stopping(tol, 1000))
     if len(p.alphas) == 1:
         return _fit(model, p)
     # Its own intercept stays at zero wherever every coefficient does, as at a path's start.
@@ -233,43 +237,36 @@ def skglm_multi_task(p: Problem, tol: float) -> Solution:
     return _centred_path(partial(model.path, alphas=p.alphas), p)
 
 
-def glum(p: Problem, tol: float) -> Solution:
+def glum(p: Problem, tol: float, family: str | None = None, **per_row: Any) -> Solution:
     from glum import GeneralizedLinearRegressor
 
     is_path = len(p.alphas) > 1
     model = GeneralizedLinearRegressor(
-        family="normal" if p.loss == "lasso" else "binomial",
+        family=family or ("normal" if p.loss == "lasso" else "binomial"),
         alpha=list(p.alphas) if is_path else p.alphas[0],
         alpha_search=is_path,
         l1_ratio=float(p.l1),
         gradient_tol=tol,
         max_iter=1000,
     )
-    solution = _fit(model, p)
-    return (np.asarray(model.coef_path_), model.intercept_path_) if is_path else solution
+    model.fit(p.X, p.y, **per_row)
+    if is_path:
+        return np.asarray(model.coef_path_), model.intercept_path_
+    return model.coef_, model.intercept_
 
 
-def adelie(p: Problem, tol: float, lead_in: int = 0) -> Solution:
-    """With `lead_in`, a single fit is reached through that many stronger penalties."""
+def adelie_path(p: Problem, family: Any, alphas: np.ndarray, tol: float, **options: Any) -> Any:
+    """adelie's state once it has solved for all of `alphas`."""
     import adelie as ad
 
     # adelie takes its thread count as an argument, so pass on the limit that the harness set.
     threads = min((pool.num_threads for pool in _openmp_pools()), default=os.cpu_count())
     X = ad.matrix.sparse(p.X, n_threads=threads) if sparse.issparse(p.X) else p.X
-    family = {"lasso": "gaussian", "logistic": "binomial", "multinomial": "multinomial"}[p.loss]
-    y = p.targets if p.loss == "multinomial" else p.y
-    n_classes = y.shape[1] if y.ndim == 2 else 1
-    family = "multigaussian" if p.loss == "lasso" and n_classes > 1 else family
-    groups = {"penalty": np.ones(p.X.shape[1])}
-    if p.sizes is not None:
-        groups = {"groups": p.starts, "penalty": np.sqrt(p.sizes)}
-    # Its losses are means over classes or targets too.
-    alphas = (p.lead_in(lead_in) if lead_in else p.alphas) / n_classes
     state = ad.grpnet(
         X,
-        getattr(ad.glm, family)(y),
+        family,
         alpha=float(p.l1),
-        **groups,
+        **options,
         lmda_path=alphas,
         tol=tol,
         irls_tol=tol,
@@ -280,6 +277,23 @@ def adelie(p: Problem, tol: float, lead_in: int = 0) -> Solution:
     )
     if len(state.lmdas) < len(alphas):
         raise RuntimeError(f"adelie stopped after {len(state.lmdas)} of {len(alphas)} penalties")
+    return state
+
+
+def adelie(p: Problem, tol: float, lead_in: int = 0) -> Solution:
+    """With `lead_in`, a single fit is reached through that many stronger penalties."""
+    import adelie as ad
+
+    family = {"lasso": "gaussian", "logistic": "binomial", "multinomial": "multinomial"}[p.loss]
+    y = p.targets if p.loss == "multinomial" else p.y
+    n_classes = y.shape[1] if y.ndim == 2 else 1
+    family = "multigaussian" if p.loss == "lasso" and n_classes > 1 else family
+    groups = {"penalty": np.ones(p.X.shape[1])}
+    if p.sizes is not None:
+        groups = {"groups": p.starts, "penalty": np.sqrt(p.sizes)}
+    # Its losses are means over classes or targets too.
+    alphas = (p.lead_in(lead_in) if lead_in else p.alphas) / n_classes
+    state = adelie_path(p, getattr(ad.glm, family)(y), alphas, tol, **groups)
     if n_classes > 1 and p.sizes is not None:
         kept = slice(-len(p.alphas), None)
         return _by_output(state.betas[kept], n_classes), state.intercepts[kept]

@@ -20,13 +20,17 @@ GROUPS = {
     "flat-loss": "Flat loss",
 }
 
-# Group penalties run only when asked for, and have a page of their own.
+# The rest run only when asked for, and have pages of their own.
 STRUCTURED_GROUPS = {
     "group-fits": "Groups, single fits",
     "group-paths": "Groups, paths and CV",
     "multi-task": "Multi-task",
 }
-ALL_GROUPS = GROUPS | STRUCTURED_GROUPS
+FAMILY_GROUPS = {
+    "family-fits": "Families, single fits",
+    "family-paths": "Families, paths and CV",
+}
+ALL_GROUPS = GROUPS | STRUCTURED_GROUPS | FAMILY_GROUPS
 
 _RATIOS = {
     "mice": (0.3, 0.1),
@@ -53,6 +57,9 @@ _QUICK = (
     "group_lasso-bardet-0.01",
     "group_lasso-birthwt-cv",
     "multitask-yeast-0.01",
+    "gamma-autoclaims-0.01",
+    "cox-sorlie-0.1",
+    "poisson-congress109-path",
 )
 
 
@@ -62,13 +69,20 @@ class Case:
 
     group: str
     data: str
-    loss: str  # "lasso", "logistic" or "multinomial"
+    loss: str  # "lasso", "logistic", "multinomial", or a family such as "poisson" or "cox"
     ratio: float | None  # of the L1 penalty that zeroes every coefficient; if None, `C` applies
     task: str = "fit"  # or "path" or "cv", whose grids end at `ratio`
     scaled: bool = True
     l1: bool = True  # or L2
     C: float = 1.0
     long_cap: float | None = None  # for a heavy case, in place of the usual cap
+    alpha: float | None = None  # the penalty on the mean loss, in place of `C`
+    efron: bool = False  # or Breslow's ties
+
+    @property
+    def is_family(self) -> bool:
+        """Whether the loss is a deviance of counts, costs, shares or survival times."""
+        return self.group in FAMILY_GROUPS
 
     @property
     def grouped(self) -> bool:
@@ -85,6 +99,7 @@ class Case:
         data = self.data if self.scaled else f"{self.data}-unscaled"
         model = f"group_{self.loss}" if self.grouped else self.loss
         model = "multitask" if self.group == "multi-task" else model
+        model += "_efron" * self.efron
         return f"{model}-{data}-{penalty if self.task == 'fit' else self.task}"
 
     @property
@@ -172,17 +187,40 @@ STRUCTURED_CASES = (
     Case("multi-task", "mice_tasks", "lasso", 0.3),
 )
 
+FAMILY_CASES = (
+    Case("family-fits", "fremtpl2", "poisson", 0.01),
+    Case("family-fits", "fremtpl2", "poisson", 1e-5, scaled=False),
+    Case("family-fits", "fremtpl2_pairs", "poisson", 0.03, long_cap=20),
+    Case("family-fits", "fremtpl2_rates", "poisson", None, l1=False, alpha=1e-4),
+    Case("family-fits", "congress109", "poisson", 0.01),
+    Case("family-fits", "auscar_cost", "tweedie", 0.1),
+    Case("family-fits", "autoclaims", "gamma", 0.01),
+    Case("family-fits", "esoph", "binomial", 0.01),
+    Case("family-fits", "flchain", "cox", 0.01),
+    Case("family-fits", "flchain_entry", "cox", 0.01, efron=True),
+    Case("family-fits", "beer", "cox", 0.1),
+    Case("family-fits", "sorlie", "cox", 0.1),
+    Case("family-paths", "fremtpl2", "poisson", 0.01, "path", long_cap=30),
+    Case("family-paths", "auscar", "poisson", 0.01, "cv"),
+    Case("family-paths", "congress109", "poisson", 0.01, "path", long_cap=6),
+    Case("family-paths", "auscar_cost", "tweedie", 0.01, "path", long_cap=6),
+    Case("family-paths", "autoclaims", "gamma", 0.01, "cv", long_cap=6),
+    Case("family-paths", "flchain", "cox", 0.01, "path", long_cap=6, efron=True),
+    Case("family-paths", "beer", "cox", 0.05, "path", long_cap=6),
+    Case("family-paths", "sorlie", "cox", 0.1, "cv", long_cap=6),
+)
+
 
 def select(
     groups: Sequence[str] = (), patterns: Sequence[str] = (), quick: bool = False
 ) -> list[Case]:
     """The cases in `groups` whose names contain one of `patterns`. Empty means any.
 
-    The structured cases are included only by naming their groups.
+    Cases outside `GROUPS` are included only by naming their groups.
     """
     return [
         case
-        for case in (*CASES, *STRUCTURED_CASES)
+        for case in (*CASES, *STRUCTURED_CASES, *FAMILY_CASES)
         if case.group in (groups or GROUPS)
         and (not patterns or any(fnmatchcase(case.name, f"*{p}*") for p in patterns))
         and (not quick or case.name in _QUICK)

@@ -14,11 +14,13 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.speed import machine, worker
 from benchmarks.speed.cases import Case
-from benchmarks.speed.problem import FOLDS, Problem, Solution, build, miniature
+from benchmarks.speed.deviances import POWERS
+from benchmarks.speed.family_problem import FamilyProblem
+from benchmarks.speed.preparation import build
+from benchmarks.speed.problem import FOLDS, Problem, Solution
 from benchmarks.speed.solvers import SOLVERS
 from benchmarks.speed.worker import Message
 
-_FAMILIES = {"lasso": "gaussian", "logistic": "binomial", "multinomial": "multinomial"}
 _CPU_STEP = 0.001  # the resolution of R's CPU clock
 _POLL = 0.05
 # glmnet has no threads of its own, and idle BLAS threads would count as its CPU time.
@@ -34,6 +36,17 @@ def version() -> str | None:
     code = 'cat(sprintf("%s (R %s)", packageVersion("glmnet"), getRversion()))'
     done = subprocess.run(["Rscript", "-e", code], capture_output=True, text=True)
     return done.stdout.strip() or None
+
+
+def _family(p: Problem) -> tuple:
+    """The family's name in glmnet.R, and its parameter if it has one."""
+    if p.loss == "cox":
+        return "cox", "efron" if p.efron else "breslow"
+    if p.loss == "tweedie":
+        return "tweedie", POWERS[p.loss]
+    if p.loss == "lasso":
+        return ("mgaussian" if p.y.ndim == 2 else "gaussian",)
+    return ("binomial" if p.loss == "logistic" else p.loss,)
 
 
 class Glmnet:
@@ -64,7 +77,7 @@ class Glmnet:
         case = Case(**request["case"])
         if self.key != (case, request["folder"]):
             problem = build(case, request["folder"])
-            self.load(miniature(problem), cv=case.task == "cv")
+            self.load(problem.miniature(), cv=case.task == "cv")
             self.fit(1e-6)  # R loads a package's functions on first use
             self.load(problem, cv=case.task == "cv")
             self.key = case, request["folder"]
@@ -85,17 +98,22 @@ class Glmnet:
             self._start()
         self.problem, self.cv, self.key = problem, cv, None
         X, Y = problem.in_order("F").X, problem.targets
-        if problem.loss == "logistic":
+        if problem.loss in ("logistic", "binomial"):
             Y = np.hstack([1 - Y, Y])
+        elif problem.loss == "cox":
+            Y = problem.y
+        per_row = [[], []]
+        if isinstance(problem, FamilyProblem):
+            per_row = [[] if v is None else v for v in (problem.weights, problem.offset)]
         folds = np.zeros(len(Y) * cv)
         for number, (_, test) in enumerate(problem.folds() if cv else [], 1):
             folds[test] = number
         parts = (X.data, X.indices, X.indptr) if sparse.issparse(X) else (X, [], [])
         with self.exchange.open("wb") as file:
-            for array in (X.shape, *parts, Y, folds):
+            for array in (X.shape, *parts, Y, folds, *per_row):
                 values = np.ravel(array, order="F")
                 np.concatenate([[values.size], values], dtype=np.float64).tofile(file)
-        self._command("load_problem")
+        self._command("load_problem", *_family(problem))
 
     def fit(
         self, tol: float, cap: float = worker.WARM_UP_CAP, cpu: bool = False, lead_in: int = 0
@@ -103,11 +121,10 @@ class Glmnet:
         """Fit the loaded problem, and return the seconds that R measured."""
         p = self.problem
         alphas = p.lead_in(lead_in) if lead_in else p.alphas
-        if self.cv and p.loss != "lasso":
+        if self.cv and p.loss in ("logistic", "multinomial"):
             # The others hold C fixed across folds, which is this stronger penalty in each.
             alphas = alphas * FOLDS / (FOLDS - 1)
-        family = "mgaussian" if p.y.ndim == 2 else _FAMILIES[p.loss]
-        words = family, int(p.sizes is not None), int(p.l1), tol, *alphas
+        words = int(p.sizes is not None), int(p.l1), tol, *alphas
         elapsed, used = map(float, self._command("run_fit", *words, cap=cap, cpu=cpu).split())
         # Both are upper bounds on CPU time. The clock is the tighter for a short, undisturbed fit.
         return min(elapsed, used + _CPU_STEP) if cpu else elapsed

@@ -2,19 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 from scipy.special import logsumexp
 from sklearn.model_selection import KFold, StratifiedKFold
 
-from benchmarks import datasets
-from benchmarks.datasets import Folder, Matrix
-from benchmarks.speed.cases import Case
+from benchmarks.datasets import Matrix
 
 PATH_POINTS = 100
 FOLDS = 5
+_DENSE_SHARE = 0.3  # of non-zeros, above which a column of a split matrix is dense
 
 # Coefficients that reshape to (points, classes, features), and intercepts to (points, classes).
 Solution = tuple[Matrix, np.ndarray | float]
@@ -61,7 +59,16 @@ class Problem:
         return list(splitter(FOLDS, shuffle=True, random_state=0).split(self.y, self.y))
 
     def in_order(self, order: str) -> "Problem":
-        """The same problem stored by rows ("C", CSR) or by columns ("F", CSC)."""
+        """The same problem stored by rows ("C", CSR) or by columns ("F", CSC).
+
+        A sparse X can also become "dense", by columns, or be "split" into dense and sparse columns.
+        """
+        if order == "dense":
+            return replace(self, X=self.X.toarray(order="F"))
+        if order == "split":
+            import tabmat  # glum's matrices
+
+            return replace(self, X=tabmat.from_csc(self.X.tocsc(), threshold=_DENSE_SHARE))
         if sparse.issparse(self.X):
             return replace(self, X=self.X.tocsr() if order == "C" else self.X.tocsc())
         return replace(self, X=np.asarray(self.X, order=order))
@@ -114,38 +121,15 @@ class Problem:
         penalties = np.abs(W) if self.l1 else W**2 / 2
         return losses.mean(axis=0) + self.alphas * penalties.sum(axis=(1, 2))
 
-
-@lru_cache(maxsize=1)
-def _load(name: str, scaled: bool, folder: Folder) -> tuple[Matrix, np.ndarray]:
-    return (datasets.load_prepared if scaled else datasets.load)(name, folder)
-
-
-def build(case: Case, folder: Folder) -> Problem:
-    """Load and prepare the data of `case`."""
-    X, y = _load(case.data, case.scaled, folder)
-    if (case.data == "news20" and case.loss != "multinomial") or (
-        case.data == "mnist5k" and case.loss == "logistic"
-    ):
-        y = (y < y.max() / 2).astype(np.float64)  # the first half of the classes against the rest
-    sizes = datasets.group_sizes(case.data, X.shape[1], folder) if case.grouped else None
-    problem = Problem(X, y, case.loss, case.l1, np.array([1 / (case.C * len(y))]), sizes)
-    if case.ratio is None:
-        return problem
-    ratios = [case.ratio] if case.task == "fit" else np.geomspace(1, case.ratio, PATH_POINTS)
-    return replace(problem, alphas=problem.alpha_max() * np.asarray(ratios))
-
-
-def miniature(problem: Problem) -> Problem:
-    """A tiny problem of the same kind, on which to get imports and compilation done."""
-    X = np.random.default_rng(0).standard_normal((100, 8))
-    y = np.arange(100.0) % (3 if problem.loss == "multinomial" else 2)
-    X[:, 0] += y
-    y = y if problem.y.ndim == 1 else np.column_stack([y, -y])
-    alphas = np.array([0.05, 0.02, 0.01])[: len(problem.alphas)]
-    if problem.sizes is not None:
-        problem = replace(
-            problem, sizes=np.full(4, 2) if problem.sizes.max() > 1 else np.full(8, 1)
-        )
-    return replace(
-        problem, X=sparse.csr_matrix(X) if sparse.issparse(problem.X) else X, y=y, alphas=alphas
-    )
+    def miniature(self) -> "Problem":
+        """A tiny problem of the same kind, on which to get imports and compilation done."""
+        X = np.random.default_rng(0).standard_normal((100, 8))
+        y = np.arange(100.0) % (3 if self.loss == "multinomial" else 2)
+        X[:, 0] += y
+        y = y if self.y.ndim == 1 else np.column_stack([y, -y])
+        alphas = np.array([0.05, 0.02, 0.01])[: len(self.alphas)]
+        X = sparse.csr_matrix(X) if sparse.issparse(self.X) else X
+        sizes = self.sizes
+        if sizes is not None:
+            sizes = np.full(4, 2) if sizes.max() > 1 else np.full(8, 1)
+        return replace(self, X=X, y=y, alphas=alphas, sizes=sizes)

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from benchmarks.speed.calibration import Entry
-from benchmarks.speed.cases import ALL_GROUPS, STRUCTURED_GROUPS
+from benchmarks.speed.cases import ALL_GROUPS
 from benchmarks.speed.ladder import TARGETS
 from benchmarks.speed.markdown import duration, megabytes, table
+from benchmarks.speed.pages import Page
 from benchmarks.speed.ratios import FIELDS, finished, headline, mean_ratio, ratio
 from benchmarks.speed.solvers import OURS
 from benchmarks.speed.store import Record
@@ -86,31 +87,10 @@ _METHOD = """\
 - **Memory** is the peak rise in resident memory during the call, at accuracy 1e-8. It is not
   measured for glmnet, where it would depend on when R collects garbage."""
 
-# The ratios to reach at each accuracy, and the least for any one case.
-GOALS = {"group-fits": (2, 5), "group-paths": (2, 5), "multi-task": (3, 6)}
-FLOOR = 0.7
-
-_STRUCTURED_INTRO = """\
+_SHORT_INTRO = """\
 Each ratio is a peer's time divided by skadmm's, so above 1 skadmm is faster. Pairs are at accuracy
 1e-4 / 1e-8. A group's figure is the geometric mean of the cases in which a peer reached the
 accuracy. [Speed against other libraries](speed.md) explains the columns and the timing."""
-
-_STRUCTURED_METHOD = """\
-- **The objective** is the mean loss plus the penalty times Σ √size · ‖w_group‖₂, with an intercept.
-  A group spans all classes or targets. The harness computes it from each solver's coefficients.
-- **Cases.** Columns are standardised, and groups are not orthonormalised. The number in a case's
-  name is its penalty, as a share of the smallest one that zeroes every coefficient. Paths have 100
-  points, and CV has 5 folds. They go down to 0.01, or to 0.05 on the sets made from eyedata.
-- **Groups.** bardet, birthwt and splice come with theirs. In a set named `_splines`, each column
-  becomes a group of 5 cubic B-splines, with knots at its quantiles. Multinomial and multi-task
-  cases have a group for each feature. yeast has 18 targets; in a set named `_tasks`, 20 evenly
-  spaced columns are standardised and become the targets of the rest.
-- **Peers.** adelie runs every case, with its penalty divided by the number of classes or targets,
-  as its loss is. glmnet runs the grouped multinomial and `mgaussian` cases, and scikit-learn the
-  multi-task ones. celer runs least squares through its path functions, on centred data. skglm runs
-  all but the multinomial cases; its group paths are loops of warm-started solves, and its
-  multi-task path gets centred data, as it omits the intercept at the first penalty. For CV, the
-  harness loops the paths of adelie, celer and skglm over the same folds, then refits."""
 
 
 def by_group(records: list[Record]) -> dict[str, list[Record]]:
@@ -210,21 +190,21 @@ def _defaults(records: list[Record]) -> str:
     return table(header, rows)
 
 
-def goals(records: list[Record]) -> str:
-    """Each structured group beside its goal."""
+def goals(side: Page, records: list[Record]) -> str:
+    """Each of the page's groups beside its goal."""
     rows = []
     for title, members in by_group(records).items():
-        if goal := GOALS.get(members[0]["group"]):
+        if goal := side.goals.get(members[0]["group"]):
             found = [finished(members, target) for target in TARGETS]
             met = (
                 bool(ratios)
                 and mean_ratio(ratios).value >= least
-                and all(r.value >= FLOOR and not r.ours_missed for r in ratios)
+                and all(r.value >= side.floor and not r.ours_missed for r in ratios)
                 for ratios, least in zip(found, goal)
             )
             means = _pair(headline(members, target) for target in TARGETS)
             rows.append([title, means, _pair(goal), _pair("yes" if m else "no" for m in met)])
-    return table(["Group", FIELDS["all"], "Goal", f"Met, with no case under {FLOOR}"], rows)
+    return table(["Group", FIELDS["all"], "Goal", f"Met, with no case under {side.floor}"], rows)
 
 
 def _set_up(records: list[Record], quick: bool, options: str = "") -> str:
@@ -272,18 +252,18 @@ def page(records: list[Record], quick: bool = False) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def write_structured(records: list[Record], docs: Path, quick: bool = False) -> Path:
-    """Write the page of the structured cases under `docs`, and return its path."""
+def write_page(side: Page, records: list[Record], docs: Path, quick: bool = False) -> Path:
+    """Write one of the other pages under `docs`, and return its path."""
     groups = by_group(records)
-    parts = ["# Speed with group penalties", _STRUCTURED_INTRO, summary(records), goals(records)]
-    parts += ["## Set-up", _set_up(records, quick, f" --groups {' '.join(STRUCTURED_GROUPS)}")]
-    parts += ["## Method", _STRUCTURED_METHOD, "## Every case", _BOUNDS]
+    parts = [f"# {side.title}", _SHORT_INTRO, summary(records), goals(side, records)]
+    parts += ["## Set-up", _set_up(records, quick, f" --groups {' '.join(side.goals)}")]
+    parts += ["## Method", side.method, "## Every case", _BOUNDS]
     for title, members in groups.items():
         parts += [f"### {title}", _cases(members)]
     parts += ["## Every solver's time", _ROUGH]
     for title, members in groups.items():
         parts += [f"### Times: {title}", _peer_times(members)]
-    path = docs / "results" / "groups.md"
+    path = docs / "results" / side.file
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
     return path

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from benchmarks.speed import adapters
+from benchmarks.speed import adapters, family_adapters
 from benchmarks.speed.adapters import Adapter
 from benchmarks.speed.cases import Case
 
@@ -21,6 +21,9 @@ _ONLY = {
     "logistic-tall-path": ("adelie", "glmnet"),
     "multinomial-mnist5k-path": ("glmnet",),
     "logistic-clicks-l2": ("newton-cg", "adelie", "glmnet"),
+    "poisson-fremtpl2_pairs-0.03": ("glum (split)", "adelie (short path)", "glmnet (short path)"),
+    "poisson-fremtpl2-path": ("glum (split)", "glmnet", "adelie"),
+    "poisson-auscar-path": ("glum (split)", "glmnet", "adelie"),
 }
 
 
@@ -38,11 +41,15 @@ class Solver:
     absolute_tol: bool = False  # its `tol` is in the units of the gradient
     since: tuple[int, int] | None = None  # the first version of the library that has it
     lead_in: int = 0  # for glmnet
+    family: Adapter | None = None  # in place of `solve`, on the families' cases
+    family_cv: Adapter | None = None
 
-    def adapter(self, task: str) -> Adapter:
-        if task != "cv":
-            return self.solve
-        return self.solve_cv or partial(adapters.cross_validate, self.solve)
+    def adapter(self, case: Case) -> Adapter:
+        if case.is_family:
+            solve, solve_cv, loop = self.family, self.family_cv, family_adapters.cross_validate
+        else:
+            solve, solve_cv, loop = self.solve, self.solve_cv, adapters.cross_validate
+        return solve if case.task != "cv" else solve_cv or partial(loop, solve)
 
 
 def _lasso(case: Case) -> bool:
@@ -88,12 +95,16 @@ def _is_worth_running(name: str, case: Case) -> bool:
     return True
 
 
-def _logistic(
-    solver: str, applies: Callable[[Case], bool], order: str = "C", **more: Any
-) -> Solver:
+def _sklearn(solver: str, applies: Callable[[Case], bool], order: str = "C", **more: Any) -> Solver:
     solve = partial(adapters.sklearn_logistic, solver)
     solve_cv = partial(adapters.sklearn_logistic_cv, solver)
-    return Solver("scikit-learn", "sklearn", order, applies, solve, solve_cv, **more)
+    family = partial(family_adapters.sklearn_glm, solver)
+    return Solver("scikit-learn", "sklearn", order, applies, solve, solve_cv, family=family, **more)
+
+
+def _coxnet(lead_in: int) -> Solver:
+    family = partial(family_adapters.coxnet, lead_in=lead_in)
+    return Solver("scikit-survival", "sksurv.linear_model", "F", _never, family=family)
 
 
 def _skglm(solve: Adapter) -> Solver:
@@ -103,22 +114,39 @@ def _skglm(solve: Adapter) -> Solver:
 # The likeliest winners come first, since a quick time shortens the cap of those that follow.
 SOLVERS = {
     # Ours takes X as it is stored: by rows.
-    OURS: Solver("skadmm", "skadmm", "C", lambda c: True, adapters.ours, adapters.ours_cv),
-    "newton-cg": _logistic("newton-cg", _l2),
-    "lbfgs": _logistic("lbfgs", _l2),
-    "newton-cholesky": _logistic("newton-cholesky", lambda c: _l2(c) and _hessian_fits(c)),
+    OURS: Solver(
+        "skadmm",
+        "skadmm",
+        "C",
+        lambda c: True,
+        adapters.ours,
+        adapters.ours_cv,
+        family=family_adapters.ours,
+        family_cv=family_adapters.ours_cv,
+    ),
+    "newton-cg": _sklearn("newton-cg", _l2),
+    "lbfgs": _sklearn("lbfgs", _l2),
+    "newton-cholesky": _sklearn("newton-cholesky", lambda c: _l2(c) and _hessian_fits(c)),
     "adelie (short path)": Solver(
         "adelie",
         "adelie",
         "F",
         lambda c: _one_output(c) and _l1_fit(c),
         partial(adapters.adelie, lead_in=LEAD_IN),
+        family=partial(family_adapters.adelie, lead_in=LEAD_IN),
     ),
     "glmnet (short path)": Solver("glmnet", "glmnet", "F", _l1_fit, lead_in=LEAD_IN),
     "skglm": Solver(
-        "skglm", "skglm", "F", _one_output, adapters.skglm, compiles=True, absolute_tol=True
+        "skglm",
+        "skglm",
+        "F",
+        _one_output,
+        adapters.skglm,
+        compiles=True,
+        absolute_tol=True,
+        family=family_adapters.skglm,
     ),
-    "liblinear": _logistic("liblinear", lambda c: c.loss == "logistic"),
+    "liblinear": _sklearn("liblinear", lambda c: c.loss == "logistic"),
     "coordinate descent": Solver(
         "scikit-learn", "sklearn", "F", _lasso, adapters.sklearn_lasso, adapters.sklearn_lasso_cv
     ),
@@ -132,13 +160,20 @@ SOLVERS = {
     # Its logistic model has no intercept.
     "celer": Solver("celer", "celer", "F", _lasso, adapters.celer),
     # Its multinomial penalty groups the classes, which is another model unless it is L2.
-    "adelie": Solver("adelie", "adelie", "F", lambda c: _one_output(c) or _l2(c), adapters.adelie),
+    "adelie": Solver(
+        "adelie",
+        "adelie",
+        "F",
+        lambda c: _one_output(c) or _l2(c),
+        adapters.adelie,
+        family=family_adapters.adelie,
+    ),
     "glmnet": Solver("glmnet", "glmnet", "F", lambda c: True),
-    "newton-cd": _logistic("newton-cd", lambda c: not _lasso(c), "F", since=(1, 10)),
-    "newton-cd-gram": _logistic(
+    "newton-cd": _sklearn("newton-cd", lambda c: not _lasso(c), "F", since=(1, 10)),
+    "newton-cd-gram": _sklearn(
         "newton-cd-gram", lambda c: not _lasso(c) and _hessian_fits(c), since=(1, 10)
     ),
-    "saga": _logistic("saga", lambda c: not _lasso(c)),
+    "saga": _sklearn("saga", lambda c: not _lasso(c)),
     "glum": Solver(
         "glum",
         "glum",
@@ -146,6 +181,7 @@ SOLVERS = {
         lambda c: _one_output(c) and _hessian_fits(c),
         adapters.glum,
         absolute_tol=True,
+        family=family_adapters.glum,
     ),
     # These take only the structured cases.
     "MultiTaskLasso": Solver(
@@ -160,6 +196,15 @@ SOLVERS = {
     "skglm (groups)": _skglm(adapters.skglm_groups),
     "skglm (groups, Newton)": _skglm(partial(adapters.skglm_groups, newton=True)),
     "skglm (multi-task)": _skglm(adapters.skglm_multi_task),
+    # These take only the families' cases.
+    "newton-cholesky (dense)": _sklearn("newton-cholesky", _never, "dense"),
+    "newton-cd-gram (dense)": _sklearn("newton-cd-gram", _never, "dense", since=(1, 10)),
+    "glum (split)": Solver(
+        "glum", "glum", "split", _never, absolute_tol=True, family=family_adapters.glum
+    ),
+    "Coxnet": _coxnet(0),
+    # It may leave a path after the sixth penalty.
+    "Coxnet (short path)": _coxnet(5),
 }
 
 # The peers of the structured cases, again with the likeliest winners first.
@@ -177,7 +222,54 @@ _STRUCTURED: dict[str, Callable[[Case], bool]] = {
 }
 
 
+def _cox(case: Case) -> bool:
+    return case.loss == "cox"
+
+
+def _policies(case: Case) -> bool:
+    """Tall, sparse tables with some full columns, on which other layouts pay."""
+    return case.data.startswith(("fremtpl2", "auscar"))
+
+
+def _adelie_family(case: Case) -> bool:
+    return case.loss in ("poisson", "binomial", "cox")
+
+
+def _skglm_family(case: Case) -> bool:
+    """It takes neither weights nor start times."""
+    unweighted = case.loss in ("poisson", "gamma", "cox") and case.data != "fremtpl2_rates"
+    return unweighted and case.data != "flchain_entry"
+
+
+def _coxnet_family(case: Case) -> bool:
+    return _cox(case) and not case.efron and case.data != "flchain_entry"
+
+
+# The same for the families' cases.
+_FAMILY: dict[str, Callable[[Case], bool]] = {
+    "newton-cholesky (dense)": _l2,
+    "glum (split)": _policies,
+    "newton-cd-gram (dense)": _policies,
+    "adelie (short path)": lambda c: _adelie_family(c) and _l1_fit(c),
+    "glmnet (short path)": _l1_fit,
+    "Coxnet (short path)": lambda c: _coxnet_family(c) and _l1_fit(c),
+    "glmnet": lambda c: True,
+    "adelie": _adelie_family,
+    "newton-cd-gram": lambda c: not _cox(c) and not _policies(c),
+    "newton-cd": lambda c: not _cox(c),
+    "newton-cg": _l2,
+    "lbfgs": _l2,
+    "liblinear": lambda c: c.loss == "binomial",
+    "glum": lambda c: not _cox(c) and not _policies(c),
+    "skglm": _skglm_family,
+    "Coxnet": _coxnet_family,
+}
+
+
 def peers(case: Case) -> list[str]:
+    if case.is_family:
+        able = [name for name, applies in _FAMILY.items() if applies(case)]
+        return [name for name in able if name in _ONLY.get(case.judged_on.name, able)]
     if case.grouped:
         return [name for name, applies in _STRUCTURED.items() if applies(case)]
     able = (name for name, solver in SOLVERS.items() if name != OURS and solver.applies(case))

@@ -23,7 +23,8 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from benchmarks.speed import machine
 from benchmarks.speed.cases import Case
-from benchmarks.speed.problem import Problem, Solution, build, miniature
+from benchmarks.speed.preparation import build
+from benchmarks.speed.problem import Problem, Solution
 from benchmarks.speed.solvers import SOLVERS
 
 Message = dict[str, Any]
@@ -58,7 +59,8 @@ def steady(once: Callable[[], float], burst: bool) -> float:
 
 
 def judge(problem: Problem, solution: Solution) -> list[float]:
-    objectives = problem.objectives(solution)
+    with np.errstate(all="ignore"):  # a fit may have diverged
+        objectives = problem.objectives(solution)
     if not np.isfinite(objectives).all():
         raise FloatingPointError("the solution is not finite")
     return objectives.tolist()
@@ -77,7 +79,7 @@ def _measure(call: Callable[[], Any], request: Message) -> tuple[Any, Message]:
 
 
 class Host:
-    """What a fork inherits: the problem in both layouts, and warm solvers."""
+    """What a fork inherits: the problem in each layout, and warm solvers."""
 
     def __init__(self) -> None:
         self.key: tuple | None = None
@@ -87,7 +89,9 @@ class Host:
 
     def holds(self, request: Message) -> bool:
         same_problem = self.key == (request["case"], request["folder"])
-        return same_problem and self._kind(request) in self.loaded
+        solver = SOLVERS.get(request["solver"])
+        has_layout = not solver or solver.order in self.problems
+        return same_problem and has_layout and self._kind(request) in self.loaded
 
     def load(self, request: Message) -> None:
         solver = SOLVERS.get(request["solver"])
@@ -98,6 +102,8 @@ class Host:
                 problem = build(Case(**request["case"]), request["folder"])
                 self.problems = {order: problem.in_order(order) for order in "CF"}
                 self.key = request["case"], request["folder"]
+            if solver and solver.order not in self.problems:
+                self.problems[solver.order] = self.problems["F"].in_order(solver.order)
             if solver and solver.compiles:
                 self._warm_up(request)
         self.loaded.add(self._kind(request))
@@ -113,16 +119,16 @@ class Host:
             with self.pools.limit(limits=request["threads"]):
                 seconds = min(
                     count * _measure(call, request)[1]["seconds"]
-                    for stored in self.problems.values()
+                    for stored in (self.problems["C"], self.problems["F"])
                     for call, count in stored.certifying_products(request["case"]["task"] == "cv")
                 )
             return {"seconds": seconds}
-        solver, task = SOLVERS[request["solver"]], request["case"]["task"]
-        call = partial(solver.adapter(task), self.problems[solver.order], request["tol"])
+        solver, case = SOLVERS[request["solver"]], Case(**request["case"])
+        call = partial(solver.adapter(case), self.problems[solver.order], request["tol"])
         with self.pools.limit(limits=request["threads"]):
             _timed(partial(self._warm_up, request), WARM_UP_CAP, cpu=False)
             solution, reply = _measure(call, request)
-        if task != "cv" and request["judge"]:
+        if case.task != "cv" and request["judge"]:
             with self.pools.limit(limits=1):
                 reply["objectives"] = judge(problem, solution)
                 reply["null"] = problem.null_objective()
@@ -136,8 +142,8 @@ class Host:
     def _warm_up(self, request: Message) -> None:
         if self._kind(request) not in self.warm:
             solver = SOLVERS[request["solver"]]
-            small = miniature(self.problems["C"]).in_order(solver.order)
-            solver.adapter(request["case"]["task"])(small, 1e-6)
+            small = self.problems["C"].miniature().in_order(solver.order)
+            solver.adapter(Case(**request["case"]))(small, 1e-6)
             self.warm.add(self._kind(request))
 
 

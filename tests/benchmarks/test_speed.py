@@ -12,7 +12,8 @@ from benchmarks import datasets
 from benchmarks.speed import adapters, cases, glmnet, ladder, report, timing
 from benchmarks.speed import runner as runners
 from benchmarks.speed.calibration import Calibration
-from benchmarks.speed.problem import Problem, build
+from benchmarks.speed.preparation import build
+from benchmarks.speed.problem import Problem
 from benchmarks.speed.ratios import headline, ratio
 from benchmarks.speed.runner import Runner
 from benchmarks.speed.store import Store

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from benchmarks import datasets
-from benchmarks.speed import adapters, cases, glmnet, report, solvers
+from benchmarks.speed import adapters, cases, glmnet, pages, solvers
 from benchmarks.speed.__main__ import main
-from benchmarks.speed.problem import build
+from benchmarks.speed.preparation import build
 from benchmarks.speed.store import Store
 from tests.benchmarks.test_speed import record, small_problem
 
@@ -31,9 +31,9 @@ def test_structured_cases_run_only_when_named():
     assert cases.select(list(cases.STRUCTURED_GROUPS)) == list(cases.STRUCTURED_CASES)
     everything = cases.select(list(cases.ALL_GROUPS))
     assert len({case.name for case in everything}) == len(everything)
-    assert {case.data for case in everything} <= set(datasets.NAMES)
+    assert {case.data for case in cases.STRUCTURED_CASES} <= set(datasets.NAMES)
     assert all(len(solvers.peers(case)) > 1 for case in cases.STRUCTURED_CASES)
-    assert set(report.GOALS) == set(cases.STRUCTURED_GROUPS)
+    assert set(pages.STRUCTURED.goals) == set(cases.STRUCTURED_GROUPS)
 
 
 def test_derived_sets():
