@@ -12,7 +12,7 @@ from skadmm.core.arrays import Floats, Indices, inner, stacked
 from skadmm.data.gram_kernels import centre_half
 from skadmm.data.matrix import Matrix, check_finite, check_sizes, most_gathered
 from skadmm.data.sparse_columns import SparseColumns
-from skadmm.data.sparse_lines import Crew, Lines
+from skadmm.data.sparse_lines import Crew, Lines, places_of
 from skadmm.data.sparse_rows import SparseRows
 from skadmm.engine.limits import FAR_MEAN
 
@@ -109,16 +109,41 @@ class SparseMatrix(Matrix):
         return SparseColumns(self, n_outputs, capacity, most_gathered(self.n_bytes) // 6)
 
     def gram(self, columns: Indices, weights: Floats) -> Floats:
-        (out, sums), shifts = self._rows(columns, weights).half_gram(weights), self.shifts[columns]
+        size, shifts = columns.size, self.shifts[columns]
+        total = self._total(SparseRows.add_half_gram, [columns], weights, (size + 1) * size)
+        out, sums = total[:-size].reshape(size, size), total[-size:]
         centre_half(out, shifts, sums - weights.sum() / 2 * shifts)
         return out
 
     def cross(self, left: Indices, right: Indices, weights: Floats) -> Floats:
-        out, lefts, rights = self._rows(left, weights).cross(self._rows(right, weights), weights)
+        ends = np.cumsum([left.size * right.size, left.size, right.size])
+        total = self._total(SparseRows.add_cross, [left, right], weights, ends[-1])
+        out, lefts, rights = np.split(total, ends[:-1])
+        out = out.reshape(left.size, right.size)
         rights -= weights.sum() * self.shifts[right]
         dger(-1.0, rights, self.shifts[left], a=out.T, overwrite_a=True)
         dger(-1.0, self.shifts[right], lefts, a=out.T, overwrite_a=True)
         return out
+
+    def _total(
+        self, add: Callable[..., None], sets: list[Indices], weights: Floats, size: int
+    ) -> Floats:
+        """What `add` makes of the rows of some sets of columns, in a vector of this size."""
+        if not self.by_rows:
+            add(*(self._rows(columns, weights) for columns in sets), weights, out := np.zeros(size))
+            return out
+        places = [places_of(columns, self.width) for columns in sets]
+
+        def job(share: slice) -> Floats:
+            out = np.zeros(size)
+            for run in self.lines.runs(share):
+                rows = (self.lines.narrowed(*one, weights, run) for one in places)
+                add(*rows, weights[run], out)
+            return out
+
+        # Each thread has a total of its own.
+        few = size * len(self.lines.shares) < self.X.nnz
+        return self.crew.total(job, self.lines.shares if few else [slice(None)])
 
     def operator(self, columns: Indices, weights: Floats) -> Callable[[Floats], Floats]:
         """The product of `gram(columns, weights)` with a vector, without forming that."""
@@ -135,7 +160,7 @@ class SparseMatrix(Matrix):
     def _rows(self, columns: Indices, weights: Floats) -> SparseRows:
         entries = int(self.tally[2].take(columns).sum())
         if self.by_rows:
-            return self.lines.narrowed(columns, self.width, entries, weights)
+            return self.lines.narrowed(*places_of(columns, self.width), weights, n_entries=entries)
         return self.lines.pick(columns).transposed(self.n_rows, entries)
 
     def product_cost(self, n_outputs: int) -> float:

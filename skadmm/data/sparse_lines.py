@@ -1,6 +1,6 @@
 """Products with the lines of a compressed sparse matrix, shared among threads when large."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from itertools import pairwise
@@ -15,6 +15,7 @@ from skadmm.data.sparse_rows import SparseRows, from_columns, from_rows
 
 # Waking a thread takes about as long as a fifth of this many entries.
 ENTRIES_PER_THREAD = 200_000
+CACHED_ENTRIES = 2**16
 
 Share = TypeVar("Share")
 
@@ -121,16 +122,29 @@ class Lines:
     def copy_columns(self, by_rows: bool, cursors: Indices, rows: Any, values: Any) -> None:
         copy_columns(*self._arrays(slice(None)), by_rows, cursors, rows, values)
 
+    def runs(self, share: slice) -> Iterator[slice]:
+        """A share of adjacent lines, in runs whose copies stay in the cache."""
+        first, end, _ = share.indices(self.starts.size)
+        while first < end:
+            last = self.starts.searchsorted(self.starts[first] + CACHED_ENTRIES)
+            yield slice(first, first := min(int(last), end))
+
     def narrowed(
-        self, positions: Indices, length: int, n_entries: int, weights: Floats
+        self, places: Any, width: int, weights: Floats, run: slice = slice(None), n_entries: int = 0
     ) -> SparseRows:
-        """The lines that have weight as rows, with only some of their `length` positions."""
-        places = np.full(length, -1, dtype=np.int32)
-        places[positions] = np.arange(positions.size)
-        return from_rows(*self._arrays(slice(None)), places, positions.size, n_entries, weights)
+        """The lines that have weight as rows, with only the positions that have `places`."""
+        n_entries = n_entries or self.stops[run][-1] - self.starts[run][0]
+        return from_rows(*self._arrays(run), places, width, n_entries, weights[run])
 
     def transposed(self, length: int, n_entries: int) -> SparseRows:
         return from_columns(*self._arrays(slice(None)), length, n_entries)
 
     def _arrays(self, share: slice) -> tuple[Floats, Any, Indices, Indices]:
         return self.data, self.indices, self.starts[share], self.stops[share]
+
+
+def places_of(positions: Indices, length: int) -> tuple[Any, int]:
+    """Each position's place in the list or -1, and the list's size."""
+    places = np.full(length, -1, dtype=np.int32)
+    places[positions] = np.arange(positions.size)
+    return places, positions.size

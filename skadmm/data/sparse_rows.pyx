@@ -126,18 +126,17 @@ cdef class SparseRows:
         out[self.width] = total
         return result
 
-    def half_gram(self, row_weights):
-        """A matrix that, added to its transpose, gives rows.T @ diag(row_weights) @ rows.
+    def add_half_gram(self, row_weights, result):
+        """Add a matrix that, with its transpose, makes rows.T @ diag(row_weights) @ rows.
 
-        Also row_weights @ rows.
+        A last row gets row_weights @ rows.
         """
         cdef Py_ssize_t i, at
         cdef double factor
         cdef double* line
-        result, totals = np.zeros((self.width, self.width)), new_zeros(self.width)
-        cdef double* sums = doubles(totals, 0)
         cdef const double* weights = doubles(row_weights, self.n_rows)
-        cdef double* out = doubles(result, 0)
+        cdef double* out = doubles(result, (self.width + 1) * self.width)
+        cdef double* sums = out + self.width * self.width
         with nogil:
             for i in range(self.n_rows):
                 if weights[i] == 0:
@@ -147,25 +146,22 @@ cdef class SparseRows:
                     self.add_row(self.bounds[i], at, factor, line)
                     line[self.columns[at]] += factor * self.values[at] / 2
                     sums[self.columns[at]] += factor
-        return result, totals
 
-    def cross(self, SparseRows right not None, row_weights):
-        """rows.T @ diag(row_weights) @ right, then row_weights @ each."""
-        cdef Py_ssize_t i, at
+    def add_cross(self, SparseRows right not None, row_weights, result):
+        """Add the entries of rows.T @ diag(row_weights) @ right, then row_weights @ each."""
+        cdef Py_ssize_t i, at, size = self.width * right.width
         if right.n_rows != self.n_rows:
             raise ValueError("The matrices differ in their rows.")
-        result = np.zeros((self.width, right.width)), new_zeros(self.width), new_zeros(right.width)
         cdef const double* weights = doubles(row_weights, self.n_rows)
-        cdef double* out = doubles(result[0], 0)
-        cdef double* left_sums = doubles(result[1], 0)
-        cdef double* right_sums = doubles(result[2], 0)
+        cdef double* out = doubles(result, size + self.width + right.width)
         with nogil:
             for i in range(self.n_rows):
-                self.add_row(self.bounds[i], self.bounds[i + 1], weights[i], left_sums)
-                right.add_row(right.bounds[i], right.bounds[i + 1], weights[i], right_sums)
+                self.add_row(self.bounds[i], self.bounds[i + 1], weights[i], out + size)
+                right.add_row(
+                    right.bounds[i], right.bounds[i + 1], weights[i], out + size + self.width
+                )
                 for at in range(self.bounds[i], self.bounds[i + 1]):
                     right.add_row(
                         right.bounds[i], right.bounds[i + 1], weights[i] * self.values[at],
                         out + self.columns[at] * right.width,
                     )
-        return result

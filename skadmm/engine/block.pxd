@@ -22,6 +22,7 @@ cdef class Block:
     cdef Curvature curvature
     cdef public Block hessians  # another block that stands in for `focus`, or None
     cdef bint smooth  # the coming model has no L1 weight and no bound
+    cdef double enough  # the share of its gap at which the point will be done
     cdef Py_ssize_t n_slopes  # that `copy_slopes` writes, if a scope can be narrowed
     cdef Py_ssize_t key_spacing  # of the points of a run whose whole gradients pay
 

@@ -116,7 +116,8 @@ cdef class Engine:
         cdef Strengths strengths = self.objective.strengths
         cdef bint smooth = strengths.l1 == 0 and not self.objective.table.bounded
         self.selector.select(self.current, self.seems.survey)
-        self.hessians.smooth = smooth
+        cdef double allowed = referee.goal(self.seems.objective, self.seems.margin)
+        self.hessians.smooth, self.hessians.enough = smooth, allowed / self.seems.gap
         size = self.hessians.focus(
             self.current, self.objective.support, variables, self.selector.size, slack
         )
@@ -130,7 +131,7 @@ cdef class Engine:
         )
         cdef double* target = origin + size  # the slope is used up by then
         self.minimizer.solve(
-            &model, self.reduction(referee.goal(self.seems.objective, self.seems.margin)),
+            &model, self.reduction(allowed),
             min(self.seems.survey.n_violators, size - self.seems.survey.n_moving), target,
         )
         self.hessians.level(target)

@@ -125,6 +125,7 @@ cdef class RowBlock(Block):
         cdef Rows* rows = self.rows
         if not self.loss.quadratic:
             rows = self.rows_at(point, support, False)
+        self.hessian.enough = self.enough
         return self.hessian.focus(rows[0], variables, count, slack, self.smooth)
 
     cdef int narrow(self, Scope scope) except -1 nogil:

@@ -15,6 +15,7 @@ cdef class RowHessian(Hessian):
     cdef Outputs outputs, fastest
     cdef bint alike  # every class has the same columns, and no kink
     cdef double slack, cut  # a curvature up to `cut` is light
+    cdef double enough  # as `Block.enough`
     cdef Operator operator  # None until a product needs it
     cdef bint skims
     cdef double light  # the `cut` of its products
@@ -31,7 +32,7 @@ cdef class RowHessian(Hessian):
         self, Rows now, Py_ssize_t* variables, Py_ssize_t count, double slack, bint smooth
     ) except -1 nogil
     cdef int is_cheap(self) except -1 nogil
-    cdef bint can_serve(self) noexcept nogil
+    cdef int can_serve(self) except -1 nogil
     cdef inline double change(self, Py_ssize_t i) noexcept nogil
     cdef int has_strayed(self) except -1 nogil
     cdef int price(self) except -1 nogil

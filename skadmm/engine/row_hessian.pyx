@@ -12,8 +12,9 @@ from libc.string cimport memcmp
 
 from skadmm.core cimport costs
 from skadmm.core.buffers cimport copy_of, doubles, seen_as_list, seen_as_table
-from skadmm.core.vectors cimport clear, copy, total_of
+from skadmm.core.vectors cimport clear, copy, total_of, widest_void
 from skadmm.engine.columns cimport Picks
+from skadmm.losses.loss cimport CHUNK
 from skadmm.penalties.base cimport Scope
 
 cnp.import_array()
@@ -59,7 +60,7 @@ cdef class RowHessian(Hessian):
         if by_rows:
             self.cut = LIGHT * self.slack * total_of(self.n_slopes, now.curvatures)
             self.cut /= self.n_slopes
-        if stale and (self.exact or self.is_cheap() or not self.can_serve()):
+        if stale and (self.exact or not self.can_serve()):
             self.forget()
         count = self.arrange(variables, count)
         self.outputs.sort(Scope(count, variables), True)
@@ -87,15 +88,22 @@ cdef class RowHessian(Hessian):
         gram = self.size * self.product_cost if self.loss.couples_rows else gram
         return costs.renewal_is_cheap(gram, self.product_cost, self.size, self.n_slopes)
 
-    cdef bint can_serve(self) noexcept nogil:
+    cdef int can_serve(self) except -1 nogil:
         """Whether the Gram matrix is within the slack in all, or can be mended."""
         cdef Py_ssize_t i, changed = 0
-        cdef double drift = 0, total = total_of(self.n_slopes, self.now.curvatures)
+        cdef double drift
+        add_distances(self.n_slopes, self.now.curvatures, self.frozen.curvatures, &drift)
+        drift /= total_of(self.n_slopes, self.now.curvatures)
+        if drift <= min(self.slack, self.enough):  # a better one would save no round
+            return True
+        if self.is_cheap():
+            return False
+        if not self.is_large or self.loss.n_outputs > 1:
+            return drift <= self.slack
         for i in range(self.n_slopes):
-            drift += fabs(self.now.curvatures[i] - self.frozen.curvatures[i])
             changed += self.change(i) != 0
-        if not self.is_large or self.loss.n_outputs > 1 or changed > MOST_MENDED * self.n_slopes:
-            return drift <= self.slack * total
+        if changed > MOST_MENDED * self.n_slopes:
+            return drift <= self.slack
         self.to_mend = <double> changed / self.n_slopes
         return True
 
@@ -304,6 +312,20 @@ cdef class RowHessian(Hessian):
             table = self.inverse(seen_as_table(vector, self.loss.n_outputs, self.outputs.edges[1]))
             copy(self.size, doubles(table, self.size), out)
         return 1
+
+
+cdef widest_void add_distances(
+    Py_ssize_t size, const double* first, const double* second, double* out
+) noexcept nogil:
+    cdef Py_ssize_t i, count, top = 0
+    cdef double[CHUNK] terms
+    out[0] = 0
+    while top < size:
+        count = min(CHUNK, size - top)
+        for i in range(count):
+            terms[i] = fabs(first[top + i] - second[top + i])
+        out[0] += total_of(count, terms)
+        top += count
 
 
 cdef bint have_same_columns(Outputs picks) noexcept nogil:

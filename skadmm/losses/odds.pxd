@@ -4,6 +4,10 @@ from libc.string cimport memcpy
 from skadmm.losses.loss cimport Batch, Family, Rows
 
 
+cdef extern from *:
+    # Nothing else points into it. A loop with many arrays is vectorised only if it knows that.
+    ctypedef double* Unshared "double* __restrict"
+
 cdef enum:
     SATURATED = 1000  # margins with larger terms are mostly saturated, and add no more rounding
 

@@ -118,8 +118,8 @@ cdef widest_void take_logs(Py_ssize_t size, const double* tail, double* out) noe
 
 
 cdef widest_void weigh(
-    Py_ssize_t size, const double* weights, double* loss, double* bend, double* slope,
-    double* curvature,
+    Py_ssize_t size, const double* weights, Unshared loss, Unshared bend, Unshared slope,
+    Unshared curvature,
 ) noexcept nogil:
     cdef Py_ssize_t i
     cdef double pull, held

@@ -23,11 +23,11 @@ class RiskSets:
         dying = np.flatnonzero((weights > 0) & (event > 0))
         moments = np.unique(stop[dying])
         levels = stratum.astype(np.intp) * (moments.size + 1)
-        entries, exits = (levels + moments.searchsorted(t, "right") for t in (start, stop))
+        entries, exits = (levels + _passed(moments, t) for t in (start, stop))
         self.n_rows, self.dying = len(y), dying[exits[dying].argsort(kind="stable")]
         times, edges = np.unique(exits[self.dying], return_index=True)
         self.edges = np.append(edges, dying.size).astype(np.intp)  # of each time's events
-        first, end = (times.searchsorted(keys, "right") for keys in (entries, exits))
+        first, end = (_passed(times, keys) if levels.any() else keys for keys in (entries, exits))
         self.rows = np.flatnonzero((weights > 0) & (first < end))  # those who are ever at risk
         first, last = first[self.rows], end[self.rows] - 1
         # Times that no row spans share nothing, like two strata.
@@ -72,3 +72,10 @@ class RiskSets:
         times = np.arange(self.edges.size - 1).repeat(np.diff(self.edges))
         best = self.dying[np.lexsort((values[self.dying], times))[self.edges[1:] - 1]]
         return best[self.highest(values[best])]
+
+
+def _passed(marks: np.ndarray, values: np.ndarray) -> Indices:
+    """How many sorted marks each value reaches. Searches are several times faster in order."""
+    order, counts = values.argsort(), np.empty(values.size, np.intp)
+    counts[order] = marks.searchsorted(values[order], "right")
+    return counts

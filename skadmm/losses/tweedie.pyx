@@ -12,9 +12,9 @@ import numpy as np
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, log1p, sqrt
 
-from skadmm.core.vectors cimport clear, fused_void, total_of
+from skadmm.core.vectors cimport clear, total_of, widest_void
 from skadmm.losses.loss cimport Batch, Family, Rows, RowLoss
-from skadmm.losses.odds cimport SATURATED, SEPARATED, add_bends, series, split_power
+from skadmm.losses.odds cimport SATURATED, SEPARATED, Unshared, add_bends, series, split_power
 
 from skadmm.core.arrays import inner
 from skadmm.losses.likelihood import Likelihood, logs_of, refuse_rows
@@ -23,10 +23,11 @@ cnp.import_array()
 
 cdef enum:
     EXCESS_TERMS = 12
+    # Exponents stop here, so that nothing overflows. No start is that bad, and rounds go downhill.
+    LARGEST_EXPONENT = 300
+    LARGEST_START = 200
 
 cdef double[EXCESS_TERMS] EXCESS_SERIES = [1 / factorial(k + 2) for k in range(EXCESS_TERMS)]
-# Exponents stop here, so that nothing overflows. No start is that bad, and no round goes uphill.
-cdef double LARGEST_EXPONENT = 300, LARGEST_START = 200
 # Targets this far apart keep a fair start under that limit.
 cdef double SMALLEST_TARGET = 1e-50, LARGEST_TARGET = 1e50
 
@@ -151,24 +152,22 @@ cdef class TweedieLoss(RowLoss):
         return fabs(step[0]) < 10
 
 
-cdef fused_void add_exponential(
+cdef widest_void add_exponential(
     Py_ssize_t size, double rate, const double* margin, const double* log_y, const double* sizes,
-    double* loss, double* slope, double* curvature,
+    Unshared loss, Unshared slope, Unshared curvature,
 ) noexcept nogil:
     """Add A's part or B's. Each is taken about a perfect fit, so a small loss keeps its digits."""
     cdef Py_ssize_t i
-    cdef double x, rest, power, excess, whole, growth, factor
+    cdef double x, rest, power, excess, growth, factor, empty
     cdef double steepness = fabs(rate), inverse = 1 / fabs(rate), sign = rate / fabs(rate)
     cdef double alone = rate > 0  # a row with y = 0 has only A
     for i in range(size):
-        x = rate * (margin[i] - log_y[i])
-        x = LARGEST_EXPONENT if x > LARGEST_EXPONENT else x
+        x = min(rate * (margin[i] - log_y[i]), <double> LARGEST_EXPONENT)
         power = split_power(x, &rest)
-        excess = rest * rest * series(EXCESS_SERIES, EXCESS_TERMS, rest)
-        whole = power * (1 + (rest + excess))
-        growth = rest + excess if power == 1 else whole - 1
-        excess = excess if power == 1 else growth - x
-        factor = sizes[i] if sizes[i] > 0 else alone
-        loss[i] += factor * inverse * (excess if sizes[i] > 0 else whole)
-        slope[i] += factor * sign * (growth if sizes[i] > 0 else whole)
-        curvature[i] += factor * steepness * whole
+        excess = power * (rest * rest * series(EXCESS_SERIES, EXCESS_TERMS, rest))
+        empty = 0.0 if sizes[i] > 0 else 1.0
+        factor, growth = sizes[i] + empty * alone, power - (1 - empty)
+        loss[i] += factor * inverse * (growth + (power * rest - (1 - empty) * x) + excess)
+        excess += power * rest
+        slope[i] += factor * sign * (growth + excess)
+        curvature[i] += factor * steepness * (power + excess)
