@@ -15,26 +15,27 @@ from tests.certificate.judge import FAILURES, PASSES, check
 BY_KIND = "warned: separation", "warned: other", "silently wrong", "oracle failure"
 
 
-def show(seed, cache):
-    problem = generate(seed)
+def show(problem, cache):
     print(problem)
     with np.printoptions(floatmode="unique", linewidth=200, threshold=10**4):
         print(f"X =\n{problem.X}\ny = {problem.y}\nweights = {problem.weights}")
+        if problem.offset is not None or problem.strata is not None:
+            print(f"offset = {problem.offset}\nstrata = {problem.strata}")
     judgements = check(problem, cache)
     for judgement in judgements:
         print(f"\n{', '.join(judgement.verdicts).upper()}\n{judgement.detail}")
     return any(judgement.failed for judgement in judgements)
 
 
-def examine(seed, cache):
-    problem = generate(seed)
+def examine(seed, make, cache):
+    problem = make(seed)
     method = f"method {problem.options['method']}"
     return seed, {*problem.columns, *problem.traits, method}, check(problem, cache)
 
 
-def survey(seeds, cache, jobs):
+def survey(seeds, make, cache, jobs):
     began = time.perf_counter()
-    tasks = map(partial(delayed(examine), cache=cache), seeds)
+    tasks = map(partial(delayed(examine), make=make, cache=cache), seeds)
     models, found, kinds, unnamed = Counter(), defaultdict(set), defaultdict(set), set()
     for seed, traits, judgements in Parallel(jobs, return_as="generator")(tasks):
         for trait in traits:
@@ -65,15 +66,21 @@ def main():
     parser = argparse.ArgumentParser("python -m tests.certificate", description=__doc__)
     parser.add_argument("--count", type=int, default=1000, help="how many seeds")
     parser.add_argument("--start", type=int, default=0, help="the first seed")
+    parser.add_argument(
+        "--families", action="store_true", help="the second series: GLMs, Cox and offsets"
+    )
+    parser.add_argument("--groups", action="store_true", help="add a group penalty to each")
     parser.add_argument("--cache", metavar="DIR", help="where to keep the oracle's answers")
     parser.add_argument("--jobs", type=int, default=1, help="how many processes")
     parser.add_argument("--show", type=int, metavar="SEED", help="print one problem in detail")
     args = parser.parse_args()
     if args.count < 1:
         parser.error("--count must be at least 1")
+    make = partial(generate, families=args.families, groups=args.groups)
     if args.show is not None:
-        return show(args.show, args.cache)
-    return survey(range(args.start, args.start + args.count), args.cache, args.jobs)
+        return show(make(args.show), args.cache)
+    seeds = range(args.start, args.start + args.count)
+    return survey(seeds, make, args.cache, args.jobs)
 
 
 if __name__ == "__main__":

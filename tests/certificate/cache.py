@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tests.certificate.oracle import Optimum, optimum_of
 
-MODULES = "problem", "exact", "quadratic", "integers", "separation", "oracle"
+MODULES = "problem", "losses", "norms", "exact", "quadratic", "integers", "separation", "oracle"
 SOURCE = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in MODULES)
 
 
@@ -17,7 +17,9 @@ def cached_optimum(folder, problem, value, start):
         return optimum_of(problem, value, start)
     # The seed is too weak a key: the library picks some penalties, and this code may change.
     arrays = *problem.weighted_rows(), *problem.limits()
-    options = [problem.option(name) for name in ("fit_intercept", "standardize", "l1_ratio")]
+    arrays += problem.weighted(problem.offset), problem.weighted(problem.strata)
+    names = "fit_intercept", "standardize", "l1_ratio", "power", "ties", "structure_ratio"
+    options = [problem.family, problem.groups, *map(problem.option, names)]
     settings = repr([float(value), problem.n_classes, options]).encode()
     digest = hashlib.sha256(b"".join([SOURCE, settings, *(a.tobytes() for a in arrays)]))
     path = Path(folder) / f"{problem.seed}-{digest.hexdigest()[:16]}.json"

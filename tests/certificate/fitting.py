@@ -10,9 +10,17 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold
 
 import skadmm
+from skadmm.penalties import Groups
 from tests.certificate.problem import N_FOLDS
 
 GRID_SIZE = 4
+FAMILIES = {
+    "poisson": "InertialADMMPoissonRegressor",
+    "gamma": "InertialADMMGammaRegressor",
+    "tweedie": "InertialADMMTweedieRegressor",
+    "binomial": "InertialADMMBinomialRegressor",
+    "cox": "InertialADMMCoxRegression",
+}
 
 
 class Model(NamedTuple):
@@ -24,7 +32,7 @@ class Model(NamedTuple):
 
 class Result(NamedTuple):
     models: list
-    converged: bool | None = None  # a path has no such flag
+    converged: bool | None = None  # a path has no such flag, nor has a search for its folds
     warnings: tuple = ()  # the text of each ConvergenceWarning
     runtime_warnings: tuple = ()
 
@@ -35,10 +43,10 @@ def run(problem):
             import dask
 
             stack.enter_context(dask.config.set(scheduler="synchronous"))
-        data = _stored(problem)
+        X, data = _stored(problem)
         caught = stack.enter_context(warnings.catch_warnings(record=True))
         warnings.simplefilter("always")
-        models, converged = {"fit": _fit, "path": _path, "cv": _cv}[problem.call](problem, *data)
+        models, converged = {"fit": _fit, "path": _path, "cv": _cv}[problem.call](problem, X, data)
     texts = (
         tuple(str(w.message) for w in caught if issubclass(w.category, kind))
         for kind in (ConvergenceWarning, RuntimeWarning)
@@ -47,22 +55,32 @@ def run(problem):
 
 
 def _stored(problem):
+    """X, and the other arguments of `fit`."""
+    given = problem.y, problem.weights, problem.offset, problem.strata
+    names = "y", "sample_weight", "offset", "strata"
     # Copies, so that a fit which changes its input cannot change the oracle's.
-    X, *rest = (a if a is None else a.copy() for a in (problem.X, problem.y, problem.weights))
+    X, rest = problem.X.copy(), {name: a.copy() for name, a in zip(names, given) if a is not None}
     if problem.storage == "dask":
         import dask.array as da
 
         rows = len(X) // 2 + 1
-        rest = (a if a is None else da.from_array(a, chunks=rows) for a in rest)
-        return da.from_array(X, chunks=(rows, -1)), *rest
+        rest = {name: da.from_array(a, chunks=(rows, -1)[: a.ndim]) for name, a in rest.items()}
+        return da.from_array(X, chunks=(rows, -1)), rest
     forms = {"C": np.array, "F": np.asfortranarray, "csr": sparse.csr_array}
-    return forms.get(problem.storage, sparse.csc_array)(X), *rest
+    return forms.get(problem.storage, sparse.csc_array)(X), rest
+
+
+def _options(problem):
+    structure = {} if problem.groups is None else {"structure": Groups(problem.groups)}
+    return {"l1_ratio": problem.option("l1_ratio"), **problem.options, **structure}
 
 
 def _estimator(problem, **more):
-    options = {"l1_ratio": problem.option("l1_ratio"), **problem.options, **more}
+    options = {**_options(problem), **more}
     if problem.n_classes:
         return skadmm.InertialADMMLogisticRegression(**options)
+    if problem.family:
+        return getattr(skadmm, FAMILIES[problem.family])(**options)
     if options["l1_ratio"] == 1:
         del options["l1_ratio"]
         return skadmm.InertialADMMLasso(**options)
@@ -74,26 +92,31 @@ def _grid(problem):
 
 
 def _final(fitted, value):
-    model = Model(float(value), fitted.coef_, np.atleast_1d(fitted.intercept_), fitted.dual_gap_)
+    intercept = np.atleast_1d(getattr(fitted, "intercept_", 0.0))
+    model = Model(float(value), fitted.coef_, intercept, fitted.dual_gap_)
     return [model], bool(fitted.converged_)
 
 
-def _fit(problem, X, y, weights):
+def _fit(problem, X, data):
     (value,) = problem.values
     estimator = _estimator(problem, **{"C" if problem.n_classes else "alpha": value})
-    return _final(estimator.fit(X, y, sample_weight=weights), value)
+    return _final(estimator.fit(X, **data), value)
 
 
-def _path(problem, X, y, weights):
-    path = _estimator(problem).path(X, y, sample_weight=weights, **_grid(problem))
+def _path(problem, X, data):
+    path = _estimator(problem).path(X, **data, **_grid(problem))
     return [
         Model(float(value), path.coefs[..., k], np.atleast_1d(path.intercepts[..., k]), gap)
         for k, (value, gap) in enumerate(zip(path.grid, path.dual_gaps))
     ], None
 
 
-def _cv(problem, X, y, weights):
-    options = {**problem.options, **_grid(problem), "cv": KFold(N_FOLDS)}
+def _cv(problem, X, data):
+    if problem.family:
+        search = skadmm.PathCV(_estimator(problem), cv=KFold(N_FOLDS), **_grid(problem))
+        models, _ = _final(search.fit(X, **data).best_estimator_, search.alpha_)
+        return models, None
+    options = {**_options(problem), **_grid(problem), "cv": KFold(N_FOLDS)}
     ratio = options.pop("l1_ratio")
     if problem.n_classes:
         estimator = skadmm.InertialADMMLogisticRegressionCV(
@@ -103,5 +126,5 @@ def _cv(problem, X, y, weights):
         estimator = skadmm.InertialADMMLassoCV(**options)
     else:
         estimator = skadmm.InertialADMMElasticNetCV(l1_ratio=ratio, **options)
-    estimator.fit(X, y, sample_weight=weights)
+    estimator.fit(X, **data)
     return _final(estimator, estimator.C_ if problem.n_classes else estimator.alpha_)

@@ -1,32 +1,55 @@
 """Makes a small, awkward problem from a seed alone."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from tests.certificate import columns
+from tests.certificate import columns, targets
 from tests.certificate.integers import rank
 from tests.certificate.problem import Problem
+from tests.certificate.targets import pick
+
+FAMILIES = {"poisson": 20, "gamma": 10, "tweedie": 13, "binomial": 13, "cox": 26, "": 18}
+OFFSETS = {"tame": 50, "unrelated": 15, "far": 15, "one extreme": 12, "constant": 8}
+# Bounds and offsets may force margins this far apart. Much more, and the loss overflows float64.
+WIDEST = 100
 
 
-def generate(seed):
-    rng = np.random.default_rng(seed)
-    n_classes = pick(rng, {0: 45, 2: 35, 3: 17, 4: 3})
+def generate(seed, families=False, groups=False):
+    """Least squares or classes. `families` is a second series: the other losses, and offsets."""
+    rng = np.random.default_rng([seed, 1] if families else seed)
+    family = pick(rng, FAMILIES) if families else ""
+    n_classes = 0 if family else pick(rng, {0: 45, 2: 35, 3: 17, 4: 3})
     call = pick(rng, {"fit": 88, "path": 7, "cv": 5})
     while True:
-        problem = _data(rng, n_classes)
+        problem = _family_data(rng, family) if family else _data(rng, n_classes, families)
         problem.seed, problem.call = seed, call
         problem.storage = pick(rng, {"C": 45, "F": 22, "csr": 15, "csc": 15, "dask": 3})
-        problem.options = _options(rng, problem)
-        if _has_targets(problem) and _has_clear_rank(problem):
+        problem.options |= _options(rng, problem)
+        if family == "cox":
+            del problem.options["fit_intercept"]
+            problem.storage = problem.storage.replace("dask", "C")
+        if _has_targets(problem) and _has_clear_rank(problem) and _fits_in_floats(problem):
             problem.values = _values(rng, problem)
-            return problem
+            return _grouped(problem) if groups else problem
 
 
-def pick(rng, shares):
-    chances = np.array(list(shares.values()))
-    return list(shares)[rng.choice(len(shares), p=chances / chances.sum())]
+def _grouped(problem):
+    """The same problem with a group penalty, and only such bounds as groups allow."""
+    rng, width = np.random.default_rng([problem.seed, 2]), problem.X.shape[1]
+    options = {**problem.options, "structure_ratio": pick(rng, {1.0: 7, 0.5: 2, 0.95: 1})}
+    options["l1_ratio"] = options["l1_ratio"] or 1.0
+    if options["method"] == "direct":
+        options["max_iter"] = 3  # no careful rounds cut these fits short, so they can take minutes
+    if "lower_bounds" in options:
+        lower, upper = np.isfinite([options["lower_bounds"], options["upper_bounds"]])
+        options["lower_bounds"] = np.where(lower, 0, -np.inf).tolist()
+        options["upper_bounds"] = np.where(upper & ~lower, 0, np.inf).tolist()
+    return replace(problem, options=options, groups=rng.integers(width // 2 + 1, size=width))
 
 
-def _data(rng, n_classes):
+def _features(rng, n_classes):
+    """Columns, their kinds, and margins that follow them."""
     wide = rng.random() < 0.08
     n = rng.integers(5, 9) if wide else int(8 * 7.6 ** rng.random())
     width = rng.integers(n, 11) if wide else rng.integers(1, 9 if n_classes < 3 else 6)
@@ -40,7 +63,23 @@ def _data(rng, n_classes):
             kinds += [make.__name__.replace("_", " ")] * len(made)
             signals.append((signal - signal.mean()) / (signal.std() or 1))
     effects = rng.normal(size=(len(signals), max(n_classes, 1)))
-    margins = np.transpose(signals) @ (effects * (rng.random((len(signals), 1)) < 0.8))
+    return block, kinds, np.transpose(signals) @ (effects * (rng.random((len(signals), 1)) < 0.8))
+
+
+def _shuffled(rng, block, kinds):
+    order = rng.permutation(len(block))
+    X = np.column_stack(block)[:, order].astype(pick(rng, {"float64": 88, "float32": 12}))
+    return X, tuple(kinds[j] for j in order)
+
+
+def _data(rng, n_classes, with_offset):
+    block, kinds, margins = _features(rng, n_classes)
+    offset, traits = None, ()
+    if with_offset:
+        shape, kind = margins.shape if n_classes > 2 else len(margins), pick(rng, OFFSETS)
+        offset, followed = targets.offsets(rng, shape, kind)
+        margins[:, int(n_classes == 2) :] += followed.reshape(len(margins), -1)
+        traits = f"{n_classes} classes" if n_classes else "least squares", f"{kind} offset"
     if n_classes:
         sharpness = pick(rng, {0.3: 4, 1: 5, 4: 1})
         y, target = (sharpness * margins + rng.gumbel(size=margins.shape)).argmax(axis=1), "labels"
@@ -50,10 +89,43 @@ def _data(rng, n_classes):
     else:
         y, target = _target(rng, margins[:, 0], block)
     weights, weighting = _weights(rng, y, n_classes)
-    order = rng.permutation(len(block))
-    X = np.column_stack(block)[:, order].astype(pick(rng, {"float64": 88, "float32": 12}))
-    names = tuple(kinds[j] for j in order)
-    return Problem(X, y, n_classes, weights=weights, columns=names, traits=(target, weighting))
+    X, names = _shuffled(rng, block, kinds)
+    traits += target, weighting
+    return Problem(X, y, n_classes, weights=weights, columns=names, traits=traits, offset=offset)
+
+
+def _family_data(rng, family):
+    block, kinds, margins = _features(rng, 0)
+    n, offset_kind = len(margins), pick(rng, {"no": 120, **OFFSETS})
+    offset, followed = targets.offsets(rng, n, offset_kind)
+    margins = pick(rng, {0.3: 5, 1: 4, 3: 1}) * margins[:, 0] + followed
+    problem, trials = Problem(None, None, family=family, offset=offset), None
+    if family == "cox":
+        y, target = targets.survival(rng, margins)
+        problem.options["ties"] = pick(rng, {"efron": 3, "breslow": 2})
+        problem.strata = rng.integers(rng.choice([2, 3, 8]), size=n) if rng.random() < 0.3 else None
+        problem.traits += ("strata",) * (problem.strata is not None)
+        problem.traits += ("start and stop",) * (y.shape[1] == 3)
+    elif family == "binomial":
+        y, target, trials = targets.shares(rng, margins)
+    else:
+        if family == "tweedie":
+            problem.options["power"] = pick(rng, {1.5: 5, 1.2: 2, 1.8: 2, 1.01: 1, 1.99: 1})
+        y, target = targets.amounts(rng, margins, problem.power)
+    if family != "gamma" and rng.random() < 0.2:
+        if family == "cox" and rng.random() < 0.35:
+            kind, column = targets.in_order(rng, y[:, -2])
+        else:
+            level = rng.integers(2) if family == "binomial" else 0
+            kind, column = targets.without_events(rng, y.reshape(n, -1)[:, -1] == level)
+        kinds, block = [*kinds, kind], [*block, column]
+    weights, weighting = _weights(rng, y, 0)
+    if weights is None and trials is not None:
+        weights, weighting = trials, "trials as weights"
+    problem.X, problem.columns = _shuffled(rng, block, kinds)
+    problem.y, problem.weights = y, weights
+    problem.traits += family, f"{target} y", f"{offset_kind} offset", weighting
+    return problem
 
 
 def _target(rng, signal, block):
@@ -129,6 +201,10 @@ def _values(rng, problem):
         value = rng.choice(usual[not problem.n_classes])
     else:
         y, shares = 1.0 * (y == y[0]) if problem.n_classes else y, weights / weights.sum()
+        if problem.family == "cox":
+            y = y[:, -1] * (y[:, -2] <= np.median(y[:, -2]))
+        elif problem.power:
+            y = y * (shares @ y) ** (1 - problem.power)
         X = X - shares @ X * problem.option("fit_intercept")
         slopes = np.abs((shares * (y - shares @ y)) @ X)
         if problem.option("standardize"):
@@ -155,13 +231,26 @@ def _has_targets(problem):
         parts, tests = zip(*problem.folds())
         if not all(test.weights.any() for test in tests):
             return False
+    if problem.family == "cox":
+        ordered = np.all(problem.y[:, 0] < problem.y[:, 1]) or problem.y.shape[1] == 2
+        return ordered and all(part.weighted_rows()[1][:, -1].any() for part in parts)
     return all(len(set(part.weighted_rows()[1])) > 1 for part in parts)
+
+
+def _fits_in_floats(problem):
+    """Whether the feasible model nearest to zero has a loss of a size that float64 can hold."""
+    if not problem.power:
+        return True
+    X, offset = problem.weighted_rows()[0], problem.weighted(problem.offset)
+    margins = X @ np.clip(0, *problem.limits()[1:]) + offset
+    return (np.ptp(margins) if problem.option("fit_intercept") else np.abs(margins).max()) < WIDEST
 
 
 def _has_clear_rank(problem):
     """Whether each dependence is exact. One that holds up to rounding has no agreed answer."""
     X = problem.weighted_rows()[0]
-    X = np.column_stack([X, np.ones((len(X), int(problem.option("fit_intercept"))))])
+    constant = problem.option("fit_intercept") or problem.family == "cox"
+    X = np.column_stack([X, np.ones((len(X), int(constant)))])
     # Rounding is relative to each entry, so a huge row must not hide the others.
     scaled = X / _typical(X)
     scaled /= np.maximum(np.abs(scaled).max(axis=1, keepdims=True), 1)

@@ -47,15 +47,19 @@ def rounding(problem, coef):
     """The part of the objective that float64 cannot resolve."""
     X, y, weights = problem.weighted_rows()
     weights, size, variance = weights / weights.sum(), 1, 1
-    if not problem.n_classes:
+    offset, squares = problem.weighted(problem.offset), not (problem.n_classes or problem.family)
+    if squares:
+        y = y - offset
         size = np.sqrt(weights @ y**2)
         variance = weights @ (y - weights @ y * problem.option("fit_intercept")) ** 2
-    size += np.sum(np.abs(coef) * np.sqrt(weights @ X**2))
+    size += np.sqrt(weights @ offset**2).max() + np.sum(np.abs(coef) * np.sqrt(weights @ X**2))
     most = max(1e-12, problem.option("tol") ** 2) * variance
     eps = np.finfo(float).eps
     # No float64 intercept comes nearer to the mean of y than this.
-    last_digit = 0 if problem.n_classes else 4 * eps * abs(weights @ y)
-    return min(2**10 * eps * size, np.sqrt(most) + last_digit) ** 2
+    last_digit = 4 * eps * abs(weights @ y) if squares else 0
+    # An error in a margin costs its square times the curvature, which a perfect fit has from y.
+    curvature = weights @ y ** (2 - problem.power) if problem.power else 1
+    return curvature * min(2**10 * eps * size, np.sqrt(most) + last_digit) ** 2
 
 
 def judge(problem, result, model, cache=None):
@@ -103,8 +107,8 @@ def judge(problem, result, model, cache=None):
     return Judgement(verdicts, "\n".join(lines), optimum.separable)
 
 
-def _a_fold_is_separable(problem, C):
+def _a_fold_is_separable(problem, value):
     """Cross-validation warns about its folds too, which can be separable when the whole is not."""
-    if problem.call != "cv" or not problem.n_classes:
+    if problem.call != "cv" or not problem.can_separate:
         return False
-    return any(separation(training, C)[0] for training, _ in problem.folds())
+    return any(separation(training, value)[0] for training, _ in problem.folds())

@@ -14,6 +14,9 @@ DEFAULTS = {
     "penalty_factor": 1.0,
     "lower_bounds": -np.inf,
     "upper_bounds": np.inf,
+    "structure_ratio": 1.0,
+    "power": 1.5,
+    "ties": "efron",
 }
 
 
@@ -21,7 +24,7 @@ DEFAULTS = {
 class Problem:
     X: np.ndarray
     y: np.ndarray
-    n_classes: int = 0  # 0 for least squares; labels count from 0
+    n_classes: int = 0  # 0 for least squares and the families; labels count from 0
     values: tuple = (1.0,)  # of alpha or C; empty for the library's own grid
     options: dict = field(default_factory=dict)
     weights: np.ndarray | None = None
@@ -30,9 +33,29 @@ class Problem:
     columns: tuple = ()  # the kind of each
     traits: tuple = ()  # the kinds of y and of the weights
     seed: int | None = None
+    family: str = ""  # "poisson", "gamma", "tweedie", "binomial" or "cox"
+    offset: np.ndarray | None = None
+    strata: np.ndarray | None = None
+    groups: np.ndarray | None = None  # a label for each feature
 
     def option(self, name):
+        if name == "fit_intercept" and self.family == "cox":
+            return False
         return self.options.get(name, DEFAULTS[name])
+
+    @property
+    def power(self):
+        """Of the mean in the variance, or None for a loss outside the Tweedie family."""
+        return {"poisson": 1, "gamma": 2, "tweedie": self.option("power")}.get(self.family)
+
+    @property
+    def can_separate(self):
+        return bool(self.n_classes or self.family)
+
+    def weighted(self, values):
+        """The offset or the strata, zero by default, without the rows of no weight."""
+        values = np.zeros(len(self.y)) if values is None else values
+        return values if self.weights is None else values[self.weights > 0]
 
     def weighted_rows(self):
         """X, y and the weights, without the rows of no weight."""
@@ -61,11 +84,11 @@ class Problem:
             yield replace(self, weights=weights * ~held), replace(self, weights=weights * held)
 
     def __str__(self):
-        loss = f"{self.n_classes} classes" if self.n_classes else "least squares"
+        loss = f"{self.n_classes} classes" if self.n_classes else self.family or "least squares"
         grid = ", ".join(f"{value:.3g}" for value in self.values) or "automatic"
         return (
             f"seed {self.seed}: {loss}, {self.call}, {'C' if self.n_classes else 'alpha'} {grid}; "
             f"{len(self.X)} x {self.X.shape[1]} {self.X.dtype} {self.storage}\n"
             f"columns: {', '.join(self.columns)}; {', '.join(self.traits)}\n"
-            f"options: {self.options}"
+            f"options: {self.options}" + ("" if self.groups is None else f", groups {self.groups}")
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.certificate.exact import ZERO
+from tests.certificate.losses import ZERO
 
 
 def solve(matrix, vector):

@@ -1,8 +1,10 @@
 """The oracle agrees with CVXPY, with a linear program, and with answers known in advance."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy.optimize import linprog
+from scipy.special import xlogy
 from sklearn.linear_model import ElasticNet, LogisticRegression
 
 from tests.certificate import cache
@@ -10,6 +12,7 @@ from tests.certificate.generator import generate
 from tests.certificate.oracle import objective_of, optimum_of
 from tests.certificate.problem import DEFAULTS, Problem
 from tests.certificate.separation import separation
+from tests.group_references import GroupObjective
 from tests.references import Objective, make_data
 
 OPTIONS = [
@@ -38,6 +41,95 @@ def test_agrees_with_cvxpy(n_classes, options):
     expected = reference(*solution)
     assert float(objective_of(problem, value, *solution)) == pytest.approx(expected, rel=1e-13)
     assert float(optimum_of(problem, value).value) == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize(("n_classes", "share"), [(0, 1.0), (3, 0.5)])
+def test_groups_agree_with_cvxpy(n_classes, share):
+    X, y = make_data(n_classes, n_samples=30, n_features=5)
+    labels, value = np.array([0, 1, 0, 2, 2]), 0.3
+    options = {"standardize": True, "penalty_factor": [1, 0.5, 0, 3, 2], "structure_ratio": share}
+    settings = LogisticRegression() if n_classes else ElasticNet()
+    vars(settings).update({**DEFAULTS, **options})
+    reference = GroupObjective(settings, X, y, labels, np.sqrt([2, 1, 2]), value=value)
+    optimum = optimum_of(Problem(X, y, n_classes, options=options, groups=labels), value)
+    assert float(optimum.value) == pytest.approx(reference(*reference.minimiser()), rel=1e-8)
+
+
+def half_deviances(family, y, margins):
+    if family == "poisson":
+        return cp.exp(margins) - cp.multiply(y, margins) + xlogy(y, y) - y
+    if family == "gamma":
+        return margins + cp.multiply(y, cp.exp(-margins)) - np.log(y) - 1
+    if family == "tweedie":  # of power 1.2
+        means = cp.exp(0.8 * margins) / 0.8 + cp.multiply(y, cp.exp(-0.2 * margins)) / 0.2
+        return means - y**0.8 / (0.8 * 0.2)
+    if family == "binomial":
+        return cp.logistic(margins) - cp.multiply(y, margins) + xlogy(y, y) + xlogy(1 - y, 1 - y)
+    return cp.square(margins - y) / 2
+
+
+def least(loss, coef):
+    """With an elastic net of alpha 0.05 and l1_ratio 0.5."""
+    penalty = 0.025 * (cp.norm1(coef) + cp.sum_squares(coef) / 2)
+    return cp.Problem(cp.Minimize(loss + penalty)).solve("CLARABEL")
+
+
+@pytest.mark.parametrize("family", ["", "poisson", "gamma", "tweedie", "binomial"])
+def test_families_and_offsets_agree_with_cvxpy(family):
+    X, signal = make_data(n_samples=24, n_features=3)
+    y = np.clip(np.round(signal), 0, 4) / 4 + (family == "gamma")
+    weights, offset, coef = np.arange(24.0) % 4, np.cos(np.arange(24)), cp.Variable(3)
+    losses = half_deviances(family, y, X @ coef + cp.Variable() + offset)
+    options = {"l1_ratio": 0.5, "power": 1.2}
+    problem = Problem(X, y, options=options, weights=weights, family=family, offset=offset)
+    expected = least(weights @ losses / weights.sum(), coef)
+    assert float(optimum_of(problem, 0.05).value) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("ties", ["efron", "breslow"])
+def test_cox_agrees_with_cvxpy(ties):
+    X, signal = make_data(n_samples=24, n_features=3)
+    rows, coef = np.arange(24), cp.Variable(3)
+    start, strata, event, offset = rows % 3, rows // 12, rows % 5 > 0, np.cos(rows)
+    stop, weights = start + np.clip(np.round(signal), 1, 3), (1 + rows % 4) / 60
+    margins = X @ coef + offset
+    loss = -(weights * event) @ margins
+    for stratum, time in set(zip(strata[event], stop[event])):
+        at_risk = (strata == stratum) & (start < time) & (time <= stop)
+        tied = at_risk & event & (stop == time)
+        for j in range(tied.sum()):
+            A = weights * (1 - (ties == "efron") * tied * j / tied.sum())
+            term = cp.log_sum_exp(margins[at_risk] + np.log(A[at_risk] / A[tied].sum()))
+            loss += weights[tied].mean() * term
+    y, options = np.c_[start, stop, event], {"l1_ratio": 0.5, "ties": ties}
+    problem = Problem(X, y, 0, (), options, weights, family="cox", offset=offset, strata=strata)
+    assert float(optimum_of(problem, 0.05).value) == pytest.approx(least(loss, coef), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("family", "y", "options", "separable"),
+    [
+        ("poisson", [1, 3, 0, 0], {}, True),
+        ("poisson", [1, 3, 0, 0], {"positive": True}, False),
+        ("poisson", [1, 3, 0, 1e-30], {}, False),
+        ("poisson", [0, 0, 1, 3], {}, True),
+        ("poisson", [0, 0, 1, 3], {"fit_intercept": False}, False),
+        ("tweedie", [1, 3, 0, 0], {}, True),
+        ("gamma", [1, 3, 1e-30, 1e-30], {}, False),
+        ("binomial", [0.2, 0.5, 1, 1], {}, True),
+        ("binomial", [0, 0.5, 1, 1 - 1e-12], {}, False),
+        ("cox", [[1, 1], [2, 1], [3, 0], [4, 0]], {}, True),
+        ("cox", [[1, 1], [2, 1], [3, 1], [4, 1]], {}, True),
+        ("cox", [[1, 1], [2, 1], [2, 1], [4, 1]], {}, False),
+        ("cox", [[3, 1], [4, 1], [1, 0], [2, 0]], {}, False),
+        ("cox", [[0, 1, 1], [0, 2, 1], [2, 3, 1], [2, 4, 1]], {}, False),
+    ],
+)
+def test_a_level_without_events(family, y, options, separable):
+    problem = Problem(column(0, 0, 1, 1), np.array(y, float), options=options, family=family)
+    optimum, held = optimum_of(problem, 0.0), optimum_of(problem, 1e-20)
+    assert (optimum.separable, held.separable) == (separable, False)
+    assert float(optimum.value) == pytest.approx(float(held.value), rel=1e-12)
 
 
 @pytest.mark.parametrize("code", [999999999, 1e15])
