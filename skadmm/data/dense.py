@@ -29,7 +29,7 @@ class DenseMatrix(Matrix):
         self.shifts, self.norms = np.zeros(X.shape[1] + 1), np.ones(X.shape[1] + 1)
         self.means, self.shifts[-1] = self.shifts[:-1], -1
         self.centred = DenseLines(self.lines, self.by_rows, self.shifts)
-        self.suits_blas = X.dtype == np.float64
+        self.n_entries, self.suits_blas = X.size, X.dtype == np.float64
 
     def assume(self, means: Floats) -> None:
         self.means[:] = means
@@ -90,12 +90,13 @@ class DenseMatrix(Matrix):
         reading = n_reads * (GATHER_COST * entries + PRODUCT_COST * passed)
         return density * (reading + GRAM_COST * share * size * entries / 2) + share * size**2
 
-    def of_rows(self, rows: Indices) -> Matrix | None:
-        if not 0 < 2 * rows.size <= self.n_rows or self.lines.size < CACHED_ENTRIES:
-            return None
+    def importance(self) -> float | None:
+        return None if self.lines.size < CACHED_ENTRIES else 1.0
+
+    def of_rows(self, rows: Indices, weights: Floats) -> Matrix:
         X = self.lines[rows] if self.by_rows else self.lines.take(rows, axis=1).T
-        part = DenseMatrix(X, self.weights[rows])
-        part.means[:], part.suits_blas = self.means, self.suits_blas
+        part = DenseMatrix(X, weights)
+        part.means[:], part.norms, part.suits_blas = self.means, self.norms, self.suits_blas
         return part
 
 

@@ -33,6 +33,7 @@ class Matrix(ABC):
     norms: Floats  # the weighted root mean square of each column of A
     weights: Floats
     n_bytes: int
+    n_entries: int
     key_spacing = 1  # a run is verified from one point in this many, if fewer vectors cost less
 
     @abstractmethod
@@ -85,9 +86,13 @@ class Matrix(ABC):
         self.norms[columns] = np.hypot(self.norms[columns], self.means[columns])
         self.means[columns] = self.shifts[columns] = 0
 
-    def of_rows(self, rows: Indices) -> "Matrix | None":
-        """These rows as a matrix of their own, if that would pay."""
-        return None
+    @abstractmethod
+    def importance(self) -> Floats | float | None:
+        """How much each row's entries matter to a Hessian, or None if X is too small to sample."""
+
+    @abstractmethod
+    def of_rows(self, rows: Indices, weights: Floats) -> "Matrix":
+        """These rows as a matrix of their own, centred like this one."""
 
 
 def largest_gram(n_bytes: int) -> int:

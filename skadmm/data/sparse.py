@@ -55,7 +55,7 @@ class SparseMatrix(Matrix):
 
     def _adopt(self, X: Any) -> None:
         self.X, self.by_rows, self.width = X, X.format == "csr", X.shape[1] + 1
-        self.n_bytes = X.data.nbytes + X.indices.nbytes
+        self.n_entries, self.n_bytes = X.nnz, X.data.nbytes + X.indices.nbytes
         self.lines = Lines.of(X, self.crew, spare=not self.by_rows)
         self.__dict__.pop("tally", None)
 
@@ -175,6 +175,22 @@ class SparseMatrix(Matrix):
         pairs = PAIR_COST * (1 + size / UNCACHED_SIZE) * entries**2 / self.n_rows / 2
         read = n_reads**2 * self.X.nnz * density if self.by_rows else 3 * n_reads * entries
         return share * (density * pairs + GRAM_ENTRY_COST * size**2) + PRODUCT_COST * read
+
+    def importance(self) -> Floats | None:
+        """A row with a rare level counts for more."""
+        if self.X.nnz < 2 * FEW_ENTRIES:
+            return None
+        scales = 1 / np.where(self.tally[1] > 0, self.tally[1], np.inf)
+        if self.by_rows:
+            sizes = self.lines.collect(scales, squared=True)
+        else:
+            sizes = self.lines.spread(scales, self.n_rows, squared=True)
+        return sizes + 1
+
+    def of_rows(self, rows: Indices, weights: Floats) -> Matrix:
+        part = SparseMatrix(self.X[rows].tocsr(), weights)
+        part.means, part.shifts, part.norms = self.means, self.shifts, self.norms
+        return part
 
 
 def minus_row(X: Any, row: Floats) -> Any:

@@ -18,6 +18,7 @@ def spread(
     stops: Indices,
     vector: Floats,
     out: Floats,
+    squared: bool,
 ) -> None: ...
 def tally(
     data: Floats,

@@ -42,16 +42,18 @@ def collect(
 
 def spread(
     const floating[::1] data, const index[::1] indices, const Py_ssize_t[::1] starts,
-    const Py_ssize_t[::1] stops, const double[::1] vector, double[::1] out,
+    const Py_ssize_t[::1] stops, const double[::1] vector, double[::1] out, bint squared,
 ):
-    """out = vector @ lines"""
+    """out = vector @ lines, or vector @ lines**2."""
     cdef Py_ssize_t k, at, a, b, c, d
     cdef double factor
     with nogil:
         out[:] = 0
         for k in range(starts.shape[0]):
             at, factor = starts[k], vector[k]
-            if factor == 0:
+            for a in range(at, stops[k] if squared else 0):
+                out[indices[a]] += factor * data[a] * data[a]
+            if factor == 0 or squared:
                 continue
             while at + 3 < stops[k]:  # the indices differ, so all can be read before any is set
                 a, b, c, d = indices[at], indices[at + 1], indices[at + 2], indices[at + 3]

@@ -67,7 +67,7 @@ class Lines:
     @classmethod
     def of(cls, X: Any, crew: Crew, spare: int = 0) -> "Lines":
         """The lines of X, and then `spare` empty ones."""
-        bounds = np.append(X.indptr, [X.indptr[-1]] * spare).astype(np.intp)
+        bounds = np.concatenate([X.indptr, X.indptr[-1:].repeat(spare)], dtype=np.intp)
         data, indices = np.ascontiguousarray(X.data), np.ascontiguousarray(X.indices)
         return cls(data, indices, bounds[:-1], bounds[1:], crew)
 
@@ -97,12 +97,12 @@ class Lines:
 
         return self.crew.map(job, self.shares)[0]
 
-    def spread(self, vector: Floats, length: int) -> Floats:
-        """vector @ lines"""
+    def spread(self, vector: Floats, length: int, squared: bool = False) -> Floats:
+        """vector @ lines, or vector @ lines**2."""
 
         def job(share: slice) -> Floats:
             out = np.empty(length)
-            spread(*self._arrays(share), vector[share], out)
+            spread(*self._arrays(share), vector[share], out, squared)
             return out
 
         return self.crew.total(job, self.shares)

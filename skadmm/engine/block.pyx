@@ -49,6 +49,12 @@ cdef class Block:
         """
         raise NotImplementedError
 
+    cdef int stands_in(
+        self, Point* point, Scope support, Py_ssize_t count, double slack
+    ) except -1 nogil:
+        """For a block's `hessians`: whether it is still good enough, on this many variables."""
+        return True
+
     cdef Py_ssize_t span(self, Py_ssize_t* variables, Py_ssize_t count) except -1 nogil:
         """Add to sorted variables any others that `focus` would. Returns their new count."""
         return count

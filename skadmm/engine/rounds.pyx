@@ -117,7 +117,14 @@ cdef class Engine:
         cdef bint smooth = strengths.l1 == 0 and not self.objective.table.bounded
         self.selector.select(self.current, self.seems.survey)
         cdef double allowed = referee.goal(self.seems.objective, self.seems.margin)
-        self.hessians.smooth, self.hessians.enough = smooth, allowed / self.seems.gap
+        self.block.enough = self.hessians.enough = allowed / self.seems.gap
+        if self.hessians is not self.block and not self.hessians.stands_in(
+            self.current, self.objective.support, self.selector.size, slack
+        ):
+            with gil:
+                self.block.hessians = None
+                self.use(self.block)
+        self.hessians.smooth = smooth
         size = self.hessians.focus(
             self.current, self.objective.support, variables, self.selector.size, slack
         )

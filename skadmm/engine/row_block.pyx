@@ -5,7 +5,7 @@ from libc.math cimport sqrt
 
 from skadmm.core.buffers cimport copy_of, doubles, integers, new_doubles, new_integers
 from skadmm.core.store cimport Store
-from skadmm.core.vectors cimport copy, find_nonzero
+from skadmm.core.vectors cimport copy, dot, find_nonzero, total_of
 from skadmm.engine.block cimport Block, Point
 from skadmm.engine.columns cimport Columns, Outputs
 from skadmm.engine.row_hessian cimport RowHessian
@@ -13,6 +13,10 @@ from skadmm.losses.loss cimport Loss, Rows
 from skadmm.penalties.base cimport Scope
 
 cnp.import_array()
+
+# A sample's Hessian serves until its expected error passes this share, or until more than this
+# many rounds have failed to divide the gap by this factor.
+cdef double ROUGHEST = 0.15, MOST_SLOW = 3, BRISK = 3
 
 
 cdef class RowBlock(Block):
@@ -27,6 +31,8 @@ cdef class RowBlock(Block):
     cdef int[2] owners  # places, or -1
     cdef int latest
     cdef bint free_intercept
+    cdef int n_slow
+    cdef double last_enough
 
     def __init__(self, RowHessian hessian not None, bint free_intercept, Py_ssize_t key_spacing):
         cdef Py_ssize_t k, size = hessian.n_slopes + (-hessian.n_slopes & 7)
@@ -127,6 +133,17 @@ cdef class RowBlock(Block):
             rows = self.rows_at(point, support, False)
         self.hessian.enough = self.enough
         return self.hessian.focus(rows[0], variables, count, slack, self.smooth)
+
+    cdef int stands_in(
+        self, Point* point, Scope support, Py_ssize_t count, double slack
+    ) except -1 nogil:
+        """As a sample of the rows. It can miss a direction, and the rounds then crawl."""
+        cdef const double* curvatures = self.rows_at(point, support, True).curvatures
+        cdef double error = sqrt(count * dot(self.n_slopes, curvatures, curvatures))
+        error /= total_of(self.n_slopes, curvatures)
+        self.n_slow += not self.enough > BRISK * self.last_enough
+        self.last_enough = self.enough
+        return self.n_slow <= MOST_SLOW and error <= min(max(slack, self.enough), ROUGHEST)
 
     cdef int narrow(self, Scope scope) except -1 nogil:
         self.scope.sort(scope, False)

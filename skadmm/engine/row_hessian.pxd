@@ -34,11 +34,13 @@ cdef class RowHessian(Hessian):
     cdef int is_cheap(self) except -1 nogil
     cdef int can_serve(self) except -1 nogil
     cdef inline double change(self, Py_ssize_t i) noexcept nogil
+    cdef bint may_have_strayed(self) noexcept nogil
     cdef int has_strayed(self) except -1 nogil
     cdef int price(self) except -1 nogil
     cdef int weigh(self, const double* weights, bint alike, double* out) except -1 nogil
     cdef int open_products(self) except -1 nogil
     cdef const double* heavy_coupling(self, Py_ssize_t j, Py_ssize_t k) except NULL nogil
-    cdef int fill_by_products(self) except -1 nogil
+    cdef double deduction_cost(self, double known) noexcept nogil
+    cdef int deduct(self) except -1 nogil
     cdef int freeze(self) except -1 nogil
     cdef int mend(self) except -1 nogil

@@ -3,7 +3,7 @@
 It only steers, so it may be off by a share, the slack. A large one saves work in two ways. Light
 curvatures, which most rows have once classes separate, count on the diagonal alone. And with one
 output, the Gram matrix is mended: it keeps a row's old curvature until that has drifted. A loss
-that couples its rows gets neither, and its Gram matrix is made of products.
+that couples its rows gets neither, and has a part to deduct from its Gram matrix.
 """
 
 cimport numpy as cnp
@@ -12,9 +12,10 @@ from libc.string cimport memcmp
 
 from skadmm.core cimport costs
 from skadmm.core.buffers cimport copy_of, doubles, seen_as_list, seen_as_table
+from skadmm.core.products cimport dot_lines
 from skadmm.core.vectors cimport clear, copy, total_of, widest_void
 from skadmm.engine.columns cimport Picks
-from skadmm.losses.loss cimport CHUNK
+from skadmm.losses.loss cimport CHUNK, floor
 from skadmm.penalties.base cimport Scope
 
 cnp.import_array()
@@ -66,9 +67,9 @@ cdef class RowHessian(Hessian):
         self.outputs.sort(Scope(count, variables), True)
         self.columns.prepare(self.outputs, False)
         self.alike = smooth and self.loss.n_outputs > 1 and have_same_columns(self.outputs)
-        if stale and by_rows and self.continues and self.to_mend < FEW_MENDED:
-            if self.has_strayed():
-                self.forget()
+        stale &= self.continues and self.to_mend < FEW_MENDED
+        if stale and self.may_have_strayed() and (not by_rows or self.has_strayed()):
+            self.forget()
         self.extends = self.continues and not self.to_mend
         self.uses, self.n_products = self.n_products or self.uses, 0
         self.price()
@@ -85,7 +86,7 @@ cdef class RowHessian(Hessian):
     cdef int is_cheap(self) except -1 nogil:
         """Whether a new Hessian costs less than the rounds that a stale one would add."""
         cdef double gram = self.columns.gram_cost(self.outputs.every, self.outputs.held, 1, 1, 1)
-        gram = self.size * self.product_cost if self.loss.couples_rows else gram
+        gram += self.deduction_cost(0)
         return costs.renewal_is_cheap(gram, self.product_cost, self.size, self.n_slopes)
 
     cdef int can_serve(self) except -1 nogil:
@@ -112,6 +113,15 @@ cdef class RowHessian(Hessian):
         cdef double now = self.now.curvatures[i], drift = now - self.frozen.curvatures[i]
         return drift if fabs(drift) > self.slack * now + self.cut / 5 else 0
 
+    cdef bint may_have_strayed(self) noexcept nogil:
+        """No variable's curvature is further off than some row's."""
+        cdef double count
+        count_drifters(
+            self.n_slopes, self.now.curvatures, self.frozen.curvatures, WORST_DRIFT * self.slack,
+            &count,
+        )
+        return count > 0
+
     cdef int has_strayed(self) except -1 nogil:
         """Whether one variable's curvature is far off, as a rare feature's can be."""
         cdef Py_ssize_t k
@@ -132,8 +142,8 @@ cdef class RowHessian(Hessian):
         cdef double density = 1, entries = self.outputs.entries, skimmed = INFINITY
         if self.loss.couples_rows:
             self.product_cost = self.outputs.product_cost + COUPLED_COST * n
-            self.gram_cost = (self.size - self.n_known) * self.product_cost
-            self.gram_cost = self.gram_cost if self.size <= self.cap else INFINITY
+            self.gram_cost = self.columns.gram_cost(every, held, 1 - known, 1, 1)
+            self.gram_cost += self.deduction_cost(known)
             return 0
         self.is_large = self.columns.gram_cost(every, held, 1, 1, blocks) > costs.WORTH_SKIMMING
         self.light = self.cut = self.cut * self.is_large
@@ -229,9 +239,6 @@ cdef class RowHessian(Hessian):
             self.mend()
         if not (self.continues or self.loss.quadratic):
             self.freeze()
-        if self.loss.couples_rows:
-            self.fill_by_products()
-            return first
         for j in range(self.n_known, self.size):
             clear(j + 1, self.matrix + j * self.stride)
         for j in range(self.loss.n_outputs):
@@ -247,19 +254,34 @@ cdef class RowHessian(Hessian):
             self.weigh(self.frozen.curvatures, False, self.spare.doubles(self.size))
             for j in range(self.n_known, self.size):
                 self.matrix[j * (self.stride + 1)] = self.spare.doubles(0)[j]
+        if self.loss.couples_rows and self.n_known < self.size:
+            self.deduct()
         return first
 
-    cdef int fill_by_products(self) except -1 nogil:
-        cdef Py_ssize_t j
-        cdef double* unit = self.spare.doubles(self.size)
-        self.open_products()
-        clear(self.size, unit)
-        for j in range(self.n_known, self.size):
-            unit[j] = 1
-            self.operator.multiply(
-                self.fastest, self.loss, &self.frozen, unit, self.matrix + j * self.stride
-            )
-            unit[j] = 0
+    cdef double deduction_cost(self, double known) noexcept nogil:
+        cdef double size = self.size, roots = self.loss.n_roots
+        if not self.loss.couples_rows or known == 1:
+            return 0
+        if size * max(size, roots) > <double> self.cap * self.cap:
+            return INFINITY
+        cdef double column = 0 if self.outputs.by_copies else self.outputs.product_cost / 2
+        return size * (column + COUPLED_COST * self.loss.n_rows + (1 - known) * size * roots / 15)
+
+    cdef int deduct(self) except -1 nogil:
+        cdef Py_ssize_t j, k, size = self.size, length = self.loss.n_roots
+        cdef double* roots = self.parted.doubles(size * length)
+        cdef double* line = self.spare.doubles(size + self.loss.n_rows)
+        cdef Py_ssize_t* starts = self.numbers.integers(size)
+        for j in range(size):
+            clear(size, line)
+            line[j], starts[j] = 1, j * length
+            self.columns.combine(self.outputs, line, line + size)
+            self.loss.deduct(&self.frozen, line + size, roots + j * length)
+            if j >= self.n_known:
+                dot_lines(roots, starts, roots + j * length, j + 1, length, line)
+                self.matrix[j * (self.stride + 1)] *= 1 + floor()
+                for k in range(j + 1):
+                    self.matrix[j * self.stride + k] -= line[k]
         return 0
 
     cdef const double* heavy_coupling(self, Py_ssize_t j, Py_ssize_t k) except NULL nogil:
@@ -326,6 +348,15 @@ cdef widest_void add_distances(
             terms[i] = fabs(first[top + i] - second[top + i])
         out[0] += total_of(count, terms)
         top += count
+
+
+cdef widest_void count_drifters(
+    Py_ssize_t size, const double* now, const double* old, double share, double* out
+) noexcept nogil:
+    cdef Py_ssize_t i, count = 0
+    for i in range(size):
+        count += fabs(old[i] - now[i]) > share * now[i]
+    out[0] = count
 
 
 cdef bint have_same_columns(Outputs picks) noexcept nogil:

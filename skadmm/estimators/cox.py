@@ -7,6 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import INERTIA, SIGMA, check_choice, check_real
+from skadmm.data.storage import matrix_of
 from skadmm.estimators import links
 from skadmm.estimators.base import LinearModel
 from skadmm.estimators.path_result import RegularizationPath
@@ -120,9 +121,9 @@ class InertialADMMCoxRegression(LinearModel):
         super()._store(task, inputs, fits)
         self.n_iter_, self.strata_ = int(fits.rounds[0, 0]), inputs.strata
         samples: Any = task.samples
-        used = np.flatnonzero(self.coef_)
-        loss = samples.loss(samples.weights / samples.total_weight)
-        jumps = loss.log_hazards(loss.at((samples.X[:, used] @ self.coef_[used])[None]))
+        loss, matrix = samples.own_loss, matrix_of(samples.X, samples.shares)
+        matrix.assume(np.zeros(self.coef_.size))
+        jumps = loss.log_hazards(loss.at(matrix.times(np.append(self.coef_, 0)[None])))
         _, times, _, strata = samples.y[loss.sets.dying[loss.sets.edges[:-1]]].T
         self.event_times_ = np.unique(times)
         runs = np.split(jumps, np.flatnonzero(np.diff(strata)) + 1)

@@ -10,11 +10,11 @@ import numpy as np
 
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, log
+from libc.math cimport INFINITY, log, sqrt
 
 from skadmm.core.buffers cimport copy_of, doubles, integers, new_doubles
 from skadmm.core.vectors cimport clear
-from skadmm.losses.loss cimport Family, Loss, Rows
+from skadmm.losses.loss cimport Family, Loss, Rows, floor
 from skadmm.losses.odds cimport SATURATED, SEPARATED, tails
 
 from skadmm.losses.likelihood import Likelihood, logs_of
@@ -22,8 +22,6 @@ from skadmm.losses.risk_sets import RiskSets
 
 cnp.import_array()
 
-# The Hessian is a difference. This share of its first part keeps it positive in spite of rounding.
-cdef double FLOOR = 1e-13
 cdef double LEAST_ODDS = 1e-100
 
 
@@ -71,7 +69,7 @@ ctypedef struct Kept:
     double* rest
     double* own
     double* hazards  # the sum over its terms of d / (their number * S)
-    double* bends  # three sums like it, with 1, f and f**2 over S**2
+    double* roots  # the Cholesky factor of three sums like it, with 1, f and f**2 over S**2
 
 
 cdef class CoxLoss(Loss):
@@ -99,6 +97,7 @@ cdef class CoxLoss(Loss):
         self.chains, self.edges = integers(sets.chains, 0), integers(sets.edges, 1)
         self.node_times = integers(sets.node_times, self.n_nodes)
         self.n_kept = self.n_pieces + self.n_events + 2 * self.n_nodes + 7 * self.n_times
+        self.n_roots = self.n_times * (2 if efron and self.n_events > self.n_times else 1)
         self.work = new_doubles(self.n_nodes + 2 * self.n_times)
         self.by_node = doubles(self.work, 0)
         self.rest = self.by_node + self.n_nodes
@@ -188,7 +187,8 @@ cdef class CoxLoss(Loss):
         """Also leaves in `own` the hazard that the time's own events feel."""
         cdef Py_ssize_t k, count = self.edges[t + 1] - self.edges[t] if self.efron else 1
         cdef double weight, share, total, part, events = 0, odds = 0
-        cdef double* bends = kept.bends + 3 * t
+        cdef double[3] bends
+        cdef double* roots = kept.roots + 3 * t
         for k in range(self.edges[t], self.edges[t + 1]):
             weight = self.weights[self.dying[k]]
             events += weight
@@ -210,6 +210,9 @@ cdef class CoxLoss(Loss):
             bends[0] += part
             bends[1] += share * part
             bends[2] += share * share * part
+        roots[0] = sqrt(bends[0])
+        roots[1] = bends[1] / roots[0] if count > 1 else roots[0]
+        roots[2] = sqrt(max(bends[2] - roots[1] * roots[1], 0.0)) if count > 1 else 0
 
     cdef void gather(
         self, Kept kept, const double* moves, double* rest, double* own
@@ -247,21 +250,30 @@ cdef class CoxLoss(Loss):
                 out[self.dying[k]] += sign * kept.events[k] * own[t]
 
     cdef void curve(self, const Rows* rows, double* moves) noexcept nogil:
-        self.press(self.view(rows.kept), rows.curvatures, 1 + FLOOR, moves)
+        self.press(self.view(rows.kept), rows.curvatures, 1 + floor(), moves)
+
+    cdef void deduct(self, const Rows* rows, const double* moves, double* out) noexcept nogil:
+        cdef Py_ssize_t t
+        cdef Kept kept = self.view(rows.kept)
+        self.gather(kept, moves, self.rest, self.own)
+        for t in range(self.n_times):
+            out[t] = kept.roots[3 * t] * self.rest[t] + kept.roots[3 * t + 1] * self.own[t]
+        for t in range(self.n_roots - self.n_times):
+            out[self.n_times + t] = kept.roots[3 * t + 2] * self.own[t]
 
     cdef void press(
         self, Kept kept, const double* expected, double factor, double* moves
     ) noexcept nogil:
         """The Hessian is diag(expected events), less each term's square of its probabilities."""
         cdef Py_ssize_t i, t
-        cdef const double* bends
+        cdef const double* roots
+        cdef double both
         self.gather(kept, moves, self.rest, self.own)
         for t in range(self.n_times):
-            bends = kept.bends + 3 * t
-            self.rest[t], self.own[t] = (
-                bends[0] * self.rest[t] + bends[1] * self.own[t],
-                bends[1] * self.rest[t] + bends[2] * self.own[t],
-            )
+            roots = kept.roots + 3 * t
+            both = roots[0] * self.rest[t] + roots[1] * self.own[t]
+            self.rest[t] = roots[0] * both
+            self.own[t] = roots[1] * both + roots[2] * roots[2] * self.own[t]
         for i in range(self.n_rows):
             moves[i] *= factor * expected[i]
         self.scatter(kept, -1, self.rest, self.own, moves)

@@ -25,6 +25,11 @@ ctypedef struct Batch:
     double* curvatures
 
 
+cdef inline double floor() noexcept nogil:
+    """This share of its first part keeps a Hessian that is a difference positive."""
+    return 1e-13
+
+
 cdef class Family:
     cdef public object prior, shares
     cdef public double unit, scale, steepest
@@ -45,6 +50,7 @@ cdef class Loss:
     cdef readonly bint quadratic
     cdef readonly bint couples_rows  # its `curvatures` then only bound its Hessian from above
     cdef Py_ssize_t n_kept
+    cdef Py_ssize_t n_roots  # that `deduct` writes
     cdef object row_weights, offset_table
     cdef const double* weights
     cdef const double* offsets
@@ -55,6 +61,7 @@ cdef class Loss:
         self, const Rows* rows, Py_ssize_t first, Py_ssize_t second, double* spare
     ) noexcept nogil
     cdef void curve(self, const Rows* rows, double* moves) noexcept nogil
+    cdef void deduct(self, const Rows* rows, const double* moves, double* out) noexcept nogil
     cdef int intercept_step(self, const Rows* rows, double* step) except -1 nogil
 
 

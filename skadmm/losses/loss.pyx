@@ -105,6 +105,9 @@ cdef class Loss:
         for i in range(self.n_rows):
             moves[i] *= curvatures[i]
 
+    cdef void deduct(self, const Rows* rows, const double* moves, double* out) noexcept nogil:
+        """out = R @ moves, where a loss that couples rows has the Hessian diagonal - R.T @ R."""
+
     cdef int intercept_step(self, const Rows* rows, double* step) except -1 nogil:
         """Newton's step for the intercepts. Return 0 unless it is sure to lower the loss."""
         return 0

@@ -16,7 +16,6 @@ from skadmm.core.vectors cimport clear, total_of, widest_void
 from skadmm.losses.loss cimport Batch, Family, Rows, RowLoss
 from skadmm.losses.odds cimport SATURATED, SEPARATED, Unshared, add_bends, series, split_power
 
-from skadmm.core.arrays import inner
 from skadmm.losses.likelihood import Likelihood, logs_of, refuse_rows
 
 cnp.import_array()
@@ -44,15 +43,16 @@ class Tweedie(Likelihood):
     def log_totals(self, y, weights, offset):
         """Of A, B and their squares, where the margins are the offsets."""
         totals = np.empty((2, 2))
-        for k, (rate, part) in enumerate([(2 - self.power, None), (1 - self.power, y[:, 0])]):
-            top, part = 0, np.ones(len(y)) if part is None else part
+        for k, (rate, part) in enumerate([(2 - self.power, 1.0), (1 - self.power, y[:, 0])]):
+            top, terms = 0, weights * part
             if rate and offset is not None:
-                exponents = rate * offset[:, 0]
-                counted = weights * part > 0
-                top = exponents[counted].max() if counted.any() else 0
-                part = part * np.exp(np.minimum(exponents - top, 0))
-            part, weighted = np.ascontiguousarray(part), weights * part
-            totals[:, k] = logs_of([weighted.sum(), inner(weighted, part)]) + [top, 2 * top]
+                growth = rate * offset[:, 0]
+                top = growth.max(where=terms > 0, initial=-1e300)
+                np.exp(np.minimum(np.subtract(growth, top, growth), 0, out=growth), growth)
+                terms *= growth
+                part = np.multiply(growth, part, growth)
+            squares = np.einsum("i,i->", terms, np.broadcast_to(part, terms.shape))
+            totals[:, k] = logs_of([terms.sum(), squares]) + [top, 2 * top]
         return totals.ravel()
 
     def family(self, shares, log_means, intercept):
@@ -63,9 +63,10 @@ class Tweedie(Likelihood):
     def check(self, y):
         if self.power == 2:
             refuse_rows("y must be positive for a Gamma model", y, y <= 0)
-        refuse_rows("y must not be negative", y, y < 0)
-        extreme = (y > LARGEST_TARGET) | (y > 0) & (y < SMALLEST_TARGET)
-        refuse_rows(f"y must be 0 or from {SMALLEST_TARGET:g} to {LARGEST_TARGET:g}", y, extreme)
+        odd = (y > LARGEST_TARGET) | (y != 0) & (y < SMALLEST_TARGET)
+        if odd.any():
+            refuse_rows("y must not be negative", y, y < 0)
+            refuse_rows(f"y must be 0 or from {SMALLEST_TARGET:g} to {LARGEST_TARGET:g}", y, odd)
 
 
 cdef class TweedieFamily(Family):
@@ -122,7 +123,8 @@ cdef class TweedieLoss(RowLoss):
 
     def __init__(self, y, double power, weights):
         self.a, self.b = 2 - power, power - 1
-        logs = np.log(y + (y == 0))
+        logs = y + (y == 0)
+        np.log(logs, logs)
         sizes = np.ascontiguousarray(y) if power == 1 else np.exp(self.a * logs) * (y > 0)
         RowLoss.__init__(self, logs, sizes, weights)
 

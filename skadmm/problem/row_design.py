@@ -2,9 +2,6 @@
 
 from functools import cached_property, partial
 
-import numpy as np
-from sklearn import get_config
-
 from skadmm.core.arrays import Floats, Indices
 from skadmm.data.matrix import Matrix, largest_gram, most_gathered
 from skadmm.engine.point import Point
@@ -13,6 +10,7 @@ from skadmm.engine.row_hessian import RowHessian
 from skadmm.losses.loss import Loss
 from skadmm.problem.design import Design
 from skadmm.problem.preconditioners import preconditioner_for
+from skadmm.problem.row_sample import sampled
 from skadmm.problem.sweep import Sweep
 
 # Rounds on all the columns copy them only if X is so small that calls to Python would matter.
@@ -21,10 +19,8 @@ FEW_BYTES = 2**20
 TALL = 20
 # Nanoseconds for the loss of a margin, for a model, and for each cube of a model's size.
 LOSS_COST, MODEL_COST, FACTOR_COST = 5.0, 3e5, 0.015
-# A rough Hessian comes from this share of the rows, and no fewer than this many per column.
-SAMPLED_SHARE, SAMPLED_ROWS = 0.1, 200
-# Rare or heavy-tailed columns rule that out, if a mean square over the sample is off by this share.
-SAMPLE_ERROR = 0.2
+# A sample of rows serves a sweep if a Hessian costs more than this many models do.
+SWEPT = 5
 
 
 class RowDesign(Design):
@@ -51,27 +47,28 @@ class RowDesign(Design):
         points = job.points(self.source.total(job))
         if variables is None:
             return points, None
-        design = (self._sample if rough else None) or self
+        design = (self._sample if rough and self._has_dear_hessians() else None) or self
         return points, design.curvature(coefs[0], variables).gram()
 
     @cached_property
     def _sample(self) -> "RowDesign | None":
         """The design of some rows. They are always the same, so its Hessians vary smoothly."""
-        weights, width = self.matrix.weights, self.norms.size
-        rows, least = np.flatnonzero(weights), SAMPLED_ROWS * width
-        most = get_config()["working_memory"] * 2**20 / (8 * width) / 4
-        size = int(min(max(SAMPLED_SHARE * rows.size, least), most))
-        if not least <= size <= rows.size / 2:
+        if self.quadratic or self.spiky or self.loss.couples_rows:
             return None
-        rows = np.sort(np.random.default_rng(0).choice(rows, size, replace=False))
-        if (part := self.matrix.of_rows(rows)) is None:
+        if (found := sampled(self.matrix, self._first_curvatures)) is None:
             return None
-        part.weights /= part.weights.sum()
-        squares = self.norms**2
-        if (np.abs(part.squares(part.weights) - squares) > SAMPLE_ERROR * squares).any():
-            return None
+        rows, part = found
         loss = self.source.total(lambda block, _: block.loss(part.weights, rows))
         return RowDesign(part, loss, self.prior, self.unit, False)
+
+    def _has_dear_hessians(self) -> bool:
+        """Beside a sweep. Otherwise the rounds that a sample adds cost more than it saves."""
+        matrix, n_outputs = self.matrix, self.loss.n_outputs
+        gram = matrix.gram_cost(matrix.n_entries, self.norms.size, 1, 1, 1) * n_outputs**2
+        return gram > matrix.product_cost(SWEPT * n_outputs) + LOSS_COST * SWEPT * self.n_slopes
+
+    def _first_curvatures(self) -> Floats:
+        return self.loss.at(self.prior[:, None].repeat(self.n_rows, 1)).curvatures.sum(axis=0)
 
     def suits_sweeps(self, n_variables: int) -> bool:
         if self.n_rows < TALL * n_variables:
@@ -80,6 +77,12 @@ class RowDesign(Design):
         return self.loss.n_outputs * cost > MODEL_COST + FACTOR_COST * n_variables**3
 
     def block(self, selective: bool) -> RowBlock:
+        block = self._exact_block(selective)
+        if self._sample:
+            block.hessians = self._sample._exact_block(selective)
+        return block
+
+    def _exact_block(self, selective: bool) -> RowBlock:
         room = most_gathered(self.n_bytes)
         room *= selective or self.n_bytes < min(FEW_BYTES, room)
         columns = self.matrix.columns(self.loss.n_outputs, room)
@@ -88,4 +91,4 @@ class RowDesign(Design):
         return RowBlock(hessian, self.free_intercept, self.matrix.key_spacing)
 
     def curvature(self, coef: Floats, variables: Indices) -> RowCurvature:
-        return RowCurvature(self.block(False), coef, variables)
+        return RowCurvature(self._exact_block(False), coef, variables)

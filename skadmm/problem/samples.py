@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -140,8 +141,17 @@ class ArraySamples:
     def dtype(self) -> Any:
         return self.X.dtype
 
+    @cached_property
+    def shares(self) -> Floats:
+        """The weights, summing to one."""
+        return self.weights / self.total_weight
+
+    @cached_property
+    def own_loss(self) -> Loss:
+        return self.loss(self.shares)
+
     def matrix(self, centre: bool) -> Matrix:
-        matrix = matrix_of(self.X, self.weights / self.total_weight)
+        matrix = matrix_of(self.X, self.shares)
         matrix.measure(centre)
         return matrix
 
@@ -183,7 +193,7 @@ class ArraySamples:
             )
             if fold is not None and (designs := fold.designs()) is not None:
                 return designs
-        summary = Summary(self.X, self.y, self.weights / self.total_weight, intercept)
+        summary = Summary(self.X, self.y, self.shares, intercept)
         if self.whole is None:
             self.summaries[intercept] = summary
         return summary.designs()
@@ -198,7 +208,7 @@ class ArraySamples:
         spiky = spiky_columns(matrix.means, matrix.norms[:-1])
         if spiky.size:
             matrix.uncentre(spiky)
-        design = RowDesign(matrix, self.loss(matrix.weights), family.prior, 1, intercept)
+        design = RowDesign(matrix, self.own_loss, family.prior, 1, intercept)
         design.belong_to(family, bool(spiky.size))
         design.source = self.source(intercept)
         return design
