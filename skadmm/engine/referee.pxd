@@ -25,6 +25,7 @@ cdef class Referee:
     cdef void keep(self, Assessment seems) noexcept nogil
     cdef double goal(self, double value, double margin) noexcept nogil
     cdef bint meets(self, double value, double margin, double gap, bint separated) noexcept nogil
+    cdef bint waives(self) noexcept nogil
     cdef Verdict verdict(self) noexcept nogil
     cdef bint drags(self) noexcept nogil
     cdef bint improves(self, Assessment seems, Py_ssize_t inner_steps, bint defeated) noexcept nogil

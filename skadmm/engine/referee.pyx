@@ -58,6 +58,13 @@ cdef class Referee:
     cdef bint meets(self, double value, double margin, double gap, bint separated) noexcept nogil:
         return separated and self.ceiling == INFINITY or gap <= self.goal(value, margin)
 
+    cdef bint waives(self) noexcept nogil:
+        """Let a start stand if it is only provisional, and say whether it was."""
+        if self.n_rounds or not self.provisional:
+            return False
+        self.provisional = not self.meets(self.value, self.margin, self.gap, False)
+        return not self.provisional
+
     cdef Verdict verdict(self) noexcept nogil:
         if self.provisional and not self.n_rounds:
             return GOING

@@ -21,6 +21,8 @@ cdef double FORCING = 0.2
 # The share by which a Hessian may be off at first, its fall per round, and its limit as a power
 # of the relative gap.
 cdef double SLACK = 0.4, SLACK_DECAY = 0.9, GAP_POWER = 0.3
+# It may always be off by this much at a point that is good enough already.
+cdef double EASY_SLACK = 0.15
 # A step must gain this share of what its slope promises.
 cdef double SUFFICIENT_DECREASE = 1e-4
 cdef int MAX_SHORTENINGS = 60
@@ -109,15 +111,22 @@ cdef class Engine:
         return 0
 
     cdef int run_round(self, Referee referee) except -1 nogil:
+        cdef const double* target = self.propose(referee)
+        cdef Scope variables = Scope(self.selector.size, self.selector.variables)
+        return self.search(variables, target, self.minimizer.work.decrease, False)
+
+    cdef double* propose(self, Referee referee) except NULL nogil:
+        """The minimum of the model, on the selector's variables."""
         cdef Py_ssize_t k, size
         cdef Py_ssize_t* variables = self.selector.variables
         cdef double share = self.seems.gap / self.seems.objective if self.seems.objective else 0
-        cdef double slack = min(SLACK * pow(SLACK_DECAY, referee.n_rounds), pow(share, GAP_POWER))
+        cdef double allowed = referee.goal(self.seems.objective, self.seems.margin)
+        self.block.enough = self.hessians.enough = allowed / self.seems.gap
+        cdef double slack = max(pow(share, GAP_POWER), EASY_SLACK * (self.seems.gap <= allowed))
+        slack = min(SLACK * pow(SLACK_DECAY, referee.n_rounds), slack)
         cdef Strengths strengths = self.objective.strengths
         cdef bint smooth = strengths.l1 == 0 and not self.objective.table.bounded
         self.selector.select(self.current, self.seems.survey)
-        cdef double allowed = referee.goal(self.seems.objective, self.seems.margin)
-        self.block.enough = self.hessians.enough = allowed / self.seems.gap
         if self.hessians is not self.block and not self.hessians.stands_in(
             self.current, self.objective.support, self.selector.size, slack
         ):
@@ -142,8 +151,8 @@ cdef class Engine:
             min(self.seems.survey.n_violators, size - self.seems.survey.n_moving), target,
         )
         self.hessians.level(target)
-        self.search(Scope(size, variables), target, self.minimizer.work.decrease, False)
-        return self.minimizer.quadratic.spend(self.objective.scope.size)
+        self.minimizer.quadratic.spend(self.objective.scope.size)
+        return target
 
     cdef int record(self, Referee referee) except -1 nogil:
         cdef Py_ssize_t j

@@ -49,6 +49,7 @@ cdef class Walker(Engine):
     cdef const double* plan_rows
     cdef const double* targets
     cdef double* before  # the coefficients of the point before the current one
+    cdef const double* refined  # a better guess at the last point, on the selector's variables
     cdef Py_ssize_t n_points, n_run, n_proved
     cdef Py_ssize_t spacing  # of key points
     cdef Scope candidates
@@ -86,6 +87,7 @@ cdef class Walker(Engine):
     def finish(self, point):
         """Go on from where the rounds of that point ended."""
         self.take(point)
+        self.refined = NULL
         self.position, self.carried = self.position + 1, None
 
     def narrow(self, Py_ssize_t count, Py_ssize_t extra, double share):
@@ -148,6 +150,7 @@ cdef class Walker(Engine):
                 self.objective.examine(self.current, False, self.seems)
                 inherited = self.position + k > 0 and self.targets == NULL
                 self.referee.open(self.seems, inherited, done, inner_steps)
+                self.refine()
                 self.iterate(self.referee)
                 self.note(k, count)
                 done = inner_steps = 0
@@ -311,6 +314,17 @@ cdef class Walker(Engine):
         cdef const double* row = self.plan_rows + 3 * index
         self.objective.strengths = Strengths(row[0], row[1])
 
+    cdef int refine(self) except -1 nogil:
+        """A start that is good enough needs its round only for the next prediction.
+
+        So the round's result is never evaluated, which is most of the work with such a loss.
+        """
+        self.refined = NULL
+        if not self.objective.quadratic and self.referee.waives():
+            self.selector.open()
+            self.refined = self.propose(self.referee)
+        return 0
+
     cdef int predict(self, Py_ssize_t index) except -1 nogil:
         """Continue the line through two solutions. Between its kinks the Lasso's path is that."""
         cdef Py_ssize_t k
@@ -319,18 +333,22 @@ cdef class Walker(Engine):
         if self.targets != NULL:
             return self.restart(index)
         self.best = self.current
-        cdef Point* trial = self.spare_point(NULL)
+        cdef Point* last = self.current
+        if self.refined:
+            last = self.moved(Scope(self.selector.size, self.selector.variables), self.refined, 1)
+        cdef Point* trial = self.spare_point(last)
+        self.refined = NULL
         self.turn_to(index)
         if ratio:
             self.objective.table.extend(
-                self.before, self.current.coef, ratio, scope, self.objective.strengths.l1 > 0,
+                self.before, last.coef, ratio, scope, self.objective.strengths.l1 > 0,
                 trial.coef,
             )
         if scope.members != NULL:
             for k in range(scope.size):
-                self.before[scope.members[k]] = self.current.coef[scope.members[k]]
+                self.before[scope.members[k]] = last.coef[scope.members[k]]
         elif self.n_points > 1:
-            copy(self.size, self.current.coef, self.before)
+            copy(self.size, last.coef, self.before)
         if ratio:
             value = self.current.loss + self.objective.penalty_at(self.current.coef)
             if self.probe(trial) < value:

@@ -2,6 +2,8 @@
 
 from functools import cached_property, partial
 
+import numpy as np
+
 from skadmm.core.arrays import Floats, Indices
 from skadmm.data.matrix import Matrix, largest_gram, most_gathered
 from skadmm.engine.point import Point
@@ -68,7 +70,7 @@ class RowDesign(Design):
         return gram > matrix.product_cost(SWEPT * n_outputs) + LOSS_COST * SWEPT * self.n_slopes
 
     def _first_curvatures(self) -> Floats:
-        return self.loss.at(self.prior[:, None].repeat(self.n_rows, 1)).curvatures.sum(axis=0)
+        return self.loss.at(np.repeat(self.prior[:, None], self.n_rows, 1)).curvatures.sum(axis=0)
 
     def suits_sweeps(self, n_variables: int) -> bool:
         if self.n_rows < TALL * n_variables:
