@@ -56,8 +56,8 @@ def enet_path(
     Xy, check_input
         Without effect.
     **params
-        ``sample_weight`` and ``max_features``, as for `InertialADMMElasticNet.path`, or any other
-        argument of that class, such as ``tol``, ``penalty_factor`` or ``fit_intercept=True``.
+        ``sample_weight``, ``offset`` and ``max_features``, as for `InertialADMMElasticNet.path`, or
+        any argument of that class, such as ``tol``, ``penalty_factor`` or ``fit_intercept=True``.
 
     Returns
     -------
@@ -72,7 +72,7 @@ def enet_path(
     array([[0., 1.]])
     """
     points = checked_alphas(alphas, n_alphas)
-    sample_weight = params.pop("sample_weight", None)
+    sample_weight, offset = params.pop("sample_weight", None), params.pop("offset", None)
     max_features = params.pop("max_features", None)
     for name in SOLVER_SWITCHES:
         check_flag(name, params.pop(name, True))
@@ -90,7 +90,7 @@ def enet_path(
     n_targets = shape[1] if len(shape) == 2 else 1
     if len(shape) == 2 and params.get("structure") is None:
         params["structure"] = Groups()
-    task, inputs = model.set_params(**params)._task(X, y, sample_weight)
+    task, inputs = model.set_params(**params)._task(X, y, sample_weight, offset)
     guess = None
     if coef_init is not None:
         coef = check_array(coef_init, ensure_2d=False, input_name="coef_init")

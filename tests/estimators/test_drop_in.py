@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings(
 )
 CLASSES = ["Lasso", "ElasticNet", "LogisticRegression"]
 CLASSES += [f"{name}CV" for name in CLASSES]
+GLMS = ["PoissonRegressor", "GammaRegressor", "TweedieRegressor"]
 # Older releases spell these defaults differently, and mean the same.
 RESPELLED = {"alphas", "n_alphas", "penalty", "l1_ratio", "l1_ratios", "scoring"}
 if VERSION >= (1, 10):
@@ -48,6 +49,14 @@ def test_arguments_and_defaults(name):
             assert ours[argument].default == theirs.default, argument
 
 
+@pytest.mark.parametrize("name", GLMS)
+def test_a_glm_takes_the_same_arguments_and_has_the_same_attributes(name):
+    X, y = make_data()
+    ours, theirs = pair(name)
+    assert {**theirs.get_params(), "solver": "auto"}.items() <= ours.get_params().items()
+    assert_same_forms(ours.fit(X, y**2), theirs.fit(X, y**2), X)
+
+
 @pytest.mark.parametrize("name", CLASSES)
 def test_the_installed_spelling_of_the_defaults_gives_the_default_model(name):
     X, y = make_data(3 if "Logistic" in name else 0)
@@ -57,7 +66,7 @@ def test_the_installed_spelling_of_the_defaults_gives_the_default_model(name):
     assert_same_forms(copied, ours, X)
 
 
-@pytest.mark.parametrize("name", CLASSES)
+@pytest.mark.parametrize("name", CLASSES + GLMS)
 def test_methods(name):
     ours, theirs = pair(name)
     methods = {key for key in dir(theirs) if key[0] != "_" and callable(getattr(theirs, key, None))}
@@ -68,7 +77,7 @@ def test_methods(name):
         )
         if (name, method) == ("LogisticRegression", "fit") and VERSION < (1, 10):
             their_names.append("params")
-        assert our_names == their_names
+        assert [name for name in our_names if name != "offset"] == their_names
 
 
 def form(value, with_dtype):

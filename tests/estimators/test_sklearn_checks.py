@@ -12,6 +12,12 @@ ESTIMATORS = [
     skadmm.InertialADMMLassoCV(),
     skadmm.InertialADMMElasticNetCV(),
     skadmm.InertialADMMLogisticRegressionCV(),
+    skadmm.InertialADMMPoissonRegressor(),
+    skadmm.InertialADMMGammaRegressor(),
+    skadmm.InertialADMMTweedieRegressor(),
+    skadmm.InertialADMMTweedieRegressor(power=1.5, l1_ratio=0.5, alpha=0.01),
+    skadmm.PathCV(skadmm.InertialADMMLasso(), alphas=10),
+    skadmm.PathCV(skadmm.InertialADMMLogisticRegression(), alphas=10),
 ]
 
 

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import entr, log_softmax
+from scipy.special import entr, log_softmax, xlogy
 
+from skadmm.losses.binomial import Binomial
 from skadmm.losses.logistic import Logistic
 from skadmm.losses.squared import SquaredLoss
+from skadmm.losses.tweedie import Tweedie
 
 N = 300  # more than one chunk of rows
 rng = np.random.default_rng(0)
@@ -26,10 +28,35 @@ def multinomial_conjugate(slopes):
     return -WEIGHTS @ entr(slopes + (np.arange(4)[:, None] == LABELS)).sum(axis=0)
 
 
+def binomial_conjugate(slopes):
+    shares, y = slopes[0] + LABELS / 3, LABELS / 3
+    return WEIGHTS @ (entr(y) + entr(1 - y) - entr(shares) - entr(1 - shares))
+
+
+def poisson_conjugate(slopes):
+    means = slopes[0] + LABELS
+    return WEIGHTS @ (xlogy(means, means) - means - xlogy(LABELS, LABELS) + LABELS)
+
+
+def gamma_conjugate(slopes):
+    rest = 1 - slopes[0]
+    return WEIGHTS @ (xlogy(rest, rest) + slopes[0] * (1 + Y / 4))
+
+
+def tweedie_conjugate(slopes):
+    """For a power of 1.5, where the slope is a quadratic in exp(margin / 2)."""
+    root = (slopes[0] + np.sqrt(slopes[0] ** 2 + 4 * LABELS)) / 2
+    return WEIGHTS @ (2 * slopes[0] * np.log(root) - 2 * (root - LABELS**0.5) ** 2 / root)
+
+
 LOSSES = {
     "squared": (SquaredLoss(Y, WEIGHTS), squared_conjugate),
     "binary": (Logistic(2).loss(LABELS % 2, WEIGHTS), binary_conjugate),
     "multinomial": (Logistic(4).loss(LABELS, WEIGHTS), multinomial_conjugate),
+    "binomial": (Binomial().loss(LABELS[:, None] / 3, WEIGHTS), binomial_conjugate),
+    "poisson": (Tweedie(1.0).loss(1.0 * LABELS[:, None], WEIGHTS), poisson_conjugate),
+    "gamma": (Tweedie(2.0).loss(np.exp(Y[:, None] / 4), WEIGHTS), gamma_conjugate),
+    "tweedie": (Tweedie(1.5).loss(1.0 * LABELS[:, None], WEIGHTS), tweedie_conjugate),
 }
 each_loss = pytest.mark.parametrize(("loss", "conjugate"), LOSSES.values(), ids=LOSSES)
 
