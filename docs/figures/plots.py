@@ -10,7 +10,7 @@ from matplotlib import pyplot
 DOCS = Path(__file__).resolve().parents[1]
 # A block of Python, or an image, which shows the figure that the page drew last.
 PIECE = re.compile(r"^```python\n(.*?)^```|^!\[[^]]*\]\((images/[\w-]+\.png)\)", re.M | re.S)
-PAGES = ["getting-started", "choosing-the-penalty", "plots", "worked-example"]
+PAGES = ["getting-started", "choosing-the-penalty", "families", "plots", "worked-example"]
 
 
 def draw(page: str) -> None:
