@@ -23,7 +23,7 @@ cnp.import_array()
 cdef double LIFETIME = 8
 # A gradient is extrapolated by at most this many times the way that it has been watched.
 cdef double FARTHEST = 4
-# A proof skips the variables whose slopes all stay under this share of their L1 weights.
+# A proof skips the variables that this share of the L1 strength would hold at zero throughout.
 cdef double CLEAR = 0.9
 # Past these shares of the variables, reading them apart costs more than making every point a key.
 cdef double FEW_CANDIDATES = 0.15, FEW_SUSPECTS = 0.25
@@ -225,11 +225,10 @@ cdef class Walker(Engine):
         cdef Scope every = Scope(self.size, NULL)
         cdef bint whole = True
         self.spacing = 1
-        cdef bint screens = self.objective.table.separable
-        if screens and self.candidates.size <= FEW_CANDIDATES * self.size:
+        if self.candidates.size <= FEW_CANDIDATES * self.size:
             self.spacing = self.block.key_spacing
         cdef double* keys = self.key_gradients(slopes)
-        cdef Scope suspects = self.find_suspects(slopes, keys, spare) if screens else every
+        cdef Scope suspects = self.find_suspects(slopes, keys, spare)
         if self.spacing > 1 and (
             suspects.size > FEW_SUSPECTS * self.size or not self.block.narrow(suspects)
         ):
@@ -245,7 +244,7 @@ cdef class Walker(Engine):
             else:
                 self.block.gradients(1, slopes + k * n, suspects, spare)
             self.objective.examine(&point, False, self.seems)
-            if screens and not self.objective.doubt_is_under(1 - CLEAR, self.seems):
+            if not self.objective.doubt_is_under(1 - CLEAR, self.seems):
                 if not whole:
                     self.block.gradients(1, slopes + k * n, every, spare)
                 self.objective.scope, whole = every, True
@@ -283,6 +282,7 @@ cdef class Walker(Engine):
         """The candidates, and every variable that may not be clear at some point of the run."""
         cdef Py_ssize_t j, k, count = 0
         cdef double bow = 0
+        cdef double* scores = self.seems.survey.by_variable
         clear(self.size, reach)
         for k in range(self.n_run):
             if self.is_key(k):
@@ -290,13 +290,15 @@ cdef class Walker(Engine):
                 keys += self.size
             else:
                 bow = max(self.bow(slopes, k) / self.l1_at(k), bow)
+        if bow:
+            for j in range(self.size):
+                reach[j] += bow * self.objective.table.norms[j]
+        self.objective.table.score(self.current.coef, reach, Scope(self.size, NULL), CLEAR, scores)
         for k in range(self.candidates.size):
-            reach[self.candidates.members[k]] = INFINITY
+            scores[self.candidates.members[k]] = INFINITY
         for j in range(self.size):
             self.suspects[count] = j
-            count += not (
-                reach[j] + bow * self.objective.table.norms[j] < CLEAR * self.objective.table.l1[j]
-            )
+            count += not scores[j] < 0
         return Scope(count, self.suspects)
 
     cdef double bow(self, const double* slopes, Py_ssize_t k) noexcept nogil:

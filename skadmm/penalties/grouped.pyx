@@ -6,10 +6,11 @@ infinite. A group is `active` unless all of it is zero, which is its term's one 
 
 import numpy as np
 
+cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, sqrt
 
-from skadmm.core.buffers cimport doubles, integers, new_doubles
+from skadmm.core.buffers cimport doubles, integers, new_doubles, new_integers, new_zeros
 from skadmm.core.prox cimport ALONE, HELD, Face, Model, ModelProx, nearest_subgradient, shrink
 from skadmm.core.store cimport Store
 from skadmm.core.vectors cimport clip, copy
@@ -29,57 +30,82 @@ ctypedef struct Member:
     double kappa
     double inverse  # of kappa
     double own  # its weight of |w|
-    double least  # 0 if it may not be negative, or else -1
-    double most  # 0 if it may not be positive, or else 1
 
 
+@cython.final
 cdef class GroupPenalty(BasePenalty):
     """`groups` has each variable's group, which counts only where kappa is positive."""
 
     cdef BasePenalty plain  # without the groups' terms
-    cdef BasePenalty rest  # the same, with the members held
     cdef object tables
     cdef Store store
-    cdef Py_ssize_t n_groups, largest
-    cdef const Py_ssize_t* group_of  # -1 for a variable in none
-    cdef const Py_ssize_t* edges
+    cdef readonly Py_ssize_t n_groups
+    cdef Py_ssize_t largest
+    cdef Scope loose  # the variables in no group
+    cdef Py_ssize_t* group_of  # -1 for those
+    cdef Py_ssize_t* edges
     cdef const double* kappa
-    cdef const double* units  # from a group's excess to a typical member's violation
-    cdef const double* levers  # the most that a unit of doubt adds to a group's pull
+    cdef double* levers  # the most that a unit of doubt adds to a group's pull
     cdef Member* members
 
     def __init__(self, l1, l2, lower, upper, norms, groups, kappa):
-        cdef Py_ssize_t j, k
-        tied = (kappa > 0) & (lower < upper)
-        alone = tied & (np.bincount(groups, tied)[groups] == 1)
-        l1, tied = l1 + kappa * alone, tied & ~alone
-        kappa, sizes = kappa * tied, np.bincount(groups, tied).astype(np.intp)
-        group_of = np.where(tied, (np.cumsum(sizes > 0) - 1)[groups], -1).astype(np.intp)
-        BasePenalty.__init__(
-            self, l1 + kappa / np.sqrt(np.maximum(sizes, 1))[groups], l2, lower, upper, norms
-        )
-        self.plain = SeparablePenalty(l1, l2, lower, upper, norms)
-        held = np.where(tied, 0.0, lower), np.where(tied, 0.0, upper)
-        self.rest = SeparablePenalty(l1, l2, *held, norms)
-        order, sizes = np.flatnonzero(tied), sizes[sizes > 0]
-        order = order[np.argsort(group_of[order], kind="stable")]
-        levers = np.sqrt(np.bincount(group_of[order], (norms[order] / kappa[order]) ** 2))
-        edges = np.append(0, np.cumsum(sizes)).astype(np.intp)
-        self.tables = group_of, edges, kappa, 1 / levers, levers
-        self.group_of, self.edges = integers(group_of, self.size), integers(edges, 1)
-        self.kappa, self.levers = doubles(kappa, self.size), doubles(levers, 0)
-        self.units = doubles(self.tables[3], 0)
-        self.n_groups, self.largest, self.store = len(sizes), sizes.max(initial=1), Store()
-        self.members = <Member*> self.store.reserve((len(order) + 1) * sizeof(Member))
-        cdef const Py_ssize_t* variables = integers(order, 0)
-        for k in range(len(order)):
-            j = variables[k]
-            self.members[k] = Member(
-                j, self.kappa[j], 1 / self.kappa[j], self.plain.l1[j], -(self.lower[j] < 0),
-                self.upper[j] > 0,
-            )
-        self.breadth = max(self.n_movable / max(self.n_groups + self.rest.n_movable, 1.0), 1.0)
-        self.n_spare = 4 * self.largest
+        cdef Py_ssize_t g, j, k, size = len(l1)
+        self.size, self.kappa = size, doubles(kappa, size)
+        self.lower, self.upper = doubles(lower, size), doubles(upper, size)
+        self.tables = *self.number(groups), kappa, new_integers(size)
+        own, least = l1.copy(), l1.copy()
+        cdef double* owns = doubles(own, size)
+        cdef double* leasts = doubles(least, size)
+        cdef const double* sizes = doubles(norms, size)
+        cdef Py_ssize_t* loose = integers(self.tables[4], size)
+        cdef double share
+        self.store, self.loose = Store(), Scope(0, loose)
+        self.members = <Member*> self.store.reserve(self.edges[self.n_groups + 1] * sizeof(Member))
+        for j in range(size):
+            if (g := self.group_of[j]) >= 0:
+                self.members[self.edges[g + 1]] = Member(
+                    j, self.kappa[j], 1 / self.kappa[j], owns[j]
+                )
+                self.edges[g + 1] += 1
+            else:  # the norm of one variable is an L1 term
+                owns[j] = leasts[j] = owns[j] + self.kappa[j] * self.can_tie(j)
+                loose[self.loose.size] = j
+                self.loose.size += 1
+        for g in range(self.n_groups):
+            share = 1 / sqrt(self.size_of(g))
+            for k in range(self.edges[g], self.edges[g + 1]):
+                j = self.members[k].variable
+                leasts[j] += share * self.kappa[j]
+                self.levers[g] += (sizes[j] * self.members[k].inverse) ** 2
+            self.levers[g] = sqrt(self.levers[g])
+        BasePenalty.__init__(self, least, l2, lower, upper, norms)
+        self.plain = SeparablePenalty(own, l2, lower, upper, norms)
+        share = self.n_groups + self.n_movable - self.edges[self.n_groups]
+        self.breadth = max(self.n_movable / max(share, 1.0), 1.0)
+        self.n_spare = 4 * self.largest + self.loose.size
+
+    cdef tuple number(self, groups):
+        """Number the groups of two or more. Each one's start goes in the edge where it will end."""
+        cdef Py_ssize_t g, j, count, n_labels = groups.max() + 1
+        cdef const Py_ssize_t* labels = integers(groups, self.size)
+        arrays = new_integers(self.size), np.zeros((2, n_labels + 2), np.intp), new_zeros(n_labels)
+        self.group_of, self.edges = integers(arrays[0], 0), integers(arrays[1], 0)
+        self.levers, self.largest = doubles(arrays[2], 0), 1
+        cdef Py_ssize_t* numbers = self.edges + n_labels + 2
+        for j in range(self.size):
+            numbers[labels[j]] += self.can_tie(j)
+        for g in range(n_labels):
+            count, numbers[g] = numbers[g], -1
+            if count > 1:
+                self.edges[self.n_groups + 2] = self.edges[self.n_groups + 1] + count
+                numbers[g], self.largest = self.n_groups, max(self.largest, count)
+                self.n_groups += 1
+        for j in range(self.size):
+            self.group_of[j] = numbers[labels[j]] if self.can_tie(j) else -1
+        return arrays
+
+    cdef inline bint can_tie(self, Py_ssize_t j) noexcept nogil:
+        return self.kappa[j] > 0 and self.lower[j] < self.upper[j]
 
     def prox(self):
         return GroupProx(self)
@@ -90,7 +116,8 @@ cdef class GroupPenalty(BasePenalty):
         `coef` has the variables' values, in a row for each point. The others count as zero.
         """
         own, ridge, lower, upper = self.plain.terms(variables, l1, l2, coef)
-        groups, kappa = self.tables[0][variables], self.tables[2][variables]
+        groups = self.tables[0][variables]
+        kappa = self.tables[3][variables] * (groups >= 0)
         sizes, groups = kappa * np.abs(coef), np.unique(groups, return_inverse=True)[1]
         squares = [np.bincount(groups, row**2)[groups] for row in np.atleast_2d(sizes)]
         radii = np.sqrt(squares).reshape(sizes.shape)
@@ -100,14 +127,15 @@ cdef class GroupPenalty(BasePenalty):
     def holding_strength(self, coef, gradient):
         cdef Py_ssize_t g, k
         cdef const double* slopes = doubles(gradient, self.size)
-        cdef double least, strength = self.rest.holding_strength(coef, gradient)
+        cdef double least, strength
+        strength = self.plain.holding_strength(coef, gradient * (self.tables[0] < 0))
         work = new_doubles(self.largest)
         cdef double* pulls = doubles(work, 0)
         cdef const Member* one
         for g in range(self.n_groups):
             one, least = self.members + self.edges[g], strength
             for k in range(self.size_of(g)):
-                pulls[k] = pull(one + k, -slopes[one[k].variable], 0)
+                pulls[k] = self.pull(one[k].variable, -slopes[one[k].variable], 0)
                 least = max(least, pulls[k] / (one[k].own + one[k].kappa))
             if least > 0:
                 strength = least / feasible_scale(one, self.size_of(g), pulls, least, 1)
@@ -181,32 +209,54 @@ cdef class GroupPenalty(BasePenalty):
     cdef void score(
         self, const double* coef, const double* gradient, Scope scope, double l1, double* out
     ) noexcept nogil:
-        cdef Py_ssize_t g, i, k
-        cdef double total, excess
-        cdef bint active
-        cdef const Member* one
-        self.rest.score(coef, gradient, scope, l1, out)
+        cdef Py_ssize_t g, k
+        self.plain.score(coef, gradient, self.loose if scope.members == NULL else scope, l1, out)
         for k in range(self.n_leads(scope)):
-            if (g := self.led_by(scope, k)) < 0:
-                continue
-            total, active, one = 0, False, self.members + self.edges[g]
-            for i in range(self.size_of(g)):
-                excess = max(pull(one + i, -gradient[one[i].variable], 0) - l1 * one[i].own, 0.0)
-                total += (excess * one[i].inverse) ** 2
-                active |= coef[one[i].variable] != 0
-            excess = INFINITY if active else (sqrt(total) - l1) * self.units[g]
-            for i in range(self.size_of(g)):
-                out[one[i].variable] = excess
+            if (g := self.led_by(scope, k)) >= 0:
+                self.share_out(g, self.excess(g, coef, gradient, l1, False), out)
+
+    cdef inline double excess(
+        self, Py_ssize_t g, const double* coef, const double* gradient, double l1, bint bounded
+    ) noexcept nogil:
+        """How much more a group is pulled than its norm can hold. Infinite if it is active."""
+        cdef Py_ssize_t j, k
+        cdef double pull, total = 0
+        for k in range(self.edges[g], self.edges[g + 1]):
+            j = self.members[k].variable
+            if coef[j] != 0:
+                return INFINITY
+            pull = self.pull(j, -gradient[j], 0) if bounded else fabs(gradient[j])
+            total += (max(pull - l1 * self.members[k].own, 0.0) * self.members[k].inverse) ** 2
+        return sqrt(total) - l1
+
+    cdef inline void share_out(self, Py_ssize_t g, double excess, double* scores) noexcept nogil:
+        """As a typical member's violation."""
+        cdef Py_ssize_t k
+        excess /= self.levers[g]
+        for k in range(self.edges[g], self.edges[g + 1]):
+            scores[self.members[k].variable] = excess
+
+    cdef inline double pull(self, Py_ssize_t j, double slope, double doubt) noexcept nogil:
+        """The largest slope within `doubt` of this one, in a direction that the bounds allow."""
+        if not self.bounded:
+            return fabs(slope) + doubt
+        return max((self.upper[j] > 0) * (slope + doubt), (self.lower[j] < 0) * (doubt - slope), 0.0)
 
     cdef void inspect(
         self, Survey survey, const double* coef, const double* gradient, Scope scope
     ) noexcept nogil:
         cdef Py_ssize_t g, k
+        cdef Py_ssize_t* listed = <Py_ssize_t*> (survey.spare + 4 * self.largest)
+        cdef Scope loose = self.loose if scope.members == NULL else Scope(0, listed)
         survey.n_tied = 0
         if not survey.strengths.l1:
             self.plain.inspect(survey, coef, gradient, scope)
             return
-        self.rest.inspect(survey, coef, gradient, scope)
+        for k in range(0 if scope.members == NULL else scope.size):
+            if self.group_of[scope.members[k]] < 0:
+                listed[loose.size] = scope.members[k]
+                loose.size += 1
+        self.plain.inspect(survey, coef, gradient, loose)
         for k in range(self.n_leads(scope)):
             if (g := self.led_by(scope, k)) >= 0:
                 self.examine(survey, g, coef, gradient)
@@ -214,26 +264,23 @@ cdef class GroupPenalty(BasePenalty):
     cdef inline void examine(
         self, Survey survey, Py_ssize_t g, const double* coef, const double* gradient
     ) noexcept nogil:
-        """Score a group. Unless it is clear of violating, make room for it in the dual point."""
-        cdef Py_ssize_t j, k, size = self.size_of(g)
-        cdef const Member* one = self.members + self.edges[g]
-        cdef double total = 0, excess, l1 = survey.strengths.l1
-        cdef bint active = False
-        for k in range(size):
-            j = one[k].variable
-            excess = max(pull(one + k, -gradient[j], 0) - l1 * one[k].own, 0.0)
-            total, active = total + (excess * one[k].inverse) ** 2, active | (coef[j] != 0)
-        excess = sqrt(total) - l1
-        if active or survey.radii != NULL or not excess + survey.doubt * self.levers[g] < 0:
+        """Score a group, and make room for it in the dual point unless it has that already.
+
+        With no L2 term, a group at zero adds nothing to the gap and only limits the scale. Of
+        thousands of violators, few limit it more than those before them.
+        """
+        cdef double l1 = survey.strengths.l1
+        cdef double excess = self.excess(g, coef, gradient, l1, self.bounded)
+        cdef double scale = 1 if survey.strengths.l2 else survey.largest_scale
+        if survey.radii != NULL or not scale * (l1 + excess + survey.doubt * self.levers[g]) < l1:
             self.admit(survey, g, coef, gradient)
-        if active:
-            survey.n_moving += size
+        if excess == INFINITY:
+            survey.n_moving += self.size_of(g)
         elif excess > survey.noise * self.levers[g]:
-            survey.n_violators += size
+            survey.n_violators += self.size_of(g)
         else:
             excess = min(excess, 0.0)
-        for k in range(size):
-            survey.by_variable[one[k].variable] = INFINITY if active else excess * self.units[g]
+        self.share_out(g, excess, survey.by_variable)
 
     cdef void admit(
         self, Survey survey, Py_ssize_t g, const double* coef, const double* gradient
@@ -241,22 +288,25 @@ cdef class GroupPenalty(BasePenalty):
         """Keep a group's slopes after the separable ones, less what noise could explain."""
         cdef Py_ssize_t j, k, size = self.size_of(g), at = survey.n_members + survey.n_tied
         cdef const Member* one = self.members + self.edges[g]
-        cdef double l1 = survey.strengths.l1, radius = self.radius(g, coef), wanted, w
+        cdef double l1 = survey.strengths.l1, l2 = survey.strengths.l2, wanted, w, scale
+        cdef double radius = self.radius(g, coef), bend = l1 / radius if radius else 0
         cdef double* pulls = survey.spare
         for k in range(size):
             j, w = one[k].variable, coef[one[k].variable]
-            wanted = survey.strengths.l2 * self.l2[j] * w
-            wanted += l1 * one[k].kappa * (one[k].kappa * w / radius) if w else 0
-            wanted += nearest_subgradient(
-                -gradient[j] - wanted, w, l1 * one[k].own, self.lower[j], self.upper[j]
-            )
+            wanted = l2 * self.l2[j] * w + bend * (one[k].kappa * w) * one[k].kappa
+            if one[k].own or self.bounded:
+                wanted += nearest_subgradient(
+                    -gradient[j] - wanted, w, l1 * one[k].own, self.lower[j], self.upper[j]
+                )
             wanted += shrink(-gradient[j] - wanted, survey.noise * self.norms[j])
             survey.members[at + k], survey.slopes[at + k] = j, wanted
-            pulls[k] = pull(one + k, wanted, self.doubt_of(survey, j))
+            pulls[k] = self.pull(j, wanted, self.doubt_of(survey, j))
         survey.n_tied += size
-        survey.lasso_scale = feasible_scale(one, size, pulls, l1, survey.lasso_scale)
-        if not survey.strengths.l2:
-            survey.largest_scale = feasible_scale(one, size, pulls, l1, survey.largest_scale)
+        scale = survey.lasso_scale if l2 else survey.largest_scale
+        scale = feasible_scale(one, size, pulls, l1, scale)
+        survey.lasso_scale = min(survey.lasso_scale, scale)
+        if not l2:
+            survey.largest_scale = scale
 
     cdef inline double doubt_of(self, Survey survey, Py_ssize_t j) noexcept nogil:
         return survey.doubt * self.norms[j] if survey.radii == NULL else survey.radii[j]
@@ -283,11 +333,13 @@ cdef class GroupPenalty(BasePenalty):
         cdef double* best = ridge + size
         for k in range(size):
             j, w = one[k].variable, coef[one[k].variable]
-            kappa[k], ridge[k] = l1 * one[k].kappa, survey.strengths.l2 * self.l2[j]
             doubt = self.doubt_of(survey, j)
-            total += fabs(w) * (l1 * one[k].own + ridge[k] * fabs(w) / 2 + scale * doubt)
-            total -= scale * slopes[k] * w
-            best[k] = pulls[k] = max(scale * pull(one + k, slopes[k], doubt) - l1 * one[k].own, 0.0)
+            total += fabs(w) * (l1 * one[k].own + scale * doubt) - scale * slopes[k] * w
+            if survey.strengths.l2:
+                kappa[k], ridge[k] = l1 * one[k].kappa, survey.strengths.l2 * self.l2[j]
+                total += ridge[k] * w * w / 2
+                pulls[k] = max(scale * self.pull(j, slopes[k], doubt) - l1 * one[k].own, 0.0)
+                best[k] = pulls[k]
         if not (survey.strengths.l2 and shrink_group(size, best, kappa, ridge, 1)):
             return total
         length = 0
@@ -297,11 +349,6 @@ cdef class GroupPenalty(BasePenalty):
             w = pulls[k] - kappa[k] * (kappa[k] * best[k] / sqrt(length)) if length else 0
             total += w * w / (2 * ridge[k])
         return total
-
-
-cdef inline double pull(const Member* one, double slope, double doubt) noexcept nogil:
-    """The largest slope within `doubt` of this one, in a direction that the bounds allow."""
-    return max(one.most * (slope + doubt), one.least * (slope - doubt), 0.0)
 
 
 cdef double feasible_scale(
@@ -363,6 +410,7 @@ cdef bint shrink_group(
     return True
 
 
+@cython.final
 cdef class GroupProx(ModelProx):
     """Any scaling suits it. A model may have part of a group, if the rest is zero."""
 
@@ -459,15 +507,15 @@ cdef class GroupProx(ModelProx):
 
     cdef void multiplier(self, const double* z, const double* gradient, double* p) noexcept nogil:
         cdef Py_ssize_t g, j, k
-        cdef double radius
+        cdef double radius, bend
         self.plain.l2 = self.l2
         self.plain.multiplier(z, gradient, p)
         for g in range(self.n_groups):
             if radius := self.radius(g, z):
+                bend = 1 / radius
                 for k in range(self.edges[g], self.edges[g + 1]):
                     j = self.order[k]
-                    if z[j]:  # any other member gets no slope from the norm
-                        p[j] += self.kappa[k] * (self.kappa[k] * z[j] / radius)
+                    p[j] += self.kappa[k] * z[j] * bend * self.kappa[k]
                 continue
             # What the prox leaves of a slope is its distance from the ball.
             for k in range(self.edges[g], self.edges[g + 1]):
@@ -493,7 +541,7 @@ cdef class GroupProx(ModelProx):
 
     cdef void open_face(self, const double* z, const double* residual, Face face) noexcept nogil:
         cdef Py_ssize_t g, j, k
-        cdef double radius
+        cdef double radius, root
         cdef bint kinked
         for j in range(self.size):
             kinked = not self.plain.lower[j] < z[j] < self.plain.upper[j]
@@ -504,15 +552,16 @@ cdef class GroupProx(ModelProx):
             radius = self.radius(g, z)
             kinked = radius == 0
             radius = self.radius(g, residual) if kinked else radius
+            root = 1 / sqrt(radius * (FIRST_RADIUS if kinked else 1))
             for k in range(self.edges[g], self.edges[g + 1]):
                 j = self.order[k]
                 if radius == 0 or face.blocks[j] == HELD:
                     face.blocks[j] = HELD
                     continue
                 face.blocks[j] = g
-                face.bends[j] = self.kappa[k] ** 2 / (radius * (FIRST_RADIUS if kinked else 1))
-                face.spokes[j] = self.kappa[k] * (residual[j] if kinked else z[j]) / radius
-                face.spokes[j] *= sqrt(face.bends[j])
+                face.bends[j] = (self.kappa[k] * root) ** 2
+                face.spokes[j] = self.kappa[k] * (residual[j] if kinked else z[j]) * (1 / radius)
+                face.spokes[j] *= self.kappa[k] * root
 
     cdef double stop(self, const double* z, double* trial) noexcept nogil:
         cdef Py_ssize_t g, j, k

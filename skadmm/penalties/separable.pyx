@@ -161,13 +161,7 @@ cdef class SeparableProx(ModelProx):
         return total
 
     cdef void multiplier(self, const double* z, const double* gradient, double* p) noexcept nogil:
-        cdef int j
-        cdef double ridge
-        for j in range(self.size):
-            ridge = self.l2[j] * z[j]
-            p[j] = ridge + nearest_subgradient(
-                -gradient[j] - ridge, z[j], self.l1[j], self.lower[j], self.upper[j]
-            )
+        nearest_slopes(self.size, z, gradient, self.l1, self.l2, self.lower, self.upper, p)
 
     cdef double balance(self, const double* z, const double* p) noexcept nogil:
         """Where a bound holds z the slope of g is unlimited, so p stands in for it."""
@@ -184,6 +178,17 @@ cdef class SeparableProx(ModelProx):
                 sizes += z[j] * z[j]
                 moving += 1
         return sqrt(slopes / max(pinned, 1)) / sqrt(sizes / moving)
+
+
+cdef widest_void nearest_slopes(
+    Py_ssize_t size, const double* z, const double* gradient, const double* l1, const double* l2,
+    const double* lower, const double* upper, double* out,
+) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef double ridge
+    for j in range(size):
+        ridge = l2[j] * z[j]
+        out[j] = ridge + nearest_subgradient(-gradient[j] - ridge, z[j], l1[j], lower[j], upper[j])
 
 
 cdef inline double radius_of(

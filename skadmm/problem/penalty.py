@@ -47,11 +47,10 @@ class Penalty:
     ) -> None:
         self.l1, self.l2, self.lower, self.upper, self.norms = l1, l2, lower, upper, norms
         self.ties = ties
-        self.table: BasePenalty
-        if ties and np.bincount(ties.groups, (ties.kappa > 0) & (lower < upper)).max() > 1:
-            self.table = GroupPenalty(ties.own, l2, lower, upper, norms, ties.groups, ties.kappa)
-        else:
-            self.table = SeparablePenalty(l1, l2, lower, upper, norms)
+        tied = ties and GroupPenalty(ties.own, l2, lower, upper, norms, ties.groups, ties.kappa)
+        self.table: BasePenalty = (
+            tied if tied and tied.n_groups else SeparablePenalty(l1, l2, lower, upper, norms)
+        )
         self.n_movable, self.bounded = self.table.n_movable, self.table.bounded
 
     @cached_property
@@ -102,12 +101,14 @@ class Penalty:
 def _tie(table: Floats, partition: Partition, share: float) -> Ties:
     """Move a share of the table's L1 weights into the groups' norms, which scale it."""
     l1 = table[0]
-    groups = np.tile(np.append(partition.numbers, 0), (len(l1), 1))
-    own, kappa = (1 - share) * l1, share * l1 * partition.weights[groups]
-    l1[:] = own + kappa
-    boxed = (np.isfinite(table[2:4]) & (table[2:4] != 0)).any(axis=0)
+    groups = np.zeros(l1.shape, np.intp)
+    groups[:, :-1] = partition.numbers
+    own, kappa = (1 - share) * l1, l1 * (share * partition.weights[groups[0]])
+    np.add(own, kappa, out=l1)
+    bounds = table[2:4, :1]  # every output has the same
+    boxed = (np.isfinite(bounds) & (bounds != 0)).any(axis=0)
     if boxed.any():
-        boxed &= (kappa > 0) & (np.bincount(groups.ravel(), kappa.ravel() > 0)[groups] > 1)
+        boxed = boxed & (kappa > 0) & (np.bincount(groups.ravel(), kappa.ravel() > 0)[groups] > 1)
         if boxed.any():
             raise ValueError(
                 "With a structure, lower_bounds and upper_bounds must be 0 or infinite inside a "
