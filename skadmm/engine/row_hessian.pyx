@@ -7,7 +7,7 @@ that couples its rows gets neither, and has a part to deduct from its Gram matri
 """
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcmp
 
 from skadmm.core cimport costs
@@ -55,6 +55,7 @@ cdef class RowHessian(Hessian):
         self, Rows now, Py_ssize_t* variables, Py_ssize_t count, double slack, bint smooth
     ) except -1 nogil:
         """As `Block.focus`."""
+        cdef Py_ssize_t i
         self.now, self.slack, self.cut, self.to_mend = now, slack * (not self.exact), 0, 0
         cdef bint stale = self.continues and not self.loss.quadratic
         cdef bint by_rows = not (self.loss.quadratic or self.loss.couples_rows)
@@ -73,6 +74,10 @@ cdef class RowHessian(Hessian):
         self.extends = self.continues and not self.to_mend
         self.uses, self.n_products = self.n_products or self.uses, 0
         self.price()
+        self.rank = 0
+        if self.outputs.held and self.loss.n_outputs == 1 and not self.loss.couples_rows:
+            for i in range(self.loss.n_rows * (self.loss.n_rows < 2 * count <= 2 * self.cap)):
+                self.rank += self.loss.weights[i] != 0
         if smooth and by_rows and self.product_cost > 2 * costs.CALL:
             with gil:
                 self.preconditioner = self.choose_preconditioner(
@@ -319,6 +324,24 @@ cdef class RowHessian(Hessian):
         for i in range(known.size):
             if self.matrix[i * (self.stride + 1)] < least[i]:
                 self.forget()
+        return 0
+
+    cdef int write_root(
+        self, const Py_ssize_t* places, Py_ssize_t count, double* out, Py_ssize_t stride
+    ) except -1 nogil:
+        cdef Py_ssize_t i, k, at, n = self.loss.n_rows, first = 0
+        cdef const double* weights = self.loss.coupling(&self.now, 0, 0, NULL)
+        cdef double* roots = self.spare.doubles(2 * n)
+        cdef double one = 1
+        for i in range(n):
+            roots[i] = sqrt(weights[i])
+        for k in range(count):
+            self.columns.combine_copies(Picks(1, self.members + places[k], &first), &one, roots + n)
+            at = k * stride
+            for i in range(n):
+                if self.loss.weights[i] != 0:
+                    out[at] = roots[i] * roots[n + i]
+                    at += 1
         return 0
 
     cdef int renew_inverse(self, const double* ridge) except -1 nogil:
