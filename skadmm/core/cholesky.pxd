@@ -2,6 +2,14 @@ from skadmm.core.quadratic cimport Quadratic
 from skadmm.core.store cimport Store
 
 
+cdef extern from "substitution.h" nogil:
+    void substitute_forward(const double*, Py_ssize_t, Py_ssize_t, double*)
+    void substitute_backward(const double*, Py_ssize_t, Py_ssize_t, double*)
+
+
+cdef bint factor(double* lower, int stride, int size, int below, bint stepped) noexcept nogil
+
+
 cdef class Cholesky:
     cdef int size, capacity
     cdef Quadratic quadratic

@@ -15,11 +15,6 @@ cdef enum:
     FEWEST_FOR_A_BLOCK = 4  # newcomers that pay for a triangular solve with a matrix
 
 
-cdef extern from "substitution.h" nogil:
-    void substitute_forward(const double*, Py_ssize_t, Py_ssize_t, double*)
-    void substitute_backward(const double*, Py_ssize_t, Py_ssize_t, double*)
-
-
 cdef class Cholesky:
     """L[i, j] is lower[i + j * capacity]."""
 
@@ -69,29 +64,10 @@ cdef class Cholesky:
         return 1
 
     cdef int eliminate(self, int done, int width, int top, int end) except -1 nogil:
-        """Finish rows `top` to `end` in the `width` columns after the first `done`."""
-        cdef int height = end - top
-        cdef Py_ssize_t j, first, stride = self.capacity
-        cdef double unit = 1, minus = -1
-        cdef double* panel = self.lower + done * stride
-        if height < costs.THREADED_SIZE // 2 and has_fused():
-            add_outer(
-                height, width, done, -1, self.lower + top, stride, self.lower + done, stride, 1,
-                panel + top, stride,
-            )
-        else:
-            dgemm(
-                "N", "T", &height, &width, &done, &minus, self.lower + top, &self.capacity,
-                self.lower + done, &self.capacity, &unit, panel + top, &self.capacity,
-            )
-        for j in range(width):
-            first = max(top, done + j)
-            finish_column(panel + first, panel + done + j, stride, j, end - first)
-            if not panel[j * stride + done + j] > 0:
-                return 0
-            self.size += first == done + j
-        self.quadratic.spend(0.05 * height * width * done)
-        return 1
+        cdef int finished = eliminate(self.lower, self.capacity, done, width, top, end)
+        self.size += finished * (top == done)
+        self.quadratic.spend(0.05 * (end - top) * width * done)
+        return finished == width
 
     cdef void solve(self, double* vector) noexcept nogil:
         """vector = inv(L @ L.T) @ vector"""
@@ -125,6 +101,48 @@ cdef class Cholesky:
         copy(tail, row + position * stride + 1, self.work)
         rotate_in(row + position * stride, stride, tail, self.work)
         memmove(self.members + position, self.members + position + 1, tail * sizeof(Py_ssize_t))
+
+
+cdef bint factor(double* lower, int stride, int size, int below, bint stepped) noexcept nogil:
+    """Factor a matrix in place, and multiply the rows `below` it by inv(L.T).
+
+    They are `stepped` if they start as a multiple of the identity, whose zeros are then skipped.
+    """
+    cdef int width, done = 0
+    while done < size:
+        width = min(PANEL if size < WIDE_SIZE else WIDE_PANEL, size - done)
+        below = done + width if stepped else below
+        if eliminate(lower, stride, done, width, done, size + below) < width:
+            return False
+        done += width
+    return True
+
+
+cdef int eliminate(double* lower, int stride, int done, int width, int top, int end) noexcept nogil:
+    """Finish rows `top` to `end` in the `width` columns after the first `done`.
+
+    Returns how many of those columns came before a pivot that is not positive.
+    """
+    cdef int height = end - top
+    cdef Py_ssize_t j, first
+    cdef double unit = 1, minus = -1
+    cdef double* panel = lower + <Py_ssize_t> done * stride
+    if height < costs.THREADED_SIZE // 2 and has_fused():
+        add_outer(
+            height, width, done, -1, lower + top, stride, lower + done, stride, 1, panel + top,
+            stride,
+        )
+    else:
+        dgemm(
+            "N", "T", &height, &width, &done, &minus, lower + top, &stride, lower + done, &stride,
+            &unit, panel + top, &stride,
+        )
+    for j in range(width):
+        first = max(top, done + j)
+        finish_column(panel + first, panel + done + j, stride, j, end - first)
+        if not panel[j * stride + done + j] > 0:
+            return j
+    return width
 
 
 cdef fused_void finish_column(

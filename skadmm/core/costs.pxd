@@ -19,6 +19,7 @@ cdef enum:
     SIGNAL_INTERVAL = 10_000_000  # between two looks for Ctrl-C
     RELEASED_SIZE = 20_000  # a model this large frees its vectors, as memory is then the limit
     THREADED_SIZE = 1000  # a matrix this large keeps BLAS's threads busy for long enough
+    THREADED_PRODUCT = 10_000_000  # and so does a product of this many terms
 
 
 cdef inline double product_cost(double size) noexcept nogil:

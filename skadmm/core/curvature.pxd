@@ -1,11 +1,9 @@
-from skadmm.core.prox cimport Face
-
-
 cdef class Curvature:
     cdef double gram_cost  # infinite if the matrix would pass the memory cap
     cdef double product_cost
     cdef double inverse_cost  # infinite if there is no preconditioner
-    cdef double face_cost  # of `factor_face`, or infinite
+    cdef int rank  # the length of `write_root`'s columns, or 0 if it has none
+    cdef int n_copies  # of `entries` that make up the Hessian, if it is known to be so
     cdef bint extends  # the Gram matrix will agree with the last one, where they overlap
     cdef double lifetime  # the models that a Gram matrix is expected to serve
     cdef const double* entries
@@ -16,8 +14,9 @@ cdef class Curvature:
     cdef int multiply(self, const double* vector, double* out) except -1 nogil
     cdef int renew_inverse(self, const double* ridge) except -1 nogil
     cdef int invert(self, const double* vector, double* out) except -1 nogil
-    cdef int factor_face(self, Face face) except -1 nogil
-    cdef int solve_face(self, const double* vector, double* out) except -1 nogil
+    cdef int write_root(
+        self, const Py_ssize_t* places, Py_ssize_t count, double* out, Py_ssize_t stride
+    ) except -1 nogil
 
 
 cdef class CallbackCurvature(Curvature):

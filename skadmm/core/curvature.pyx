@@ -11,7 +11,7 @@ cnp.import_array()
 
 cdef class Curvature:
     def __cinit__(self):
-        self.inverse_cost, self.face_cost, self.lifetime = INFINITY, INFINITY, 1
+        self.inverse_cost, self.lifetime = INFINITY, 1
 
     cdef int diagonal(self, double* out) except -1 nogil:
         """The diagonal, or a stand-in that preconditions as well."""
@@ -31,11 +31,10 @@ cdef class Curvature:
         """Roughly undo the Hessian plus the ridge, or return 0. An old inverse serves too."""
         return 0
 
-    cdef int factor_face(self, Face face) except -1 nogil:
-        """Prepare to undo the Hessian plus a penalty's, with no Gram matrix, or return 0."""
-        return 0
-
-    cdef int solve_face(self, const double* vector, double* out) except -1 nogil:
+    cdef int write_root(
+        self, const Py_ssize_t* places, Py_ssize_t count, double* out, Py_ssize_t stride
+    ) except -1 nogil:
+        """Some columns of R, where the Hessian is R.T @ R."""
         raise NotImplementedError
 
 

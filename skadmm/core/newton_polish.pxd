@@ -1,31 +1,33 @@
+from skadmm.core.inverses cimport Inverse
 from skadmm.core.polish cimport Polish
 from skadmm.core.prox cimport Face
 from skadmm.core.store cimport Store
 
 
-cdef enum Easing:
-    BY_BLOCKS, BY_FACTOR, BY_CURVATURE
-
-
 cdef class NewtonPolish(Polish):
     cdef Face face
-    cdef Easing easing
-    cdef Store numbers, triangle, spare, listed, placed
-    cdef int n_factored
-    cdef double wasted  # products that a new factor would have spared
-    cdef Py_ssize_t* factored  # the penalty's variables in the factor
-    cdef Py_ssize_t* places  # by the penalty's variable: its place in the factor, or -1
-    cdef double* lower
+    cdef Inverse by_gram, by_root, shared
+    cdef Inverse inverse  # the last of those to be renewed
+    cdef Store numbers, spare, listed, placed
+    cdef int n_covered, n_left
+    cdef double wasted  # products that a new inverse would have spared
+    cdef Py_ssize_t* covered  # the penalty's variables in the inverse
+    cdef Py_ssize_t* places  # by the penalty's variable: its place in the inverse, or -1
+    cdef Py_ssize_t* sources  # by that place: its own in the model, or -1 if it is off the face
+    cdef Py_ssize_t* left  # the rest of the face
     cdef double* residual
     cdef double* step
     cdef double* direction
     cdef double* image
     cdef double* sums
+    cdef double* roots  # the inverses of the quadratic's scale
+    cdef double* eased  # and of the diagonal, for those `left`
+    cdef double* room  # by block: 1 less the spoke's share of that diagonal
 
     cdef int find_step(self, double enough) except -1 nogil
+    cdef int renew(self, Inverse inverse) except -1 nogil
+    cdef int match(self) except -1 nogil
     cdef int descend(self, double enough, double most) except -1 nogil
     cdef int multiply(self, const double* vector, double* out) except -1 nogil
     cdef int ease(self, const double* vector, double* out) except -1 nogil
-    cdef int factor(self) except -1 nogil
-    cdef int factor_elsewhere(self) except -1 nogil
     cdef double move(self, double* z, double* gradient) except -1 nogil

@@ -1,20 +1,21 @@
 """The polish for a penalty that is curved on its face: Newton's method, stopped at the kinks.
 
-CG finds each step. It is preconditioned by the last factor, for the variables that this has, and by
-the penalty's own blocks for the others. A new factor is made once CG has cost as much as one.
+CG finds each step. It is preconditioned by the last inverse, for the variables that this has, and by
+the penalty's own blocks for the others. The cheapest inverse is renewed once CG has cost as much.
 """
 
 from libc.math cimport INFINITY, sqrt
-from scipy.linalg.cython_blas cimport dtrsv
-from scipy.linalg.cython_lapack cimport dpotrf
 
 from skadmm.core cimport costs
-from skadmm.core.prox cimport HELD
+from skadmm.core.inverses cimport GramInverse, RootInverse, SharedInverse
+from skadmm.core.prox cimport ALONE, HELD
 from skadmm.core.vectors cimport clear, copy, dot
 
 cdef int MOST_STEPS = 12, MOST_TRIALS = 8, FEWEST_PRODUCTS = 2, MOST_PRODUCTS = 200
 # CG ends at this share of the violation.
 cdef double FORCING = 0.02
+# A step of CG costs so many products, with its preconditioner, and so much for each variable.
+cdef double STEP_PRODUCTS = 2.5, STEP_COST = 5
 # Keeps a singular face factorable, as a share of the diagonal.
 cdef double SHIFT = 1e-12
 # So many steps that are shorter than this share mean that the face is wrong. ADMM mends that.
@@ -25,20 +26,23 @@ cdef int EARNED = 32
 
 cdef class NewtonPolish(Polish):
     def __cinit__(self):
-        self.numbers, self.triangle, self.spare = Store(), Store(), Store()
-        self.listed, self.placed = Store(), Store()
+        self.numbers, self.spare, self.listed, self.placed = Store(), Store(), Store(), Store()
+        self.by_gram, self.by_root, self.shared = GramInverse(), RootInverse(), SharedInverse()
 
     cdef int run(
         self, double* z, double* gradient, Py_ssize_t budget, double accuracy
     ) except -1 nogil:
         cdef Py_ssize_t j, size = self.quadratic.size, n_short = 0, extra = budget // EARNED
         cdef double violation, length
-        self.residual = self.store.doubles(7 * size)
+        self.residual = self.store.doubles(10 * size)
         self.step, self.direction = self.residual + size, self.residual + 2 * size
         self.image, self.sums = self.residual + 3 * size, self.residual + 4 * size
         self.face.bends, self.face.spokes = self.residual + 5 * size, self.residual + 6 * size
-        self.face.blocks = self.numbers.integers(2 * size)
-        self.easing = BY_FACTOR if self.n_factored else BY_BLOCKS
+        self.roots, self.eased = self.residual + 7 * size, self.residual + 8 * size
+        self.room, self.face.blocks = self.residual + 9 * size, self.numbers.integers(2 * size)
+        self.left = self.face.blocks + size
+        for j in range(size):
+            self.roots[j] = 1 / self.quadratic.scale[j]
         for _ in range(min(budget, MOST_STEPS + extra)):
             self.prox.multiplier(z, gradient, self.residual)
             for j in range(size):
@@ -55,23 +59,84 @@ cdef class NewtonPolish(Polish):
         return 0
 
     cdef int find_step(self, double enough) except -1 nogil:
-        cdef Py_ssize_t j, size = self.quadratic.size
-        cdef double share = 0, price
-        for j in range(size):
-            share += (self.face.blocks[j] != HELD) / <double> size
-        if self.quadratic.by_gram:
-            price = costs.factor_cost(share * size) / costs.product_cost(size) / 3
-        else:
-            price = self.quadratic.curvature.face_cost / self.quadratic.curvature.product_cost
-            price *= share * share * share
+        cdef Py_ssize_t j, count = 0, n_blocks = 0, size = self.quadratic.size
+        cdef double product = self.quadratic.curvature.product_cost
         clear(size, self.step)
-        if price == INFINITY:
-            return self.descend(enough, MOST_PRODUCTS)
-        if self.wasted + FEWEST_PRODUCTS < price and self.descend(enough, price - self.wasted):
-            return 0
-        self.wasted = 0
-        self.factor() if self.quadratic.by_gram else self.factor_elsewhere()
+        clear(size, self.sums)
+        for j in range(size):
+            count += self.face.blocks[j] != HELD
+            n_blocks += self.face.blocks[j] == ALONE
+            if self.face.blocks[j] >= 0 and not self.sums[self.face.blocks[j]]:
+                self.sums[self.face.blocks[j]], n_blocks = 1, n_blocks + 1
+        cdef double shared = self.shared.cost(self.quadratic.curvature, count, n_blocks)
+        cdef double by_root = self.by_root.cost(self.quadratic.curvature, count, n_blocks)
+        cdef double price = min(shared, by_root), patience
+        if self.quadratic.by_gram:
+            price = min(price, self.by_gram.cost(self.quadratic.curvature, count, n_blocks))
+            product = costs.product_cost(size)
+        patience = price / (STEP_PRODUCTS * product + STEP_COST * size) - self.wasted
+        if patience > FEWEST_PRODUCTS:
+            self.match()
+            if self.descend(enough, min(patience, <double> MOST_PRODUCTS)) or price == INFINITY:
+                return 0
+        if price == shared:
+            self.renew(self.shared)
+        elif price == by_root:
+            self.renew(self.by_root)
+        else:
+            self.renew(self.by_gram)
+        self.match()
         return self.descend(enough, MOST_PRODUCTS)
+
+    cdef int renew(self, Inverse inverse) except -1 nogil:
+        """It works in the model's own units, which later models share."""
+        cdef Py_ssize_t j, k, size = self.quadratic.size
+        cdef Face face = Face(self.face.blocks, self.direction, self.image)
+        for j in range(size):
+            face.bends[j] = self.face.bends[j] + SHIFT * (1 + self.face.bends[j])
+            face.bends[j] = face.bends[j] * self.roots[j] ** 2 + self.quadratic.ridge[j]
+            face.spokes[j] = self.face.spokes[j] * self.roots[j]
+        if self.places == NULL:
+            self.places = self.placed.integers(self.prox.n_variables)
+            for j in range(self.prox.n_variables):
+                self.places[j] = -1
+        for k in range(self.n_covered):
+            self.places[self.covered[k]] = -1
+        if inverse is not self.inverse:
+            with gil:
+                if self.inverse is not None:
+                    self.inverse.store.release()
+                self.inverse = inverse
+        self.n_covered, self.wasted = 0, 0
+        if inverse.renew(self.quadratic.curvature, face, size):
+            self.covered = self.listed.integers(2 * inverse.size)
+            self.n_covered, self.sources = inverse.size, self.covered + inverse.size
+        for k in range(self.n_covered):
+            self.covered[k] = self.quadratic.model.variables[inverse.members[k]]
+            self.places[self.covered[k]] = k
+        return self.quadratic.spend(inverse.cost(self.quadratic.curvature, inverse.size, 0))
+
+    cdef int match(self) except -1 nogil:
+        """Share the face out between the inverse and the blocks."""
+        cdef Py_ssize_t j, k, place
+        cdef Face face = self.face
+        for k in range(self.n_covered):
+            self.sources[k] = -1
+        self.n_left = 0
+        for j in range(self.quadratic.size):
+            self.room[j] = 1
+        for j in range(self.quadratic.size):
+            if face.blocks[j] == HELD:
+                continue
+            place = self.places[self.quadratic.model.variables[j]] if self.n_covered else -1
+            if place >= 0:
+                self.sources[place] = j
+                continue
+            self.left[self.n_left], self.eased[j] = j, 1 / (1 + face.bends[j])
+            self.n_left += 1
+            if face.blocks[j] >= 0:
+                self.room[face.blocks[j]] -= face.spokes[j] ** 2 * self.eased[j]
+        return 0
 
     cdef int descend(self, double enough, double most) except -1 nogil:
         """CG, from the step so far. Returns whether the residual became small enough."""
@@ -115,89 +180,28 @@ cdef class NewtonPolish(Polish):
 
     cdef int ease(self, const double* vector, double* out) except -1 nogil:
         """Roughly undo `multiply`. The blocks take the loss's Hessian for the identity."""
-        cdef Py_ssize_t j, size = self.quadratic.size
+        cdef Py_ssize_t b, j, k
         cdef Face face = self.face
-        cdef int one = 1, n = self.n_factored * (self.easing == BY_FACTOR)
-        cdef double* ordered = self.spare.doubles(self.n_factored + size)
-        cdef double* room = ordered + self.n_factored
-        cdef Py_ssize_t* places = face.blocks + size
-        if self.easing == BY_CURVATURE:
-            for j in range(size):
-                room[j] = vector[j] / self.quadratic.scale[j]
-            self.quadratic.curvature.solve_face(room, out)
-            for j in range(size):
-                out[j] = 0 if face.blocks[j] == HELD else out[j] / self.quadratic.scale[j]
-            return 0
-        clear(n, ordered)
-        clear(size, self.sums)
-        for j in range(size):
-            room[j] = 1
-        for j in range(size):
-            places[j] = self.places[self.quadratic.model.variables[j]] if n else -1
-            out[j] = vector[j] / (1 + face.bends[j])
-            if places[j] >= 0:
-                ordered[places[j]] = vector[j]
-            elif face.blocks[j] >= 0:
-                self.sums[face.blocks[j]] += face.spokes[j] * out[j]
-                room[face.blocks[j]] -= face.spokes[j] ** 2 / (1 + face.bends[j])
-        if n:
-            dtrsv("L", "N", "N", &n, self.lower, &n, ordered, &one)
-            dtrsv("L", "T", "N", &n, self.lower, &n, ordered, &one)
-        for j in range(size):
-            if face.blocks[j] == HELD:
-                out[j] = 0
-            elif places[j] >= 0:
-                out[j] = ordered[places[j]]
-            elif face.blocks[j] >= 0:
-                out[j] += face.spokes[j] / (1 + face.bends[j]) * (
-                    self.sums[face.blocks[j]] / max(room[face.blocks[j]], SHIFT)
-                )
-        return 0
-
-    cdef int factor(self) except -1 nogil:
-        cdef Py_ssize_t i, j, k, size = self.quadratic.size
-        cdef Face face = self.face
-        cdef Py_ssize_t* members = face.blocks + size
-        cdef int n = 0, failed = 0
-        cdef double* column
-        if self.places == NULL:
-            self.places = self.placed.integers(self.prox.n_variables)
-            for j in range(self.prox.n_variables):
-                self.places[j] = -1
-        for k in range(self.n_factored):
-            self.places[self.factored[k]] = -1
-        for j in range(size):
-            members[n] = j
-            n += face.blocks[j] != HELD
-        self.lower = self.triangle.doubles(<Py_ssize_t> n * n + 1)
-        self.factored = self.listed.integers(n + 1)
-        for k in range(n):
-            j, column = members[k], self.lower + k * n
-            self.quadratic.read_row(j, members + k, n - k, column + k)
-            column[k] += self.quadratic.ridge[j] * self.quadratic.scale[j] ** 2
-            column[k] += face.bends[j] + SHIFT * (1 + face.bends[j])
-            for i in range(k, n if face.blocks[j] >= 0 else 0):
-                if face.blocks[members[i]] == face.blocks[j]:
-                    column[i] -= face.spokes[j] * face.spokes[members[i]]
-        if n:
-            dpotrf("L", &n, self.lower, &n, &failed)
-        self.n_factored, self.easing = 0 if failed else n, BY_FACTOR
-        for k in range(self.n_factored):
-            self.factored[k] = self.quadratic.model.variables[members[k]]
-            self.places[self.factored[k]] = k
-        return self.quadratic.spend(costs.factor_cost(n))
-
-    cdef int factor_elsewhere(self) except -1 nogil:
-        """The curvature works in the model's own units."""
-        cdef Py_ssize_t j
-        cdef double scale
-        cdef Face face = Face(self.face.blocks, self.direction, self.image)
-        for j in range(self.quadratic.size):
-            scale = self.quadratic.scale[j]
-            face.bends[j] = self.face.bends[j] + SHIFT * (1 + self.face.bends[j])
-            face.bends[j] = face.bends[j] / (scale * scale) + self.quadratic.ridge[j]
-            face.spokes[j] = self.face.spokes[j] / scale
-        self.easing = BY_CURVATURE if self.quadratic.curvature.factor_face(face) else BY_BLOCKS
+        cdef double* ordered = self.spare.doubles(self.n_covered)
+        clear(self.quadratic.size, out)
+        clear(self.quadratic.size, self.sums)
+        for k in range(self.n_left):
+            j = self.left[k]
+            out[j] = vector[j] * self.eased[j]
+            if (b := face.blocks[j]) >= 0:
+                self.sums[b] += face.spokes[j] * out[j]
+        for k in range(self.n_left):
+            j = self.left[k]
+            if (b := face.blocks[j]) >= 0:
+                out[j] += face.spokes[j] * self.eased[j] * self.sums[b] / max(self.room[b], SHIFT)
+        for k in range(self.n_covered):
+            j = self.sources[k]
+            ordered[k] = vector[j] * self.roots[j] if j >= 0 else 0
+        if self.n_covered:
+            self.inverse.solve(ordered)
+        for k in range(self.n_covered):
+            if (j := self.sources[k]) >= 0:
+                out[j] = ordered[k] * self.roots[j]
         return 0
 
     cdef double move(self, double* z, double* gradient) except -1 nogil:

@@ -6,7 +6,7 @@
 #include "widest.h"
 
 /* x = inv(L) x */
-static fused_void substitute_forward(
+static inline fused_void substitute_forward(
     const double *__restrict lower, Py_ssize_t stride, Py_ssize_t size, double *__restrict x)
 {
     for (Py_ssize_t first = 0; first < size; first += 4) {
@@ -26,7 +26,7 @@ static fused_void substitute_forward(
 }
 
 /* x = inv(L') x */
-static fused_void substitute_backward(
+static inline fused_void substitute_backward(
     const double *__restrict lower, Py_ssize_t stride, Py_ssize_t size, double *__restrict x)
 {
     for (Py_ssize_t end = size; end > 0; end -= 4) {

@@ -5,14 +5,13 @@ from scipy.linalg.cython_blas cimport dgemm, dgemv
 
 from skadmm.core.buffers cimport doubles, new_table
 from skadmm.core.products cimport (
-    TILE_HEIGHT, TILE_WIDTH, add_lines, add_outer, dot_lines, dot_tile, has_fused,
+    TILE_HEIGHT, TILE_WIDTH, add_outer, add_times, dot_tile, has_fused,
 )
 from skadmm.core.vectors cimport clear, total_of, widest_void
 
 cnp.import_array()
 
 cdef enum:
-    BATCH = 64  # lines in one call
     STREAMS = 8  # long lines that are read together, when memory is the limit
     CHUNK = 512  # values of each line and vector that are read together
 
@@ -51,7 +50,7 @@ def products(lines, vectors, bint along_lines, bint threaded, shifts=None):
                     &inner, &unit, result.values, &result.width,
                 )
         elif v.height == 1:
-            add_one(x, v.values, along_lines, result.values)
+            add_times(x.values, x.height, x.width, x.width, v.values, along_lines, result.values)
         elif along_lines:
             add_dots(x, v, result)
         else:
@@ -75,23 +74,6 @@ cdef Table table_of(cnp.ndarray array) except *:
     if array.ndim != 2:
         raise ValueError("Expected a table.")
     return Table(doubles(array, 0), array.shape[0], array.shape[1])
-
-
-cdef void add_one(Table x, const double* vector, bint along_lines, double* out) noexcept nogil:
-    cdef Py_ssize_t k, count, top = 0
-    cdef Py_ssize_t[BATCH] offsets
-    cdef double[BATCH] found
-    while top < x.height:
-        count = min(BATCH, x.height - top)
-        for k in range(count):
-            offsets[k] = (top + k) * x.width
-        if along_lines:
-            dot_lines(x.values, offsets, vector, count, x.width, found)
-            for k in range(count):
-                out[top + k] += found[k]
-        else:
-            add_lines(x.values, offsets, vector + top, count, x.width, out)
-        top += BATCH
 
 
 cdef void add_rows(Table x, Table v, Table out) noexcept nogil:

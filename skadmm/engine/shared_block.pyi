@@ -1,6 +1,4 @@
-from typing import Any
-
 from skadmm.engine.block import Block
 
 class SharedBlock(Block):
-    def __init__(self, one: Block, width: int, n_outputs: int, make_inverse: Any) -> None: ...
+    def __init__(self, one: Block, width: int, n_outputs: int) -> None: ...

@@ -1,24 +1,19 @@
 """The Hessian of several targets' least squares: one target's, once for each."""
 
-cimport numpy as cnp
 from libc.math cimport INFINITY
-from scipy.linalg.cython_blas cimport dgemm
 
 from skadmm.core cimport costs
-from skadmm.core.buffers cimport doubles, seen_as_list, seen_as_table
 from skadmm.core.curvature cimport Curvature
+from skadmm.core.inverses cimport SharedInverse
+from skadmm.core.products cimport add_product
 from skadmm.core.prox cimport Face
 from skadmm.core.store cimport Store
-from skadmm.core.vectors cimport copy
+from skadmm.core.vectors cimport clear, copy
 from skadmm.engine.block cimport Block, Point
 from skadmm.penalties.base cimport Scope
 
-cnp.import_array()
-
 # A product with many vectors costs this share of as many single ones.
-cdef double BATCHED = 0.4
-# An inverse and the factor of its correction cost this many plain factors.
-cdef double FACTORS = 4
+cdef double BATCHED = 0.5
 
 
 cdef class SharedHessian(Curvature):
@@ -26,30 +21,27 @@ cdef class SharedHessian(Curvature):
 
     cdef Curvature one
     cdef int n_outputs, n_features
-    cdef bint by_gram
-    cdef object make_inverse, inverse, face_inverse
+    cdef SharedInverse inverse
+    cdef bint inverted
 
     cdef int open(self, int n_features) except -1 nogil:
-        cdef double batched = BATCHED * costs.product_cost(n_features)
-        self.n_features, self.gram_cost = n_features, INFINITY
-        self.by_gram = self.one.gram_cost < INFINITY and batched < self.one.product_cost
-        self.product_cost = self.n_outputs * (batched if self.by_gram else self.one.product_cost)
-        self.product_cost += 10.0 * self.n_outputs * n_features
-        self.face_cost = self.inverse_cost = INFINITY
-        if self.by_gram:
+        cdef double each = BATCHED * costs.product_cost(n_features)
+        cdef bint by_gram = self.one.gram_cost < INFINITY and each < self.one.product_cost
+        self.n_features, self.n_copies = n_features, self.n_outputs * by_gram
+        self.product_cost = self.n_outputs * (each if by_gram else self.one.product_cost)
+        self.product_cost += 5.0 * self.n_outputs * n_features
+        self.inverse_cost = self.inverse.cost(self, self.n_outputs * n_features, 0)
+        self.gram_cost, self.inverted = INFINITY, False
+        if by_gram:
             self.one.form_gram()
-            self.face_cost = self.inverse_cost = (
-                FACTORS * costs.factor_cost(n_features) / 2 + 2 * costs.FEW_CALLS
-            )
-        with gil:
-            self.inverse = self.face_inverse = None
+            self.entries, self.stride = self.one.entries, self.one.stride
         return 0
 
     cdef int diagonal(self, double* out) except -1 nogil:
         cdef Py_ssize_t k
-        if self.by_gram:
+        if self.n_copies:
             for k in range(self.n_features):
-                out[k] = self.one.entries[k * (self.one.stride + 1)]
+                out[k] = self.entries[k * (self.stride + 1)]
         else:
             self.one.diagonal(out)
         for k in range(1, self.n_outputs):
@@ -57,56 +49,26 @@ cdef class SharedHessian(Curvature):
         return 0
 
     cdef int multiply(self, const double* vector, double* out) except -1 nogil:
-        cdef Py_ssize_t k
-        cdef int size = self.n_features
-        cdef double unit = 1, zero = 0
-        if self.by_gram:
-            dgemm(
-                "N", "N", &size, &self.n_outputs, &size, &unit, <double*> self.one.entries,
-                &self.one.stride, <double*> vector, &size, &zero, out, &size,
+        cdef Py_ssize_t k, size = self.n_features
+        if self.n_copies:
+            clear(self.n_copies * size, out)
+            add_product(
+                size, self.n_copies, size, self.entries, self.stride, vector, size, False, out, size
             )
-        for k in range(0 if self.by_gram else self.n_outputs):
+        for k in range(0 if self.n_copies else self.n_outputs):
             self.one.multiply(vector + k * size, out + k * size)
         return 0
 
-    cdef object table(self, const double* values):
-        return seen_as_table(values, self.n_outputs, self.n_features)
-
-    cdef object gram(self):
-        rows = seen_as_table(self.one.entries, self.n_features, self.one.stride)
-        return rows[:, : self.n_features]
-
     cdef int renew_inverse(self, const double* ridge) except -1 nogil:
-        with gil:
-            self.inverse = None  # frees its memory first
-            self.inverse = self.make_inverse(self.gram(), self.table(ridge))
+        cdef Face face = Face(NULL, <double*> ridge, NULL)
+        self.inverted = self.inverse.renew(self, face, self.n_outputs * self.n_features)
         return 0
 
     cdef int invert(self, const double* vector, double* out) except -1 nogil:
-        if self.inverse is None:
-            return 0
-        with gil:
-            return self.undo(self.inverse, vector, out)
-
-    cdef int factor_face(self, Face face) except -1 nogil:
-        with gil:
-            blocks = seen_as_list(face.blocks, self.n_outputs * self.n_features)
-            self.face_inverse = None
-            self.face_inverse = self.make_inverse(
-                self.gram(), self.table(face.bends), self.table(face.spokes),
-                blocks.reshape(self.n_outputs, -1),
-            )
-            return self.face_inverse is not None
-
-    cdef int solve_face(self, const double* vector, double* out) except -1 nogil:
-        with gil:
-            return self.undo(self.face_inverse, vector, out)
-
-    cdef int undo(self, inverse, const double* vector, double* out) except -1:
-        cdef Py_ssize_t size = <Py_ssize_t> self.n_outputs * self.n_features
-        result = inverse(self.table(vector))
-        copy(size, doubles(result, size), out)
-        return 1
+        if self.inverted:
+            copy(self.inverse.size, vector, out)
+            self.inverse.solve(out)
+        return self.inverted
 
 
 cdef class SharedBlock(Block):
@@ -117,10 +79,10 @@ cdef class SharedBlock(Block):
     cdef Py_ssize_t width
     cdef Store numbers
 
-    def __init__(self, Block one not None, Py_ssize_t width, int n_outputs, make_inverse):
+    def __init__(self, Block one not None, Py_ssize_t width, int n_outputs):
         self.curvature = self.hessian = SharedHessian()
         self.hessian.one, self.hessian.n_outputs = one.curvature, n_outputs
-        self.one, self.width, self.hessian.make_inverse = one, width, make_inverse
+        self.one, self.width, self.hessian.inverse = one, width, SharedInverse()
         self.numbers = Store()
 
     cdef Py_ssize_t span(self, Py_ssize_t* variables, Py_ssize_t count) except -1 nogil:

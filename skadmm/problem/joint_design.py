@@ -16,7 +16,6 @@ from skadmm.losses.squared import SquaredLoss
 from skadmm.problem.design import Design
 from skadmm.problem.gram_design import GramTargets
 from skadmm.problem.row_design import RowDesign
-from skadmm.problem.shared_inverse import shared_inverse
 
 
 class JointDesign(Design):
@@ -59,7 +58,7 @@ class JointDesign(Design):
             gram, moments = map(np.ascontiguousarray, (targets.gram, targets.moments))
             block = GramBlock(gram, moments, targets.squares.sum(keepdims=True), len(targets))
         one = self.first.block(selective)
-        block.hessians = SharedBlock(one, self.norms.size, self.prior.size, shared_inverse)
+        block.hessians = SharedBlock(one, self.norms.size, self.prior.size)
         return block
 
     def curvature(self, coef: Floats, variables: Indices) -> Curvature:
