@@ -79,16 +79,16 @@ static inline fused_void dot_tile(
         EACH(r, TILE_HEIGHT) EACH(c, TILE_WIDTH) out[r * TILE_WIDTH + c] += left[r][i] * right[c][i];
 }
 
-#define ADD_OUTER(type, packs, step)                                                               \
+#define ADD_OUTER(type, packs, step, start)                                                         \
     for (; i + packs * step <= height; i += packs * step)                                          \
         for (Py_ssize_t j = 0; j < width; j += 4) {                                                \
             type sums[4][packs] = {0};                                                             \
             const double *factors[4];                                                              \
             EACH(c, 4) factors[c] = b + (j + c < width ? j + c : j) * b_across;                    \
             for (Py_ssize_t k = first; k < end; k++) {                                             \
-                PREFETCH(a + k * a_stride + i + AHEAD + (j & 8));                                  \
+                PREFETCH(a + (start) + i + AHEAD + (j & 8));                                       \
                 EACH(c, 4) EACH(r, packs)                                                          \
-                    sums[c][r] += *(type *) (a + k * a_stride + i + r * step)                      \
+                    sums[c][r] += *(type *) (a + (start) + i + r * step)                           \
                                   * factors[c][k * b_down];                                        \
             }                                                                                      \
             EACH(c, 4) if (j + c < width) EACH(r, packs)                                           \
@@ -103,9 +103,24 @@ static inline fused_void add_outer(
 {
     for (Py_ssize_t first = 0; first < depth; first += DEPTH) {
         Py_ssize_t i = 0, end = Py_MIN(first + DEPTH, depth);
-        ADD_OUTER(pack, 3, PACK)
-        ADD_OUTER(pack, 1, PACK)
-        ADD_OUTER(double, 1, 1)
+        ADD_OUTER(pack, 3, PACK, k * a_stride)
+        ADD_OUTER(pack, 1, PACK, k * a_stride)
+        ADD_OUTER(double, 1, 1, k * a_stride)
+    }
+}
+
+/* `add_lines` for `width` lines of `out`, each with a line of `b` for its factors */
+static inline fused_void add_lines_to_each(
+    const double *a, const Py_ssize_t *offsets, const double *b, Py_ssize_t count,
+    Py_ssize_t height, Py_ssize_t width, double *out)
+{
+    const double sign = 1;
+    const Py_ssize_t b_down = 1, b_across = count, out_stride = height;
+    for (Py_ssize_t first = 0; first < count; first += DEPTH) {
+        Py_ssize_t i = 0, end = Py_MIN(first + DEPTH, count);
+        ADD_OUTER(pack, 3, PACK, offsets[k])
+        ADD_OUTER(pack, 1, PACK, offsets[k])
+        ADD_OUTER(double, 1, 1, offsets[k])
     }
 }
 

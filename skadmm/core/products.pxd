@@ -17,6 +17,9 @@ cdef extern from "products.h" nogil:
         Py_ssize_t, Py_ssize_t, Py_ssize_t, double, const double*, Py_ssize_t, const double*,
         Py_ssize_t, Py_ssize_t, double*, Py_ssize_t,
     )
+    void add_lines_to_each(
+        const double*, const Py_ssize_t*, const double*, Py_ssize_t, Py_ssize_t, Py_ssize_t, double*
+    )
     void symmetric_times(const double*, Py_ssize_t, Py_ssize_t, const double*, double*)
 
 

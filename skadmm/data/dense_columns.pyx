@@ -2,7 +2,9 @@
 
 from libc.math cimport INFINITY
 
-from skadmm.core.products cimport TILE_HEIGHT, TILE_WIDTH, add_lines, dot_lines, dot_tile
+from skadmm.core.products cimport (
+    TILE_HEIGHT, TILE_WIDTH, add_lines, add_lines_to_each, dot_lines, dot_tile,
+)
 from skadmm.core.store cimport Store
 from skadmm.core.vectors cimport clear, total_of, widest_void
 from skadmm.engine.columns cimport Columns, Operator, Outputs, Picks
@@ -11,6 +13,7 @@ from skadmm.data.dense_panels cimport DensePanels
 
 cdef enum:
     CHUNK = 256  # rows of a Gram matrix's columns that are read together
+    LONG_CHUNK = 1024  # and of a product with several outputs
     PANEL = 12  # weighted columns that then stay in the first-level cache
     CACHED_ENTRIES = 100_000  # that stay in the second-level cache
 
@@ -41,6 +44,49 @@ cdef class DenseColumns(Columns):
         for k in range(missing.size):
             self.starts[missing.columns[k]] = (self.n_held + k) * self.stride
         self.source.copy_columns(missing.columns, missing.size, self.starts, self.values)
+        return 0
+
+    cdef int combine(self, Outputs picks, const double* coef, double* out) except -1 nogil:
+        if not (picks.by_copies and together(picks)):
+            return Columns.combine(self, picks, coef, out)
+        cdef Py_ssize_t k, count = picks.edges[1]
+        cdef Py_ssize_t* offsets = self.numbers.integers(count)
+        cdef double* factors = self.spare.doubles(picks.every.size)
+        for k in range(count):
+            offsets[k] = self.starts[picks.every.columns[k]]
+        for k in range(picks.every.size):
+            factors[k] = coef[picks.every.places[k]]
+        clear(picks.n_outputs * self.n_rows, out)
+        add_lines_to_each(self.values, offsets, factors, count, self.n_rows, picks.n_outputs, out)
+        return 0
+
+    cdef int correlate(self, Outputs picks, const double* values, double* out) except -1 nogil:
+        if not (picks.by_copies and together(picks)):
+            return Columns.correlate(self, picks, values, out)
+        cdef Py_ssize_t r, c, down, across, first, left, top = 0
+        cdef Py_ssize_t count = picks.edges[1], n = self.n_rows
+        cdef const double* lefts[TILE_HEIGHT]
+        cdef const double* rights[TILE_WIDTH]
+        cdef double[TILE_HEIGHT * TILE_WIDTH] tile
+        for r in range(picks.every.size):
+            out[picks.every.places[r]] = 0
+        while top < n:
+            for down in range((count + TILE_HEIGHT - 1) // TILE_HEIGHT):
+                first = down * TILE_HEIGHT
+                for r in range(TILE_HEIGHT):
+                    c = picks.every.columns[min(first + r, count - 1)]
+                    lefts[r] = self.values + self.starts[c] + top
+                for across in range((picks.n_outputs + TILE_WIDTH - 1) // TILE_WIDTH):
+                    left = across * TILE_WIDTH
+                    for c in range(TILE_WIDTH):
+                        rights[c] = values + min(left + c, picks.n_outputs - 1) * n + top
+                    dot_tile(lefts, rights, min(LONG_CHUNK, n - top), tile)
+                    for c in range(min(TILE_WIDTH, picks.n_outputs - left)):
+                        for r in range(min(TILE_HEIGHT, count - first)):
+                            out[picks.every.places[(left + c) * count + first + r]] += tile[
+                                r * TILE_WIDTH + c
+                            ]
+            top += LONG_CHUNK
         return 0
 
     cdef int combine_copies(self, Picks picks, const double* coef, double* out) except -1 nogil:
@@ -134,9 +180,10 @@ cdef class DenseColumns(Columns):
                 first += TILE_HEIGHT
             start += TILE_WIDTH
 
-    cdef double copies_product_cost(self, double entries, double size) noexcept nogil:
-        cdef double each = 0.15 if entries < CACHED_ENTRIES else 0.3 if entries < 1e6 else 0.55
-        return entries * each + 4 * size
+    cdef double copies_product_cost(self, Outputs picks) noexcept nogil:
+        cdef double read = picks.entries / (picks.n_outputs if together(picks) else 1)
+        cdef double each = 0.15 if read < CACHED_ENTRIES else 0.3 if read < 1e6 else 0.55
+        return read * each + 0.1 * (picks.entries - read) + 4 * picks.every.size
 
     cdef double copies_gram_cost(self, double entries, double size, double share) noexcept nogil:
         # Past the cache, the sums go back to memory after every chunk of rows.
@@ -152,6 +199,11 @@ cdef class DenseColumns(Columns):
         with nogil:
             self.panels.pack(picks, weights)
         return self.panels
+
+
+cdef inline bint together(Outputs picks) noexcept nogil:
+    """Whether one reading of each column serves all outputs, and fills most of a tile."""
+    return picks.alike and picks.n_outputs >= TILE_WIDTH - 1
 
 
 cdef widest_void multiply(

@@ -195,7 +195,8 @@ cdef class SparseColumns(Columns):
             for at in range(line.size):
                 self.table[BUNDLE * <Py_ssize_t> line.rows[at] + a] = 0
 
-    cdef double copies_product_cost(self, double entries, double size) noexcept nogil:
+    cdef double copies_product_cost(self, Outputs picks) noexcept nogil:
+        cdef double entries = picks.entries, size = picks.every.size
         return 1.5 * entries + 8 * size
 
     cdef double copies_gram_cost(self, double entries, double size, double share) noexcept nogil:

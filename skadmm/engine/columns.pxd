@@ -15,11 +15,13 @@ cdef class Outputs:
     cdef Py_ssize_t n_outputs, width
     cdef Picks every
     cdef Py_ssize_t* edges
+    cdef bint alike  # there are several outputs, with the same columns in the same order
     # What `Columns.prepare` found
     cdef double entries, product_cost
     cdef bint held, by_copies
 
     cdef int sort(self, Scope variables, bint by_position) except -1 nogil
+    cdef inline Py_ssize_t output_of(self, Py_ssize_t variable, Py_ssize_t guess) noexcept nogil
     cdef Picks of(self, Py_ssize_t output, Py_ssize_t first_place=*) noexcept nogil
 
 
@@ -73,7 +75,7 @@ cdef class Columns(Operator):
     cdef int cross_copies(
         self, Picks left, Picks right, const double* weights, double* out, Py_ssize_t stride
     ) except -1 nogil
-    cdef double copies_product_cost(self, double entries, double size) noexcept nogil
+    cdef double copies_product_cost(self, Outputs picks) noexcept nogil
     cdef double copies_gram_cost(self, double entries, double size, double share) noexcept nogil
     cdef double skimmed_cost(self, Outputs picks, double entries, double uses) noexcept nogil
     cdef Operator skimmed(self, Outputs picks, const double* weights)

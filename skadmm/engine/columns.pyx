@@ -8,6 +8,7 @@ import numpy as np
 
 cimport numpy as cnp
 from libc.math cimport INFINITY
+from libc.string cimport memcmp
 
 from skadmm.core cimport costs
 from skadmm.core.buffers cimport doubles, integers, new_integers, seen_as_list, seen_as_table
@@ -35,17 +36,29 @@ cdef class Outputs:
                 columns[k] = j = variables.members[k]
                 places[k] = k if by_position else j
             return 0
+        output = 0
         for k in range(size):
-            self.edges[<size_t> variables.members[k] // self.width] += 1
+            output = self.output_of(variables.members[k], output)
+            self.edges[output] += 1
+        self.alike = True
         for output in range(self.n_outputs):
+            self.alike &= self.edges[output] == (output + 1) * self.edges[0]
             self.edges[output + 1] += self.edges[output]
         for k in reversed(range(size)):
             j = variables.members[k]
-            output = <size_t> j // self.width
+            output = self.output_of(j, output)
             at = self.edges[output] - 1
             self.edges[output], columns[at] = at, j - output * self.width
             places[at] = k if by_position else j
+        size -= self.edges[1]
+        self.alike &= not memcmp(columns, columns + self.edges[1], size * sizeof(Py_ssize_t))
         return 0
+
+    cdef inline Py_ssize_t output_of(self, Py_ssize_t variable, Py_ssize_t guess) noexcept nogil:
+        """Neighbours mostly share their output, which spares a division."""
+        if 0 <= variable - guess * self.width < self.width:
+            return guess
+        return <size_t> variable // self.width
 
     cdef Picks of(self, Py_ssize_t output, Py_ssize_t first_place=0) noexcept nogil:
         cdef Py_ssize_t start = self.edges[output], end = self.edges[output + 1]
@@ -95,7 +108,7 @@ cdef class Columns(Operator):
         """Gather what fits. Once that fails it is not tried again, as working sets grow."""
         cdef Py_ssize_t k
         picks.entries, picks.held = self.entries(picks.every), self.hold(picks.every)
-        cdef double cost = self.copies_product_cost(picks.entries, picks.every.size)
+        cdef double cost = self.copies_product_cost(picks)
         picks.by_copies = picks.held and cost < self.pass_cost
         picks.product_cost = cost if picks.by_copies else self.pass_cost
         self.capacity *= picks.held
@@ -275,8 +288,8 @@ cdef class Columns(Operator):
     ) except -1 nogil:
         raise NotImplementedError
 
-    cdef double copies_product_cost(self, double entries, double size) noexcept nogil:
-        """With `size` columns that have so many entries, and back."""
+    cdef double copies_product_cost(self, Outputs picks) noexcept nogil:
+        """With these columns, whose `entries` are counted, and back."""
         return 0
 
     cdef double copies_gram_cost(self, double entries, double size, double share) noexcept nogil:
