@@ -4,7 +4,7 @@ cimport numpy as cnp
 from libc.math cimport INFINITY
 
 from skadmm.core.buffers cimport doubles
-from skadmm.core.products cimport add_lines
+from skadmm.core.products cimport add_lines, add_lines_to_each
 from skadmm.core.store cimport Store
 from skadmm.engine.block cimport Block, Point
 from skadmm.engine.hessian cimport Hessian
@@ -57,27 +57,43 @@ cdef class GramBlock(Block):
         self.square = self.squares[target]
 
     cdef int probe(self, Point* point, Scope support) except -1 nogil:
-        cdef Py_ssize_t j, k, output, first, width = self.hessian.width
+        cdef Py_ssize_t j, k, width = self.hessian.width
         cdef Py_ssize_t* offsets = self.offsets.integers(support.size)
         cdef double* factors = self.factors.doubles(support.size)
         cdef double change = 0
-        for j in range(self.n_outputs * width):
-            point.gradient[j] = -self.moments[j]
-        k = 0
-        for output in range(self.n_outputs):
-            first = k
-            while k < support.size and (j := support.members[k] - output * width) < width:
-                offsets[k], factors[k] = j * width, point.coef[support.members[k]]
-                k += 1
-            add_lines(
-                self.hessian.whole, offsets + first, factors + first, k - first, width,
-                point.gradient + output * width,
-            )
+        for k in range(self.n_outputs * width):
+            point.gradient[k] = -self.moments[k]
+        if self.n_outputs == 1:
+            for k in range(support.size):
+                offsets[k], factors[k] = support.members[k] * width, point.coef[support.members[k]]
+            add_lines(self.hessian.whole, offsets, factors, support.size, width, point.gradient)
+        else:
+            self.add_for_all(point)
         for k in range(support.size):
             j = support.members[k]
-            change += factors[k] * (point.gradient[j] - self.moments[j])
+            change += point.coef[j] * (point.gradient[j] - self.moments[j])
         point.loss = point.bend = max(self.square + change, 0.0) / 2
         return 1
+
+    cdef int add_for_all(self, Point* point) except -1 nogil:
+        """Each line of the Gram matrix is read once, if any output uses its feature."""
+        cdef Py_ssize_t j, k, output, count = 0, width = self.hessian.width
+        cdef Py_ssize_t* features = self.offsets.integers(width)
+        for j in range(width):
+            for output in range(self.n_outputs):
+                if point.coef[output * width + j] != 0:
+                    features[count], count = j, count + 1
+                    break
+        cdef double* factors = self.factors.doubles(self.n_outputs * count)
+        for output in range(self.n_outputs):
+            for k in range(count):
+                factors[output * count + k] = point.coef[output * width + features[k]]
+        for k in range(count):
+            features[k] *= width
+        add_lines_to_each(
+            self.hessian.whole, features, factors, count, width, self.n_outputs, point.gradient
+        )
+        return 0
 
     cdef Py_ssize_t focus(
         self, Point* point, Scope support, Py_ssize_t* variables, Py_ssize_t count, double slack

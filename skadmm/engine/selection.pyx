@@ -66,7 +66,10 @@ cdef class Selector:
 
     cdef Py_ssize_t room(self, Py_ssize_t n_moving) noexcept nogil:
         """The most newcomers. Rows limit them: more variables than that make a model singular."""
-        cdef double room = min(ROOTS * sqrt(self.objective.width), self.n_rows / 2)
+        cdef double room = ROOTS * sqrt(self.objective.width)
+        if self.objective.quadratic:  # its outputs share one Gram matrix
+            room *= self.objective.n_outputs
+        room = min(room, self.n_rows / 2)
         if n_moving - self.last_moving > STAYING * self.last_newcomers > 0:
             room = max(room, min(GROWTH * n_moving, self.n_rows - n_moving))
         room = max(room, FIRST_SIZE * sqrt(self.objective.table.breadth))
