@@ -13,7 +13,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from skadmm.core.buffers cimport doubles, integers, new_doubles, new_integers, new_zeros
 from skadmm.core.prox cimport ALONE, HELD, Face, Model, ModelProx, nearest_subgradient, shrink
 from skadmm.core.store cimport Store
-from skadmm.core.vectors cimport clip, copy
+from skadmm.core.vectors cimport clip, copy, widest_void
 from skadmm.penalties.base cimport BasePenalty, Scope, Strengths, Survey, member
 
 from skadmm.penalties.separable import SeparablePenalty
@@ -23,13 +23,8 @@ cnp.import_array()
 cdef int MOST_STEPS = 50  # of Newton's method on one number
 # A group that is about to leave zero is curved as at this share of a gradient step.
 cdef double FIRST_RADIUS = 0.1
-
-
-ctypedef struct Member:
-    Py_ssize_t variable
-    double kappa
-    double inverse  # of kappa
-    double own  # its weight of |w|
+# Damped steps stop just short of zero, so one that leaves this share of a group drops it.
+cdef double LAST_RADIUS = 0.1
 
 
 @cython.final
@@ -38,50 +33,49 @@ cdef class GroupPenalty(BasePenalty):
 
     cdef BasePenalty plain  # without the groups' terms
     cdef object tables
-    cdef Store store
     cdef readonly Py_ssize_t n_groups
     cdef Py_ssize_t largest
     cdef Scope loose  # the variables in no group
     cdef Py_ssize_t* group_of  # -1 for those
+    cdef Py_ssize_t* members  # group by group
     cdef Py_ssize_t* edges
     cdef const double* kappa
+    cdef double* inverse  # of kappa, or 0 in no group
+    cdef double* own  # the weights of |w|
     cdef double* levers  # the most that a unit of doubt adds to a group's pull
-    cdef Member* members
 
     def __init__(self, l1, l2, lower, upper, norms, groups, kappa):
-        cdef Py_ssize_t g, j, k, size = len(l1)
+        cdef Py_ssize_t g, j, size = len(l1)
         self.size, self.kappa = size, doubles(kappa, size)
         self.lower, self.upper = doubles(lower, size), doubles(upper, size)
-        self.tables = *self.number(groups), kappa, new_integers(size)
-        own, least = l1.copy(), l1.copy()
-        cdef double* owns = doubles(own, size)
+        own, members = l1.copy(), new_integers(size)
+        least, inverse = new_doubles(size), new_doubles(size)
+        self.tables = *self.number(groups), kappa, inverse, members
+        self.own, self.inverse = doubles(own, size), doubles(inverse, size)
+        self.members = integers(members, size)
         cdef double* leasts = doubles(least, size)
         cdef const double* sizes = doubles(norms, size)
-        cdef Py_ssize_t* loose = integers(self.tables[4], size)
-        cdef double share
-        self.store, self.loose = Store(), Scope(0, loose)
-        self.members = <Member*> self.store.reserve(self.edges[self.n_groups + 1] * sizeof(Member))
+        cdef Py_ssize_t n_tied = self.edges[self.n_groups + 1]
+        self.loose = Scope(0, self.members + n_tied)
         for j in range(size):
             if (g := self.group_of[j]) >= 0:
-                self.members[self.edges[g + 1]] = Member(
-                    j, self.kappa[j], 1 / self.kappa[j], owns[j]
-                )
+                self.members[self.edges[g + 1]], self.inverse[j] = j, 1 / self.kappa[j]
                 self.edges[g + 1] += 1
+                self.levers[g] += (sizes[j] * self.inverse[j]) ** 2
             else:  # the norm of one variable is an L1 term
-                owns[j] = leasts[j] = owns[j] + self.kappa[j] * self.can_tie(j)
-                loose[self.loose.size] = j
+                self.members[n_tied + self.loose.size], self.inverse[j] = j, 0
+                self.own[j] = leasts[j] = self.own[j] + self.kappa[j] * self.can_tie(j)
                 self.loose.size += 1
+        shares = new_doubles(self.n_groups)
+        cdef double* share = doubles(shares, 0)
         for g in range(self.n_groups):
-            share = 1 / sqrt(self.size_of(g))
-            for k in range(self.edges[g], self.edges[g + 1]):
-                j = self.members[k].variable
-                leasts[j] += share * self.kappa[j]
-                self.levers[g] += (sizes[j] * self.members[k].inverse) ** 2
-            self.levers[g] = sqrt(self.levers[g])
+            share[g], self.levers[g] = 1 / sqrt(self.size_of(g)), sqrt(self.levers[g])
+        for j in range(size):
+            if (g := self.group_of[j]) >= 0:
+                leasts[j] = self.own[j] + share[g] * self.kappa[j]
         BasePenalty.__init__(self, least, l2, lower, upper, norms)
         self.plain = SeparablePenalty(own, l2, lower, upper, norms)
-        share = self.n_groups + self.n_movable - self.edges[self.n_groups]
-        self.breadth = max(self.n_movable / max(share, 1.0), 1.0)
+        self.breadth = max(self.n_movable / max(self.n_groups + self.n_movable - n_tied, 1.0), 1.0)
         self.n_spare = 4 * self.largest + self.loose.size
 
     cdef tuple number(self, groups):
@@ -125,20 +119,20 @@ cdef class GroupPenalty(BasePenalty):
         return np.where(radii > 0, own, l1 * self.arrays[0][variables]), ridge, lower, upper
 
     def holding_strength(self, coef, gradient):
-        cdef Py_ssize_t g, k
+        cdef Py_ssize_t g, j, k
         cdef const double* slopes = doubles(gradient, self.size)
         cdef double least, strength
         strength = self.plain.holding_strength(coef, gradient * (self.tables[0] < 0))
         work = new_doubles(self.largest)
         cdef double* pulls = doubles(work, 0)
-        cdef const Member* one
         for g in range(self.n_groups):
-            one, least = self.members + self.edges[g], strength
+            least = strength
             for k in range(self.size_of(g)):
-                pulls[k] = self.pull(one[k].variable, -slopes[one[k].variable], 0)
-                least = max(least, pulls[k] / (one[k].own + one[k].kappa))
+                j = self.members[self.edges[g] + k]
+                pulls[k] = self.pull(j, -slopes[j], 0)
+                least = max(least, pulls[k] / (self.own[j] + self.kappa[j]))
             if least > 0:
-                strength = least / feasible_scale(one, self.size_of(g), pulls, least, 1)
+                strength = least / self.feasible_scale(g, pulls, least, 1)
         return strength
 
     cdef inline Py_ssize_t size_of(self, Py_ssize_t g) noexcept nogil:
@@ -152,13 +146,13 @@ cdef class GroupPenalty(BasePenalty):
         if scope.members == NULL:
             return k
         cdef Py_ssize_t j = scope.members[k], g = self.group_of[j]
-        return g if g >= 0 and self.members[self.edges[g]].variable == j else -1
+        return g if g >= 0 and self.members[self.edges[g]] == j else -1
 
     cdef inline double radius(self, Py_ssize_t g, const double* coef) noexcept nogil:
         cdef Py_ssize_t k
         cdef double total = 0
         for k in range(self.edges[g], self.edges[g + 1]):
-            total += (self.members[k].kappa * coef[self.members[k].variable]) ** 2
+            total += (self.kappa[self.members[k]] * coef[self.members[k]]) ** 2
         return sqrt(total)
 
     cdef double value(self, const double* coef, Scope support, Strengths strengths) noexcept nogil:
@@ -168,9 +162,9 @@ cdef class GroupPenalty(BasePenalty):
             j = support.members[k]
             if (g := self.group_of[j]) >= 0:
                 first = self.edges[g]
-                while coef[self.members[first].variable] == 0:
+                while coef[self.members[first]] == 0:
                     first += 1
-                total += self.radius(g, coef) if self.members[first].variable == j else 0
+                total += self.radius(g, coef) if self.members[first] == j else 0
         return strengths.l1 * total + self.plain.value(coef, support, strengths)
 
     cdef void extend(
@@ -185,10 +179,10 @@ cdef class GroupPenalty(BasePenalty):
                 continue
             along = 0
             for i in range(self.edges[g], self.edges[g + 1]):
-                j = self.members[i].variable
-                along += out[j] * last[j] * self.members[i].kappa ** 2
+                j = self.members[i]
+                along += out[j] * last[j] * self.kappa[j] ** 2
             for i in range(self.edges[g], self.edges[g + 1] if along <= 0 else 0):
-                out[self.members[i].variable] = 0
+                out[self.members[i]] = 0
 
     cdef Py_ssize_t complete(
         self, Py_ssize_t* chosen, Py_ssize_t count, Scope scope, char* marks
@@ -199,7 +193,7 @@ cdef class GroupPenalty(BasePenalty):
             if not marks[j]:
                 marks[j], g = True, self.group_of[j]
                 for i in range(self.edges[g] if g >= 0 else 0, self.edges[g + 1]):
-                    marks[self.members[i].variable] = True
+                    marks[self.members[i]] = True
         count = 0
         for k in range(scope.size):
             chosen[count] = j = member(scope, k)
@@ -210,23 +204,36 @@ cdef class GroupPenalty(BasePenalty):
         self, const double* coef, const double* gradient, Scope scope, double l1, double* out
     ) noexcept nogil:
         cdef Py_ssize_t g, k
-        self.plain.score(coef, gradient, self.loose if scope.members == NULL else scope, l1, out)
+        self.square_pulls(coef, gradient, scope, l1, False, out)
         for k in range(self.n_leads(scope)):
             if (g := self.led_by(scope, k)) >= 0:
-                self.share_out(g, self.excess(g, coef, gradient, l1, False), out)
+                self.share_out(g, self.excess(g, out, l1), out)
+            elif self.group_of[scope.members[k]] < 0:
+                self.plain.score(coef, gradient, Scope(1, scope.members + k), l1, out)
+        if scope.members == NULL:
+            self.plain.score(coef, gradient, self.loose, l1, out)
 
-    cdef inline double excess(
-        self, Py_ssize_t g, const double* coef, const double* gradient, double l1, bint bounded
+    cdef void square_pulls(
+        self, const double* coef, const double* gradient, Scope scope, double l1, bint bounded,
+        double* out,
     ) noexcept nogil:
-        """How much more a group is pulled than its norm can hold. Infinite if it is active."""
+        """In the order of the variables, as a group's members may lie far apart."""
         cdef Py_ssize_t j, k
-        cdef double pull, total = 0
-        for k in range(self.edges[g], self.edges[g + 1]):
-            j = self.members[k].variable
-            if coef[j] != 0:
-                return INFINITY
+        cdef double pull
+        if scope.members == NULL and not bounded:
+            square_all(self.size, coef, gradient, self.own, l1, self.inverse, out)
+            return
+        for k in range(scope.size):
+            j = member(scope, k)
             pull = self.pull(j, -gradient[j], 0) if bounded else fabs(gradient[j])
-            total += (max(pull - l1 * self.members[k].own, 0.0) * self.members[k].inverse) ** 2
+            out[j] = square_of(coef[j], pull, l1 * self.own[j], self.inverse[j])
+
+    cdef inline double excess(self, Py_ssize_t g, const double* squares, double l1) noexcept nogil:
+        """How much more a group is pulled than its norm can hold. Infinite if it is active."""
+        cdef Py_ssize_t k
+        cdef double total = 0
+        for k in range(self.edges[g], self.edges[g + 1]):
+            total += squares[self.members[k]]
         return sqrt(total) - l1
 
     cdef inline void share_out(self, Py_ssize_t g, double excess, double* scores) noexcept nogil:
@@ -234,7 +241,7 @@ cdef class GroupPenalty(BasePenalty):
         cdef Py_ssize_t k
         excess /= self.levers[g]
         for k in range(self.edges[g], self.edges[g + 1]):
-            scores[self.members[k].variable] = excess
+            scores[self.members[k]] = excess
 
     cdef inline double pull(self, Py_ssize_t j, double slope, double doubt) noexcept nogil:
         """The largest slope within `doubt` of this one, in a direction that the bounds allow."""
@@ -252,6 +259,9 @@ cdef class GroupPenalty(BasePenalty):
         if not survey.strengths.l1:
             self.plain.inspect(survey, coef, gradient, scope)
             return
+        self.square_pulls(
+            coef, gradient, scope, survey.strengths.l1, self.bounded, survey.by_variable
+        )
         for k in range(0 if scope.members == NULL else scope.size):
             if self.group_of[scope.members[k]] < 0:
                 listed[loose.size] = scope.members[k]
@@ -270,7 +280,7 @@ cdef class GroupPenalty(BasePenalty):
         thousands of violators, few limit it more than those before them.
         """
         cdef double l1 = survey.strengths.l1
-        cdef double excess = self.excess(g, coef, gradient, l1, self.bounded)
+        cdef double excess = self.excess(g, survey.by_variable, l1)
         cdef double scale = 1 if survey.strengths.l2 else survey.largest_scale
         if survey.radii != NULL or not scale * (l1 + excess + survey.doubt * self.levers[g]) < l1:
             self.admit(survey, g, coef, gradient)
@@ -287,23 +297,23 @@ cdef class GroupPenalty(BasePenalty):
     ) noexcept nogil:
         """Keep a group's slopes after the separable ones, less what noise could explain."""
         cdef Py_ssize_t j, k, size = self.size_of(g), at = survey.n_members + survey.n_tied
-        cdef const Member* one = self.members + self.edges[g]
+        cdef const Py_ssize_t* one = self.members + self.edges[g]
         cdef double l1 = survey.strengths.l1, l2 = survey.strengths.l2, wanted, w, scale
         cdef double radius = self.radius(g, coef), bend = l1 / radius if radius else 0
         cdef double* pulls = survey.spare
         for k in range(size):
-            j, w = one[k].variable, coef[one[k].variable]
-            wanted = l2 * self.l2[j] * w + bend * (one[k].kappa * w) * one[k].kappa
-            if one[k].own or self.bounded:
+            j, w = one[k], coef[one[k]]
+            wanted = l2 * self.l2[j] * w + bend * (self.kappa[j] * w) * self.kappa[j]
+            if self.own[j] or self.bounded:
                 wanted += nearest_subgradient(
-                    -gradient[j] - wanted, w, l1 * one[k].own, self.lower[j], self.upper[j]
+                    -gradient[j] - wanted, w, l1 * self.own[j], self.lower[j], self.upper[j]
                 )
             wanted += shrink(-gradient[j] - wanted, survey.noise * self.norms[j])
             survey.members[at + k], survey.slopes[at + k] = j, wanted
             pulls[k] = self.pull(j, wanted, self.doubt_of(survey, j))
         survey.n_tied += size
         scale = survey.lasso_scale if l2 else survey.largest_scale
-        scale = feasible_scale(one, size, pulls, l1, scale)
+        scale = self.feasible_scale(g, pulls, l1, scale)
         survey.lasso_scale = min(survey.lasso_scale, scale)
         if not l2:
             survey.largest_scale = scale
@@ -325,20 +335,20 @@ cdef class GroupPenalty(BasePenalty):
     ) noexcept nogil:
         """The norm takes any part of u that lies in its ball, and the L2 term pays for the rest."""
         cdef Py_ssize_t j, k, size = self.size_of(g)
-        cdef const Member* one = self.members + self.edges[g]
+        cdef const Py_ssize_t* one = self.members + self.edges[g]
         cdef double l1 = survey.strengths.l1, total = l1 * self.radius(g, coef), w, doubt, length
         cdef double* pulls = survey.spare
         cdef double* kappa = pulls + size
         cdef double* ridge = kappa + size
         cdef double* best = ridge + size
         for k in range(size):
-            j, w = one[k].variable, coef[one[k].variable]
+            j, w = one[k], coef[one[k]]
             doubt = self.doubt_of(survey, j)
-            total += fabs(w) * (l1 * one[k].own + scale * doubt) - scale * slopes[k] * w
+            total += fabs(w) * (l1 * self.own[j] + scale * doubt) - scale * slopes[k] * w
             if survey.strengths.l2:
-                kappa[k], ridge[k] = l1 * one[k].kappa, survey.strengths.l2 * self.l2[j]
+                kappa[k], ridge[k] = l1 * self.kappa[j], survey.strengths.l2 * self.l2[j]
                 total += ridge[k] * w * w / 2
-                pulls[k] = max(scale * self.pull(j, slopes[k], doubt) - l1 * one[k].own, 0.0)
+                pulls[k] = max(scale * self.pull(j, slopes[k], doubt) - l1 * self.own[j], 0.0)
                 best[k] = pulls[k]
         if not (survey.strengths.l2 and shrink_group(size, best, kappa, ridge, 1)):
             return total
@@ -350,31 +360,46 @@ cdef class GroupPenalty(BasePenalty):
             total += w * w / (2 * ridge[k])
         return total
 
+    cdef double feasible_scale(
+        self, Py_ssize_t g, const double* pulls, double l1, double scale
+    ) noexcept nogil:
+        """About the largest multiple of the pulls, up to `scale`, that a group can hold at zero.
 
-cdef double feasible_scale(
-    const Member* one, Py_ssize_t size, const double* pulls, double l1, double scale
+        What the L1 terms leave of them is convex in the scale and zero at zero, so the last step,
+        in proportion, never leaves too much.
+        """
+        cdef Py_ssize_t j, k
+        cdef int step
+        cdef double part, slope, length = 0
+        for step in range(MOST_STEPS):
+            length = slope = 0
+            for k in range(self.size_of(g)):
+                j = self.members[self.edges[g] + k]
+                part = max(scale * pulls[k] - l1 * self.own[j], 0.0) * self.inverse[j]
+                length, slope = length + part * part, slope + part * pulls[k] * self.inverse[j]
+            length = sqrt(length)
+            if length <= l1:
+                return scale
+            slope /= length
+            if length <= l1 * (1 + 1e-14) or scale * slope <= length or step + 1 == MOST_STEPS:
+                break
+            scale = max(scale - (length - l1) / slope, scale * l1 / length * 1e-3)
+        return scale * l1 / length
+
+
+cdef inline double square_of(double w, double pull, double own, double inverse) noexcept nogil:
+    """A member's part of its group's squared pull, after its own L1 term has held what it can."""
+    pull = max(pull - own, 0.0) * inverse
+    return INFINITY if w != 0 else pull * pull
+
+
+cdef widest_void square_all(
+    Py_ssize_t size, const double* coef, const double* gradient, const double* own, double l1,
+    const double* inverse, double* out,
 ) noexcept nogil:
-    """About the largest multiple of the pulls, up to `scale`, that a group can hold at zero.
-
-    What the L1 terms leave of them is convex in the scale and zero at zero, so the last step,
-    in proportion, never leaves too much.
-    """
-    cdef Py_ssize_t k
-    cdef int step
-    cdef double part, slope, length = 0
-    for step in range(MOST_STEPS):
-        length = slope = 0
-        for k in range(size):
-            part = max(scale * pulls[k] - l1 * one[k].own, 0.0) * one[k].inverse
-            length, slope = length + part * part, slope + part * pulls[k] * one[k].inverse
-        length = sqrt(length)
-        if length <= l1:
-            return scale
-        slope /= length
-        if length <= l1 * (1 + 1e-14) or scale * slope <= length or step + 1 == MOST_STEPS:
-            break
-        scale = max(scale - (length - l1) / slope, scale * l1 / length * 1e-3)
-    return scale * l1 / length
+    cdef Py_ssize_t j
+    for j in range(size):
+        out[j] = square_of(coef[j], fabs(gradient[j]), l1 * own[j], inverse[j])
 
 
 cdef bint shrink_group(
@@ -582,8 +607,8 @@ cdef class GroupProx(ModelProx):
                 before += (self.kappa[k] * z[j]) ** 2
                 after += self.kappa[k] ** 2 * z[j] * trial[j]
                 aimed += self.kappa[k] ** 2 * self.heading[j] * trial[j]
-            if (after if before else aimed) <= 0:
-                first = min(first, before / (before - after)) if before else first
+            if (after if before else aimed) <= LAST_RADIUS * before:
+                first = min(first, before / (before - after)) if after < 0 < before else first
                 for k in range(self.edges[g], self.edges[g + 1]):
                     trial[self.order[k]] = 0
         return first
