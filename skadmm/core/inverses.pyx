@@ -14,6 +14,9 @@ from skadmm.core.vectors cimport clear, copy, dot
 cdef enum:
     PANEL = 32  # columns of a symmetric product that are formed together
 
+# Nanoseconds per entry of a root. Sparser columns make many products for the price of one solve.
+cdef double LEAST_PRODUCT = 0.05
+
 
 cdef class Inverse:
     def __cinit__(self):
@@ -24,7 +27,10 @@ cdef class Inverse:
         return INFINITY
 
     cdef int renew(self, Curvature curvature, Face face, int size) except -1 nogil:
-        """For a model of this size. Returns 0 if rounding defeats it."""
+        """For a model of this size. Returns 0 if rounding defeats it.
+
+        A face with no blocks and no spokes has every variable, and keeps their order.
+        """
         raise NotImplementedError
 
     cdef void solve(self, double* vector) noexcept nogil:
@@ -39,8 +45,8 @@ cdef class Inverse:
         for b in range(ALONE, n_copies * size):
             starts[b] = 0
         for j in range(size):
-            if blocks[j] != HELD:
-                starts[blocks[j]] += 1
+            if (b := blocks[j] if blocks else 0) != HELD:
+                starts[b] += 1
         self.size = self.edges[0] = starts[ALONE]
         self.n_blocks = starts[ALONE] = 0
         for b in range(n_copies * size):
@@ -49,9 +55,9 @@ cdef class Inverse:
             self.n_blocks += count > 0
             self.edges[self.n_blocks] = self.size
         for j in range(size):
-            if blocks[j] != HELD:
-                self.members[starts[blocks[j]]] = j
-                starts[blocks[j]] += 1
+            if (b := blocks[j] if blocks else 0) != HELD:
+                self.members[starts[b]] = j
+                starts[b] += 1
         return 0
 
 
@@ -99,6 +105,8 @@ cdef class RootInverse(Inverse):
         cdef double rank = curvature.rank
         if not 0 < rank < size or n_blocks > 2 * rank:
             return INFINITY
+        if curvature.product_cost < LEAST_PRODUCT * rank * size:
+            return INFINITY
         return size * rank * (1 + 0.03 * rank) + costs.factor_cost(rank + n_blocks) / 2
 
     cdef int renew(self, Curvature curvature, Face face, int size) except -1 nogil:
@@ -121,7 +129,7 @@ cdef class RootInverse(Inverse):
             self.correction[b * (self.stride + 1)] = 1
             for k in range(start_of(self, b), start_of(self, b + 1)):
                 j, column = self.members[k], self.root + k * self.height
-                bend, spoke = face.bends[j], face.spokes[j]
+                bend, spoke = face.bends[j], face.spokes[j] if face.blocks else 0
                 if b < n_alone:
                     spoke = sqrt(dot(rank, column, column))
                     bend += spoke * spoke
@@ -187,7 +195,6 @@ cdef class SharedInverse(Inverse):
         return 2.5 * costs.factor_cost(size) + curvature.n_copies * costs.product_cost(size) / 2
 
     cdef int renew(self, Curvature curvature, Face face, int size) except -1 nogil:
-        """A face with no blocks and no spokes has every variable alone."""
         cdef Py_ssize_t c, i, j, k, n_copies = curvature.n_copies, n_features = size // n_copies
         cdef Py_ssize_t* labels = self.labels.integers(n_features)
         cdef double* column

@@ -114,6 +114,8 @@ cdef class Minimizer:
     cdef void release(self) noexcept nogil:
         self.store.release()
         self.quadratic.store.release()
+        self.quadratic.by_root.store.release()
+        self.quadratic.shared.store.release()
         self.quadratic.prox.store.release()
         self.monitor.store.release()
         self.gradients.store.release()
@@ -163,7 +165,7 @@ cdef class Minimizer:
         cdef double budget = costs.break_even(
             self.quadratic.curvature.gram_cost, product, self.work.size
         )
-        cdef double renewal = self.quadratic.curvature.inverse_cost / product
+        cdef double renewal = self.quadratic.inverse_cost() / product
         cdef bint was_slow = self.expected_products > costs.SLOW_PRODUCTS and self.spent > renewal
         cdef bint polishes = self.polishes and not self.monitor.smooth  # or CG is that polish
         self.monitor.plan_polish(<Py_ssize_t> WAIT if polishes else PY_SSIZE_T_MAX, 1)
@@ -215,7 +217,7 @@ cdef class Minimizer:
         cdef double* shifts = self.quadratic.unscaled
         for j in range(self.quadratic.size):
             shifts[j] = self.quadratic.ridge[j] + (c / self.quadratic.scale[j] ** 2 if c else 0)
-        return self.quadratic.curvature.renew_inverse(shifts)
+        return self.quadratic.renew_inverse(shifts)
 
     cdef int start_at_best(self) except -1 nogil:
         self.x = self.z = self.monitor.best

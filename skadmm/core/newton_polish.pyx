@@ -13,7 +13,7 @@ from skadmm.core.vectors cimport clear, copy, dot
 
 cdef int MOST_STEPS = 12, MOST_TRIALS = 8, FEWEST_PRODUCTS = 2, MOST_PRODUCTS = 200
 # CG ends at this share of the violation.
-cdef double FORCING = 0.02
+cdef double FORCING = 0.1
 # A step of CG costs so many products, with its preconditioner, and so much for each variable.
 cdef double STEP_PRODUCTS = 2.5, STEP_COST = 5
 # Keeps a singular face factorable, as a share of the diagonal.
@@ -33,7 +33,7 @@ cdef class NewtonPolish(Polish):
         self, double* z, double* gradient, Py_ssize_t budget, double accuracy
     ) except -1 nogil:
         cdef Py_ssize_t j, size = self.quadratic.size, n_short = 0, extra = budget // EARNED
-        cdef double violation, length
+        cdef double violation, damping, length
         self.residual = self.store.doubles(10 * size)
         self.step, self.direction = self.residual + size, self.residual + 2 * size
         self.image, self.sums = self.residual + 3 * size, self.residual + 4 * size
@@ -51,6 +51,11 @@ cdef class NewtonPolish(Polish):
             if not violation > accuracy:
                 break
             self.prox.open_face(z, self.residual, self.face)
+            # A face with too many groups is nearly flat along their radii. Damping in the manner of
+            # Levenberg and Marquardt keeps the step from overshooting, and fades at the solution.
+            damping = violation / max(sqrt(dot(size, z, z)), violation)
+            for j in range(size):
+                self.face.bends[j] += damping
             self.find_step(max(FORCING * violation, accuracy / 2))
             length = self.move(z, gradient)
             n_short += length < SHORT

@@ -1,4 +1,5 @@
 from skadmm.core.curvature cimport Curvature
+from skadmm.core.inverses cimport Inverse
 from skadmm.core.prox cimport Model, ModelProx
 from skadmm.core.store cimport Store
 
@@ -14,7 +15,9 @@ cdef class Quadratic:
     cdef Model model
     cdef object source
     cdef Store store
+    cdef Inverse by_root, shared
     cdef bint by_gram
+    cdef bint inverted  # one of those two is this model's
     cdef double unheeded
     cdef double* origin
     cdef double* slope
@@ -26,6 +29,8 @@ cdef class Quadratic:
     cdef void rescale(self) noexcept nogil
     cdef void restore(self, const double* z, double* out) noexcept nogil
     cdef int multiply(self, const double* vector, double* out) except -1 nogil
+    cdef double inverse_cost(self) noexcept nogil
+    cdef int renew_inverse(self, double* shifts) except -1 nogil
     cdef const double* precondition(self, const double* vector, double* out) except NULL nogil
     cdef int gradient_at(self, const double* point, double* out) except -1 nogil
     cdef double violation(self, const double* z, const double* gradient) noexcept nogil

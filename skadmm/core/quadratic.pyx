@@ -13,7 +13,9 @@ from scipy.linalg.cython_blas cimport dsymv
 from skadmm.core cimport costs
 from skadmm.core.buffers cimport copy_of, doubles, integers, new_doubles
 from skadmm.core.curvature cimport CallbackCurvature
+from skadmm.core.inverses cimport RootInverse, SharedInverse
 from skadmm.core.products cimport has_fused, symmetric_times
+from skadmm.core.prox cimport Face
 from skadmm.core.store cimport Store
 from skadmm.core.vectors cimport clear, copy
 
@@ -37,7 +39,7 @@ cdef Model view_of(model) except *:
 
 cdef class Quadratic:
     def __cinit__(self):
-        self.store = Store()
+        self.store, self.by_root, self.shared = Store(), RootInverse(), SharedInverse()
 
     def __init__(self, model, diagonal, bint by_gram=False):
         """Scaled by `diagonal`, and with the L2 term left to the prox."""
@@ -69,6 +71,7 @@ cdef class Quadratic:
         self.origin = self.store.doubles(5 * size)
         self.slope, self.scale = self.origin + size, self.origin + 2 * size
         self.unscaled, self.prox.l2 = self.origin + 3 * size, self.origin + 4 * size
+        self.inverted = False
         clear(size, self.prox.l2)
         self.prox.open(model)
         self.ridge = self.prox.ridge
@@ -118,14 +121,37 @@ cdef class Quadratic:
             costs.product_cost(self.size) if self.by_gram else self.curvature.product_cost
         )
 
+    cdef double inverse_cost(self) noexcept nogil:
+        """Groups can keep far more variables than there are rows, and CG is slow on those."""
+        if self.curvature.n_copies:
+            return self.shared.cost(self.curvature, self.size, 0)
+        if self.prox.has_curved_face and not self.model.smooth:
+            return self.by_root.cost(self.curvature, self.size, 0)
+        return self.curvature.inverse_cost
+
+    cdef int renew_inverse(self, double* shifts) except -1 nogil:
+        """Of the unscaled Hessian plus these on its diagonal, if `inverse_cost` is finite."""
+        cdef Face face = Face(NULL, shifts, NULL)
+        if self.curvature.n_copies:
+            self.inverted = self.shared.renew(self.curvature, face, self.size)
+        elif not self.model.smooth and self.prox.has_curved_face:
+            self.inverted = self.by_root.renew(self.curvature, face, self.size)
+        else:
+            self.curvature.renew_inverse(shifts)
+        return 0
+
     cdef const double* precondition(self, const double* vector, double* out) except NULL nogil:
         """About inv(H) @ vector, written to `out` unless it is the vector itself."""
         cdef int j
-        if self.by_gram or self.curvature.inverse_cost == INFINITY:
+        if self.by_gram or not (self.inverted or self.curvature.inverse_cost < INFINITY):
             return vector
         for j in range(self.size):
-            self.unscaled[j] = vector[j] / self.scale[j]
-        if not self.curvature.invert(self.unscaled, out):
+            out[j] = self.unscaled[j] = vector[j] / self.scale[j]
+        if self.inverted and self.curvature.n_copies:
+            self.shared.solve(out)
+        elif self.inverted:
+            self.by_root.solve(out)
+        elif not self.curvature.invert(self.unscaled, out):
             return vector
         for j in range(self.size):
             out[j] /= self.scale[j]

@@ -4,9 +4,7 @@ from libc.math cimport INFINITY
 
 from skadmm.core cimport costs
 from skadmm.core.curvature cimport Curvature
-from skadmm.core.inverses cimport SharedInverse
 from skadmm.core.products cimport add_product
-from skadmm.core.prox cimport Face
 from skadmm.core.store cimport Store
 from skadmm.core.vectors cimport clear, copy
 from skadmm.engine.block cimport Block, Point
@@ -21,8 +19,6 @@ cdef class SharedHessian(Curvature):
 
     cdef Curvature one
     cdef int n_outputs, n_features
-    cdef SharedInverse inverse
-    cdef bint inverted
 
     cdef int open(self, int n_features) except -1 nogil:
         cdef double each = BATCHED * costs.product_cost(n_features)
@@ -30,8 +26,7 @@ cdef class SharedHessian(Curvature):
         self.n_features, self.n_copies = n_features, self.n_outputs * by_gram
         self.product_cost = self.n_outputs * (each if by_gram else self.one.product_cost)
         self.product_cost += 5.0 * self.n_outputs * n_features
-        self.inverse_cost = self.inverse.cost(self, self.n_outputs * n_features, 0)
-        self.gram_cost, self.inverted = INFINITY, False
+        self.gram_cost = INFINITY
         if by_gram:
             self.one.form_gram()
             self.entries, self.stride = self.one.entries, self.one.stride
@@ -59,17 +54,6 @@ cdef class SharedHessian(Curvature):
             self.one.multiply(vector + k * size, out + k * size)
         return 0
 
-    cdef int renew_inverse(self, const double* ridge) except -1 nogil:
-        cdef Face face = Face(NULL, <double*> ridge, NULL)
-        self.inverted = self.inverse.renew(self, face, self.n_outputs * self.n_features)
-        return 0
-
-    cdef int invert(self, const double* vector, double* out) except -1 nogil:
-        if self.inverted:
-            copy(self.inverse.size, vector, out)
-            self.inverse.solve(out)
-        return self.inverted
-
 
 cdef class SharedBlock(Block):
     """Serves only for its curvature. `one` is the block of any one target."""
@@ -82,8 +66,7 @@ cdef class SharedBlock(Block):
     def __init__(self, Block one not None, Py_ssize_t width, int n_outputs):
         self.curvature = self.hessian = SharedHessian()
         self.hessian.one, self.hessian.n_outputs = one.curvature, n_outputs
-        self.one, self.width, self.hessian.inverse = one, width, SharedInverse()
-        self.numbers = Store()
+        self.one, self.width, self.numbers = one, width, Store()
 
     cdef Py_ssize_t span(self, Py_ssize_t* variables, Py_ssize_t count) except -1 nogil:
         """Each of their features, for every output."""
