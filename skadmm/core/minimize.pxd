@@ -56,6 +56,7 @@ cdef class Minimizer:
     ) except -1 nogil
     cdef void release(self) noexcept nogil
     cdef bint suits_gram(self, const Model* model, Py_ssize_t n_violators) noexcept nogil
+    cdef bint suits_root(self, const Model* model) noexcept nogil
     cdef int open(self, const Model* model, bint by_gram, double reduction) except -1 nogil
     cdef int by_columns(self, bint near) except -1 nogil
     cdef int by_gram(self, bint near, bint inherits, Py_ssize_t n_violators) except -1 nogil

@@ -38,6 +38,7 @@ cdef double POLISH_REDUCTION = 1e-9
 cdef double FEW = 4, FEW_SHARE = 0.1, FIRST_STAGES = 8, FIRST_SOLVES = 12, SOLVES_SHARE = 0.25
 
 
+
 cdef object reported(Work work):
     return Report(work.size, work.n_iterations, work.n_inner, work.c, work.decrease, work.defeated)
 
@@ -125,6 +126,8 @@ cdef class Minimizer:
     cdef bint suits_gram(self, const Model* model, Py_ssize_t n_violators) noexcept nogil:
         cdef double setup = self.quadratic.curvature.gram_cost
         cdef double product = self.quadratic.curvature.product_cost
+        if self.suits_root(model):
+            return False
         if costs.break_even(setup, product, model.size) <= self.expected_products:
             return True
         if not (self.quadratic.curvature.extends and self.factored_polish.serves(model)):
@@ -132,6 +135,13 @@ cdef class Minimizer:
         setup /= self.quadratic.curvature.lifetime
         setup += costs.polish_cost(model.size, n_violators)
         return self.warm and self.polishes and setup <= self.expected_products * product
+
+    cdef bint suits_root(self, const Model* model) noexcept nogil:
+        """Whether a matrix of rows by rows costs less than the Gram matrix and its factor."""
+        if model.smooth or not self.quadratic.prox.has_curved_face:
+            return False
+        cdef double by_gram = self.quadratic.curvature.gram_cost + costs.factor_cost(model.size) / 2
+        return self.quadratic.by_root.cost(self.quadratic.curvature, model.size, 0) < by_gram
 
     cdef int open(self, const Model* model, bint by_gram, double reduction) except -1 nogil:
         cdef Py_ssize_t j, size = model.size, step
@@ -165,6 +175,8 @@ cdef class Minimizer:
         cdef double budget = costs.break_even(
             self.quadratic.curvature.gram_cost, product, self.work.size
         )
+        if self.suits_root(&self.quadratic.model):
+            budget = max(budget, <double> costs.DRAGGING_PRODUCTS)
         cdef double renewal = self.quadratic.inverse_cost() / product
         cdef bint was_slow = self.expected_products > costs.SLOW_PRODUCTS and self.spent > renewal
         cdef bint polishes = self.polishes and not self.monitor.smooth  # or CG is that polish
