@@ -38,7 +38,33 @@ _FAMILY_METHOD = """\
   says `efron`. The harness computes it from each solver's coefficients.
 - **Cases.** Columns have unit variance unless marked unscaled, and dense ones are centred. The
   number in a case's name is its penalty, as a share of the smallest one that zeroes every
-  coefficient. Paths have 100 points, and CV has 5 folds."""
+  coefficient; `l2` is a ridge penalty of 1e-4. Paths have 100 points, and CV has 5 folds. They go
+  down to 0.01, or to 0.05 on beer and 0.1 on sorlie.
+- **Data.** Counts have the log of their exposure as an offset. fremtpl2_pairs adds the product of
+  every pair of columns, unless it is all zero. fremtpl2_rates and auscar_cost are claims and cost
+  per year, weighted by exposure. In flchain_entry the time scale is age, so rows enter late. No
+  case has strata.
+- **glmnet** runs every case. It fits Gamma and Tweedie through family objects, whose Newton steps
+  run in R and are slower than its built-in families; `epsnr` follows `thresh`.
+- **adelie** has no Gamma or Tweedie loss. It, glmnet and Coxnet reach a single L1 fit both straight
+  and through a few stronger penalties ("short path").
+- **glum** runs all but Cox. On fremtpl2 and auscar it gets a matrix that is already split into
+  dense and sparse columns. One-hot columns reach every solver as numbers, so glum's categorical
+  matrices, which may be faster, are not used.
+- **scikit-learn** has no offset, so it fits the same Poisson model as rates weighted by exposure.
+  For shares it gets each row twice, weighted by failures and by successes. On fremtpl2 and auscar,
+  its solvers that form a Hessian get a dense copy of X.
+- **skglm** takes neither weights nor start times, and runs the other Poisson, Gamma and Cox cases.
+  Its estimators take no offset, so the harness calls its `ProxNewton` solver from the null model.
+- **scikit-survival's Coxnet** counts as a drop-in. It has only Breslow's ties and no start times.
+  It leaves a path once the deviance levels off, so the harness restarts it from there.
+- **CV** is `PathCV` for skadmm and `cv.glmnet` for glmnet, and both also fit the whole path on all
+  rows. For the others the harness loops a path over the same folds, then refits one penalty. A Cox
+  fold's score is the deviance of all rows less that of the training rows.
+- **Peers left out of heavy cases.** Only glmnet, adelie and glum run fremtpl2_pairs, fremtpl2's
+  path and auscar's CV. When tried, scikit-learn's `newton-cd` took about twice as long as the best
+  of them, or more, on fremtpl2_pairs and auscar, and did not finish fremtpl2's path in 12 s. skglm
+  trails far behind on fremtpl2's single fits, and short paths were no faster on fremtpl2_pairs."""
 
 STRUCTURED = Page(
     "groups.md",

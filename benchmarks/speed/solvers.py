@@ -21,9 +21,10 @@ _ONLY = {
     "logistic-tall-path": ("adelie", "glmnet"),
     "multinomial-mnist5k-path": ("glmnet",),
     "logistic-clicks-l2": ("newton-cg", "adelie", "glmnet"),
-    "poisson-fremtpl2_pairs-0.03": ("glum (split)", "adelie (short path)", "glmnet (short path)"),
-    "poisson-fremtpl2-path": ("glum (split)", "glmnet", "adelie"),
-    "poisson-auscar-path": ("glum (split)", "glmnet", "adelie"),
+    **dict.fromkeys(
+        ["poisson-fremtpl2_pairs-0.03", "poisson-fremtpl2-path", "poisson-auscar-path"],
+        ("glum (split)", "glmnet", "adelie"),
+    ),
 }
 
 
