@@ -35,7 +35,7 @@ cdef class Block:
         self, Point* point, Scope support, Py_ssize_t* variables, Py_ssize_t count, double slack
     ) except -1 nogil
     cdef int stands_in(
-        self, Point* point, Scope support, Py_ssize_t count, double slack
+        self, Point* point, Scope support, Py_ssize_t count, double slack, double promised
     ) except -1 nogil
     cdef Py_ssize_t span(self, Py_ssize_t* variables, Py_ssize_t count) except -1 nogil
     cdef void level(self, double* values) noexcept nogil

@@ -50,9 +50,12 @@ cdef class Block:
         raise NotImplementedError
 
     cdef int stands_in(
-        self, Point* point, Scope support, Py_ssize_t count, double slack
+        self, Point* point, Scope support, Py_ssize_t count, double slack, double promised
     ) except -1 nogil:
-        """For a block's `hessians`: whether it is still good enough, on this many variables."""
+        """For a block's `hessians`: whether it is still good enough, on this many variables.
+
+        The last model `promised` so much.
+        """
         return True
 
     cdef Py_ssize_t span(self, Py_ssize_t* variables, Py_ssize_t count) except -1 nogil:

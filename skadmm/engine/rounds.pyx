@@ -128,7 +128,8 @@ cdef class Engine:
         cdef bint smooth = strengths.l1 == 0 and not self.objective.table.bounded
         self.selector.select(self.current, self.seems.survey)
         if self.hessians is not self.block and not self.hessians.stands_in(
-            self.current, self.objective.support, self.selector.size, slack
+            self.current, self.objective.support, self.selector.size, slack,
+            self.minimizer.work.decrease,
         ):
             with gil:
                 self.block.hessians = None

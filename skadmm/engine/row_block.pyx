@@ -15,8 +15,8 @@ from skadmm.penalties.base cimport Scope
 cnp.import_array()
 
 # A sample's Hessian serves until its expected error passes this share, or until more than this
-# many rounds have failed to divide the gap by this factor.
-cdef double ROUGHEST = 0.15, MOST_SLOW = 3, BRISK = 3
+# many rounds have failed to divide their gain by this factor.
+cdef double ROUGHEST = 0.15, MOST_SLOW = 2, BRISK = 3
 
 
 cdef class RowBlock(Block):
@@ -32,7 +32,7 @@ cdef class RowBlock(Block):
     cdef int latest
     cdef bint free_intercept
     cdef int n_slow
-    cdef double last_enough
+    cdef double last_promised
 
     def __init__(self, RowHessian hessian not None, bint free_intercept, Py_ssize_t key_spacing):
         cdef Py_ssize_t k, size = hessian.n_slopes + (-hessian.n_slopes & 7)
@@ -135,14 +135,14 @@ cdef class RowBlock(Block):
         return self.hessian.focus(rows[0], variables, count, slack, self.smooth)
 
     cdef int stands_in(
-        self, Point* point, Scope support, Py_ssize_t count, double slack
+        self, Point* point, Scope support, Py_ssize_t count, double slack, double promised
     ) except -1 nogil:
         """As a sample of the rows. It can miss a direction, and the rounds then crawl."""
         cdef const double* curvatures = self.rows_at(point, support, True).curvatures
         cdef double error = sqrt(count * dot(self.n_slopes, curvatures, curvatures))
         error /= total_of(self.n_slopes, curvatures)
-        self.n_slow += not self.enough > BRISK * self.last_enough
-        self.last_enough = self.enough
+        self.n_slow += 0 < self.last_promised < BRISK * promised
+        self.last_promised = promised
         return self.n_slow <= MOST_SLOW and error <= min(max(slack, self.enough), ROUGHEST)
 
     cdef int narrow(self, Scope scope) except -1 nogil:

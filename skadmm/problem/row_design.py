@@ -55,13 +55,15 @@ class RowDesign(Design):
     @cached_property
     def _sample(self) -> "RowDesign | None":
         """The design of some rows. They are always the same, so its Hessians vary smoothly."""
-        if self.quadratic or self.spiky or self.loss.couples_rows:
+        if self.quadratic or self.loss.couples_rows:
             return None
         if (found := sampled(self.matrix, self._first_curvatures)) is None:
             return None
         rows, part = found
         loss = self.source.total(lambda block, _: block.loss(part.weights, rows))
-        return RowDesign(part, loss, self.prior, self.unit, False)
+        sample = RowDesign(part, loss, self.prior, self.unit, False)
+        sample.spiky = self.spiky
+        return sample
 
     def _has_dear_hessians(self) -> bool:
         """Beside a sweep. Otherwise the rounds that a sample adds cost more than it saves."""
