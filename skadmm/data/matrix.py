@@ -1,8 +1,10 @@
 """X as the solver sees it: centred without being copied, with a last column of ones."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn import get_config
 
 from skadmm.core.arrays import Floats, Indices
@@ -14,6 +16,8 @@ SMALLEST_SIZE, LARGEST_SIZE = 1e-140, 1e140
 # A column this many times as large as the small ones may owe that to a few huge entries. Its mean
 # is then under this share of its spread.
 SPIKE, SPIKY_MEAN = 1e4, 0.5
+# It does not if, in this many rows, under this share of its entries are under this share of it.
+LOOKED_AT, FEW_SMALL, SMALL_ENTRY = 1000, 0.05, 1e-3
 # A solve holds the Gram matrix, its successor and two factors.
 GRAM_COPIES = 4
 # A proof holds the Gram matrix, its root, that root's inverse, and their working copies.
@@ -125,6 +129,20 @@ def spiky_columns(means: Floats, norms: Floats) -> Indices:
         return np.zeros(0, np.intp)
     small = np.quantile(np.append(norms[norms > 0], 1), 0.25, method="lower")
     return np.flatnonzero((norms > SPIKE * small) & (np.abs(means) < SPIKY_MEAN * norms))
+
+
+def merely_large(X: Any, weights: Floats, columns: Indices, norms: Floats) -> np.ndarray:
+    """Which of these columns have few small entries, to judge by some rows, and so no spikes."""
+    rows = np.flatnonzero(weights)
+    rows = rows[:: 1 + rows.size // LOOKED_AT]
+    if not sparse.issparse(X):
+        sizes = np.abs(X[rows[:, None], columns])
+    else:
+        sizes = np.abs(
+            (X[rows][:, columns] if X.format == "csr" else X[:, columns][rows]).toarray()
+        )
+    small = np.count_nonzero((sizes > 0) & (sizes < SMALL_ENTRY * norms[columns]), axis=0)
+    return small < FEW_SMALL * np.count_nonzero(sizes, axis=0)
 
 
 def check_finite(name: str, values: Floats) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.core.sizes import check_count
-from skadmm.data.matrix import Matrix, largest_gram, spiky_columns
+from skadmm.data.matrix import Matrix, largest_gram, merely_large, spiky_columns
 from skadmm.data.storage import matrix_of
 from skadmm.losses.loss import Loss
 from skadmm.losses.squared import SquaredLoss
@@ -207,6 +207,7 @@ class ArraySamples:
         family = self.likelihood.family(shares, log_means, intercept)
         spiky = spiky_columns(matrix.means, matrix.norms[:-1])
         if spiky.size:
+            spiky = spiky[~merely_large(self.X, self.weights, spiky, matrix.norms)]
             matrix.uncentre(spiky)
         design = RowDesign(matrix, self.own_loss, family.prior, 1, intercept)
         design.belong_to(family, bool(spiky.size))
