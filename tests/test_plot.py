@@ -16,6 +16,8 @@ from skadmm import (
     InertialADMMLassoCV,
     InertialADMMLogisticRegression,
     InertialADMMLogisticRegressionCV,
+    InertialADMMPoissonRegressor,
+    PathCV,
 )
 from skadmm.plot import plot_convergence, plot_cv, plot_path
 
@@ -247,6 +249,17 @@ def test_cv_shows_the_folds_and_both_choices():
     assert_allclose(np.ptp(bars, axis=1) / 2, model.mse_path_.std(axis=1, ddof=1) / 5**0.5)
     assert best.get_xdata()[0] == model.alpha_
     assert simplest.get_xdata()[0] == model.set_params(rule="1se").fit(X, y).alpha_
+
+
+def test_cv_keeps_the_minimum_of_an_overfitted_deviance_in_view():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(40, 60))
+    y = rng.poisson(np.exp(X[:, 0]))
+    model = InertialADMMPoissonRegressor(l1_ratio=1)
+    search = PathCV(model, alphas=12, eps=1e-6, relax=[0.5]).fit(X, y)
+    ax, mean = plot_cv(search).ax_, search.cv_curve_["mean"]
+    assert ax.get_ylim()[0] < mean.min() <= mean[0] < ax.get_ylim()[1] < mean.max()
+    assert "gamma = 0.5" in ax.get_title()
 
 
 def test_cv_marks_a_choice_of_no_penalty():

@@ -59,6 +59,14 @@ class LinearModel(CallbackSupport, BaseEstimator):
     def _path_ratio(self) -> float:
         return self._l1_ratio()
 
+    def _has_l1_share(self) -> bool:
+        return self._l1_ratio() > 0
+
+    def _check_structure_counts(self) -> None:
+        """For the classes whose default penalty is L2."""
+        if self.structure is not None and not self._has_l1_share():
+            warn("structure has no effect on an L2 penalty. Set l1_ratio, or l1_ratios, above 0.")
+
     def _fit_once(
         self, task: Task, inputs: Inputs, value: float, l1_ratio: float, watch: Watch | None
     ) -> None:
@@ -145,6 +153,8 @@ class LinearModel(CallbackSupport, BaseEstimator):
         those a refit gives another model. It takes no offset, and predicts as for one of zero.
         """
         check_is_fitted(self, "coef_")
+        if self._has_offset:
+            warn("This model was fitted with an offset, which scikit-learn's cannot take.")
         twin = self._twin(*self._fitted_penalty())
         for name in EXPORTED:
             if hasattr(self, name) and not hasattr(twin, name):
@@ -164,7 +174,10 @@ class LinearModel(CallbackSupport, BaseEstimator):
             check_is_fitted(self, "coef_")
         offset = self._implied_offset if offset is None else offset
         if offset is None and self._has_offset:
-            warn("This model was fitted with an offset, but predicts without one. Pass offset.")
+            warn(
+                "This model was fitted with an offset, but predicts without one. Pass offset. A "
+                "pipeline or search passes it on only if metadata routing asks for it."
+            )
         predict = partial(_predict, self.coef_, self.intercept_, finish)
         if not is_dask(X):
             X = prediction_input(self, X)

@@ -17,7 +17,6 @@ from skadmm.estimators.tracing import trace_path
 from skadmm.fitting.arguments import check_unused_by_classifier, checked_grid, class_factors
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.inputs import classification_inputs, gathered
-from skadmm.fitting.report import warn
 from skadmm.fitting.task import ClassificationTask, Fits, Task
 from skadmm.fitting.validation import Inputs
 from skadmm.fitting.versions import as_csr, logistic_penalty
@@ -30,8 +29,7 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         self, X: Any, y: Any, sample_weight: Any, offset: Any = None
     ) -> tuple[ClassificationTask, Inputs]:
         check_unused_by_classifier(self)
-        if self.structure is not None and not self._has_l1_share():
-            warn("structure has no effect on an L2 penalty. Set l1_ratio, or l1_ratios, above 0.")
+        self._check_structure_counts()
         inputs = classification_inputs(self, X, y, sample_weight, offset)
         samples, classes = inputs.samples, inputs.classes
         if self.class_weight is not None:
@@ -43,9 +41,6 @@ class LinearClassifier(ClassifierMixin, LinearModel):
         if self.penalty is None:
             raise ValueError("A path needs a penalty to vary; got penalty=None.")
         return self._l1_ratio()
-
-    def _has_l1_share(self) -> bool:
-        return self._l1_ratio() > 0
 
     def _model(self, task: Task, inputs: Inputs, coef: Any, intercepts: Any) -> dict[str, Any]:
         return {**super()._model(task, inputs, coef, intercepts), "classes_": inputs.classes}

@@ -16,6 +16,7 @@ from skadmm.fitting.arguments import checked_grid, real_numbers
 from skadmm.fitting.callbacks import Watch, watched
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.inputs import gathered
+from skadmm.fitting.report import warn
 from skadmm.fitting.survival import numbered_strata, survival_inputs, survival_table
 from skadmm.fitting.task import Fits, LikelihoodTask, Task
 from skadmm.fitting.validation import Inputs, checked_weights
@@ -217,8 +218,10 @@ class InertialADMMCoxRegression(LinearModel):
     def _strata_of(self, strata: Any, n_rows: int) -> tuple[Any, Any]:
         """The numbers of the strata that occur, and each row's place among those."""
         if (strata is None) != (self.strata_ is None):
-            fitted = "without" if self.strata_ is None else "with"
-            raise ValueError(f"This model was fitted {fitted} strata, so it must predict {fitted}.")
+            advice = (
+                "without strata: pass none" if self.strata_ is None else "with strata: pass them"
+            )
+            raise ValueError(f"This model was fitted {advice} here.")
         if strata is None:
             return np.zeros(1, np.intp), np.zeros(n_rows, np.intp)
         labels, places = numbered_strata(strata, n_rows)
@@ -237,5 +240,7 @@ class InertialADMMCoxRegression(LinearModel):
         weighs the product of its rows' weights. It is NaN if no pair can be compared.
         """
         risks, y, weights, _ = gathered(self, "predict", X, y, sample_weight, offset)
+        if strata is None and self.strata_ is not None:
+            warn("This model was fitted with strata, but is scored across them. Pass strata.")
         table, _ = survival_table(y, strata, len(risks))
         return concordance(table, risks, checked_weights(weights, len(risks)))

@@ -25,7 +25,7 @@ from skadmm.fitting.validation import (
     checked_weights,
 )
 from skadmm.fitting.versions import GLMS_HAVE_L1, logistic_penalty
-from skadmm.losses.binomial import Binomial
+from skadmm.losses.binomial import SHARES, Binomial
 from skadmm.losses.likelihood import Likelihood
 from skadmm.losses.tweedie import Tweedie
 
@@ -64,7 +64,8 @@ class GeneralizedRegressor(LinearRegressor):
     def _task(self, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> tuple[Any, Inputs]:
         check_choice("solver", self.solver, ("auto", "lbfgs", *NEWTON_SOLVERS))
         likelihood = self._likelihood()
-        _check_one_column(getattr(y, "shape", None) or np.shape(np.asarray(y)))
+        self._check_structure_counts()
+        _check_one_column(getattr(y, "shape", None) or np.shape(np.asarray(y)), likelihood)
         inputs = regression_inputs(self, X, y, sample_weight, offset, likelihood)
         data = self, inputs.samples, inputs.feature_names
         task = LikelihoodTask.of(*data) if likelihood else RegressionTask.of(*data, gram=False)
@@ -121,7 +122,7 @@ class GeneralizedRegressor(LinearRegressor):
             return super().score(X, y, sample_weight, offset=offset)
         margins, y, weights, offset = gathered(self, "_margins", X, y, sample_weight, offset)
         y = checked_targets(y)
-        _check_one_column(y.shape)
+        _check_one_column(y.shape, likelihood)
         check_length("y", len(y), len(margins))
         likelihood.check(y := y.reshape(-1, 1))
         weights = checked_weights(weights, len(y))
@@ -312,9 +313,10 @@ class InertialADMMBinomialRegressor(GeneralizedRegressor):
         return twin
 
 
-def _check_one_column(shape: tuple[Any, ...]) -> None:
+def _check_one_column(shape: tuple[Any, ...], likelihood: Likelihood | None) -> None:
     if len(shape) == 2 and shape[1] != 1:
-        raise ValueError(f"y should be a 1d array: one target for each row; got shape {shape}.")
+        wanted = SHARES if isinstance(likelihood, Binomial) else "one target for each row"
+        raise ValueError(f"y should be a 1d array: {wanted}; got shape {shape}.")
     if len(shape) == 2:
         warn(COLUMN_WARNING, DataConversionWarning)
 

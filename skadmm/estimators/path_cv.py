@@ -19,11 +19,13 @@ from skadmm.fitting.arguments import checked_grid, checked_sequence, reciprocal
 from skadmm.fitting.cross_validation import CrossValidation, FoldScorer
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.folds import routed_metadata, router, splits_of
-from skadmm.fitting.relaxation import relaxed
+from skadmm.fitting.relaxation import blend, refitted
+from skadmm.fitting.report import warn
 from skadmm.fitting.scoring import fold_scorer, is_built_in, is_routed
 from skadmm.fitting.task import Fits, Prepared, Task
 from skadmm.solvers.solution import Outcome
 
+DEFAULT_BLENDS = 0, 0.25, 0.5, 0.75, 1
 FORWARDED = {
     *("coef_", "intercept_", "classes_", "n_features_in_", "feature_names_in_"),
     *("dual_gap_", "history_", "n_iter_", "event_times_", "strata_"),
@@ -50,9 +52,10 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
     scoring : str or callable, default=None
         A scikit-learn scorer. None is the model's own deviance, per unit of held-out weight. For
         Cox's model that is the deviance of all rows, less that of the training rows.
-    relax : list of float in [0, 1], default=None
-        The blends to try. 1 is the penalised fit, and 0 an unpenalised refit on its features. A
-        refit that has under three rows to spare, or no finite optimum, borrows the one before.
+    relax : bool or list of float in [0, 1], default=None
+        The blends to try. 1 is the penalised fit, and 0 an unpenalised refit on its features. True
+        is 0 to 1 in quarters. A point with under three rows to spare borrows the last refit. One
+        whose refit has no finite optimum keeps its penalised fit.
     {cv_parameters}
 
     Attributes
@@ -133,8 +136,7 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         if not (scoring is None or isinstance(scoring, str) or callable(scoring)):
             raise ValueError(f"scoring must be a scorer, its name or None; got {scoring!r}.")
         points, ratio = checked_grid("alphas", self.alphas, "[)"), model._path_ratio()
-        gammas = checked_sequence("relax", 1 if self.relax is None else self.relax, 0, 1, "[]")
-        gammas = np.unique(gammas)[::-1]  # of equal scores, the least relaxed wins
+        gammas = _checked_blends(self.relax)
         stratified = {} if strata is None else {"strata": strata}
         task, inputs = model._task(X, y, sample_weight, offset, **stratified)
         task = task.by_strength()
@@ -156,14 +158,18 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         search.run(np.tile(grid, (gammas.size, 1)), score, foreign=foreign)
 
         row, column = search.choice()
-        chosen, outcomes = _chosen(task.quieter(), prepared, path, gammas[[row]], column)
-        search.outcomes += outcomes
+        chosen, gamma = path.part(slice(column, column + 1)), float(gammas[row])
+        search.outcomes += path.part(slice(column)).all_outcomes
+        search.outcomes += path.part(slice(column + 1, None)).all_outcomes
+        final = chosen
+        if gamma < 1:
+            final, gamma = _blended(task.quieter(), prepared, path.part(slice(column + 1)), gamma)
         parameter, values = "alpha", grid
         if inputs.classes is not None:
             parameter, values = "C", reciprocal(grid * task.samples.total_weight)
         model.set_params(**{"alpha": 1.0} | {parameter: float(values[column])})
-        model._store(task, inputs, chosen)
-        self.alpha_, self.gamma_ = float(grid[column]), float(gammas[row])
+        model._store(task, inputs, final)
+        self.alpha_, self.gamma_ = float(grid[column]), gamma
         self.best_estimator_ = model
         self.path_ = packed(task, inputs, prepared, parameter, values, path)
         metric = scoring if isinstance(scoring, str) else "score" if scoring else "deviance"
@@ -234,14 +240,23 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         return router(self).add(scorer=self.scoring, method_mapping=calls)
 
 
-def _chosen(
-    task: Task, prepared: Prepared, path: Fits, gamma: Floats, point: int
-) -> tuple[Fits, list[Outcome]]:
-    """The model at one point, and the outcomes of the other solves on the whole data."""
-    here, before, after = slice(point, point + 1), slice(point), slice(point + 1, None)
-    if gamma == 1:
-        return path.part(here), path.part(before).all_outcomes + path.part(after).all_outcomes
-    (blends,) = relaxed(task, prepared, path.part(slice(point + 1)), gamma)
+def _checked_blends(relax: Any) -> Floats:
+    """In the order in which they win ties: the least relaxed first."""
+    if relax is None or isinstance(relax, bool | np.bool_):
+        relax = DEFAULT_BLENDS if relax else 1
+    return np.unique(checked_sequence("relax", relax, 0, 1, "[]"))[::-1]
+
+
+def _blended(task: Task, prepared: Prepared, path: Fits, gamma: float) -> tuple[Fits, float]:
+    """The blend at a path's last point and its gamma, which is 1 if there is no refit."""
+    (refits, found), last = refitted(task, prepared, path), slice(-1, None)
+    if not found[-1]:
+        warn(
+            "The chosen features have no unpenalised refit: they are too many for the rows, or "
+            "separate them, as a level with no events does. So the model is the penalised one, and "
+            "gamma_ is 1."
+        )
+        return path.part(last), 1.0
     unproved = [[Outcome("converged", np.nan, np.nan, [])] for _ in path.outcomes]
-    others = blends.all_outcomes + path.part(after).all_outcomes
-    return replace(blends.part(here), outcomes=unproved), others
+    blends = replace(path, models=blend(path.models, refits, gamma))
+    return replace(blends.part(last), outcomes=unproved), gamma

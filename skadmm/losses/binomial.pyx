@@ -16,6 +16,8 @@ from skadmm.losses.logistic import offset_totals
 
 cnp.import_array()
 
+SHARES = "the share of successes, with the trials as sample_weight"
+
 
 class Binomial(Likelihood):
     link = "logit"
@@ -39,7 +41,7 @@ class Binomial(Likelihood):
         return BinomialFamily(means[:2], means[2:])
 
     def check(self, y):
-        refuse_rows("y must be a share from 0 to 1", y, (y < 0) | (y > 1))
+        refuse_rows(f"y must be from 0 to 1: {SHARES}", y, (y < 0) | (y > 1))
 
 
 cdef class BinomialFamily(LogisticFamily):

@@ -48,8 +48,19 @@ def plot_cv(estimator: Any, *, ax: Any = None) -> Display:
         ring = {"s": 120, "facecolors": "none", "edgecolors": "tab:red", "lw": 1.5, "zorder": 3}
         ax.scatter(x[edge], curve["mean"][edge], label="still improving at the grid's edge", **ring)
     ax.set_ylabel(f"held-out {curve['metric']}")
+    _keep_best_in_view(ax, curve)
+    if getattr(estimator, "relax", None) is not None and estimator.relax is not False:
+        ax.set_title(f"relaxed with gamma = {estimator.gamma_:g}", fontsize="medium")
     ax.legend(framealpha=1, fontsize="small")
     return Display(ax, ax.figure, lines)
+
+
+def _keep_best_in_view(ax: Any, curve: dict[str, Any]) -> None:
+    """An overfitted deviance can be so large that the rest of the curve would look flat."""
+    mean, best = curve["mean"], np.argmax(curve["grid"] == curve["min"])
+    span = max(mean[0] - mean[best], 0) + 2 * curve["standard_error"][[0, best]].max()
+    if span and mean.max() > mean[best] + 10 * span:
+        ax.set_ylim(mean[best] - span, mean[best] + 3 * span)
 
 
 def plot_convergence(estimator: Any, *, ax: Any = None) -> Display:

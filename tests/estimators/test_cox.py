@@ -63,8 +63,10 @@ def test_curves_follow_the_risk_and_ignore_a_far_mean():
     )
 
 
-def test_curves_need_the_strata_of_the_fit():
+def test_curves_and_scores_need_the_strata_of_the_fit():
     model = model_for("cox").fit(X, Y, strata=STRATA)
+    with pytest.warns(UserWarning, match="scored across them"):
+        model.score(X, Y)
     with pytest.raises(ValueError, match="fitted with strata"):
         model.predict_survival_function(X)
     with pytest.raises(ValueError, match="strata must be among those of the fit; row 1 has z"):

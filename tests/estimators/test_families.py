@@ -100,6 +100,11 @@ def test_groups(name):
             assert np.linalg.norm(gradient[group]) <= alpha * 2**0.5
 
 
+def test_groups_need_a_share_of_l1():
+    with pytest.warns(UserWarning, match="no effect on an L2 penalty"):
+        skadmm.InertialADMMPoissonRegressor(structure=Groups()).fit(*family_data("poisson")[:2])
+
+
 @each_model
 def test_bounds_factors_and_standardize(name):
     X, y, weights, offset = family_data(name)
@@ -206,8 +211,8 @@ def test_pickles_and_twins_predict_the_same(name):
         ("tweedie", -1, "y must not be negative; row 7 has -1"),
         ("gamma", 0, "y must be positive .*; row 7 has 0"),
         ("poisson", 1e80, "y must be 0 or from .*; row 7"),
-        ("binomial", 1.5, "y must be a share from 0 to 1; row 7 has 1.5"),
-        ("binomial", -0.1, "y must be a share from 0 to 1; row 7 has -0.1"),
+        ("binomial", 1.5, "y must be from 0 to 1: .*; row 7 has 1.5"),
+        ("binomial", -0.1, "y must be from 0 to 1: .*; row 7 has -0.1"),
         ("poisson", np.nan, "y contains NaN"),
     ],
 )

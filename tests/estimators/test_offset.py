@@ -108,6 +108,8 @@ def test_predicting_without_it_warns_until_a_fit_without_it(subject):
     with pytest.warns(UserWarning, match="fitted with an offset") as caught:
         model.predict(X)
     assert [warning.filename for warning in caught] == [__file__]
+    with pytest.warns(UserWarning, match="fitted with an offset"):
+        model.to_sklearn()
     model.fit(X, y).predict(X)
 
 

@@ -178,10 +178,24 @@ def test_relaxing_finds_a_sparser_model_of_a_strong_signal():
     assert 3 <= np.count_nonzero(relaxed.coef_) < np.count_nonzero(plain.coef_)
 
 
-def test_a_refit_that_separates_the_classes_is_not_used():
-    X, y = make_data(2, n_samples=40, n_features=30)
-    search = PathCV(Logistic(l1_ratio=1), alphas=12, relax=[0], cv=3).fit(X, y)
-    assert search.converged_ and search.cv_curve_["mean"].max() < 100
+def test_a_point_with_no_refit_keeps_its_penalised_model_and_says_so():
+    X, y, *_ = family_data("poisson")
+    X[:, 3], y[:30] = np.arange(len(y)) < 30, 0
+    options = {"alphas": [0.03], "cv": FOLDS}
+    with pytest.warns(UserWarning, match="no unpenalised refit"):
+        search = PathCV(model_for("poisson"), relax=[0], **options).fit(X, y)
+    plain = PathCV(model_for("poisson"), **options).fit(X, y)
+    assert search.gamma_ == 1 and search.converged_ and search.dual_gap_ == plain.dual_gap_
+    assert_array_equal(search.coef_, plain.coef_)
+    assert_allclose(search.cv_curve_["mean"], plain.cv_curve_["mean"])
+
+
+@pytest.mark.parametrize(("flag", "blends"), [(True, [0, 0.25, 0.5, 0.75, 1]), (False, [1])])
+def test_relax_as_a_flag(flag, blends):
+    X, y = make_data()
+    found, expected = (PathCV(LASSO, alphas=[1, 0.5], relax=r).fit(X, y) for r in (flag, blends))
+    assert (found.gamma_ < 1) == flag
+    assert_array_equal(found.coef_, expected.coef_)
 
 
 def test_groups_reach_the_splitter():
