@@ -104,11 +104,11 @@ class Chunk:
         if target.n_classes:
             self.terms = ClassTerms(margins, y, self.weights, reading.least_probability)
             return
-        loss: Any = target.loss(y, self.weights)
+        least = reading.least_probability
         if target.couples_rows:
-            self.terms = RiskTerms(loss, margins, self.weights)
+            self.terms = RiskTerms(target, y, margins, self.weights, least)
         else:
-            least = reading.least_probability
+            loss: Any = target.loss(y, self.weights)
             self.terms = RowTerms(loss, margins, self.weights, least, reading.scale)
             self.others += np.abs(loss.facts[0])
         self.others += 1  # a slope is a difference, which rounds as such a term would

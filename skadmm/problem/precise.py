@@ -80,8 +80,9 @@ class PreciseDesign(Design):
     def split(self, variables: Floats) -> tuple[Floats, Floats]:
         """The intercepts are rounded once, as their terms can be far larger than they are."""
         table, far = variables.reshape(self.prior.size, -1), np.flatnonzero(self.means)
-        intercepts = np.empty(len(table))
-        for k, row in enumerate(table):
+        intercepts = table[:, -1] + self.offsets - np.einsum("kj,j->k", table[:, :-1], self.means)
+        for k in np.flatnonzero(np.abs(intercepts) < 1e300):  # a trial step can overflow
+            row = table[k]
             terms = (Fraction(row[j]) * Fraction(self.means[j]) for j in far if row[j])
             intercepts[k] = float(Fraction(row[-1]) + Fraction(self.offsets[k]) - sum(terms))
         return table[:, :-1], intercepts
@@ -208,9 +209,10 @@ def _products(places: Indices, tables: list[Floats], chunk: Chunk) -> Sums:
     # The slack is for rows that the Hessian hardly sees. One with a real slope must do without.
     if terms.hopeless.any():
         limits = np.where(terms.hopeless, BLURRED * _row_sizes(np.abs(cleaned), chunk), limits)
-    moved = np.abs(terms.relative(chunk.times(cleaned))) > limits
+    moved = np.abs(terms.relative(chunk.times(cleaned))) > terms.relative_error(limits)
     leaks = (moved & terms.counts).sum(axis=(1, 2))
-    return Sums((cross.reshape(count, -1)[:, places].T, among, leaks, moved.sum() - leaks.sum()))
+    loose = moved.sum() - leaks.sum() + terms.loose
+    return Sums((cross.reshape(count, -1)[:, places].T, among, leaks, loose))
 
 
 def _row_sizes(sizes: Floats, chunk: Chunk) -> Floats:

@@ -1,33 +1,57 @@
 """The `Terms` of Cox's model. Each event's risk set is a row of a multinomial model."""
 
+from typing import Any
+
 import numpy as np
 
 from skadmm.core.arrays import EPSILON, Floats, Indices, inner
 from skadmm.data.matrix import Matrix
-from skadmm.losses.cox import CoxLoss
+from skadmm.losses.risk_sets import RiskSets
 from skadmm.problem.row_terms import HOPELESS, SAFE_FALL, UNLIKELY, Pairs, Terms
 
 # Columns of a Gram matrix are found in tables of about this many values.
 VALUES = 2**18
+# The Hessian is a difference, so it cannot show rows with less of a risk set than this.
+LEAST_SHARE = 1e-13
+# Its rounding may be this share of it.
+ROUGHEST = 0.01
 
 
 class RiskTerms(Terms):
-    """`mass` is each row's expected number of events."""
+    """`mass` is each row's expected number of events.
 
-    def __init__(self, loss: CoxLoss, margins: Floats, weights: Floats) -> None:
-        self.loss, self.sets, self.margins, self.state = loss, loss.sets, margins, loss.at(margins)
+    Rows whose hazards dwarf all the others', as after a missing-value code, get a stratum of their
+    own. That can only lower the loss, and `blur` includes by how much.
+    """
+
+    def __init__(
+        self, likelihood: Any, y: Floats, margins: Floats, weights: Floats, least: float
+    ) -> None:
+        self.loss, self.margins = likelihood.loss(y, weights), margins
+        self.sets, self.events = self.loss.sets, inner(weights, np.ascontiguousarray(y[:, 2]))
+        tiers, self.lags = _tiers(self.sets, margins[0] + np.log(weights), max(least, LEAST_SHARE))
+        if self.lags.size:
+            strata = np.unique(y[:, 3] * tiers.size + tiers, return_inverse=True)[1]
+            self.loss, self.loose = likelihood.loss(np.c_[y[:, :3], strata], weights), True
+        self.state = self.loss.at(margins)
         self.value, self.bend, self.slopes, self.mass = self.state[:4]
-        self.pulls = np.abs(self.slopes) + self.mass
-        self.counts = self.pulls > EPSILON * self.value
-        self.hopeless = self.counts & (self.mass < -HOPELESS * self.slopes)
         # Moving all rows of a stratum alike changes nothing, so each goes by its heaviest.
-        rows, components = self.sets.rows, self.sets.components
+        rows, components = self.loss.sets.rows, self.loss.sets.components
         order = np.lexsort((-self.mass[0, rows], components))
         self.references = np.arange(weights.size)
         self.references[rows] = rows[order[components[order].searchsorted(components)]]
+        self.accompanied = np.bincount(self.references)[self.references] > 1
+        self.slopes *= self.accompanied
+        self.mass *= self.accompanied
+        self.pulls = np.abs(self.slopes) + self.mass
+        self.counts = self.pulls > EPSILON * self.value
+        self.hopeless = self.counts & (self.mass < -HOPELESS * self.slopes)
 
     def relative(self, changes: Floats) -> Floats:
         return changes - changes[..., self.references]
+
+    def relative_error(self, errors: Floats) -> Floats:
+        return errors + errors[..., self.references]
 
     def forces(self, felt: Floats) -> Floats:
         return self.loss.forces(self.state, felt)
@@ -41,17 +65,20 @@ class RiskTerms(Terms):
         return (gram + gram.T) / 2 * np.outer(*[gram.diagonal() > 0] * 2)
 
     def blur(self, errors: Floats) -> float:
-        worst = self.loss.at(self.margins + errors).curvatures
-        return inner((self.mass + worst)[0] * errors[0], errors[0])
+        worst = self.loss.at(self.margins + errors).curvatures * self.accompanied
+        dropped = self.events * np.exp(np.minimum(2 * errors.max() - self.lags, 100)).sum()
+        return inner((self.mass + worst)[0] * errors[0], errors[0]) + dropped
 
     def escapes(self, changes: Floats, doubt: float) -> tuple[int, float]:
-        """No row can be left out of a risk set, so any that escapes has all the leverage."""
-        felt, rows = self.relative(changes)[:, 0], self.sets.rows
-        errors = doubt * np.sqrt((felt[1:] ** 2).sum(axis=0))
+        """Any row that escapes has all the leverage, and so has a Hessian that rounding spoils."""
+        felt, sets = self.relative(changes)[:, 0], self.loss.sets
+        squares, rows = (felt[1:] ** 2).sum(axis=0), sets.rows
+        errors = doubt * np.sqrt(squares)
         means = self.loss.highest_means(self.state, np.ascontiguousarray(felt[0] + errors))
-        falls = (felt[0] - errors)[rows] - means[self.sets.highest(means)]
+        falls = (felt[0] - errors)[rows] - means[sets.highest(means)]
         count = np.count_nonzero(~(falls >= -SAFE_FALL) & (self.mass[0, rows] > 0))
-        return int(count), np.inf if count else 0.0
+        sound = EPSILON * inner(self.mass[0], squares) <= ROUGHEST
+        return int(count), 0.0 if sound and not count else np.inf
 
     def pairs(self, *changes: Floats) -> Pairs:
         margins, size = self.margins[0], self.margins.size
@@ -67,3 +94,20 @@ class RiskTerms(Terms):
         signs = -at_risk
         signs[self.sets.dying] = 0
         return signs[None], at_risk
+
+
+def _tiers(sets: RiskSets, hazards: Floats, least: float) -> tuple[Indices, Floats]:
+    """Each row's tier by its log hazard, and how far all the rows under each cut lag together.
+
+    No row is at risk for an event of a lower tier.
+    """
+    order = sets.rows[hazards[sets.rows].argsort()]
+    levels, tiers = hazards[order], np.zeros(hazards.size, np.intp)
+    lags = levels[1:] - np.logaddexp.accumulate(levels)[:-1]
+    cuts = lags > -np.log(least)
+    if cuts.any():
+        lowest = np.empty(hazards.size)
+        lowest[sets.rows] = hazards[sets.rivals(-hazards)]
+        cuts &= np.minimum.accumulate(lowest[order[::-1]])[-2::-1] > levels[:-1]
+        tiers[order[1:]] = cuts.cumsum()
+    return tiers, lags[cuts]

@@ -43,6 +43,7 @@ class Terms:
     counts: np.ndarray
     hopeless: np.ndarray
     hidden = 1  # whether a first class has a margin of zero
+    loose = False  # whether rows were left out that a flat direction might move
     rates: Any = np.ones((1, 1, 1))  # from what is felt to relative changes of probabilities
 
     def by_class(self, margins: Floats) -> Floats:
@@ -53,6 +54,10 @@ class Terms:
     def relative(self, changes: Floats) -> Floats:
         """What the loss feels of changes shaped (directions, outputs, rows)."""
         return changes
+
+    def relative_error(self, errors: Floats) -> Floats:
+        """How far that is off, if each row's changes are off by these."""
+        return errors
 
     def forces(self, felt: Floats) -> Floats:
         return felt * self.mass

@@ -189,6 +189,12 @@ def _judge(tables: Floats, present: np.ndarray, count: int, chunk: Chunk) -> Sum
     leads, guided = changes[:, first] - changes[:, second]
     sizes = chunk.sizes.times(np.abs(tables[0])).max(axis=0)
     sizes = np.maximum(sizes[first % n_rows], sizes[second % n_rows])
+    # A huge entry that two rows share must not excuse what their other entries lose.
+    close = np.flatnonzero((np.abs(leads) < ROUNDING * sizes) & (first % n_rows != second % n_rows))
+    if close.size:
+        differences = chunk.X[first[close] % n_rows] - chunk.X[second[close] % n_rows]
+        direction = tables[0, 0, :-1]
+        leads[close], sizes[close] = differences @ direction, abs(differences) @ abs(direction)
     fleeing = unlikely & (guided > FLEEING)
     losing, gaining = leads < -ROUNDING * sizes, leads > 100 * ROUNDING * sizes
     scores = ((fleeing & ~gaining) | losing) * (1 - leads / (sizes + 1e-300))

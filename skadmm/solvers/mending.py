@@ -132,6 +132,8 @@ class Mending:
     def _stays_in_domain(self, face: Face, step: Step) -> bool:
         escapes = partial(self.local.design.escapes, self.local.coef, self.local.variables)
         exact = step.doubt * face.reach.max(initial=0) <= HARMLESS
+        # Only the longer check can tell whether Cox's Hessian has kept its digits.
+        exact &= not getattr(self.local.design.source.target, "couples_rows", False)
         if exact and not escapes(step.direction[:, None], 0.0)[0]:
             return True
         # Any curvature will do for a dual point. Rows that the step hardly depends on get none.

@@ -114,7 +114,7 @@ class Prover:
 
     def _weakly_held(self, problem: Problem, seems: Assessment) -> Indices:
         penalty, share = self.precise_penalty, WEAK * max(self.tol, FORGIVEN)
-        ridge = problem.l2 * penalty.l2 * (share * seems.objective / penalty.n_movable)
+        ridge = problem.l2 * penalty.l2 * (share * seems.objective / max(penalty.n_movable, 1))
         weak = seems.noise * penalty.norms >= share * problem.l1 * penalty.l1 + np.sqrt(ridge)
         typical = seems.objective**0.5 if self.design.quadratic else seems.objective
         weak &= seems.survey.scores > -CLEAR * typical - seems.noise

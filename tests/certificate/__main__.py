@@ -70,13 +70,14 @@ def main():
         "--families", action="store_true", help="the second series: GLMs, Cox and offsets"
     )
     parser.add_argument("--groups", action="store_true", help="add a group penalty to each")
+    parser.add_argument("--short", action="store_true", help="stop each fit within three rounds")
     parser.add_argument("--cache", metavar="DIR", help="where to keep the oracle's answers")
     parser.add_argument("--jobs", type=int, default=1, help="how many processes")
     parser.add_argument("--show", type=int, metavar="SEED", help="print one problem in detail")
     args = parser.parse_args()
     if args.count < 1:
         parser.error("--count must be at least 1")
-    make = partial(generate, families=args.families, groups=args.groups)
+    make = partial(generate, families=args.families, groups=args.groups, short=args.short)
     if args.show is not None:
         return show(make(args.show), args.cache)
     seeds = range(args.start, args.start + args.count)

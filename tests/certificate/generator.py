@@ -15,8 +15,11 @@ OFFSETS = {"tame": 50, "unrelated": 15, "far": 15, "one extreme": 12, "constant"
 WIDEST = 100
 
 
-def generate(seed, families=False, groups=False):
-    """Least squares or classes. `families` is a second series: the other losses, and offsets."""
+def generate(seed, families=False, groups=False, short=False):
+    """Least squares or classes. `families` is a second series: the other losses, and offsets.
+
+    A `short` fit ends far from the optimum, where a gap that is too small shows most.
+    """
     rng = np.random.default_rng([seed, 1] if families else seed)
     family = pick(rng, FAMILIES) if families else ""
     n_classes = 0 if family else pick(rng, {0: 45, 2: 35, 3: 17, 4: 3})
@@ -31,7 +34,10 @@ def generate(seed, families=False, groups=False):
             problem.storage = problem.storage.replace("dask", "C")
         if _has_targets(problem) and _has_clear_rank(problem) and _fits_in_floats(problem):
             problem.values = _values(rng, problem)
-            return _grouped(problem) if groups else problem
+            problem = _grouped(problem) if groups else problem
+            if short:
+                problem.options |= {"max_iter": 1 + seed % 3, "tol": 0.1}
+            return problem
 
 
 def _grouped(problem):
@@ -118,6 +124,10 @@ def _family_data(rng, family):
         else:
             level = rng.integers(2) if family == "binomial" else 0
             kind, column = targets.without_events(rng, y.reshape(n, -1)[:, -1] == level)
+        kinds, block = [*kinds, kind], [*block, column]
+    if family != "gamma" and rng.random() < 0.15:
+        early = y[:, -2] <= np.sort(y[:, -2])[2] if family == "cox" else y == 0
+        kind, column = targets.coded(rng, early)
         kinds, block = [*kinds, kind], [*block, column]
     weights, weighting = _weights(rng, y, 0)
     if weights is None and trials is not None:

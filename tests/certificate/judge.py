@@ -53,6 +53,7 @@ def rounding(problem, coef):
         size = np.sqrt(weights @ y**2)
         variance = weights @ (y - weights @ y * problem.option("fit_intercept")) ** 2
     size += np.sqrt(weights @ offset**2).max() + np.sum(np.abs(coef) * np.sqrt(weights @ X**2))
+    size = size if squares else min(size, 1000)  # larger terms mostly cancel, or saturate
     most = max(1e-12, problem.option("tol") ** 2) * variance
     eps = np.finfo(float).eps
     # No float64 intercept comes nearer to the mean of y than this.

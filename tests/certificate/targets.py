@@ -84,6 +84,13 @@ def without_events(rng, quiet):
     return "level with a trace", x
 
 
+def coded(rng, quiet):
+    """A column whose missing-value code fell on a few of these rows, which it can then explain."""
+    x = rng.normal(size=len(quiet))
+    x[np.flatnonzero(quiet)[: rng.integers(1, 4)]] = rng.choice(CODES)
+    return "code that foretells", x
+
+
 def in_order(rng, times):
     """A score that ranks the times without error, or with one."""
     x = np.unique(times, return_inverse=True)[1] * rng.choice([1.0, -1.0])
