@@ -7,7 +7,7 @@ that lies far from zero has a pivot subtracted, and the intercept is always a va
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +20,7 @@ from skadmm.engine.point import Point
 from skadmm.problem.chunks import Chunk, Reading, Sums
 from skadmm.problem.design import Design
 from skadmm.problem.gram_design import KnownCurvature
+from skadmm.problem.risk_terms import RiskTerms
 
 # A column lies far from zero if its mean is this many times its spread.
 FAR = 3.0
@@ -131,6 +132,14 @@ class PreciseDesign(Design):
         reading, places = self.reading(coef, variables, steps.shape[1])
         return self.total(reading, partial(_escapes, spread(reading, places, steps), doubt))
 
+    def confirms(self, coef: Floats, variables: Indices, root: Root, steps: Floats) -> bool:
+        """As `RiskTerms.confirms`, for steps as columns."""
+        if not steps.size:
+            return True
+        reading, places = self.reading(coef, variables, 0)
+        lines, images = spread(reading, places, steps)[:, 0], product(root.matrix, steps)
+        return self.total(reading, partial(_confirms, lines, (images**2).sum(axis=0)))[0]
+
     def reading(self, coef: Floats, variables: Indices, depth: int) -> tuple[Reading, Indices]:
         """A pass over the columns of the model and of `variables`, and their numbers in it."""
         table, width = coef.reshape(self.prior.size, -1), self.norms.size
@@ -224,3 +233,7 @@ def _row_sizes(sizes: Floats, chunk: Chunk) -> Floats:
 
 def _escapes(steps: Floats, doubt: float, chunk: Chunk) -> Sums:
     return Sums(chunk.terms.escapes(chunk.times(steps), doubt))
+
+
+def _confirms(steps: Floats, claimed: Floats, chunk: Chunk) -> Sums:
+    return Sums((cast(RiskTerms, chunk.terms).confirms(chunk.matrix, steps, claimed),))

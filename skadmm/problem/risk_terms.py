@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from skadmm.core.arrays import EPSILON, Floats, Indices, inner
+from skadmm.core.root import times
 from skadmm.data.matrix import Matrix
 from skadmm.losses.risk_sets import RiskSets
 from skadmm.problem.row_terms import HOPELESS, SAFE_FALL, UNLIKELY, Pairs, Terms
@@ -14,7 +15,7 @@ VALUES = 2**18
 # The Hessian is a difference, so it cannot show rows with less of a risk set than this.
 LEAST_SHARE = 1e-13
 # Its rounding may be this share of it.
-ROUGHEST = 0.01
+ROUGHEST = 0.05
 
 
 class RiskTerms(Terms):
@@ -35,6 +36,8 @@ class RiskTerms(Terms):
             self.loss, self.loose = likelihood.loss(np.c_[y[:, :3], strata], weights), True
         self.state = self.loss.at(margins)
         self.value, self.bend, self.slopes, self.mass = self.state[:4]
+        # A line search adds `blur` to this, and must find no wall where a tier begins.
+        self.value -= self._dropped(0.0)
         # Moving all rows of a stratum alike changes nothing, so each goes by its heaviest.
         rows, components = self.loss.sets.rows, self.loss.sets.components
         order = np.lexsort((-self.mass[0, rows], components))
@@ -46,6 +49,9 @@ class RiskTerms(Terms):
         self.pulls = np.abs(self.slopes) + self.mass
         self.counts = self.pulls > EPSILON * self.value
         self.hopeless = self.counts & (self.mass < -HOPELESS * self.slopes)
+
+    def _dropped(self, error: float) -> float:
+        return self.events * np.exp(np.minimum(2 * error - self.lags, 100)).sum()
 
     def relative(self, changes: Floats) -> Floats:
         return changes - changes[..., self.references]
@@ -66,19 +72,25 @@ class RiskTerms(Terms):
 
     def blur(self, errors: Floats) -> float:
         worst = self.loss.at(self.margins + errors).curvatures * self.accompanied
-        dropped = self.events * np.exp(np.minimum(2 * errors.max() - self.lags, 100)).sum()
+        dropped = self._dropped(errors.max())
         return inner((self.mass + worst)[0] * errors[0], errors[0]) + dropped
 
     def escapes(self, changes: Floats, doubt: float) -> tuple[int, float]:
-        """Any row that escapes has all the leverage, and so has a Hessian that rounding spoils."""
+        """No row can be left out of a risk set, so any that escapes has all the leverage."""
         felt, sets = self.relative(changes)[:, 0], self.loss.sets
-        squares, rows = (felt[1:] ** 2).sum(axis=0), sets.rows
-        errors = doubt * np.sqrt(squares)
+        errors = doubt * np.sqrt((felt[1:] ** 2).sum(axis=0))
         means = self.loss.highest_means(self.state, np.ascontiguousarray(felt[0] + errors))
-        falls = (felt[0] - errors)[rows] - means[sets.highest(means)]
-        count = np.count_nonzero(~(falls >= -SAFE_FALL) & (self.mass[0, rows] > 0))
-        sound = EPSILON * inner(self.mass[0], squares) <= ROUGHEST
-        return int(count), 0.0 if sound and not count else np.inf
+        falls = (felt[0] - errors)[sets.rows] - means[sets.highest(means)]
+        count = np.count_nonzero(~(falls >= -SAFE_FALL) & (self.mass[0, sets.rows] > 0))
+        return int(count), np.inf if count else 0.0
+
+    def confirms(self, matrix: Matrix, steps: Floats, claimed: Floats) -> bool:
+        """Whether the Hessian's form in each of these steps, which is at most 1, is as claimed."""
+        count, found = VALUES // matrix.n_rows or 1, np.empty((2, len(steps)))
+        for some in (slice(first, first + count) for first in range(0, len(steps), count)):
+            felt = self.relative(matrix.times(steps[some]))
+            found[:, some] = (felt * self.forces(felt)).sum(axis=1), times(felt**2, self.mass[0])
+        return bool((np.abs(found[0] - claimed) + EPSILON * found[1] <= ROUGHEST).all())
 
     def pairs(self, *changes: Floats) -> Pairs:
         margins, size = self.margins[0], self.margins.size

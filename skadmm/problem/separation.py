@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lstsq
 from scipy.optimize import linprog
 
 from skadmm.core.arrays import Floats, Indices
+from skadmm.core.root import times
 from skadmm.problem.chunks import Chunk, Sums
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.precise import PreciseDesign, spread
@@ -27,6 +29,8 @@ FEW_SUSPECTS, SUSPECT_SHARE = 100, 0.01
 # The numbers of leading features that are tried on their own.
 FEWEST = np.array([1, 3, 10])
 MAX_PROGRAMS, FEWEST_NEW_ROWS = 40, 50
+# A program on many dense columns takes minutes, so up to this many are first tried by projection.
+MOST_PROJECTED, MAX_PROJECTIONS, DENSE = 1000, 10, 0.1
 # A class with under this share of the weight has none, and its intercept alone disposes of it.
 ABSENT = 1e-90
 
@@ -52,11 +56,15 @@ class Separation:
         # Under complete separation the model itself is such a direction.
         guide: Floats | None = self.coef
         found = self._as_it_is(self.coef)
+        if found is None and not self.few:
+            found = self._projected(self.coef)
         if found is None and (guide := step) is not None:
             found = self._programmed(guide, self._suspects(guide) | self.few)
             found = self._as_it_is(guide) if found is None else found
         if found is None and (self.few or step is None):
             found = self._programmed(guide := None, np.ones(self.coef.size, bool))
+        if found is None and self.few:
+            found = self._projected(guide := self.coef)
         if found is None:
             return self.features[:0]
         # Other columns may widen the margins without being needed for them.
@@ -84,6 +92,29 @@ class Separation:
     def _as_it_is(self, direction: Floats) -> Floats | None:
         direction = direction.clip(self.least, self.most)
         return direction * self._suspects(direction) if self._check(direction, None, 0)[0] else None
+
+    def _projected(self, direction: Floats) -> Floats | None:
+        """The nearest direction that is level in the pairs that this one loses.
+
+        Tied events and positive counts must stay level, and a model leaves them only nearly so.
+        """
+        norms, level = self.design.norms[self.features], np.zeros((0, direction.size))
+        units = np.where(norms > 0, norms, 1)
+        for _ in range(MAX_PROJECTIONS if direction.size <= MOST_PROJECTED else 0):
+            direction = direction.clip(self.least, self.most)
+            separates, worst = self._check(direction, None, 2 * direction.size)
+            if not worst:
+                return direction * self._suspects(direction) if separates else None
+            rows = worst[0][0][:, self.places]
+            if not self.few and rows.nnz < DENSE * np.prod(rows.shape):
+                break
+            level = np.vstack([level, rows.toarray() / units])
+            scaled = direction * units
+            rest = scaled - lstsq(level, times(level, scaled), ROUNDING, lapack_driver="gelsy")[0]
+            if np.abs(rest).max() < SUSPECT_SHARE * np.abs(scaled).max():
+                break
+            direction = rest * (np.abs(rest) > ROUNDING * np.abs(rest).max()) / units
+        return None
 
     def _moves(self, direction: Floats) -> Floats:
         return np.abs(direction) * self.design.norms[self.features] * self.is_feature
@@ -189,14 +220,14 @@ def _judge(tables: Floats, present: np.ndarray, count: int, chunk: Chunk) -> Sum
     leads, guided = changes[:, first] - changes[:, second]
     sizes = chunk.sizes.times(np.abs(tables[0])).max(axis=0)
     sizes = np.maximum(sizes[first % n_rows], sizes[second % n_rows])
+    fleeing, gaining = unlikely & (guided > FLEEING), leads > 100 * ROUNDING * sizes
     # A huge entry that two rows share must not excuse what their other entries lose.
     close = np.flatnonzero((np.abs(leads) < ROUNDING * sizes) & (first % n_rows != second % n_rows))
     if close.size:
         differences = chunk.X[first[close] % n_rows] - chunk.X[second[close] % n_rows]
         direction = tables[0, 0, :-1]
         leads[close], sizes[close] = differences @ direction, abs(differences) @ abs(direction)
-    fleeing = unlikely & (guided > FLEEING)
-    losing, gaining = leads < -ROUNDING * sizes, leads > 100 * ROUNDING * sizes
+    losing = leads < -ROUNDING * sizes
     scores = ((fleeing & ~gaining) | losing) * (1 - leads / (sizes + 1e-300))
     worst = np.argsort(-scores, kind="stable")[: min(count, np.count_nonzero(scores))]
     found = []

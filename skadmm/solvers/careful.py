@@ -37,12 +37,12 @@ FAR_SHARE = 1e-6
 def solve_carefully(
     problem: Problem, point: Point, progress: Progress, prover: Prover
 ) -> Solution | None:
-    """None if there are too many variables."""
+    """None if there are too many variables, or none."""
     settings, rounds = progress.settings, progress.rounds
     best: tuple[Point, Proof] | None = None
     status: Status = "imprecise"
     work, held, idle, next_search = None, False, 0, len(rounds) + 1
-    while (variables := _working_set(problem, point)).size <= prover.precise.cap:
+    while 0 < (variables := _working_set(problem, point)).size <= prover.precise.cap:
         proof, local, seems = prover.examine(problem, point, variables)
         if work is not None:
             progress.log(Round(proof.objective, proof.gap, work), point.coef, problem.design)

@@ -78,7 +78,7 @@ class Mending:
         root, variables = local.root, local.variables
         gap, face, step = self._best_attempt(plain)
         proof, width = replace(plain, mended=variables), local.design.norms.size
-        if quadratic or self._stays_in_domain(face, step):
+        if quadratic or self._stays_in_domain(face, step) and self._has_true_root(face):
             proof.gap = min(gap, plain.gap)
             proof.loose = not quadratic and (root.loose or bool(root.unresolved.any()))
             terms = np.abs(local.coef[variables]) * face.sizes * root.coarseness
@@ -132,12 +132,16 @@ class Mending:
     def _stays_in_domain(self, face: Face, step: Step) -> bool:
         escapes = partial(self.local.design.escapes, self.local.coef, self.local.variables)
         exact = step.doubt * face.reach.max(initial=0) <= HARMLESS
-        # Only the longer check can tell whether Cox's Hessian has kept its digits.
-        exact &= not getattr(self.local.design.source.target, "couples_rows", False)
         if exact and not escapes(step.direction[:, None], 0.0)[0]:
             return True
         # Any curvature will do for a dual point. Rows that the step hardly depends on get none.
         return escapes(np.c_[step.direction, face.unit_steps()], step.doubt)[1] <= HARMLESS
+
+    def _has_true_root(self, face: Face) -> bool:
+        """A Hessian that couples rows is a difference, and may be all rounding."""
+        design, coef, variables, root = self.local[:4]
+        coupled = getattr(design.source.target, "couples_rows", False)
+        return not coupled or design.confirms(coef, variables, root, face.unit_steps())
 
 
 def blamed(variables: Indices, blame: Floats, width: int) -> list[int]:

@@ -8,14 +8,21 @@ from tests.certificate.judge import check
 # Seeds from the long run that each need a different safeguard.
 HARD = [225, 1852, 2209, 2290, 2611, 2783, 3096, 4298, 4433, 5985, 7129, 10936, 11846, 12128]
 HARD += [15257, 17355]
+SERIES = {
+    "": [*range(100), *HARD],
+    "--families": [*range(12), *range(13, 50), 206, 289, 305, 755, 4664],
+    "--families --short": range(50, 90),
+    "--groups": range(4),
+    "--families --groups": range(6),
+}
 
 
-@pytest.mark.parametrize("seed", [*range(150), *HARD])
-def test_never_silently_wrong(seed):
-    problem = generate(seed)
+@pytest.mark.parametrize(("flags", "seed"), [(f, seed) for f in SERIES for seed in SERIES[f]])
+def test_never_silently_wrong(flags, seed):
+    problem = generate(seed, **{flag[2:]: True for flag in flags.split()})
     if problem.storage == "dask":
         pytest.importorskip("dask.array")
     failures = [f"{', '.join(j.verdicts)}\n{j.detail}" for j in check(problem) if j.failed]
     if failures:
-        hint = f"For the data, run: python -m tests.certificate --show {seed}"
+        hint = f"For the data, run: python -m tests.certificate {flags} --show {seed}"
         pytest.fail("\n".join([str(problem), *failures, hint]), pytrace=False)
