@@ -31,6 +31,8 @@ FEWEST = np.array([1, 3, 10])
 MAX_PROGRAMS, FEWEST_NEW_ROWS = 40, 50
 # A program on many dense columns takes minutes, so up to this many are first tried by projection.
 MOST_PROJECTED, MAX_PROJECTIONS, DENSE = 1000, 10, 0.1
+# What is left must gain this share of a pair's terms, or it may be a flat direction and rounding.
+CLEAR_GAIN = 1e-3
 # A class with under this share of the weight has none, and its intercept alone disposes of it.
 ABSENT = 1e-90
 
@@ -47,7 +49,7 @@ class Separation:
         self.is_feature = self.features < design.norms.size - 1
         self.least = np.where(penalty.lower[variables] == -np.inf, -np.inf, 0)
         self.most = np.where(penalty.upper[variables] == np.inf, np.inf, 0)
-        self.present = design.family.shares[:, None] > ABSENT
+        self.present = (design.family.shares[:, None] > ABSENT) | (not design.free_intercept)
 
     def columns(self, step: Floats | None) -> Indices:
         """The features that separate, most first. `step` is Newton's, on these variables."""
@@ -102,7 +104,7 @@ class Separation:
         units = np.where(norms > 0, norms, 1)
         for _ in range(MAX_PROJECTIONS if direction.size <= MOST_PROJECTED else 0):
             direction = direction.clip(self.least, self.most)
-            separates, worst = self._check(direction, None, 2 * direction.size)
+            separates, worst = self._check(direction, None, 2 * direction.size, CLEAR_GAIN)
             if not worst:
                 return direction * self._suspects(direction) if separates else None
             rows = worst[0][0][:, self.places]
@@ -172,14 +174,16 @@ class Separation:
         solution = result.x[: chosen.size] - result.x[chosen.size :]
         return solution * (np.abs(solution) > ROUNDING * np.abs(solution).max()) / units
 
-    def _check(self, direction: Floats, guide: Floats | None, count: int) -> tuple[bool, list[Any]]:
+    def _check(
+        self, direction: Floats, guide: Floats | None, count: int, gain: float = 100 * ROUNDING
+    ) -> tuple[bool, list[Any]]:
         """Whether a direction separates, and about `count` constraints that it breaks worst."""
         both = np.c_[direction, 0 * direction if guide is None else guide]
         tables = spread(self.reading, self.places, both)
         if tables.shape[1] > 1 and not self.present.all():
             # Fleeing an absent class shifts all the others, which must not pass for rounding.
             tables = (tables - tables[:, [self.present.argmax()]]) * self.present
-        job = partial(_judge, tables, self.present, count)
+        job = partial(_judge, tables, self.present, count, gain)
         gains, losses, found = self.design.total(self.reading, job)
         if found:
             ranks = np.argsort(-np.concatenate([scores for scores, *_ in found]))[:count]
@@ -212,7 +216,7 @@ def _unlikely_gains(present: np.ndarray, chunk: Chunk) -> Sums:
     return Sums((chunk.matrix.transposed_times(signs.astype(np.float64)),))
 
 
-def _judge(tables: Floats, present: np.ndarray, count: int, chunk: Chunk) -> Sums:
+def _judge(tables: Floats, present: np.ndarray, count: int, gain: float, chunk: Chunk) -> Sums:
     """Counts the pairs that gain and that lose, and gives the constraints of the worst."""
     changes, n_rows = chunk.times(tables), chunk.weights.size
     first, second, unlikely = _pairs(present, chunk, *changes)
@@ -220,7 +224,7 @@ def _judge(tables: Floats, present: np.ndarray, count: int, chunk: Chunk) -> Sum
     leads, guided = changes[:, first] - changes[:, second]
     sizes = chunk.sizes.times(np.abs(tables[0])).max(axis=0)
     sizes = np.maximum(sizes[first % n_rows], sizes[second % n_rows])
-    fleeing, gaining = unlikely & (guided > FLEEING), leads > 100 * ROUNDING * sizes
+    fleeing, gaining = unlikely & (guided > FLEEING), leads > gain * sizes
     # A huge entry that two rows share must not excuse what their other entries lose.
     close = np.flatnonzero((np.abs(leads) < ROUNDING * sizes) & (first % n_rows != second % n_rows))
     if close.size:

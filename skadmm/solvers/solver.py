@@ -92,7 +92,8 @@ class Solver:
     ) -> tuple[Solution, Proof]:
         point, seems, prover = progress.point, progress.assessment, self.prover
         if seems.separated and (columns := self._separating(problem, progress, progress.step)):
-            proof = Proof(seems.objective, seems.objective + seems.rounding, 0, columns)
+            error = max(problem.plain_proof(point, seems, 0)[2], seems.rounding)
+            proof = Proof(seems.objective, seems.objective + error, 0, columns)
             return Solution(problem, point, proof.outcome("separable", progress.rounds)), proof
         proof, proved = prover.prove(problem, point, seems), problem
         if problem.design.spiky and not proof.holds and proof.mended is not None:
