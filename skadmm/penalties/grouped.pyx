@@ -21,8 +21,6 @@ from skadmm.penalties.separable import SeparablePenalty
 cnp.import_array()
 
 cdef int MOST_STEPS = 50  # of Newton's method on one number
-# A group that is about to leave zero is curved as at this share of a gradient step.
-cdef double FIRST_RADIUS = 0.1
 # Damped steps stop just short of zero, so one that leaves this share of a group drops it.
 cdef double LAST_RADIUS = 0.1
 
@@ -576,8 +574,9 @@ cdef class GroupProx(ModelProx):
         for g in range(self.n_groups):
             radius = self.radius(g, z)
             kinked = radius == 0
+            # A group that is about to leave zero is curved as it will be after a gradient step.
             radius = self.radius(g, residual) if kinked else radius
-            root = 1 / sqrt(radius * (FIRST_RADIUS if kinked else 1))
+            root = 1 / sqrt(radius)
             for k in range(self.edges[g], self.edges[g + 1]):
                 j = self.order[k]
                 if radius == 0 or face.blocks[j] == HELD:
