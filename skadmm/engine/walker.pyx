@@ -36,6 +36,7 @@ ctypedef struct Stop:
     double gap
     Py_ssize_t n_logged
     bint converged
+    double doubt  # of its slopes, per unit column, or infinite unless the candidates prove it
 
 
 cdef class Walker(Engine):
@@ -53,7 +54,8 @@ cdef class Walker(Engine):
     cdef Py_ssize_t n_points, n_run, n_proved
     cdef Py_ssize_t spacing  # of key points
     cdef Scope candidates
-    cdef Py_ssize_t* suspects
+    cdef Scope suspects, outsiders  # the suspects that are no candidates
+    cdef Py_ssize_t* listed  # room for both
     cdef Stop* stops
     cdef double* coef_rows  # those of `before`, then of each point, on the candidates
     cdef double* gradient_rows
@@ -68,9 +70,9 @@ cdef class Walker(Engine):
         if targets is not None:
             self.targets = doubles(targets, 2 * len(steps))
         cdef Py_ssize_t size = self.size if len(steps) > 1 else 0
-        before, suspects = new_doubles(size), new_integers(size + 1)
+        before, suspects = new_doubles(size), new_integers(2 * size + 2)
         self.arrays = steps, targets, before, suspects
-        self.before, self.suspects = doubles(before, 0), integers(suspects, 0)
+        self.before, self.listed = doubles(before, 0), integers(suspects, 0)
         self.plan_rows, self.n_points = doubles(steps, 3 * len(steps)), len(steps)
         self.referee = Referee(self.objective, settings, most_variables)
         self.coef_store, self.gradient_store, self.stop_store = Store(), Store(), Store()
@@ -134,6 +136,7 @@ cdef class Walker(Engine):
         """Solve up to `count` points. Returns whether they were narrowed."""
         cdef Py_ssize_t k, done = 0, inner_steps = 0
         cdef Scope scope = self.objective.scope
+        cdef double doubt
         cdef bint inherited, narrowed = scope.members != NULL, begun = self.carried is not None
         if begun:
             done, inner_steps = len(self.carried), sum([one.work.n_inner for one in self.carried])
@@ -160,6 +163,10 @@ cdef class Walker(Engine):
                     )
                 if not (self.stops[k].converged and (narrowed or self.prove(k, self.current))):
                     break
+                if narrowed and self.objective.doubt_is_under(1 - CLEAR, self.seems):
+                    doubt = self.seems.survey.doubt + self.seems.noise
+                    self.stops[k].doubt = doubt if self.prove(k, self.current) else INFINITY
+                self.n_proved += not narrowed
             if narrowed:
                 self.verify(slopes)
         self.objective.scope = Scope(self.size, NULL)
@@ -228,21 +235,26 @@ cdef class Walker(Engine):
         if self.candidates.size <= FEW_CANDIDATES * self.size:
             self.spacing = self.block.key_spacing
         cdef double* keys = self.key_gradients(slopes)
-        cdef Scope suspects = self.find_suspects(slopes, keys, spare)
+        self.find_suspects(slopes, keys, spare)
         if self.spacing > 1 and (
-            suspects.size > FEW_SUSPECTS * self.size or not self.block.narrow(suspects)
+            self.suspects.size > FEW_SUSPECTS * self.size or not self.block.narrow(self.outsiders)
         ):
             self.spacing = 1
             keys = self.key_gradients(slopes)
-            suspects = self.find_suspects(slopes, keys, spare)
+            self.find_suspects(slopes, keys, spare)
         for k in range(self.n_run):
-            self.recall(k, &point)
             self.turn_to(self.position + k)
-            self.objective.scope, whole, point.gradient = suspects, self.is_key(k), spare
+            self.objective.scope, whole, point.gradient = self.suspects, self.is_key(k), spare
             if whole:
                 point.gradient = keys + (k + self.spacing - 1) // self.spacing * self.size
             else:
-                self.block.gradients(1, slopes + k * n, suspects, spare)
+                self.block.gradients(1, slopes + k * n, self.outsiders, spare)
+            if self.outsiders_rest(k, &point):
+                self.n_proved += 1
+                continue
+            self.recall(k, &point)
+            if not whole:
+                spread(self.gradient_rows + k * self.candidates.size, self.candidates, spare)
             self.objective.examine(&point, False, self.seems)
             if not self.objective.doubt_is_under(1 - CLEAR, self.seems):
                 if not whole:
@@ -251,6 +263,7 @@ cdef class Walker(Engine):
                 self.objective.examine(&point, False, self.seems)
             if not (self.stops[k].converged and self.prove(k, &point)):
                 break
+            self.n_proved += 1
         if not whole:
             self.block.gradients(1, slopes + k * n, every, spare)
         copy(self.size, point.gradient, self.current.gradient)
@@ -276,11 +289,11 @@ cdef class Walker(Engine):
         self.block.gradients(count or self.n_run, slopes, Scope(self.size, NULL), keys)
         return keys
 
-    cdef Scope find_suspects(
+    cdef void find_suspects(
         self, const double* slopes, const double* keys, double* reach
     ) noexcept nogil:
         """The candidates, and every variable that may not be clear at some point of the run."""
-        cdef Py_ssize_t j, k, count = 0
+        cdef Py_ssize_t j, k, count = 0, inside = 0
         cdef double bow = 0
         cdef double* scores = self.seems.survey.by_variable
         clear(self.size, reach)
@@ -297,9 +310,26 @@ cdef class Walker(Engine):
         for k in range(self.candidates.size):
             scores[self.candidates.members[k]] = INFINITY
         for j in range(self.size):
-            self.suspects[count] = j
+            self.listed[count] = j
             count += not scores[j] < 0
-        return Scope(count, self.suspects)
+        for k in range(count):
+            if inside < self.candidates.size and self.listed[k] == self.candidates.members[inside]:
+                inside += 1
+            else:
+                self.listed[count + k - inside] = self.listed[k]
+        self.suspects = Scope(count, self.listed)
+        self.outsiders = Scope(count - inside, self.listed + count)
+
+    cdef bint outsiders_rest(self, Py_ssize_t k, const Point* point) noexcept nogil:
+        """Whether they add nothing to the gap, so that the proof on the candidates stands."""
+        if self.stops[k].doubt == INFINITY:
+            return False
+        self.seems.survey.strengths = self.objective.strengths
+        self.seems.survey.noise, self.seems.survey.doubt = 0, self.stops[k].doubt
+        self.objective.table.inspect(self.seems.survey, point.coef, point.gradient, self.outsiders)
+        if self.seems.survey.n_violators or self.seems.survey.n_moving:
+            return False
+        return self.seems.survey.lasso_scale == 1
 
     cdef double bow(self, const double* slopes, Py_ssize_t k) noexcept nogil:
         """How far the slope of a unit column can be from the line between the keys around k."""
@@ -371,8 +401,13 @@ cdef class Walker(Engine):
         cdef bint converged = self.referee.verdict() == CONVERGED
         self.coef_rows = self.coef_store.doubles((count + 1) * self.candidates.size)
         self.gradient_rows = self.gradient_store.doubles(count * self.candidates.size)
-        self.stops[k] = Stop(self.current.loss, self.current.bend, 0, 0, self.n_logged, converged)
+        self.stops[k] = Stop(
+            self.current.loss, self.current.bend, 0, 0, self.n_logged, converged, INFINITY
+        )
         compact(self.current.coef, self.candidates, self.coef_rows + (k + 1) * self.candidates.size)
+        compact(
+            self.current.gradient, self.candidates, self.gradient_rows + k * self.candidates.size
+        )
         self.n_run = k + 1
         return 0
 
@@ -385,11 +420,7 @@ cdef class Walker(Engine):
         cdef Bound bound = self.objective.bound(point, self.seems, self.referee.tol)
         self.stops[k].objective = self.seems.objective
         self.stops[k].gap = self.objective.plain_gap(point, self.seems, bound, self.seems)
-        if self.objective.frees_features() or not self.stops[k].gap <= bound.allowed:
-            return False
-        compact(point.gradient, self.candidates, self.gradient_rows + k * self.candidates.size)
-        self.n_proved = k + 1
-        return True
+        return self.stops[k].gap <= bound.allowed and not self.objective.frees_features()
 
 
 cdef widest_void raise_to(
