@@ -12,7 +12,7 @@ from skadmm.core.prox cimport ALONE, HELD
 from skadmm.core.vectors cimport clear, copy, dot
 
 cdef enum:
-    PANEL = 32  # columns of a symmetric product that are formed together
+    PANEL = 12  # columns of a symmetric product that are formed together, or an eighth of them
 
 # Nanoseconds per entry of a root. Sparser columns make many products for the price of one solve.
 cdef double LEAST_PRODUCT = 0.05
@@ -300,13 +300,13 @@ cdef void add_square(
     int size, int depth, const double* a, int a_stride, bint stepped, double* out, int stride
 ) noexcept nogil:
     """Add a @ a.T to a lower triangle, and to some entries above. A `stepped` a is upper."""
-    cdef Py_ssize_t skipped, left = 0
+    cdef Py_ssize_t skipped, left = 0, panel = PANEL * max(size // (8 * PANEL), 1)
     cdef const double* rows
     while left < size:
         skipped = left * stepped
         rows = a + skipped * a_stride + left
         add_product(
-            size - left, min(PANEL, size - left), depth - skipped, rows, a_stride, rows, a_stride,
+            size - left, min(panel, size - left), depth - skipped, rows, a_stride, rows, a_stride,
             True, out + left * (stride + 1), stride,
         )
-        left += PANEL
+        left += panel

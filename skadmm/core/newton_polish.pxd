@@ -19,6 +19,8 @@ cdef class NewtonPolish(Polish):
     cdef double* step
     cdef double* direction
     cdef double* image
+    cdef double* felt  # the part of `image` that is the quadratic's
+    cdef double* drift  # of its gradient, over the whole `step`
     cdef double* sums
     cdef double* roots  # the inverses of the quadratic's scale
     cdef double* eased  # and of the diagonal, for those `left`

@@ -5,6 +5,7 @@ the penalty's own blocks for the others. The cheapest inverse is renewed once CG
 """
 
 from libc.math cimport INFINITY, sqrt
+from libc.string cimport memcmp
 
 from skadmm.core cimport costs
 from skadmm.core.inverses cimport GramInverse, RootInverse, SharedInverse
@@ -34,12 +35,13 @@ cdef class NewtonPolish(Polish):
     ) except -1 nogil:
         cdef Py_ssize_t j, size = self.quadratic.size, n_short = 0, extra = budget // EARNED
         cdef double violation, damping, length
-        self.residual = self.store.doubles(10 * size)
+        self.residual = self.store.doubles(12 * size)
         self.step, self.direction = self.residual + size, self.residual + 2 * size
         self.image, self.sums = self.residual + 3 * size, self.residual + 4 * size
         self.face.bends, self.face.spokes = self.residual + 5 * size, self.residual + 6 * size
         self.roots, self.eased = self.residual + 7 * size, self.residual + 8 * size
         self.room, self.face.blocks = self.residual + 9 * size, self.numbers.integers(2 * size)
+        self.felt, self.drift = self.residual + 10 * size, self.residual + 11 * size
         self.left = self.face.blocks + size
         for j in range(size):
             self.roots[j] = 1 / self.quadratic.scale[j]
@@ -67,6 +69,7 @@ cdef class NewtonPolish(Polish):
         cdef Py_ssize_t j, count = 0, n_blocks = 0, size = self.quadratic.size
         cdef double product = self.quadratic.curvature.product_cost
         clear(size, self.step)
+        clear(size, self.drift)
         clear(size, self.sums)
         for j in range(size):
             count += self.face.blocks[j] != HELD
@@ -164,6 +167,8 @@ cdef class NewtonPolish(Polish):
                 break
             for j in range(size):
                 self.step[j] += length * direction[j]
+                self.drift[j] += length * self.felt[j]
+            for j in range(size):
                 self.residual[j] -= length * image[j]
             if dot(size, self.residual, self.residual) <= enough * enough:
                 return 1
@@ -172,13 +177,14 @@ cdef class NewtonPolish(Polish):
     cdef int multiply(self, const double* vector, double* out) except -1 nogil:
         cdef Py_ssize_t j, size = self.quadratic.size
         cdef Face face = self.face
-        self.quadratic.multiply(vector, out)
+        self.quadratic.multiply(vector, self.felt)
         clear(size, self.sums)
         for j in range(size):
             if face.blocks[j] >= 0:
                 self.sums[face.blocks[j]] += face.spokes[j] * vector[j]
         for j in range(size):
-            out[j] = 0 if face.blocks[j] == HELD else out[j] + (face.bends[j] + SHIFT) * vector[j]
+            out[j] = self.felt[j] + (face.bends[j] + SHIFT) * vector[j]
+            out[j] = 0 if face.blocks[j] == HELD else out[j]
             if face.blocks[j] >= 0:
                 out[j] -= face.spokes[j] * self.sums[face.blocks[j]]
         return 0
@@ -217,9 +223,13 @@ cdef class NewtonPolish(Polish):
         cdef int attempt
         for attempt in range(MOST_TRIALS):
             for j in range(size):
-                trial[j] = z[j] + length * self.step[j]
+                trial[j] = self.felt[j] = z[j] + length * self.step[j]
             kink = self.prox.stop(z, trial) * (1 + 1e-9)
-            self.quadratic.gradient_at(trial, self.image)
+            if memcmp(trial, self.felt, size * sizeof(double)):
+                self.quadratic.gradient_at(trial, self.image)
+            else:  # it met no kink, so CG has taken this product already
+                for j in range(size):
+                    self.image[j] = gradient[j] + length * self.drift[j]
             change = self.prox.change(z, trial)
             for j in range(size):
                 change += (gradient[j] + self.image[j]) * (trial[j] - z[j]) / 2

@@ -3,7 +3,7 @@
  * BLAS makes a call for each column, which on a few hundred of them takes longer than the sums.
  */
 
-#include "widest.h"
+#include "products.h"
 
 /* x = inv(L) x */
 static inline fused_void substitute_forward(
@@ -31,21 +31,17 @@ static inline fused_void substitute_backward(
 {
     for (Py_ssize_t end = size; end > 0; end -= 4) {
         /* The four columns end at `end`, so the rows below them come in fours too. */
-        Py_ssize_t first = Py_MAX(end - 4, 0);
         const double *columns[4];
-        double sums[4][4] = {{0}};
+        pack sums[4] = {0};
         for (int k = 0; k < 4; k++)
             columns[k] = lower + Py_MAX(end - 1 - k, 0) * stride;
-        for (Py_ssize_t i = size - 4; i >= end; i -= 4)
-            for (int k = 0; k < 4; k++)
-                AS_A_LOOP for (int lane = 0; lane < 4; lane++)
-                    sums[k][lane] += (columns[k] + i)[lane] * (x + i)[lane];
-        for (Py_ssize_t j = end - 1; j >= first; j--) {
-            const double *lanes = sums[end - 1 - j], *column = lower + j * stride;
-            double value = x[j] - ((lanes[0] + lanes[1]) + (lanes[2] + lanes[3]));
-            for (Py_ssize_t i = end - 1; i > j; i--)
-                value -= column[i] * x[i];
-            x[j] = value * (1 / column[j]);
+        for (Py_ssize_t i = size - PACK; i >= end; i -= PACK)
+            EACH(k, 4) sums[k] += AT(columns[k] + i) * AT(x + i);
+        EACH(k, 4) if (k < end) {
+            Py_ssize_t j = end - 1 - k;
+            double value = x[j] - SUM(sums[k]);
+            EACH(i, k) value -= columns[k][end - 1 - i] * x[end - 1 - i];
+            x[j] = value * (1 / columns[k][j]);
         }
     }
 }
