@@ -26,6 +26,7 @@ cdef class NewtonPolish(Polish):
     cdef double* eased  # and of the diagonal, for those `left`
     cdef double* room  # by block: 1 less the spoke's share of that diagonal
 
+    cdef void hold_back(self, const double* z, double violation) noexcept nogil
     cdef int find_step(self, double enough) except -1 nogil
     cdef int renew(self, Inverse inverse) except -1 nogil
     cdef int match(self) except -1 nogil

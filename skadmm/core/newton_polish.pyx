@@ -34,7 +34,7 @@ cdef class NewtonPolish(Polish):
         self, double* z, double* gradient, Py_ssize_t budget, double accuracy
     ) except -1 nogil:
         cdef Py_ssize_t j, size = self.quadratic.size, n_short = 0, extra = budget // EARNED
-        cdef double violation, damping, length
+        cdef double violation, damping, length = 1
         self.residual = self.store.doubles(12 * size)
         self.step, self.direction = self.residual + size, self.residual + 2 * size
         self.image, self.sums = self.residual + 3 * size, self.residual + 4 * size
@@ -52,6 +52,8 @@ cdef class NewtonPolish(Polish):
             violation = sqrt(dot(size, self.residual, self.residual))
             if not violation > accuracy:
                 break
+            if length < 1:
+                self.hold_back(z, violation)
             self.prox.open_face(z, self.residual, self.face)
             # A face with too many groups is nearly flat along their radii. Damping in the manner of
             # Levenberg and Marquardt keeps the step from overshooting, and fades at the solution.
@@ -64,6 +66,19 @@ cdef class NewtonPolish(Polish):
             if not length or n_short >= MOST_SHORT + extra:
                 break
         return 0
+
+    cdef void hold_back(self, const double* z, double violation) noexcept nogil:
+        """A step that drops variables also disturbs the rest, which makes them want to return.
+
+        They stay at zero until the face has settled, and most of the violation is theirs.
+        """
+        cdef Py_ssize_t j
+        cdef double theirs = 0
+        for j in range(self.quadratic.size):
+            theirs += self.residual[j] ** 2 if z[j] == 0 else 0
+        if 2 * theirs < violation * violation:
+            for j in range(self.quadratic.size):
+                self.residual[j] *= z[j] != 0
 
     cdef int find_step(self, double enough) except -1 nogil:
         cdef Py_ssize_t j, count = 0, n_blocks = 0, size = self.quadratic.size
