@@ -205,7 +205,8 @@ cdef class SharedInverse(Inverse):
                 labels[j] = max(labels[j], face.blocks[c * n_features + j])
         self.arrange(labels, n_features, n_copies)
         cdef Py_ssize_t width = self.size, stride = padded(2 * width + 4)
-        self.n_copies, self.width, self.stride, self.size = n_copies, width, stride, n_copies * width
+        self.n_copies, self.width, self.stride = n_copies, width, stride
+        self.size = n_copies * width
         self.inverse = self.store.doubles(stride * (width + n_copies + 1))
         self.correction, self.spokes = self.inverse + width, self.inverse + stride * width
         clear(stride * (width + n_copies), self.inverse)

@@ -38,7 +38,6 @@ cdef double POLISH_REDUCTION = 1e-9
 cdef double FEW = 4, FEW_SHARE = 0.1, FIRST_STAGES = 8, FIRST_SOLVES = 12, SOLVES_SHARE = 0.25
 
 
-
 cdef object reported(Work work):
     return Report(work.size, work.n_iterations, work.n_inner, work.c, work.decrease, work.defeated)
 

@@ -1,7 +1,7 @@
 """The polish for a penalty that is curved on its face: Newton's method, stopped at the kinks.
 
-CG finds each step. It is preconditioned by the last inverse, for the variables that this has, and by
-the penalty's own blocks for the others. The cheapest inverse is renewed once CG has cost as much.
+CG finds each step. It is preconditioned by the last inverse, for the variables that this has, and
+by the penalty's own blocks for the others. The cheapest inverse is renewed once CG costs as much.
 """
 
 from libc.math cimport INFINITY, sqrt

@@ -79,7 +79,7 @@ static inline fused_void dot_tile(
         EACH(r, TILE_HEIGHT) EACH(c, TILE_WIDTH) out[r * TILE_WIDTH + c] += left[r][i] * right[c][i];
 }
 
-#define ADD_OUTER(type, packs, step, start)                                                         \
+#define ADD_OUTER(type, packs, step, start)                                                        \
     for (; i + packs * step <= height; i += packs * step)                                          \
         for (Py_ssize_t j = 0; j < width; j += 4) {                                                \
             type sums[4][packs] = {0};                                                             \

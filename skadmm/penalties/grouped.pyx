@@ -245,7 +245,8 @@ cdef class GroupPenalty(BasePenalty):
         """The largest slope within `doubt` of this one, in a direction that the bounds allow."""
         if not self.bounded:
             return fabs(slope) + doubt
-        return max((self.upper[j] > 0) * (slope + doubt), (self.lower[j] < 0) * (doubt - slope), 0.0)
+        cdef double upward = (self.upper[j] > 0) * (slope + doubt)
+        return max(upward, (self.lower[j] < 0) * (doubt - slope), 0.0)
 
     cdef void inspect(
         self, Survey survey, const double* coef, const double* gradient, Scope scope
