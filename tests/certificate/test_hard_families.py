@@ -70,15 +70,14 @@ def test_a_code_in_the_first_deaths_is_a_stratum_of_their_own(code, count):
     assert_allclose(Cox(**EXACT).fit(coded, y).coef_, expected, atol=1e-3)
 
 
-def test_cox_takes_an_exact_copy_and_a_full_set_of_dummies():
-    rng = np.random.default_rng(1)
-    Z, dummies = rng.normal(size=(300, 2)), np.eye(3)[rng.integers(3, size=300)]
-    y = np.c_[rng.exponential(np.exp(-Z[:, 0])), rng.random(300) < 0.6]
-    near = Z[:, 1] * (1 + 1e-9 * rng.normal(size=300))
-    plain = np.c_[Z, near, dummies[:, 1:]]
-    model, full = Cox(0, tol=1e-6), np.c_[plain, -Z[:, 0], dummies[:, 0]]
-    shifts = model.fit(full, y).predict(full) - model.fit(plain, y).predict(plain)
-    assert np.ptp(shifts) < 0.02
+@pytest.mark.parametrize("factor", [-1, 0.1])
+def test_cox_takes_a_multiple_of_a_column_with_zeros(factor):
+    plain = np.c_[np.round(2 * X[:, 0]), X[:, 1:]]
+    full = np.c_[plain, factor * plain[:, 0]]
+    found, expected = (
+        Cox(0, tol=1e-6).fit(Z, SURVIVAL, strata=d.strata).predict(Z) for Z in (full, plain)
+    )
+    assert_allclose(found, expected, atol=0.01)
 
 
 def test_a_cox_step_that_overflows_is_refused():
