@@ -218,10 +218,8 @@ class InertialADMMCoxRegression(LinearModel):
     def _strata_of(self, strata: Any, n_rows: int) -> tuple[Any, Any]:
         """The numbers of the strata that occur, and each row's place among those."""
         if (strata is None) != (self.strata_ is None):
-            advice = (
-                "without strata: pass none" if self.strata_ is None else "with strata: pass them"
-            )
-            raise ValueError(f"This model was fitted {advice} here.")
+            how = "without strata" if self.strata_ is None else "with strata"
+            raise ValueError(f"This model was fitted {how}, so ask for its curves {how}.")
         if strata is None:
             return np.zeros(1, np.intp), np.zeros(n_rows, np.intp)
         labels, places = numbered_strata(strata, n_rows)

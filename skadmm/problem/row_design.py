@@ -72,7 +72,8 @@ class RowDesign(Design):
         return gram > matrix.product_cost(SWEPT * n_outputs) + LOSS_COST * SWEPT * self.n_slopes
 
     def _first_curvatures(self) -> Floats:
-        return self.loss.at(np.repeat(self.prior[:, None], self.n_rows, 1)).curvatures.sum(axis=0)
+        margins = np.repeat(self.prior[:, None], self.matrix.n_rows, 1)
+        return self.loss.at(margins).curvatures.sum(axis=0)
 
     def suits_sweeps(self, n_variables: int) -> bool:
         if self.n_rows < TALL * n_variables:
