@@ -2,14 +2,6 @@ from skadmm.core.quadratic cimport Quadratic
 from skadmm.core.store cimport Store
 
 
-cdef extern from "substitution.h" nogil:
-    void substitute_forward(const double*, Py_ssize_t, Py_ssize_t, double*)
-    void substitute_backward(const double*, Py_ssize_t, Py_ssize_t, double*)
-
-
-cdef bint factor(double* lower, int stride, int size, int below, bint stepped) noexcept nogil
-
-
 cdef class Cholesky:
     cdef int size, capacity
     cdef Quadratic quadratic
@@ -21,7 +13,7 @@ cdef class Cholesky:
 
     cdef int make_room(self) except -1 nogil
     cdef int extend(self, int size) except -1 nogil
-    cdef int eliminate(self, int done, int width, int top, int end) except -1 nogil
+    cdef int finish(self, int done, int width, int top, int end) except -1 nogil
     cdef void solve(self, double* vector) noexcept nogil
     cdef void append(self, Py_ssize_t member) noexcept nogil
     cdef void remove(self, int position) noexcept nogil

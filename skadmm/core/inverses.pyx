@@ -6,7 +6,7 @@ They precondition CG, so they may be rough, and may serve later models too.
 from libc.math cimport INFINITY, sqrt
 
 from skadmm.core cimport costs
-from skadmm.core.cholesky cimport factor, substitute_backward, substitute_forward
+from skadmm.core.factors cimport factor, substitute_backward, substitute_forward
 from skadmm.core.products cimport add_product, add_times
 from skadmm.core.prox cimport ALONE, HELD
 from skadmm.core.vectors cimport clear, copy, dot

@@ -1,0 +1,8 @@
+cdef extern from "substitution.h" nogil:
+    void substitute_forward(const double*, Py_ssize_t, Py_ssize_t, double*)
+    void substitute_backward(const double*, Py_ssize_t, Py_ssize_t, double*)
+
+
+cdef bint factor(double* lower, int stride, int size, int below, bint stepped) noexcept nogil
+cdef int panel_width(int size) noexcept nogil
+cdef int eliminate(double* lower, int stride, int done, int width, int top, int end) noexcept nogil
