@@ -1,8 +1,9 @@
 """Runs of path points, each starting on the line through the two before it.
 
-A run may be narrowed to some candidate variables. It then reads only their columns, and leaves
-the rows' slopes at each point, so that one product with X can verify them all. That product may
-take only some key points: the slopes between two lie near a line, which bounds their gradients.
+A run may be narrowed to some candidate variables. It then reads only their columns, proves each
+point on them, and leaves the rows' slopes, so that one product with X can verify that the other
+variables add nothing to the gaps. That product may take only some key points: the slopes between
+two lie near a line, which bounds their gradients.
 """
 
 cimport numpy as cnp
@@ -225,7 +226,7 @@ cdef class Walker(Engine):
         return 0
 
     cdef int verify(self, const double* slopes) except -1 nogil:
-        """Prove a narrowed run's points in turn, and go back to the first that fails."""
+        """Extend a narrowed run's proofs to all variables, and go back to the first that fails."""
         cdef Py_ssize_t k = 0, n = self.block.n_slopes
         cdef Point point = self.spare_point(NULL)[0]
         cdef double* spare = point.gradient
@@ -416,7 +417,7 @@ cdef class Walker(Engine):
         point.loss, point.bend = self.stops[k].loss, self.stops[k].bend
 
     cdef bint prove(self, Py_ssize_t k, const Point* point) noexcept nogil:
-        """For the next point of the run, assessed on every variable that could matter."""
+        """For an assessed point of the run. The proof covers the objective's scope."""
         cdef Bound bound = self.objective.bound(point, self.seems, self.referee.tol)
         self.stops[k].objective = self.seems.objective
         self.stops[k].gap = self.objective.plain_gap(point, self.seems, bound, self.seems)
