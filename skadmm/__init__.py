@@ -21,6 +21,7 @@ from skadmm.estimators.multi_task import (
 from skadmm.estimators.path_cv import PathCV
 from skadmm.estimators.path_functions import enet_path, lasso_path
 from skadmm.estimators.path_result import RegularizationPath
+from skadmm.estimators.quantile import InertialADMMQuantileRegressor
 
 __version__ = "0.1.0"
 
@@ -39,6 +40,7 @@ __all__ = [
     "InertialADMMMultiTaskLasso",
     "InertialADMMMultiTaskLassoCV",
     "InertialADMMPoissonRegressor",
+    "InertialADMMQuantileRegressor",
     "InertialADMMTweedieRegressor",
     "PathCV",
     "RegularizationPath",

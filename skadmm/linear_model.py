@@ -20,6 +20,7 @@ from skadmm.estimators.multi_task import (
     InertialADMMMultiTaskLassoCV,
 )
 from skadmm.estimators.path_functions import enet_path, lasso_path
+from skadmm.estimators.quantile import InertialADMMQuantileRegressor
 
 __all__ = [
     "ElasticNet",
@@ -34,6 +35,7 @@ __all__ = [
     "MultiTaskLasso",
     "MultiTaskLassoCV",
     "PoissonRegressor",
+    "QuantileRegressor",
     "TweedieRegressor",
     "enet_path",
     "lasso_path",
@@ -86,6 +88,10 @@ class PoissonRegressor(InertialADMMPoissonRegressor):
 
 class GammaRegressor(InertialADMMGammaRegressor):
     __doc__ = InertialADMMGammaRegressor.__doc__
+
+
+class QuantileRegressor(InertialADMMQuantileRegressor):
+    __doc__ = InertialADMMQuantileRegressor.__doc__
 
 
 class TweedieRegressor(InertialADMMTweedieRegressor):

@@ -5,17 +5,15 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from sklearn.exceptions import DataConversionWarning
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import INERTIA, SIGMA, check_choice, check_real
 from skadmm.estimators import links
-from skadmm.estimators.regressor import COLUMN_WARNING, LinearRegressor
+from skadmm.estimators.regressor import ONE_TARGET, LinearRegressor, check_one_column
 from skadmm.fitting.arguments import NEWTON_SOLVERS
 from skadmm.fitting.callbacks import Watch, watched
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.inputs import gathered, regression_inputs
-from skadmm.fitting.report import warn
 from skadmm.fitting.task import Fits, LikelihoodTask, RegressionTask, Task
 from skadmm.fitting.validation import (
     Inputs,
@@ -31,6 +29,8 @@ from skadmm.losses.tweedie import Tweedie
 
 
 class GeneralizedRegressor(LinearRegressor):
+    _wanted = ONE_TARGET  # of y
+
     def __init__(
         self,
         *,
@@ -49,6 +49,7 @@ class GeneralizedRegressor(LinearRegressor):
         standardize: bool = False,
         structure: Any = None,
         structure_ratio: float = 1.0,
+        constraints: Any = None,
         sigma: float = SIGMA,
         inertia: float = INERTIA,
         rho: float | str = "auto",
@@ -65,7 +66,7 @@ class GeneralizedRegressor(LinearRegressor):
         check_choice("solver", self.solver, ("auto", "lbfgs", *NEWTON_SOLVERS))
         likelihood = self._likelihood()
         self._check_structure_counts()
-        _check_one_column(getattr(y, "shape", None) or np.shape(np.asarray(y)), likelihood)
+        check_one_column(getattr(y, "shape", None) or np.shape(np.asarray(y)), self._wanted)
         inputs = regression_inputs(self, X, y, sample_weight, offset, likelihood)
         data = self, inputs.samples, inputs.feature_names
         task = LikelihoodTask.of(*data) if likelihood else RegressionTask.of(*data, gram=False)
@@ -122,7 +123,7 @@ class GeneralizedRegressor(LinearRegressor):
             return super().score(X, y, sample_weight, offset=offset)
         margins, y, weights, offset = gathered(self, "_margins", X, y, sample_weight, offset)
         y = checked_targets(y)
-        _check_one_column(y.shape, likelihood)
+        check_one_column(y.shape, self._wanted)
         check_length("y", len(y), len(margins))
         likelihood.check(y := y.reshape(-1, 1))
         weights = checked_weights(weights, len(y))
@@ -246,6 +247,7 @@ class InertialADMMTweedieRegressor(PositiveRegressor):
         standardize: bool = False,
         structure: Any = None,
         structure_ratio: float = 1.0,
+        constraints: Any = None,
         sigma: float = SIGMA,
         inertia: float = INERTIA,
         rho: float | str = "auto",
@@ -296,6 +298,8 @@ class InertialADMMBinomialRegressor(GeneralizedRegressor):
     array([0.2, 0.5])
     """
 
+    _wanted = SHARES
+
     def _likelihood(self) -> Likelihood:
         return Binomial()
 
@@ -311,14 +315,6 @@ class InertialADMMBinomialRegressor(GeneralizedRegressor):
         twin.classes_, twin.n_iter_ = np.arange(2), np.array([self.n_iter_])
         twin.coef_, twin.intercept_ = np.array([self.coef_]), np.array([self.intercept_])
         return twin
-
-
-def _check_one_column(shape: tuple[Any, ...], likelihood: Likelihood | None) -> None:
-    if len(shape) == 2 and shape[1] != 1:
-        wanted = SHARES if isinstance(likelihood, Binomial) else "one target for each row"
-        raise ValueError(f"y should be a 1d array: {wanted}; got shape {shape}.")
-    if len(shape) == 2:
-        warn(COLUMN_WARNING, DataConversionWarning)
 
 
 def _null_loss(likelihood: Likelihood, y: Floats, weights: Floats, offset: Any) -> float:

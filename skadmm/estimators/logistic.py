@@ -79,6 +79,7 @@ class InertialADMMLogisticRegression(LinearClassifier):
         standardize: bool = False,
         structure: Any = None,
         structure_ratio: float = 1.0,
+        constraints: Any = None,
         sigma: float = SIGMA,
         inertia: float = INERTIA,
         rho: float | str = "auto",

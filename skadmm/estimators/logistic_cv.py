@@ -117,6 +117,7 @@ class InertialADMMLogisticRegressionCV(LinearClassifier):
         standardize: bool = False,
         structure: Any = None,
         structure_ratio: float = 1.0,
+        constraints: Any = None,
         sigma: float = SIGMA,
         inertia: float = INERTIA,
         rho: float | str = "auto",

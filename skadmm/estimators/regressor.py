@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import RegressorMixin
+from sklearn.exceptions import DataConversionWarning
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
@@ -15,11 +16,13 @@ from skadmm.estimators.tracing import trace_path
 from skadmm.fitting.arguments import asks_for_gram, check_unused_by_regressor, checked_grid
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.inputs import gathered, regression_inputs
+from skadmm.fitting.report import warn
 from skadmm.fitting.task import Fits, RegressionTask, Task
 from skadmm.fitting.validation import Inputs
 from skadmm.fitting.versions import as_csr
 
 COLUMN_WARNING = "A column-vector y was passed when a 1d array was expected; it is flattened."
+ONE_TARGET = "one target for each row"
 
 
 class LinearRegressor(RegressorMixin, LinearModel):
@@ -106,3 +109,10 @@ class LinearRegressor(RegressorMixin, LinearModel):
         points, l1_ratio = checked_grid("alphas", alphas, "[)"), self._l1_ratio()
         task, inputs = self._task(X, y, sample_weight, offset)
         return trace_path(task, inputs, "alpha", points, eps, l1_ratio, max_features)
+
+
+def check_one_column(shape: tuple[Any, ...], wanted: str = ONE_TARGET) -> None:
+    if len(shape) == 2 and shape[1] != 1:
+        raise ValueError(f"y should be a 1d array: {wanted}; got shape {shape}.")
+    if len(shape) == 2:
+        warn(COLUMN_WARNING, DataConversionWarning)

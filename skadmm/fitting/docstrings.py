@@ -24,11 +24,13 @@ lower_bounds, upper_bounds : as `penalty_factor`, default=None
 standardize : bool, default=False
     Whether to penalise as if each feature had unit variance. Coefficients stay in the units
     of X, and sparse X stays sparse.
-structure : skadmm.penalties.Groups, default=None
-    A norm to use in place of L1, on the coefficients times their `penalty_factor`. It spans all
+structure : skadmm.penalties.Structure, default=None
+    A norm to use in place of L1, on the coefficients times their `penalty_factor`. Groups span all
     targets or classes. For the multi-task classes, None is a group for each feature.
 structure_ratio : float in [0, 1], default=1.0
     The structure's share of that term. The rest stays L1.
+constraints : scipy.optimize.LinearConstraint or list of them, default=None
+    Limits on combinations of each target's or class's coefficients, in the units of X.
 sigma : float in [0, 1), default=0.3
     The relative error allowed in ADMM's inner solve. 0 asks for an exact one.
 inertia : float in [0, 1), default=0.18966

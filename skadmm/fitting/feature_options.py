@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import check_flag, check_real
 from skadmm.fitting.arguments import real_numbers
+from skadmm.fitting.constraints import checked_constraints
 from skadmm.fitting.report import warn
 from skadmm.penalties.groups import TO_GET_NAMES, Groups
+from skadmm.penalties.structure import Structure
 from skadmm.problem.penalty import FeatureOptions
 
 MOST_NAMED = 5
@@ -30,13 +33,23 @@ def feature_options(estimator: Any, n_features: int, names: Any) -> FeatureOptio
         lower, lower_name = np.maximum(lower, 0), "lower_bounds (at least 0, as positive=True)"
     share = check_real("structure_ratio", estimator.structure_ratio, 0, 1, "[]")
     structure = estimator._structure()
-    if not (structure is None or isinstance(structure, Groups)):
-        raise ValueError(f"structure must be None or a skadmm.penalties.Groups; got {structure!r}.")
-    groups = None if structure is None else structure._resolve(n_features, names)
-    options = FeatureOptions(factors, lower, upper, groups, share)
-    if estimator.penalty_factor is estimator.lower_bounds is estimator.upper_bounds is None:
-        return options
-    factors, lower, upper = (np.broadcast_to(a, n_features) for a in (factors, lower, upper))
+    if not isinstance(structure, Structure | None):
+        raise ValueError(f"structure must be None or from skadmm.penalties; got {structure!r}.")
+    groups = structure._resolve(n_features, names) if isinstance(structure, Groups) else None
+    other = None if groups or structure is None else structure._lift(n_features, names)
+    lifted = bool(other or groups and groups.shared)
+    options = FeatureOptions(factors, lower, upper, groups, share, other, None, lifted)
+    if not (estimator.penalty_factor is estimator.lower_bounds is estimator.upper_bounds is None):
+        _check_together(options, lower_name, n_features, names)
+    if constraints := checked_constraints(estimator.constraints, options, n_features):
+        return replace(options, constraints=constraints, lifted=True)
+    return options
+
+
+def _check_together(options: FeatureOptions, lower_name: str, n_features: int, names: Any) -> None:
+    factors, lower, upper = (
+        np.broadcast_to(a, n_features) for a in (options.factors, options.lower, options.upper)
+    )
     excluded = factors == np.inf
     for broken, rule in (
         (factors < 0, "penalty_factor must not be negative"),
@@ -55,7 +68,6 @@ def feature_options(estimator: Any, n_features: int, names: Any) -> FeatureOptio
                 f"{rule}; feature {feature} has factor {factors[j]:g} and bounds "
                 f"[{lower[j]:g}, {upper[j]:g}]."
             )
-    return options
 
 
 def _per_feature(name: str, value: Any, default: float, n_features: int, names: Any) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 
 from skadmm.core.arrays import Floats
 from skadmm.fitting.task import Fits, Prepared, Task
-from skadmm.problem.penalty import FeatureOptions, Penalty
+from skadmm.problem.penalty import Penalty
 from skadmm.problem.samples import ArraySamples
 from skadmm.problem.scores import Models
 
@@ -44,7 +44,7 @@ def refitted(task: Task, prepared: Prepared, fits: Fits) -> tuple[Models, np.nda
         if is_new and support.sum() <= n_rows - SPARE_ROWS:
             factors = np.full(fits.n_features, np.inf)
             factors[features[support]] = 1
-            free = FeatureOptions(factors, options.lower, options.upper)
+            free = replace(options, factors=factors, groups=None, structure=None)
             only = Prepared(prepared.designs, Penalty.of(prepared.designs[0], free, None))
             start = (last.coef(0), last.models.intercepts[0]) if last else None
             refit = task.solve(only, np.zeros(1), 1.0, start)

@@ -11,13 +11,15 @@ from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings, check_flag, check_real
 from skadmm.fitting.arguments import check_multi_class
 from skadmm.fitting.feature_options import feature_options
+from skadmm.lifting import path as lifted_path
 from skadmm.problem.design import Design
 from skadmm.problem.gram_design import GramTargets
 from skadmm.problem.joint_design import JointDesign
 from skadmm.problem.penalty import FeatureOptions, Penalty
-from skadmm.problem.samples import Samples, target_designs
+from skadmm.problem.quantile_design import QuantileDesign, pinball
+from skadmm.problem.samples import ArraySamples, Samples, target_designs
 from skadmm.problem.scores import Models
-from skadmm.solvers.path import walk, zeroing_strength
+from skadmm.solvers import path as engine_path
 from skadmm.solvers.single import in_single
 from skadmm.solvers.solution import Outcome
 from skadmm.solvers.stretch import Stretch
@@ -109,6 +111,11 @@ class Task(ABC):
     @abstractmethod
     def designs(self, n_fits: int) -> Sequence[Design]: ...
 
+    @property
+    def route(self) -> Any:
+        """The module that walks its paths."""
+        return lifted_path if self.options.lifted else engine_path
+
     def strengths(self, values: Floats) -> Floats:
         """The penalty's multipliers for the user's alpha or C. The map is its own inverse."""
         return values
@@ -147,7 +154,8 @@ class Task(ABC):
         if not isinstance(points, int):
             return points[np.argsort(-self.strengths(points), kind="stable")]
         top = max(
-            zeroing_strength(one, prepared.penalty, self.settings) for one in prepared.designs
+            self.route.zeroing_strength(one, prepared.penalty, self.settings)
+            for one in prepared.designs
         )
         # If no penalty is needed to zero the coefficients, every grid gives the same models.
         top = top / (l1_ratio or RIDGE_GRID_RATIO) or 1.0
@@ -167,6 +175,7 @@ class Task(ABC):
         (designs, penalty), settings = prepared, self.settings
         strengths, width = self.strengths(values).tolist(), designs[0].prior.size
         many_cold_fits = len(designs) > 1 and values.size == 1 and guess is max_features is None
+        many_cold_fits &= not self.options.lifted
         together = many_cold_fits and go_together(designs[0], penalty, strengths[0], settings)
         if together:
             targets = cast(GramTargets, designs)
@@ -176,8 +185,8 @@ class Task(ABC):
             for target, design in enumerate(designs):
                 rows = slice(target * width, (target + 1) * width)
                 start = None if guess is None else design.join(guess[0][rows], guess[1][rows])
-                walks.append(walk(design, penalty, strengths, l1_ratio, settings, start))
-        single = self.keeps_float32 and self.samples.dtype == np.float32
+                walks.append(self.route.walk(design, penalty, strengths, l1_ratio, settings, start))
+        single = self.keeps_float32 and not self.options.lifted and self.samples.dtype == np.float32
         paths: list[list[Stretch]] = [[] for _ in walks]
         for stretches, path in zip(walks, paths):
             for stretch in stretches:
@@ -246,6 +255,26 @@ class RegressionTask(Task):
 
     def deviances(self, train: Any, test: Any, models: Models) -> Floats:
         return self.samples.squared_errors(test, models)
+
+
+@dataclass(frozen=True)
+class QuantileTask(Task):
+    samples: ArraySamples
+    quantile: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "options", replace(self.options, lifted=True))
+
+    def designs(self, n_fits: int) -> Sequence[Design]:
+        return [QuantileDesign(self.samples, self.quantile, self.intercept)]
+
+    def spreads(self, design: Design) -> Floats:
+        return self.samples.spreads()
+
+    def deviances(self, train: Any, test: Any, models: Models) -> Floats:
+        return self.samples.mean_score(
+            test, models, lambda margins, y: pinball(y - margins[:, :, 0], self.quantile)
+        )
 
 
 @dataclass(frozen=True)

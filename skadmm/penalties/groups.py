@@ -2,15 +2,15 @@
 
 import reprlib
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
 from skadmm.core.arrays import Floats, Indices
+from skadmm.penalties.structure import Structure, is_list, is_missing, is_series
 
 ALONE = -1  # the number of a feature that no group lists
 TO_GET_NAMES = (
@@ -24,9 +24,10 @@ class Partition(NamedTuple):
     numbers: Indices  # each feature's group
     weights: Floats  # each group's weight
     names: Any  # a sequence of each group's label, key or position, or a lone feature's column
+    shared: Any = ()  # pairs of a feature and each further group that has it
 
 
-class Groups(BaseEstimator):
+class Groups(Structure):
     """Groups of features that enter and leave a model together.
 
     As an estimator's ``structure``, it penalises the weighted sum of the groups' Euclidean norms.
@@ -38,7 +39,8 @@ class Groups(BaseEstimator):
         One of:
 
         - A label for each feature. A Series with an index of strings goes by column name.
-        - A list of groups, each a list of column indices or names. They must not overlap.
+        - A list of groups, each a list of column indices or names. They may overlap: a
+          coefficient is then zero if any of its groups is.
         - A dict of such lists, whose keys name the groups.
         - None, for a group per feature.
 
@@ -98,30 +100,30 @@ class Groups(BaseEstimator):
 
         return cls(output_labels(fitted))
 
-    def __eq__(self, other: Any) -> bool:
-        if type(other) is not type(self):
-            return NotImplemented
-        return _plain(self.get_params()) == _plain(other.get_params())
-
     def _resolve(self, n_features: int, names: Any) -> Partition:
         """The groups of an X. `names` are its columns' names, if they have any."""
+        shared: list[tuple[int, int]] = []
         if self.groups is None:
             numbers = np.arange(n_features, dtype=np.intp)
             labels: Any = range(n_features) if names is None else list(names)
             n_listed = n_features
         else:
-            numbers, labels = _listed(self.groups, n_features, names)
+            numbers, labels = _listed(self.groups, n_features, names, shared)
             n_listed, alone = len(labels), np.flatnonzero(numbers == ALONE)
             numbers[alone] = n_listed + np.arange(alone.size)
             labels += (alone if names is None else np.asarray(names)[alone]).tolist()
-        defaults = np.sqrt(np.bincount(numbers))
-        return Partition(numbers, _weights(self.weights, defaults, labels, n_listed), labels)
+        sizes = np.bincount(numbers, minlength=len(labels))
+        np.add.at(sizes, [group for _, group in shared], 1)
+        weights = _weights(self.weights, np.sqrt(sizes), labels, n_listed)
+        return Partition(numbers, weights, labels, shared)
 
 
-def _listed(groups: Any, n_features: int, names: Any) -> tuple[Indices, list[Any]]:
-    """Each feature's group or ALONE, and the groups' names."""
-    if isinstance(groups, Mapping) or (_is_series(groups) and _holds_lists(groups)):
-        return _from_lists(list(groups.items()), n_features, names)
+def _listed(
+    groups: Any, n_features: int, names: Any, shared: list[Any]
+) -> tuple[Indices, list[Any]]:
+    """Each feature's first group or ALONE, and the groups' names. It fills in `shared`."""
+    if isinstance(groups, Mapping) or (is_series(groups) and _holds_lists(groups)):
+        return _from_lists(list(groups.items()), n_features, names, shared)
     values = groups if isinstance(groups, (list, tuple)) else np.asarray(groups)
     if getattr(values, "ndim", 1) == 0:
         raise ValueError(
@@ -129,8 +131,8 @@ def _listed(groups: Any, n_features: int, names: Any) -> tuple[Indices, list[Any
             f"such lists; got {reprlib.repr(groups)}."
         )
     if _holds_lists(values) or _tuples_are_lists(values, n_features):
-        return _from_lists(list(enumerate(values)), n_features, names)
-    if _is_series(groups) and groups.index.inferred_type == "string":
+        return _from_lists(list(enumerate(values)), n_features, names, shared)
+    if is_series(groups) and groups.index.inferred_type == "string":
         if names is not None:
             return _from_named_labels(groups, n_features, names)
         message = f"groups is read by position, as X has no column names to match. {TO_GET_NAMES}"
@@ -144,18 +146,9 @@ def _listed(groups: Any, n_features: int, names: Any) -> tuple[Indices, list[Any
     return _from_labels(values)
 
 
-def _is_series(value: Any) -> bool:
-    return hasattr(value, "items") and getattr(value, "ndim", None) == 1
-
-
-def _is_list(value: Any) -> bool:
-    is_text = isinstance(value, (str, bytes))
-    return isinstance(value, Collection) and not is_text and getattr(value, "ndim", 1) > 0
-
-
 def _holds_lists(values: Any) -> bool:
     first = next(iter(values), None)
-    return _is_list(first) and not isinstance(first, tuple)
+    return is_list(first) and not isinstance(first, tuple)
 
 
 def _tuples_are_lists(values: Any, n_features: int) -> bool:
@@ -164,12 +157,6 @@ def _tuples_are_lists(values: Any, n_features: int) -> bool:
         return False
     with suppress(TypeError):
         return len(values) != n_features or len(set(values)) == n_features
-    return True
-
-
-def _is_missing(label: Any) -> bool:
-    with suppress(TypeError):  # pandas.NA has no truth value
-        return label is None or bool(label != label)
     return True
 
 
@@ -187,7 +174,7 @@ def _from_labels(values: Any) -> tuple[Indices, list[Any]]:
         table = dict.fromkeys(values, ALONE)
     except TypeError as error:
         raise ValueError(f"groups must hold only hashable labels or only lists: {error}.") from None
-    labels = [label for label in table if isinstance(label, (str, int)) or not _is_missing(label)]
+    labels = [label for label in table if isinstance(label, (str, int)) or not is_missing(label)]
     with suppress(TypeError):
         labels = sorted(labels)
     table.update(zip(labels, range(len(labels))))
@@ -196,11 +183,14 @@ def _from_labels(values: Any) -> tuple[Indices, list[Any]]:
 
 def _from_named_labels(series: Any, n_features: int, names: Any) -> tuple[Indices, list[Any]]:
     given, labels = _from_labels(np.asarray(series))
-    positions = _positions(names)
+    positions = positions_of(names)
     columns = np.array([positions.get(name, ALONE) for name in series.index.tolist()], np.intp)
     for broken, fault in (
         (columns == ALONE, "which X does not have"),
-        (series.index.duplicated(), "which groups lists twice. Overlap is not supported"),
+        (
+            series.index.duplicated(),
+            "which groups lists twice. For an overlap, give lists of columns",
+        ),
     ):
         if broken.any():
             j = broken.argmax()
@@ -211,31 +201,33 @@ def _from_named_labels(series: Any, n_features: int, names: Any) -> tuple[Indice
     return numbers, labels
 
 
-def _from_lists(items: list[Any], n_features: int, names: Any) -> tuple[Indices, list[Any]]:
-    numbers, positions = [ALONE] * n_features, _positions(names)
+def _from_lists(
+    items: list[Any], n_features: int, names: Any, shared: list[Any]
+) -> tuple[Indices, list[Any]]:
+    numbers, positions = [ALONE] * n_features, positions_of(names)
     for number, (key, members) in enumerate(items):
-        if not _is_list(members):
+        if not is_list(members):
             raise ValueError(f"Group {key!r} must be a list of columns; got {members!r}.")
         if not len(members):
             raise ValueError(f"Group {key!r} is empty.")
+        seen = set()
         for member in members.tolist() if isinstance(members, np.ndarray) else members:
-            j = _column(key, member, n_features, positions)
-            if numbers[j] == number:
+            j = column_of(f"Group {key!r}", member, n_features, positions)
+            if j in seen:
                 raise ValueError(f"Group {key!r} has the column {member!r} more than once.")
-            if numbers[j] != ALONE:
-                raise ValueError(
-                    f"Groups {items[numbers[j]][0]!r} and {key!r} share the column {member!r}. "
-                    "Overlapping groups are not supported."
-                )
-            numbers[j] = number
+            seen.add(j)
+            if numbers[j] == ALONE:
+                numbers[j] = number
+            else:
+                shared.append((j, number))
     return np.array(numbers, np.intp), [key for key, _ in items]
 
 
-def _positions(names: Any) -> dict[Any, int]:
+def positions_of(names: Any) -> dict[Any, int]:
     return {} if names is None else dict(zip(names, range(len(names))))
 
 
-def _column(key: Any, member: Any, n_features: int, positions: dict[Any, int]) -> int:
+def column_of(owner: str, member: Any, n_features: int, positions: dict[Any, int]) -> int:
     if isinstance(member, str):
         if member in positions:
             return positions[member]
@@ -246,28 +238,28 @@ def _column(key: Any, member: Any, n_features: int, positions: dict[Any, int]) -
         fault = f"but the indices of X run from 0 to {n_features - 1}."
     else:
         fault = "which is neither an integer nor a name."
-    raise ValueError(f"Group {key!r} has the column {member!r}, {fault}")
+    raise ValueError(f"{owner} has the column {member!r}, {fault}")
 
 
 def _weights(given: Any, weights: Floats, labels: Any, n_listed: int) -> Floats:
     """Write what was `given` over the default `weights`."""
     if given is None:
         return weights
-    if _is_series(given) and given.index.inferred_type == "integer" and isinstance(labels[0], str):
+    if is_series(given) and given.index.inferred_type == "integer" and isinstance(labels[0], str):
         given = np.asarray(given)  # as for penalty_factor, such an index only counts
-    if isinstance(given, Mapping) or _is_series(given):
+    if isinstance(given, Mapping) or is_series(given):
         # Reversed, so that a listed group wins over a lone feature of the same name.
         numbers, seen = dict(zip(labels[::-1], range(len(labels))[::-1])), set()
         for key, weight in given.items():
             if key not in numbers:
                 known = reprlib.repr(list(labels))
                 raise ValueError(f"weights names the group {key!r}, but the groups are {known}.")
-            if key in seen or (value := _numbers(weight, f"The weight of group {key!r}")).ndim:
+            if key in seen or (value := numbers_of(weight, f"The weight of group {key!r}")).ndim:
                 raise ValueError(f"weights must have one number for group {key!r}.")
             weights[numbers[key]] = value
             seen.add(key)
     else:
-        values = _numbers(given, "weights")
+        values = numbers_of(given, "weights")
         if values.shape not in ((), (n_listed,), weights.shape):
             alone = f" (or {weights.size}, with the features left alone)" * (n_listed < len(labels))
             raise ValueError(
@@ -283,20 +275,8 @@ def _weights(given: Any, weights: Floats, labels: Any, n_listed: int) -> Floats:
     return weights
 
 
-def _numbers(value: Any, subject: str) -> Floats:
+def numbers_of(value: Any, subject: str) -> Floats:
     with suppress(TypeError, ValueError):
         if (array := np.asarray(value)).dtype.kind in "biufO":
             return array.astype(np.float64)
     raise ValueError(f"{subject} must be numeric; got {reprlib.repr(value)}.")
-
-
-def _plain(value: Any) -> Any:
-    """An argument as built-in values, which == can compare. Order counts, as weights follow it."""
-    if isinstance(value, Mapping) or _is_series(value):
-        return tuple((key, _plain(item)) for key, item in value.items())
-    if _is_list(value):
-        return set(value) if isinstance(value, (set, frozenset)) else list(map(_plain, value))
-    # A list finds the one np.nan equal to itself. NumPy's scalars would broadcast against lists.
-    if value is not None and _is_missing(value):
-        return np.nan
-    return value.item() if isinstance(value, (np.generic, np.ndarray)) else value

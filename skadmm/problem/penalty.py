@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,14 @@ from skadmm.penalties.separable import SeparablePenalty
 from skadmm.problem.design import Design
 
 
+class Constraints(NamedTuple):
+    """lower <= matrix @ w <= upper, for each output."""
+
+    matrix: Any
+    lower: Floats
+    upper: Floats
+
+
 @dataclass(frozen=True)
 class FeatureOptions:
     """A user's choices, each one value for all features or one for each."""
@@ -22,7 +30,10 @@ class FeatureOptions:
     lower: Floats | float = -np.inf
     upper: Floats | float = np.inf
     groups: Partition | None = None
-    group_share: float = 0.0  # of the L1 term
+    group_share: float = 0.0  # of the L1 term, for groups or any other structure
+    structure: Any = None  # another one, as the result of its `_lift`
+    constraints: Constraints | None = None
+    lifted: bool = False  # whether the engine cannot take them, or the loss
 
 
 class Ties(NamedTuple):
@@ -44,9 +55,10 @@ class Penalty:
         upper: Floats,
         norms: Floats,
         ties: Ties | None = None,
+        options: FeatureOptions = FeatureOptions(),  # noqa: B008
     ) -> None:
         self.l1, self.l2, self.lower, self.upper, self.norms = l1, l2, lower, upper, norms
-        self.ties = ties
+        self.ties, self.options = ties, options
         tied = ties and GroupPenalty(ties.own, l2, lower, upper, norms, ties.groups, ties.kappa)
         self.table: BasePenalty = (
             tied if tied and tied.n_groups else SeparablePenalty(l1, l2, lower, upper, norms)
@@ -67,7 +79,8 @@ class Penalty:
         # A feature that cannot change the loss stays as near zero as it may.
         excluded = options.factors == np.inf
         if np.count_nonzero(design.norms) < design.norms.size or np.count_nonzero(excluded):
-            idle = np.flatnonzero((design.norms[:-1] == 0) | excluded)
+            tied = bool(options.structure or options.constraints)  # and so may move with others
+            idle = np.flatnonzero((design.norms[:-1] == 0) & (not tied) | excluded)
             lower[:, idle] = upper[:, idle] = np.clip(0, lower[:, idle], upper[:, idle])
             l1[l1 == np.inf] = 0
         l2[:] = l1
@@ -78,12 +91,21 @@ class Penalty:
         if design.free_intercept:
             table[2, :, -1], table[3, :, -1] = -np.inf, np.inf
         table[4] = design.norms
-        ties = None if options.groups is None else _tie(table, options.groups, options.group_share)
+        groups = None if options.lifted else options.groups
+        ties = None if groups is None else _tie(table, groups, options.group_share)
         weights, ridge, least, most, norms = table.reshape(5, -1)
-        return cls(weights, ridge, least, most, norms, ties)
+        return cls(weights, ridge, least, most, norms, ties, options)
 
     def project(self, coef: Floats) -> Floats:
         return np.minimum(np.maximum(coef, self.lower), self.upper)
+
+    def allows_zero(self) -> bool:
+        limits = self.options.constraints
+        return not (
+            self.table.excludes_zero
+            or limits
+            and (limits.lower.max(initial=0) > 0 or limits.upper.min(initial=0) < 0)
+        )
 
     def at_infinite_strength(self) -> "Penalty":
         """The penalty that leaves only the unpenalised variables free."""

@@ -251,13 +251,13 @@ class ArraySamples:
                 weights: Any = np.bincount(rows, part / part.sum(), self.weights.size)
                 if (errors := summary.squared_errors(weights, models)) is not None:
                     return errors
-        return self._mean_over(rows, models, squared_error)
+        return self.mean_score(rows, models, squared_error)
 
     def class_scores(self, rows: Indices, models: Models, scoring: str) -> Floats:
-        return self._mean_over(rows, models, CLASS_SCORES[scoring])
+        return self.mean_score(rows, models, CLASS_SCORES[scoring])
 
     def losses(self, rows: Indices, models: Models) -> Floats:
         return total_losses(self, rows, models) / self.weight_on(rows)
 
-    def _mean_over(self, rows: Indices, models: Models, score: Score) -> Floats:
+    def mean_score(self, rows: Indices, models: Models, score: Score) -> Floats:
         return total_scores(self, rows, models, score) / self.weight_on(rows)

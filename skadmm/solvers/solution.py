@@ -68,12 +68,19 @@ class Progress(Referee):
         """The round ended at `variables`. They are the problem's, unless another design's."""
         interrupts.check()
         self.rounds.append(one)
-        listener = self.settings.listener
-        if listener and listener(*(design or self.problem.design).split(variables)):
+        if announce(one, len(self.rounds), design or self.problem.design, variables, self.settings):
             self.max_rounds = 0
-        if self.settings.verbose:
-            print(
-                f"round {len(self.rounds):3d}  objective {one.objective:.8e}  "
-                f"gap about {one.gap:.2e}  variables {one.work.size}  "
-                f"ADMM iterations {one.work.n_iterations}  c {one.work.c:.2g}"
-            )
+
+
+def announce(
+    one: Round, number: int, design: Design, variables: Floats, settings: Settings
+) -> bool:
+    """Tell the listener and the screen of a round. Returns whether to stop."""
+    stop = settings.listener is not None and settings.listener(*design.split(variables))
+    if settings.verbose:
+        print(
+            f"round {number:3d}  objective {one.objective:.8e}  "
+            f"gap about {one.gap:.2e}  variables {one.work.size}  "
+            f"ADMM iterations {one.work.n_iterations}  c {one.work.c:.2g}"
+        )
+    return stop

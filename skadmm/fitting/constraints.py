@@ -1,0 +1,59 @@
+"""Reads SciPy's linear constraints, and refuses those that no coefficients can meet."""
+
+import reprlib
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from skadmm.penalties.maps import checked_map
+from skadmm.problem.penalty import Constraints, FeatureOptions
+
+INFEASIBLE = 2  # milp's status
+
+
+def checked_constraints(given: Any, options: FeatureOptions, n_features: int) -> Constraints | None:
+    listed = [given] if isinstance(given, LinearConstraint) else [] if given is None else given
+    if not isinstance(listed, list | tuple) or not all(
+        isinstance(one, LinearConstraint) for one in listed
+    ):
+        raise ValueError(
+            "constraints must be a scipy.optimize.LinearConstraint or a list of them; "
+            f"got {reprlib.repr(given)}."
+        )
+    if not listed:
+        return None
+    maps = [checked_map("The matrix of constraints", one.A, n_features) for one in listed]
+    lower, upper = (
+        np.concatenate(
+            [np.broadcast_to(getattr(one, end), len(m.indptr) - 1) for one, m in zip(listed, maps)]
+        )
+        for end in ("lb", "ub")
+    )
+    if (bad := ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)).any():
+        k = bad.argmax()
+        raise ValueError(
+            f"constraints are infeasible: row {k} has the limits [{lower[k]:g}, {upper[k]:g}]."
+        )
+    constraints = Constraints(sparse.vstack(maps, format="csr"), lower, upper)
+    if not _is_feasible(constraints, options, n_features):
+        raise ValueError(
+            "constraints are infeasible: no coefficients meet them all, together with any "
+            "lower_bounds, upper_bounds, positive and infinite penalty_factor."
+        )
+    return constraints
+
+
+def _is_feasible(constraints: Constraints, options: FeatureOptions, n_features: int) -> bool:
+    matrix, lower, upper = constraints
+    excluded = np.broadcast_to(options.factors, n_features) == np.inf
+    least, most = (np.where(excluded, 0, ends) for ends in (options.lower, options.upper))
+    nearest = matrix @ np.clip(0, least, most)
+    if ((lower <= nearest) & (nearest <= upper)).all():
+        return True
+    rows = LinearConstraint(sparse.csc_matrix(matrix), lower, upper)
+    return (
+        milp(np.zeros(n_features), bounds=Bounds(least, most), constraints=rows).status
+        != INFEASIBLE
+    )

@@ -1,0 +1,1 @@
+"""Penalties, constraints and losses that act on a linear map of the coefficients."""

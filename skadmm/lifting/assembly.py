@@ -1,0 +1,136 @@
+"""Lays out a penalty, its bounds and its constraints as the parts of a `Program`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.lifting.program import Part, Program, Smooth
+from skadmm.penalties.dual_sets import Balls, Box, DualSet, picks
+from skadmm.penalties.groups import Partition
+from skadmm.problem.penalty import Penalty
+
+# ADMM's c is a row's slope over this share of a margin, within these shares of the curvature.
+TYPICAL_SHARE, SOFTEST, STIFFEST = 0.1, 1e-4, 1.0
+
+
+class Assembly:
+    """The parts at unit strength, on the variables of `smooth`."""
+
+    def __init__(self, penalty: Penalty, smooth: Smooth) -> None:
+        self.penalty, self.smooth, variables = penalty, smooth, smooth.variables
+        norms, self.fixed = penalty.norms[variables], smooth.whole(np.zeros(variables.size))
+        self.norms = np.where(norms > 0, norms, norms.max(initial=0) or 1)
+        options, size, width = penalty.options, penalty.l1.size, smooth.design.norms.size
+        share = options.group_share if options.groups or options.structure else 0
+        # From the variables to each output's coefficients
+        features = picks(np.flatnonzero(np.arange(size) % width < width - 1), size)
+        outputs, weighted = sparse.identity(size // width), features * penalty.l1
+        hinges = [_own_rows(penalty, variables, 1 - share)]
+        self.parts: list[Part] = []
+        if options.constraints:
+            matrix, *limits = options.constraints
+            ends = (np.tile(limit, size // width) for limit in limits)
+            hinges.append(_limit_rows(sparse.kron(outputs, matrix, "csr") @ features, *ends))
+        if share:
+            if options.groups:
+                matrix, slopes = _copies(options.groups, size // width)
+            else:
+                matrix, slopes = options.structure
+                matrix = sparse.kron(outputs, matrix, "csr")
+            matrix = sparse.csr_array(share * (matrix @ weighted))
+            ones = np.ones(matrix.shape[0])
+            if slopes is None:
+                hinges.append((np.arange(ones.size), matrix, 0 * ones, -ones, ones))
+            elif ones.size:
+                self._add("structure", np.arange(ones.size), matrix, 0 * ones, slopes)
+        # Each kind of row has numbers of its own.
+        rows = np.concatenate([3 * one[0] + kind for kind, one in enumerate(hinges)])
+        matrix = sparse.vstack([one[1] for one in hinges], format="csr")
+        shift, *ends = (np.concatenate([one[k] for one in hinges]) for k in (2, 3, 4))
+        if rows.size:
+            self._add("hinges", rows, matrix, shift, Box(*ends))
+
+    def _add(self, name: str, rows: Indices, matrix: Any, shift: Floats, slopes: DualSet) -> None:
+        """For now `c` is that of a unit curvature."""
+        shift, matrix = (
+            shift - matrix @ self.fixed,
+            sparse.csr_array(matrix[:, self.smooth.variables]),
+        )
+        matrix.eliminate_zeros()
+        squares = matrix.power(2) @ self.norms**-2.0
+        squares[squares == 0] = squares[squares > 0].min(initial=squares.max() or 1)
+        if not isinstance(slopes, Box):
+            squares[:] = np.exp(np.log(squares).mean())
+        self.parts.append(Part(name, rows, matrix, shift, slopes, 1 / squares))
+
+    def program(self, l1: float, l2: float, stiffness: float, c: float | None) -> Program:
+        """An infinite `l1` turns the penalty into constraints. `c` is the user's."""
+        penalty, variables, parts = self.penalty, self.smooth.variables, []
+        for part in self.parts:
+            slopes, ones = part.slopes, np.ones(part.c.size)
+            if isinstance(slopes, Box):
+                widths = slopes.scaled(l1).above - slopes.scaled(l1).below
+            elif l1 == np.inf:
+                slopes, widths = Box(-ones, ones), ones * np.inf
+            elif l1:
+                widths = ones * (l1 * slopes.value(ones) / ones.size)
+            else:
+                continue
+            balanced = widths / np.sqrt(part.c) / (TYPICAL_SHARE * self.smooth.unit * stiffness)
+            share = np.clip(balanced, SOFTEST, STIFFEST) if c is None else c
+            parts.append(part.with_slopes(slopes.scaled(l1), stiffness * share * part.c))
+        held = l2 * inner(penalty.l2 * self.fixed, self.fixed) / 2
+        bounds = penalty.lower[variables], penalty.upper[variables]
+        ridge = l2 * penalty.l2[variables]
+        return Program(self.smooth, ridge, held, parts, self.norms, stiffness, bounds)
+
+    def norm(self, w: Floats) -> float:
+        return sum(part.slopes.value(part.at(w)) for part in self.parts)
+
+    def holding(self, multipliers: dict[str, Floats]) -> float:
+        """The least strength that allows these multipliers."""
+        used = [part for part in self.parts if part.name in multipliers]
+        return max((part.slopes.gauge(multipliers[part.name]) for part in used), default=0.0)
+
+
+def _own_rows(penalty: Penalty, variables: Indices, share: float) -> tuple[Any, ...]:
+    """Row numbers, matrix, shifts and both slopes: of the L1 term, and then of the bounds."""
+    size, weights = penalty.l1.size, share * penalty.l1
+    listed = np.zeros(size, bool)
+    listed[variables] = True
+    # One that is held away from zero adds a constant.
+    used = np.flatnonzero((weights > 0) & (listed | (penalty.project(np.zeros(size)) != 0)))
+    own = used + 2 * size, picks(used, size), np.zeros(used.size), -weights[used], weights[used]
+    ends = np.where(listed, penalty.lower, -np.inf), np.where(listed, penalty.upper, np.inf)
+    limits = _limit_rows(picks(np.arange(size), size), *ends)
+    return tuple(
+        sparse.vstack(pair) if k == 1 else np.concatenate(pair)
+        for k, pair in enumerate(zip(own, limits))
+    )
+
+
+def _limit_rows(matrix: Any, lower: Floats, upper: Floats) -> tuple[Any, ...]:
+    """A row for each finite limit, or one for an equality."""
+    low, high = np.flatnonzero(lower > -np.inf), np.flatnonzero((lower < upper) & (upper < np.inf))
+    below = np.append(np.full(low.size, -np.inf), np.zeros(high.size))
+    above = np.append(np.where(lower[low] == upper[low], np.inf, 0), np.full(high.size, np.inf))
+    numbers, shift = np.append(low, high + lower.size), np.append(lower[low], upper[high])
+    return numbers, matrix[np.append(low, high)], shift, below, above
+
+
+def _copies(groups: Partition, n_outputs: int) -> tuple[Any, Balls]:
+    """A copy of each coefficient for every penalised group that has it."""
+    n_features = groups.numbers.size
+    features, numbers = np.array([*enumerate(groups.numbers.tolist()), *groups.shared]).T
+    kept = groups.weights[numbers] > 0
+    labels, numbers = np.unique(numbers[kept], return_inverse=True)
+    columns = (features[kept] + n_features * np.arange(n_outputs)[:, None]).ravel()
+    balls = Balls(np.tile(numbers, n_outputs), groups.weights[labels])
+    return picks(columns, n_outputs * n_features), balls
+
+
+def with_part(program: Program, part: Part) -> Program:
+    return replace(program, parts=[*program.parts, part])

@@ -1,0 +1,80 @@
+"""A lower bound on a program's optimum.
+
+If w minimises the Lagrangian at some multipliers, its value there is their dual value. So both are
+corrected until its gradient is zero to rounding. Multipliers that have left their sets are then
+shrunk by some factor. The dual is concave and not negative at zero, so it keeps that share or more.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skadmm.core.arrays import EPSILON, Floats, inner
+from skadmm.lifting.polish import weighted
+from skadmm.lifting.program import Iterate, Model, Part
+from skadmm.lifting.system import System
+from skadmm.penalties.dual_sets import Box, Jacobian
+
+# Multipliers with room to move take up the corrections. Others may take a little, at a price.
+ROOMY, TIGHT = 1e4, 1e-4
+DAMPING, CG_ACCURACY, MOST_CORRECTIONS = 1e-15, 1e-7, 10
+# The rounding of a gradient, as a share of its terms. Terms past this many margins excuse no more.
+ROUNDING, MOST_CANCELLATION = 32 * EPSILON, 100
+# A correction that moves margins this far, and gains this little, follows separated rows.
+FAR, FLAT = 0.3, 1e-7
+
+
+class Bound(NamedTuple):
+    value: float  # of the Lagrangian, before any shrinking
+    gauge: float  # what the multipliers must be divided by, if over 1
+    multipliers: list[Floats]
+    step: Floats  # the last correction, per unit column
+    separated: bool = False
+
+    @property
+    def lower(self) -> float:
+        return max(self.value, 0.0) / max(self.gauge, 1)
+
+
+def lower_bound(model: Model, found: Iterate, w: Floats) -> Bound:
+    """Its value is zero if the corrections fail."""
+    program, parts, smooth = model.program, model.program.parts, model.program.smooth
+    multipliers, norms = found.multipliers(parts), program.norms
+    weights = [_weights(part, v) for part, v in zip(parts, found.points)]
+    own = norms * smooth.terms(min(program.margin(w), MOST_CANCELLATION * smooth.unit))
+    system, step, last = None, np.zeros(w.size), np.inf
+    for _ in range(MOST_CORRECTIONS):
+        value, gradient = program.evaluate(w)
+        terms = own + np.abs(program.ridge * w)
+        for part, p in zip(parts, multipliers):
+            gradient, terms = gradient + part.back(p), terms + part.sizes.back(np.abs(p))
+        excess = (
+            np.abs(gradient) / np.maximum(terms, norms * (terms / norms).max() * 1e-2 + 1e-300)
+        ).max()
+        if excess <= ROUNDING:
+            value += sum(inner(p, part.at(w)) for part, p in zip(parts, multipliers))
+            value -= inner(np.abs(gradient), np.abs(w))
+            gauges = (part.slopes.gauge(p) for part, p in zip(parts, multipliers))
+            return Bound(value, max(gauges, default=0.0), multipliers, step * norms)
+        if system and not excess < last / 2:
+            break
+        system = system or System(model, DAMPING * program.stiffness * norms**2, weights)
+        step, last = system.solve(gradient, CG_ACCURACY), excess
+        flat = inner(step, gradient) < FLAT * (value + smooth.loss_terms(smooth.unit))
+        if not smooth.quadratic and flat and np.abs(step * norms).max() > FAR:
+            return Bound(0.0, 1.0, multipliers, step * norms, True)
+        w, moves = w - step, [system.weigh(k, part.times(step)) for k, part in enumerate(parts)]
+        for k, part in enumerate(parts):
+            multipliers[k] = p = multipliers[k] - moves[k]
+            if isinstance(part.slopes, Box):  # no shrinking mends a constraint's wrong sign
+                wrong = np.where(p > 0, part.slopes.above, part.slopes.below) == 0
+                if p[wrong].any():
+                    p[wrong], weights[k].diagonal[wrong], system = 0, 0, None
+    return Bound(0.0, 1.0, multipliers, step * norms)
+
+
+def _weights(part: Part, v: Floats) -> Jacobian:
+    diagonal, lost = weighted(part.slopes.jacobian(v), ROOMY * part.c)
+    slopes = part.slopes
+    soft = (slopes.below < 0) & (slopes.above > 0) if isinstance(slopes, Box) else True
+    return Jacobian(diagonal + TIGHT * part.c * soft, lost)

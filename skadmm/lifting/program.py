@@ -1,0 +1,180 @@
+"""The lifted problem: minimise f(w) + the sum of g(M @ w - b) over a few parts.
+
+f is the smooth loss with the L2 term. Each g is known by its `DualSet`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.blas import dgemv, dsymv
+
+from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.data.matrix import largest_gram
+from skadmm.penalties.dual_sets import Box, DualSet
+from skadmm.problem.design import Design
+
+# Nanoseconds for each cube of a factor's size, and for a step of CG besides its product.
+FACTOR_COST, STEP_COST = 0.01, 5e4
+TYPICAL_STEPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    name: str
+    rows: Indices  # its rows' numbers, among all that a part of this name could have
+    matrix: Any  # CSR, or an array in C order
+    shift: Floats
+    slopes: DualSet
+    c: Floats  # ADMM's penalty for each row. It is the same for all, unless they are a `Box`.
+
+    @cached_property
+    def transpose(self) -> Any:
+        return self.matrix.T.tocsr() if sparse.issparse(self.matrix) else None
+
+    @cached_property
+    def sizes(self) -> "Part":
+        return replace(self, matrix=abs(self.matrix), shift=-np.abs(self.shift))
+
+    def with_slopes(self, slopes: DualSet, c: Floats) -> "Part":
+        other = replace(self, slopes=slopes, c=c)
+        vars(other).update(transpose=self.transpose, sizes=self.sizes)
+        return other
+
+    def times(self, w: Floats) -> Floats:
+        return (
+            self.matrix @ w if self.transpose is not None else dgemv(1, self.matrix.T, w, trans=1)
+        )
+
+    def at(self, w: Floats) -> Floats:
+        return self.times(w) - self.shift
+
+    def back(self, p: Floats) -> Floats:
+        return self.transpose @ p if self.transpose is not None else dgemv(1, self.matrix.T, p)
+
+
+class Hessian(NamedTuple):
+    """Of the loss. Without a `matrix`, systems are solved by CG."""
+
+    diagonal: Floats
+    product: Callable[[Floats], Floats]
+    matrix: Floats | None
+
+
+class Smooth:
+    """A design's loss, as a function of some variables. The others stay at `rest`."""
+
+    def __init__(self, design: Design, variables: Indices, rest: Floats) -> None:
+        self.design, self.variables, self.rest = design, variables, rest
+        self.quadratic, self.unit = design.quadratic, design.unit or 1.0
+        self._known: Hessian | None = None
+
+    def whole(self, w: Floats) -> Floats:
+        coef = self.rest.copy()
+        coef[self.variables] = w
+        return coef
+
+    def evaluate(self, w: Floats) -> tuple[float, Floats]:
+        point = self.design.evaluate(self.whole(w))
+        return point.loss, point.gradient[self.variables]
+
+    def hessian(self, w: Floats) -> Hessian:
+        if self._known is None or not self.quadratic:
+            curvature = self.design.curvature(self.whole(w), self.variables)
+            cheap = FACTOR_COST * w.size**3 <= TYPICAL_STEPS * (curvature.product_cost + STEP_COST)
+            if cheap and w.size <= largest_gram(self.design.n_bytes or 2**60):
+                gram = np.ascontiguousarray(curvature.gram())
+                self._known = Hessian(gram.diagonal(), lambda v: dsymv(1.0, gram.T, v), gram)
+            else:
+                self._known = Hessian(curvature.diagonal(), curvature.product, None)
+        return self._known
+
+    def terms(self, margin: float) -> float:
+        """The size of those of a unit column's slope, if a margin's have this size."""
+        return self.design.family.scale * margin
+
+    def loss_terms(self, margin: float) -> float:
+        return self.terms(margin) * (margin if self.quadratic else 1)
+
+
+@dataclass(frozen=True)
+class Program:
+    smooth: Smooth
+    ridge: Floats
+    held: float  # the L2 term of the variables that are left out
+    parts: list[Part]
+    norms: Floats  # of the variables' columns, and never zero
+    stiffness: float  # a typical curvature, per unit column
+    bounds: tuple[Floats, Floats]
+
+    def evaluate(self, w: Floats) -> tuple[float, Floats]:
+        """f and its gradient."""
+        loss, gradient = self.smooth.evaluate(w)
+        return loss + inner(self.ridge * w, w) / 2 + self.held, gradient + self.ridge * w
+
+    def lifted_value(self, w: Floats) -> float:
+        return sum(part.slopes.value(part.at(w)) for part in self.parts)
+
+    def objective(self, w: Floats) -> float:
+        return self.evaluate(w)[0] + self.lifted_value(w)
+
+    def margin(self, w: Floats) -> float:
+        """The size of the terms of a margin."""
+        return self.smooth.unit + inner(np.abs(w), self.norms)
+
+    def forbidden(self, part: Part, w: Floats) -> np.ndarray:
+        """The rows whose constraints w breaks by more than rounding."""
+        if not isinstance(part.slopes, Box) or part.name == "rows":
+            return np.zeros(part.shift.size, bool)
+        return part.slopes.forbids(part.at(w), 1e-13 * part.sizes.at(np.abs(w)))
+
+    def allows(self, w: Floats) -> bool:
+        return not any(self.forbidden(part, w).any() for part in self.parts)
+
+
+@dataclass(frozen=True)
+class Model:
+    """A program with the quadratic model of f at `origin`."""
+
+    program: Program
+    hessian: Hessian
+    origin: Floats
+    slope: Floats
+
+    def product(self, v: Floats) -> Floats:
+        return self.hessian.product(v) + self.program.ridge * v
+
+    def gradient(self, w: Floats) -> Floats:
+        return self.slope + self.product(w - self.origin)
+
+
+@dataclass
+class Iterate:
+    """For each part, `points` has a vector whose projection is its multiplier."""
+
+    w: Floats
+    points: list[Floats]
+    n_iterations: int = 0
+    n_inner: int = 0
+
+    def multipliers(self, parts: list[Part]) -> list[Floats]:
+        return [part.slopes.project(v) for part, v in zip(parts, self.points)]
+
+
+@dataclass
+class Start:
+    """What one solve passes to the next, whose variables and rows may differ."""
+
+    coef: Floats
+    solved: bool = False  # it is an answer, perhaps to another strength
+    multipliers: dict[str, tuple[Indices, Floats]] = field(default_factory=dict)
+
+    def multiplier(self, part: Part) -> Floats:
+        """Rows that are new get zero."""
+        rows, values = self.multipliers.get(part.name, (part.rows[:0], np.zeros(0)))
+        table = np.zeros(max(rows.max(initial=0), part.rows.max(initial=0)) + 1)
+        table[rows] = values
+        return part.slopes.project(table[part.rows])

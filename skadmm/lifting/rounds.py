@@ -1,0 +1,106 @@
+"""The rounds of a lifted fit: take a model, run ADMM, polish, snap, step and prove."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from skadmm.core.arrays import EPSILON, Floats
+from skadmm.core.model import Round, Work
+from skadmm.core.parameters import Settings
+from skadmm.lifting.certificate import MOST_CANCELLATION, Bound, lower_bound
+from skadmm.lifting.polish import GROWTH, polish
+from skadmm.lifting.program import Iterate, Model, Program, Start
+from skadmm.lifting.snapping import snapped
+from skadmm.lifting.splitting import run_admm
+from skadmm.solvers.mending import blamed
+from skadmm.solvers.solution import Outcome, Status
+
+# ADMM's iterations in a round: the first, a later one, and one with no polish.
+COLD, WARM, UNPOLISHED = 30, 5, 100
+# This many rounds that do not lower the gap by this share end a fit, with and without the polish.
+PATIENCE, UNPOLISHED_PATIENCE, PROGRESS = 6, 30, 0.01
+LEAST_TOL, MOST_HALVINGS = 1e-13, 40
+
+# Hears each round and its best point, and says whether to stop.
+Listener = Callable[[Round, Floats], bool]
+
+
+class Answer(NamedTuple):
+    start: Start  # for the next solve
+    outcome: Outcome
+    bound: Bound  # the best
+
+
+def allowance(program: Program, w: Floats, objective: float, tol: float) -> tuple[float, float]:
+    """The rounding of the objective, and the largest gap that meets `tol`."""
+    smooth, margin = program.smooth, program.margin(w)
+    rounding = 4 * EPSILON * (objective + smooth.loss_terms(margin))
+    floor = 32 * EPSILON * smooth.loss_terms(min(margin, MOST_CANCELLATION * smooth.unit))
+    return rounding, max(tol, LEAST_TOL) * objective + floor
+
+
+def solve(program: Program, start: Start, settings: Settings, listener: Listener) -> Answer:
+    smooth, parts = program.smooth, program.parts
+    best = start.coef[smooth.variables]
+    value = program.objective(best)
+    found, feasible = (
+        Iterate(best, [start.multiplier(part) for part in parts]),
+        program.allows(best),
+    )
+    trusted, bound = start.solved and feasible, Bound(0.0, 1.0, found.points, 0 * best)
+    polishes = settings.polish and settings.method != "direct"
+    polishes &= all(part.slopes.has_jacobian for part in parts)
+    rounding, allowed = allowance(program, best, value, settings.tol)
+    rounds: list[Round] = []
+    status: Status = "max_iter" if best.size else "converged"
+    latest, gap, idle, scale, boost, care = bound, value * bool(best.size), 0, 1.0, 1.0, 0.3
+    while status == "max_iter" and len(rounds) < settings.max_rounds:
+        model = Model(program, smooth.hessian(best), best, program.evaluate(best)[1])
+        count = UNPOLISHED if not polishes else WARM if rounds or start.multipliers else COLD
+        found, balanced = run_admm(model, found, scale, count, settings)
+        if polishes:
+            found, boost = polish(model, found, max(boost / GROWTH**2, 1), care * allowed)
+        elif settings.c is None:
+            scale = balanced
+        if (target := snapped(program, found)) is not None:
+            ceiling = value + rounding * (-1 if trusted else 1) if feasible else np.inf
+            if stepped := _step(program, best, target, ceiling):
+                (best, value), trusted, feasible = stepped, False, True
+        latest = lower_bound(model, found, found.w if smooth.quadratic else best)
+        bound = max(bound, latest, key=lambda one: one.lower)
+        rounding, allowed = allowance(program, best, value, settings.tol)
+        last, gap = gap, min(max(value - bound.lower, 0), value) + rounding
+        gained = model.origin is not best and gap > value / 2 and not smooth.quadratic
+        idle = 0 if gap < (1 - PROGRESS) * last or gained and len(rounds) < 50 else idle + 1
+        care *= 0.01 if smooth.quadratic or idle else 1
+        work = Work(best.size, found.n_iterations, found.n_inner, settings.c or scale)
+        rounds.append(Round(value, gap, work))
+        stopped = listener(rounds[-1], smooth.whole(best))
+        if latest.separated:
+            status = "separable"
+        elif gap <= allowed and feasible:
+            status = "converged"
+        elif stopped:
+            break
+        elif idle >= (PATIENCE if polishes else UNPOLISHED_PATIENCE):
+            status = "imprecise"
+    columns = []
+    if status in ("separable", "imprecise"):
+        columns = blamed(smooth.variables, np.abs(latest.step), smooth.design.norms.size)
+    multipliers = {part.name: (part.rows, p) for part, p in zip(parts, found.multipliers(parts))}
+    onward = Start(smooth.whole(best), status == "converged", multipliers)
+    return Answer(onward, Outcome(status, value, gap, rounds, columns), bound)
+
+
+def _step(
+    program: Program, w: Floats, target: Floats, ceiling: float
+) -> tuple[Floats, float] | None:
+    """The first point on the way back from `target` whose objective is under the ceiling."""
+    for _ in range(1 if program.smooth.quadratic else MOST_HALVINGS):
+        if (value := program.objective(target)) < ceiling:
+            return target, value
+        if value <= ceiling * (1 + 1e-9):  # a shorter step would only lose its exact face
+            break
+        target = (w + target) / 2
+    return None

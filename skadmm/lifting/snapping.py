@@ -1,0 +1,86 @@
+"""Puts a point on its face: exact zeros, exact ties, and constraints that hold to rounding."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from skadmm.core.arrays import Floats, Indices
+from skadmm.lifting.program import Iterate, Program
+
+ATTEMPTS, REFINEMENTS = 5, 4
+# Lets the equations of a face depend on each other.
+SLACK = 1e-14
+
+
+def snapped(program: Program, found: Iterate) -> Floats | None:
+    """None if the face has no point that meets the constraints."""
+    rows, shifts = [], []
+    for part, v in zip(program.parts, found.points):
+        if part.name != "rows":
+            face = part.slopes.face(v)
+            rows.append(face @ part.matrix)
+            shifts.append(face @ part.shift)
+    for _ in range(ATTEMPTS if rows else 0):
+        matrix = rows[0] if len(rows) == 1 else sparse.vstack(rows, format="csr")
+        w = np.clip(
+            _nearest(found.w, program.norms, matrix, np.concatenate(shifts)), *program.bounds
+        )
+        count = len(rows)
+        for part in program.parts:
+            if (broken := np.flatnonzero(program.forbidden(part, w))).size:
+                rows.append(part.matrix[broken])
+                shifts.append(part.shift[broken])
+        if len(rows) == count:
+            return w
+    return None if rows else found.w
+
+
+def _nearest(w: Floats, norms: Floats, matrix: Any, shift: Floats) -> Floats:
+    """With matrix @ w = shift. Rows that pin one variable, or tie two, hold exactly."""
+    counts, firsts, entries = np.diff(matrix.indptr), matrix.indptr[:-1], matrix.data
+    pairs = np.flatnonzero((counts == 2) & (shift == 0))
+    pairs = pairs[np.abs(entries[firsts[pairs]]) == np.abs(entries[firsts[pairs] + 1])]
+    at = firsts[pairs]
+    ends, opposed = (matrix.indices[at], matrix.indices[at + 1]), entries[at] == entries[at + 1]
+    labels, signs = _classes(w.size, *ends, opposed)
+    masses = np.bincount(labels, norms**2)
+    values = np.bincount(labels, norms**2 * signs * w) / masses
+    pins = np.flatnonzero(counts == 1)
+    pinned = matrix.indices[firsts[pins]]
+    values[labels[pinned]] = signs[pinned] * shift[pins] / entries[firsts[pins]]
+    others = counts > 1
+    others[pairs] = False
+    if others.any():
+        reach = masses**-0.5
+        reach[labels[pinned]] = 0
+        members = sparse.csr_array((signs, labels, np.arange(w.size + 1)), (w.size, masses.size))
+        _correct(values, reach, matrix[np.flatnonzero(others)] @ members, shift[others])
+    return signs * values[labels] + 0.0
+
+
+def _classes(size: int, first: Indices, second: Indices, opposed: Any) -> tuple[Indices, Floats]:
+    """Each variable is its sign times its class's value. The graph has both w and -w as nodes."""
+    if not first.size:
+        return np.arange(size), np.ones(size)
+    second = second + size * opposed
+    edges = np.append(first, first + size), np.append(second, (second + size) % (2 * size))
+    graph = sparse.coo_matrix((np.ones(2 * first.size), edges), (2 * size, 2 * size))
+    plus, minus = connected_components(graph, directed=False)[1].reshape(2, size)
+    labels = np.unique(np.minimum(plus, minus), return_inverse=True)[1]
+    return labels, np.sign(minus - plus).astype(np.float64)
+
+
+def _correct(values: Floats, reach: Floats, matrix: Any, shift: Floats) -> None:
+    """By the least move, in units of `reach`."""
+    scaled = sparse.csr_array(matrix * reach)
+    lengths = np.sqrt(scaled.power(2).sum(axis=1))
+    lengths[lengths == 0] = np.inf
+    scaled = sparse.diags(1 / lengths) @ scaled
+    corner, slack = sparse.identity(values.size), -SLACK * sparse.identity(shift.size)
+    factor = splu(sparse.bmat([[corner, scaled.T], [scaled, slack]], format="csc"))
+    for _ in range(REFINEMENTS):
+        target = np.append(np.zeros(values.size), (shift - matrix @ values) / lengths)
+        values += reach * factor.solve(target)[: values.size]

@@ -1,0 +1,100 @@
+"""The structures that are the L1 norm of a linear map of the coefficients."""
+
+import reprlib
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from skadmm.core.parameters import check_integer
+from skadmm.penalties.dual_sets import picks
+from skadmm.penalties.groups import column_of, positions_of
+from skadmm.penalties.structure import Structure, is_list
+
+
+class Fused(Structure):
+    """Makes neighbouring coefficients equal, by penalising the sizes of their differences.
+
+    A ``structure_ratio`` under 1 adds the L1 norm, which is the sparse fused lasso.
+
+    Parameters
+    ----------
+    edges : list of pairs, default=None
+        The neighbours, as column indices or names. None joins each column to the next.
+    order : int, default=1
+        Differences of this order make pieces that are polynomials of one degree less, which is
+        trend filtering. With `edges`, order 2 is the graph's Laplacian, order 3 is the differences
+        of that, and so on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skadmm import InertialADMMLasso
+    >>> from skadmm.penalties import Fused
+    >>> model = InertialADMMLasso(0.25, structure=Fused(), fit_intercept=False)
+    >>> model.fit(np.eye(4), [1, 1.2, 5.2, 5]).coef_.round(1)
+    array([1.6, 1.6, 4.6, 4.6])
+    """
+
+    def __init__(self, edges: Any = None, order: int = 1) -> None:
+        self.edges, self.order = edges, order
+
+    def _lift(self, n_features: int, names: Any) -> tuple[Any, None]:
+        order, matrix = check_integer("order", self.order, 1), sparse.identity(n_features).tocsr()
+        if self.edges is None:
+            for _ in range(min(order, n_features)):
+                matrix = matrix[1:] - matrix[:-1]
+            return matrix, None
+        first, second = (picks(ends, n_features) for ends in _ends(self.edges, n_features, names))
+        differences = first - second
+        for k in range(order):
+            matrix = (differences.T if k % 2 else differences) @ matrix
+        return matrix, None
+
+
+def _ends(edges: Any, n_features: int, names: Any) -> np.ndarray:
+    if isinstance(edges, np.ndarray) and edges.dtype.kind in "iu" and edges.shape[1:] == (2,):
+        if ((edges >= 0) & (edges < n_features)).all():
+            return edges.T.astype(np.intp)
+        edges = edges.tolist()
+    if not is_list(edges) or sparse.issparse(edges):
+        raise ValueError(f"edges must be a list of pairs of columns; got {reprlib.repr(edges)}.")
+    positions, ends = positions_of(names), []
+    for k, edge in enumerate(edges):
+        if not is_list(edge) or len(edge) != 2:
+            raise ValueError(f"edges must be pairs of columns; edge {k} is {reprlib.repr(edge)}.")
+        ends += [column_of(f"In edges, edge {k}", end, n_features, positions) for end in edge]
+    return np.array(ends, np.intp).reshape(-1, 2).T
+
+
+class Generalized(Structure):
+    """The generalised lasso: penalises ``sum(abs(matrix @ w))``.
+
+    Parameters
+    ----------
+    matrix : array-like or sparse matrix of shape (n_terms, n_features)
+        Each row is a combination of the coefficients that should often be zero.
+    """
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = matrix
+
+    def _lift(self, n_features: int, names: Any) -> tuple[Any, None]:
+        return checked_map("The matrix of Generalized", self.matrix, n_features), None
+
+
+def checked_map(subject: str, matrix: Any, n_features: int) -> Any:
+    """A copy in CSR form."""
+    values = matrix if sparse.issparse(matrix) else np.asarray(matrix)
+    if values.dtype.kind not in "biuf" or values.ndim != 2:
+        raise ValueError(f"{subject} must be a table of numbers; got {reprlib.repr(matrix)}.")
+    if values.shape[1] != n_features:
+        raise ValueError(
+            f"{subject} must have a column for each of the {n_features} features; "
+            f"got shape {values.shape}."
+        )
+    values = sparse.csr_array(values, dtype=np.float64, copy=True)
+    if not np.isfinite(values.data).all():
+        raise ValueError(f"{subject} must be finite.")
+    values.sum_duplicates()
+    return values

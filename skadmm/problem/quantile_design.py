@@ -1,0 +1,71 @@
+"""The rows of a quantile regression. Its loss is not smooth, so only lifting can fit it."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.core.model import Curvature
+from skadmm.data.sparse import minus_row
+from skadmm.engine.point import Point
+from skadmm.problem.centring import check_target_size
+from skadmm.problem.design import Design
+from skadmm.problem.samples import ArraySamples
+
+
+class QuantileDesign(Design):
+    """It holds a copy of the rows that have weight, as `rows` = [X - means, 1], and y - prior."""
+
+    quadratic = False
+
+    def __init__(self, samples: ArraySamples, quantile: float, intercept: bool) -> None:
+        matrix, kept = samples.matrix(intercept), np.flatnonzero(samples.weights)
+        # A column whose mean passes its spread is over half full, so centring it fills in little.
+        self.means = matrix.means * (np.abs(matrix.means) > matrix.norms[:-1])
+        self.norms = np.hypot(matrix.norms, np.append(matrix.means - self.means, 0))
+        X, self.n_bytes, self.n_rows = samples.X, matrix.n_bytes, kept.size
+        if sparse.issparse(X):
+            X = minus_row(sparse.csr_array(X)[kept], self.means)
+            self.rows: Any = sparse.hstack([X, sparse.csr_array(np.ones((kept.size, 1)))], "csr")
+        else:
+            self.rows = np.ones((kept.size, self.norms.size))
+            np.subtract(X if kept.size == len(X) else X[kept], self.means, out=self.rows[:, :-1])
+        y, self.weights = samples.y[kept, 0], samples.shares[kept]
+        self.quantile, self.free_intercept = quantile, intercept
+        self.prior = np.array([_quantile(y, self.weights, quantile) if intercept else 0.0])
+        self.y = y - self.prior
+        sizes = np.abs(self.y)
+        self.mean_size = inner(self.weights, sizes)
+        check_target_size(self.mean_size)
+        self.unit = float(np.median(sizes[:: 1 + y.size // 1000])) or self.mean_size
+
+    def loss(self, residuals: Floats) -> float:
+        return inner(self.weights, pinball(residuals, self.quantile))
+
+    def evaluate(self, coef: Floats) -> Point:
+        """With one of the subgradients."""
+        residuals = self.y - self.rows @ coef
+        slopes = self.weights * ((residuals < 0) - self.quantile)
+        return Point(coef, self.loss(residuals), np.inf, slopes @ self.rows)
+
+    def curvature(self, coef: Floats, variables: Indices) -> Curvature:
+        raise NotImplementedError("The pinball loss has no Hessian.")
+
+    def start(self) -> Floats:
+        return np.zeros(self.norms.size)
+
+    def split(self, variables: Floats) -> tuple[Floats, Floats]:
+        coef, intercepts = super().split(variables)
+        return coef, intercepts + self.prior
+
+
+def pinball(residuals: Floats, quantile: float) -> Floats:
+    return residuals * (quantile - (residuals < 0))
+
+
+def _quantile(y: Floats, weights: Floats, share: float) -> float:
+    if not np.ptp(weights):
+        return float(np.quantile(y, share, method="inverted_cdf"))
+    order = y.argsort()
+    return float(y[order[min(weights[order].cumsum().searchsorted(share), y.size - 1)]])
