@@ -1,6 +1,5 @@
 """Lays out a penalty, its bounds and its constraints as the parts of a `Program`."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -130,7 +129,3 @@ def _copies(groups: Partition, n_outputs: int) -> tuple[Any, Balls]:
     columns = (features[kept] + n_features * np.arange(n_outputs)[:, None]).ravel()
     balls = Balls(np.tile(numbers, n_outputs), groups.weights[labels])
     return picks(columns, n_outputs * n_features), balls
-
-
-def with_part(program: Program, part: Part) -> Program:
-    return replace(program, parts=[*program.parts, part])

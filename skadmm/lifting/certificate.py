@@ -28,6 +28,7 @@ class Bound(NamedTuple):
     value: float  # of the Lagrangian, before any shrinking
     gauge: float  # what the multipliers must be divided by, if over 1
     multipliers: list[Floats]
+    w: Floats  # where the Lagrangian is least
     step: Floats  # the last correction, per unit column
     separated: bool = False
 
@@ -55,14 +56,14 @@ def lower_bound(model: Model, found: Iterate, w: Floats) -> Bound:
             value += sum(inner(p, part.at(w)) for part, p in zip(parts, multipliers))
             value -= inner(np.abs(gradient), np.abs(w))
             gauges = (part.slopes.gauge(p) for part, p in zip(parts, multipliers))
-            return Bound(value, max(gauges, default=0.0), multipliers, step * norms)
+            return Bound(value, max(gauges, default=0.0), multipliers, w, step * norms)
         if system and not excess < last / 2:
             break
         system = system or System(model, DAMPING * program.stiffness * norms**2, weights)
         step, last = system.solve(gradient, CG_ACCURACY), excess
         flat = inner(step, gradient) < FLAT * (value + smooth.loss_terms(smooth.unit))
         if not smooth.quadratic and flat and np.abs(step * norms).max() > FAR:
-            return Bound(0.0, 1.0, multipliers, step * norms, True)
+            return Bound(0.0, 1.0, multipliers, w, step * norms, True)
         w, moves = w - step, [system.weigh(k, part.times(step)) for k, part in enumerate(parts)]
         for k, part in enumerate(parts):
             multipliers[k] = p = multipliers[k] - moves[k]
@@ -70,7 +71,7 @@ def lower_bound(model: Model, found: Iterate, w: Floats) -> Bound:
                 wrong = np.where(p > 0, part.slopes.above, part.slopes.below) == 0
                 if p[wrong].any():
                     p[wrong], weights[k].diagonal[wrong], system = 0, 0, None
-    return Bound(0.0, 1.0, multipliers, step * norms)
+    return Bound(0.0, 1.0, multipliers, w, step * norms)
 
 
 def _weights(part: Part, v: Floats) -> Jacobian:

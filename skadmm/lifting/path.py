@@ -11,7 +11,7 @@ from skadmm.core.model import Round
 from skadmm.core.parameters import Settings
 from skadmm.lifting.program import Start
 from skadmm.lifting.quantile import QuantileSolver
-from skadmm.lifting.solver import LiftedSolver
+from skadmm.lifting.solver import LiftedSolver, deaf
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.quantile_design import QuantileDesign
@@ -65,7 +65,7 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
     exact = replace(settings, method="working-set", tol=TOP_TOL, max_rounds=TOP_ROUNDS)
 
     def solution(strength: float, start: Start) -> Start:
-        return solver.solve(strength, 0.0, start, exact, lambda *_: False)[0]
+        return solver.solve(strength, 0.0, start, exact, deaf)[0]
 
     null = Start(penalty.project(design.start()))
     if penalty.allows_zero():

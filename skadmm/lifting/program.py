@@ -173,8 +173,11 @@ class Start:
     multipliers: dict[str, tuple[Indices, Floats]] = field(default_factory=dict)
 
     def multiplier(self, part: Part) -> Floats:
+        return part.slopes.project(self.unprojected(part))
+
+    def unprojected(self, part: Part) -> Floats:
         """Rows that are new get zero."""
         rows, values = self.multipliers.get(part.name, (part.rows[:0], np.zeros(0)))
         table = np.zeros(max(rows.max(initial=0), part.rows.max(initial=0)) + 1)
         table[rows] = values
-        return part.slopes.project(table[part.rows])
+        return table[part.rows]

@@ -1,7 +1,7 @@
 """Quantile regression: the rows are one more part. Most never come near their kink.
 
 So a program has only a band of rows near the fit, and one summed row for each side of it. That can
-only lower the loss, so its bound holds for all the rows. Plain L1 also leaves out columns.
+only lower the loss, so its bound holds for all the rows.
 """
 
 from dataclasses import replace
@@ -11,26 +11,23 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from skadmm.core.arrays import EPSILON, Floats, Indices, inner
-from skadmm.core.model import Round, Work
+from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import Settings
 from skadmm.core.ranking import largest
 from skadmm.data.matrix import largest_gram, most_gathered
-from skadmm.lifting.assembly import Assembly, with_part
-from skadmm.lifting.program import Hessian, Part, Smooth, Start
-from skadmm.lifting.rounds import LEAST_TOL, Answer, Listener, solve
-from skadmm.lifting.solver import LiftedSolver
+from skadmm.lifting.assembly import Assembly
+from skadmm.lifting.certificate import Bound
+from skadmm.lifting.program import Hessian, Part, Program, Smooth, Start
+from skadmm.lifting.rounds import solve
+from skadmm.lifting.solver import ROUGH_TOL, LiftedSolver, deaf
 from skadmm.penalties.dual_sets import Box
 from skadmm.problem.quantile_design import QuantileDesign
-from skadmm.solvers.solution import Outcome, Status
 
 # A band, and the sample that places the first one, has this share of (rows * columns)**(2/3) rows,
-# and at least this many more. It is not worth having at over this share of the rows.
+# and this many more. It is not worth having at over this share of the rows.
 BAND, FEWEST_ROWS, MOST_ROWS = 0.5, 200, 0.4
-# While more columns want to enter, or on the sample, a program is solved this far.
-ROUGH_TOL = 1e-3
-FIRST_COLUMNS = 30
-INNER_ROUNDS = 30
+# ADMM's c is a row's weight over a typical residual, taken as at least this share of the first.
+LEAST_SCALE = 1e-3
 
 
 class NoLoss(Smooth):
@@ -56,12 +53,14 @@ class NoLoss(Smooth):
 
 class QuantileSolver(LiftedSolver):
     design: QuantileDesign
-
-    def _assembly(self) -> Assembly:
-        return Assembly(self.penalty, NoLoss(self.design, self.penalty.movable, self.rest))
+    smooth_class = NoLoss
+    size: int  # of a band
+    band: np.ndarray
+    above: np.ndarray  # the rows whose y was over the fit when the band was last moved
+    sample: tuple[Indices, Floats] | None = None  # rows and weights, in place of a band
 
     def gain(self, null: Floats, coef: Floats) -> float:
-        return self.design.evaluate(null).loss - self.design.evaluate(coef).loss
+        return self._loss(null) - self._loss(coef)
 
     @cached_property
     def reach(self) -> Floats:
@@ -71,162 +70,90 @@ class QuantileSolver(LiftedSolver):
             return np.sqrt(rows.power(2) @ scales)
         return np.sqrt(np.einsum("ij,ij,j->i", rows, rows, scales))
 
-    @cached_property
-    def optional(self) -> np.ndarray:
-        """The variables that a working set may leave out."""
-        penalty, options = self.penalty, self.penalty.options
-        plain = not (options.groups or options.structure or options.constraints)
-        return (penalty.lower < penalty.upper) & (penalty.l1 > 0) & (self.rest == 0) & plain
+    def _loss(self, coef: Floats) -> float:
+        return self.design.loss(self.design.residuals(coef))
 
-    def solve(
-        self, l1: float, l2: float, start: Start, settings: Settings, listener: Listener
-    ) -> tuple[Start, Outcome]:
-        design, penalty = self.design, self.penalty
-        screens = settings.working_sets and settings.method != "direct"
-        chosen = penalty.lower < penalty.upper
-        if screens and l1 and (l1 == np.inf or self.optional.sum() > 2 * FIRST_COLUMNS):
-            chosen &= ~self.optional | (start.coef != 0)
-            self._admit(chosen, self._pulls(self._last_slopes(start)), l1)
-        size = int(BAND * (design.n_rows * chosen.sum()) ** (2 / 3)) + FEWEST_ROWS
-        band = np.full(len(design.y), not screens or size > MOST_ROWS * design.n_rows)
-        inner_settings = replace(settings, max_rounds=min(settings.max_rounds, INNER_ROUNDS))
-        best, residuals = start, design.y - design.rows @ start.coef
-        value, lower = self._objective(start.coef, residuals, l1, l2), 0.0
-        if not (band.all() or start.multipliers) and settings.max_rounds and l1 < np.inf:
-            start = self._on_a_sample(chosen, size, l1, l2, start, inner_settings)
-            residuals = design.y - design.rows @ start.coef
-        rounds: list[Round] = []
-        status: Status = "max_iter"
-        gap, settled, columns = value, chosen.sum() == penalty.n_movable or best.solved, ()
-        while status == "max_iter" and len(rounds) < settings.max_rounds:
-            if not band.all():
-                band[largest(-np.abs(residuals) / self.reach, min(size, band.size))] = True
-            tol = settings.tol / 2 if settled else max(settings.tol / 2, ROUGH_TOL)
-            sides, at = (~band & (residuals > 0), ~band & (residuals <= 0)), np.flatnonzero(band)
-            asked = replace(inner_settings, tol=tol)
-            answer, slopes = self._solve_on(chosen, at, sides, l1, l2, start, asked)
-            reached = design.y - design.rows @ answer.start.coef
-            found = self._objective(answer.start.coef, reached, l1, l2)
-            rounding = (
-                4 * EPSILON * (design.mean_size + inner(abs(answer.start.coef), design.norms))
-            )
-            if found < value + rounding * (-1 if best.solved and not rounds else 1) or not (
-                best.solved or rounds
-            ):
-                best, value = answer.start, found
-            pulls = (
-                self._pulls(slopes) * ~chosen if chosen.sum() < penalty.n_movable else 0 * self.rest
-            )
-            self.holding = max(self.holding, pulls.max())
-            gauge = max(answer.bound.gauge, pulls.max() / l1 if pulls.any() else 0, 1)
-            lower = max(lower, answer.bound.value / gauge)
-            gap = max(value - lower, 0) + rounding
-            rounds.append(Round(value, gap, _total_work(answer.outcome, int(chosen.sum()))))
-            stopped = listener(rounds[-1], best.coef)
-            crossed = sides[0] & (reached < 0) | sides[1] & (reached > 0)
-            entered = self._admit(chosen, pulls, l1) if pulls.max() > l1 else 0
-            if gap <= max(settings.tol, LEAST_TOL) * value + 16 * rounding and (
-                answer.outcome.status == "converged" or not penalty.options.constraints
-            ):
-                status = "converged"
-            elif stopped:
-                break
-            elif settled and not (entered or crossed.any()) and answer.outcome.status != "max_iter":
-                status, columns = "imprecise", answer.outcome.columns
-            start, settled = replace(answer.start, solved=False), not entered
-            if crossed.sum() > size / 2:  # the band was too narrow to hold the fit
-                start, size = replace(start, coef=best.coef), 2 * size
-                residuals = design.y - design.rows @ best.coef
-            else:
-                band, residuals = band | crossed, reached
-        onward = Start(best.coef, status == "converged", start.multipliers)
-        return onward, Outcome(status, value, gap, rounds, columns)
-
-    def _objective(self, coef: Floats, residuals: Floats, l1: float, l2: float) -> float:
-        norm = l1 * self.norm(coef) if l1 < np.inf else 0.0
-        return self.design.loss(residuals) + norm + l2 * inner(self.penalty.l2 * coef, coef) / 2
-
-    def _last_slopes(self, start: Start) -> Floats:
+    def _slopes(self, start: Start) -> Floats:
+        """The last multipliers, where they are known."""
         design = self.design
-        slopes = design.weights * ((design.y < design.rows @ start.coef) - design.quantile)
+        slopes = design.weights * ((design.residuals(start.coef) < 0) - design.quantile)
         rows, known = start.multipliers.get("rows", (np.zeros(0, np.intp), np.zeros(0)))
         slopes[rows[rows < slopes.size]] = known[rows < slopes.size]
         return slopes
 
-    def _pulls(self, slopes: Floats) -> Floats:
-        """The strength that would hold each optional variable at zero."""
-        penalty, gradient = self.penalty, slopes @ self.design.rows
-        pulls = np.maximum(gradient * (penalty.lower < 0), -gradient * (penalty.upper > 0))
-        return np.divide(pulls, penalty.l1, out=np.zeros(pulls.size), where=self.optional)
+    def _first_gradient(self, start: Start) -> Floats:
+        return self._slopes(start) @ self.design.rows
 
-    def _admit(self, chosen: np.ndarray, pulls: Floats, l1: float) -> int:
-        """Add the worst violators, and some that nearly are."""
-        scores = np.where(chosen | ~self.optional, 0, pulls)
-        count = min(np.count_nonzero(scores > 0.9 * l1), max(FIRST_COLUMNS, chosen.sum() // 2))
-        if count:
-            chosen[largest(scores, int(count))] = True
-        return int(count)
+    def _gradient(self, program: Program, bound: Bound) -> Floats:
+        rows, found, weights = program.parts[-1].rows, bound.multipliers[-1], self.design.weights
+        slopes = np.zeros(weights.size + 2)
+        slopes[rows] = found
+        for side, slope in zip(self._sides(), slopes[-2:]):
+            slopes[:-2] += side * (slope / (side.sum() or 1))
+        return slopes[:-2] @ self.design.rows
 
-    def _on_a_sample(
-        self, chosen: np.ndarray, size: int, l1: float, l2: float, start: Start, settings: Settings
-    ) -> Start:
+    def _sides(self) -> list[Floats]:
+        """The weights of the rows that are summed."""
+        return [self.design.weights * (~self.band & side) for side in (self.above, ~self.above)]
+
+    def _choose_rows(
+        self, chosen: np.ndarray, l1: float, l2: float, start: Start, asked: Settings, screens: bool
+    ) -> tuple[Start, bool]:
         weights = self.design.weights
-        chances = weights * self.reach
-        chances = np.minimum(chances * (size / chances.sum()), 1)
-        at = np.flatnonzero(np.random.default_rng(0).random(weights.size) < chances)
-        rough = replace(settings, tol=ROUGH_TOL, max_rounds=1)
-        found = self._solve_on(chosen, at, (), l1, l2, start, rough, weights[at] / chances[at])[0]
-        return Start(found.start.coef)
+        self.size = int(BAND * (weights.size * chosen.sum()) ** (2 / 3)) + FEWEST_ROWS
+        self.above = self.band = np.full(weights.size, self.size > MOST_ROWS * weights.size or not screens)
+        if self.band.all():
+            return start, True
+        if not start.multipliers and l1 < np.inf:
+            chances = weights * self.reach
+            chances = np.minimum(chances * (self.size / chances.sum()), 1)
+            at = np.flatnonzero(np.random.default_rng(0).random(weights.size) < chances)
+            rough = replace(asked, tol=ROUGH_TOL, max_rounds=min(asked.max_rounds, 1))
+            self.sample = at, weights[at] / chances[at]
+            program, start = self._program(self._on(chosen), l1, l2, start, rough)
+            start, self.sample = Start(solve(program, start, rough, deaf).start.coef), None
+        self._widen(self.design.residuals(start.coef))
+        return start, False
 
-    def _solve_on(
-        self,
-        chosen: np.ndarray,
-        at: Indices,
-        sides: tuple[np.ndarray, ...],
-        l1: float,
-        l2: float,
-        start: Start,
-        settings: Settings,
-        weights: Floats | None = None,
-    ) -> tuple[Answer, Floats]:
-        """The answer on some rows and the sums of others, and its slope for every row of X."""
-        design, variables, assembly = self.design, np.flatnonzero(chosen), self.assembly
-        if variables.size < self.penalty.n_movable:
-            assembly = Assembly(self.penalty, NoLoss(design, variables, self.rest))
-        matrix, y = design.rows if at.size == len(design.y) else design.rows[at], design.y[at]
-        weights = design.weights[at] if weights is None else weights
+    def _widen(self, residuals: Floats) -> None:
+        self.band[largest(-np.abs(residuals) / self.reach, min(self.size, residuals.size))] = True
+        self.above = residuals > 0
+
+    def _move_rows(self, start: Start, best: Start) -> tuple[Start, bool]:
+        residuals = self.design.residuals(start.coef)
+        crossed = ~self.band & np.where(self.above, residuals < 0, residuals > 0)
+        if crossed.sum() > self.size / 2:  # the band was too narrow to hold the fit
+            start, self.size = replace(start, coef=best.coef), 2 * self.size
+            self._widen(self.design.residuals(best.coef))
+        elif crossed.any():
+            self.band |= crossed
+            self._widen(residuals)
+        return start, bool(crossed.any())
+
+    def _program(
+        self, assembly: Assembly, l1: float, l2: float, start: Start, settings: Settings
+    ) -> tuple[Program, Start]:
+        design, unit = self.design, assembly.smooth.unit
+        rows, weights = self.sample or (np.flatnonzero(self.band), design.weights[self.band])
+        matrix, y = design.rows if rows.size == design.y.size else design.rows[rows], design.y[rows]
         typical = np.abs(y - matrix @ start.coef).mean()
-        unit = assembly.smooth.unit
-        c = weights / np.clip(typical, 1e-3 * unit * weights.sum(), unit)
-        stiffness, numbers, means = c.sum(), at, []
-        for k, side in enumerate(sides):
-            if total := inner(shares := design.weights * side, np.ones(side.size)):
-                means.append(shares := shares / total)
-                matrix, y = _below(matrix, shares @ design.rows), np.append(y, shares @ design.y)
-                weights, c = np.append(weights, total), np.append(c, c.mean())
-                numbers = np.append(numbers, len(design.y) + k)
-        shift, matrix = y - matrix @ assembly.fixed, _columns(matrix, variables, design.n_bytes)
+        c = weights / np.clip(typical, LEAST_SCALE * unit * weights.sum(), unit)
+        if not (self.sample or self.band.all()):
+            slopes = self._slopes(start)[rows]
+            for k, side in enumerate(self._sides()):
+                if total := side.sum():
+                    matrix = _below(matrix, side @ design.rows / total)
+                    y, rows = np.append(y, side @ design.y / total), np.append(rows, side.size + k)
+                    weights, c = np.append(weights, total), np.append(c, c.mean())
+                    # It is far from its kink, and ADMM would take long to find its slope.
+                    slopes = np.append(slopes, total * (k - design.quantile))
+            start = replace(start, multipliers=start.multipliers | {"rows": (rows, slopes)})
+        shift = y - matrix @ assembly.fixed
+        matrix = _columns(matrix, assembly.smooth.variables, design.n_bytes)
         ends = Box(-design.quantile * weights, (1 - design.quantile) * weights)
-        part = Part("rows", numbers, matrix, shift, ends, c * (settings.c or 1))
-        program = with_part(assembly.program(l1, l2, stiffness, settings.c), part)
-        # A summed row is far from its kink, so ADMM would take long to find its slope.
-        known = self._last_slopes(start)[at] if sides else 0 * at
-        known = np.append(known, np.sign(part.at(start.coef[variables])[at.size :]))
-        warm = {"rows": (numbers, known)} if sides and (means or start.multipliers) else {}
-        answer = solve(
-            program, replace(start, multipliers=start.multipliers | warm), settings, _deaf
-        )
-        found, slopes = answer.bound.multipliers[-1], np.zeros(len(design.y))
-        slopes[at] = found[: at.size]
-        for shares, slope in zip(means, found[at.size :]):
-            slopes += slope * shares
-        names = (one.name for one in program.parts)
-        self.holding = assembly.holding(dict(zip(names, answer.bound.multipliers)))
-        return answer, slopes
-
-
-def _deaf(one: Round, coef: Floats) -> bool:
-    return False
+        program = assembly.program(l1, l2, c.sum(), settings.c)
+        program.parts.append(Part("rows", rows, matrix, shift, ends, c * (settings.c or 1)))
+        return program, start
 
 
 def _below(matrix: Any, row: Floats) -> Any:
@@ -243,9 +170,3 @@ def _columns(matrix: Any, variables: Indices, n_bytes: int) -> Any:
     size = matrix.shape[0] * matrix.shape[1]
     dense = 8 * size <= most_gathered(n_bytes) and size <= max(20 * matrix.nnz, 10**4)
     return matrix.toarray() if dense else sparse.csr_array(matrix)
-
-
-def _total_work(outcome: Outcome, size: int) -> Work:
-    works = [one.work for one in outcome.rounds]
-    iterations, steps = sum(w.n_iterations for w in works), sum(w.n_inner for w in works)
-    return Work(size, iterations, steps, works[-1].c if works else np.nan)

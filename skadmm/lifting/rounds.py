@@ -48,7 +48,7 @@ def solve(program: Program, start: Start, settings: Settings, listener: Listener
         Iterate(best, [start.multiplier(part) for part in parts]),
         program.allows(best),
     )
-    trusted, bound = start.solved and feasible, Bound(0.0, 1.0, found.points, 0 * best)
+    trusted, bound = start.solved and feasible, Bound(0.0, 1.0, found.points, best, 0 * best)
     polishes = settings.polish and settings.method != "direct"
     polishes &= all(part.slopes.has_jacobian for part in parts)
     rounding, allowed = allowance(program, best, value, settings.tol)

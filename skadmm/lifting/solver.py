@@ -1,42 +1,195 @@
-"""The lifted problems of one smooth loss and penalty."""
+"""The lifted problems of one loss and penalty, on a working set of columns where that can be.
+
+A variable that is left out needs a row of its own, whose multiplier takes up its slope.
+"""
+
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from skadmm.core.arrays import Floats, inner
+from skadmm.core.arrays import EPSILON, Floats, inner
+from skadmm.core.model import Round, Work
 from skadmm.core.parameters import Settings
+from skadmm.core.ranking import largest
 from skadmm.lifting.assembly import Assembly
-from skadmm.lifting.program import Smooth, Start
-from skadmm.lifting.rounds import Listener, solve
+from skadmm.lifting.certificate import Bound
+from skadmm.lifting.program import Program, Smooth, Start
+from skadmm.lifting.rounds import LEAST_TOL, Listener, solve
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
-from skadmm.solvers.solution import Outcome
+from skadmm.solvers.solution import Outcome, Status
+
+# A working set admits this many columns, or this share more.
+FIRST_COLUMNS, GROWTH = 30, 0.5
+# More constraints than this hold variables at zero that no row of their own would.
+FEW_CONSTRAINTS = 10
+# While more columns want to enter, a program is solved this far.
+ROUGH_TOL = 1e-2
+INNER_ROUNDS = 30
 
 
 class LiftedSolver:
     holding = 0.0  # the least strength that allows the last solve's multipliers
+    smooth_class = Smooth
 
     def __init__(self, design: Design, penalty: Penalty) -> None:
         self.design, self.penalty = design, penalty
         self.rest = penalty.project(np.zeros(penalty.l1.size))
-        self.assembly = self._assembly()
-
-    def _assembly(self) -> Assembly:
-        return Assembly(self.penalty, Smooth(self.design, self.penalty.movable, self.rest))
-
-    def solve(
-        self, l1: float, l2: float, start: Start, settings: Settings, listener: Listener
-    ) -> tuple[Start, Outcome]:
-        stiffness = self.design.family.scale * (1 if self.design.quadratic else 0.25)
-        program = self.assembly.program(l1, l2, stiffness, settings.c)
-        onward, outcome, bound = solve(program, start, settings, listener)
-        if l1 == np.inf:
-            names = (part.name for part in program.parts)
-            self.holding = self.assembly.holding(dict(zip(names, bound.multipliers)))
-        return onward, outcome
+        self.whole = Assembly(penalty, self.smooth_class(design, penalty.movable, self.rest))
 
     def norm(self, coef: Floats) -> float:
-        return self.assembly.norm(coef[self.assembly.smooth.variables])
+        return self.whole.norm(coef[self.penalty.movable])
 
     def gain(self, null: Floats, coef: Floats) -> float:
         """How fast the loss falls from `null` towards `coef`, or a bound below that."""
         return inner(self.design.evaluate(null).gradient, null - coef)
+
+    @cached_property
+    def optional(self) -> np.ndarray:
+        """The variables that a working set may leave out."""
+        penalty, options = self.penalty, self.penalty.options
+        mapped = options.groups or options.structure and options.structure[1] is None
+        few = not options.constraints or options.constraints.lower.size <= FEW_CONSTRAINTS
+        held = (penalty.lower < penalty.upper) & (penalty.l1 > 0) & (self.rest == 0)
+        return held & bool(few and not mapped and penalty.allows_zero())
+
+    def solve(
+        self, l1: float, l2: float, start: Start, settings: Settings, listener: Listener
+    ) -> tuple[Start, Outcome]:
+        penalty, screens = self.penalty, settings.working_sets and settings.method != "direct"
+        chosen = penalty.lower < penalty.upper
+        if screens and l1 and self.optional.sum() > 2 * FIRST_COLUMNS:
+            chosen &= ~self.optional | (start.coef != 0)
+            self._admit(chosen, self._pulls(self._first_gradient(start)) * (l1 < np.inf))
+        settled = chosen.sum() == penalty.n_movable
+        best, asked = start, replace(settings, max_rounds=min(settings.max_rounds, INNER_ROUNDS))
+        start, all_rows = self._choose_rows(chosen, l1, l2, start, asked, screens)
+        if settled and all_rows:
+            program, start = self._program(self.whole, l1, l2, start, settings)
+            start, outcome, bound = solve(program, start, settings, listener)
+            self.holding = self._surveyed(program, bound, chosen, l1)[0] if l1 == np.inf else 0
+            return start, outcome
+        rounds: list[Round] = []
+        status: Status = "max_iter"
+        value = gap = self._objective(best.coef, l1, l2)
+        lower, settled, columns = 0.0, settled or best.solved, []
+        while status == "max_iter" and len(rounds) < settings.max_rounds:
+            asked = replace(asked, tol=max(settings.tol / 2, ROUGH_TOL * (not settled)))
+            program, start = self._program(self._on(chosen), l1, l2, start, asked)
+            start, outcome, bound = solve(program, start, asked, deaf)
+            found = self._objective(start.coef, l1, l2)
+            margin = program.margin(start.coef[chosen])
+            rounding = 4 * EPSILON * (found + program.smooth.loss_terms(margin))
+            if best.solved and not rounds:
+                value -= 2 * rounding  # of equal answers, the last one stands
+            if found < value + rounding or not (best.solved or rounds):
+                best, value = start, found
+            self.holding, pulls = self._surveyed(program, bound, chosen, l1)
+            excess = self.holding / l1 if l1 else 0.0
+            lower = max(lower, bound.value / max(bound.gauge, excess, 1))
+            gap = max(value - lower, 0) + 3 * rounding
+            rounds.append(Round(value, gap, _total_work(outcome, int(chosen.sum()))))
+            stopped = listener(rounds[-1], best.coef)
+            feasible = program.allows(best.coef[chosen])
+            entered = excess > max(bound.gauge, 1) * (1 + LEAST_TOL) and self._admit(chosen, pulls)
+            start, moved = self._move_rows(replace(start, solved=False), best)
+            if gap <= max(settings.tol, LEAST_TOL) * value + 16 * rounding and feasible:
+                status = "converged"
+            elif stopped:
+                break
+            elif settled and not (entered or moved) and outcome.status != "max_iter":
+                status = "separable" if outcome.status == "separable" else "imprecise"
+                columns = list(outcome.columns)
+            settled = not entered or excess < 1 + ROUGH_TOL or settled and best.solved
+        onward = Start(best.coef, status == "converged", start.multipliers)
+        return onward, Outcome(status, value, gap, rounds, columns)
+
+    def _on(self, chosen: np.ndarray) -> Assembly:
+        if chosen.sum() == self.penalty.n_movable:
+            return self.whole
+        smooth = self.smooth_class(self.design, np.flatnonzero(chosen), self.rest)
+        return Assembly(self.penalty, smooth)
+
+    def _objective(self, coef: Floats, l1: float, l2: float) -> float:
+        norm = l1 * self.norm(coef) if l1 < np.inf else 0.0
+        return self._loss(coef) + norm + l2 * inner(self.penalty.l2 * coef, coef) / 2
+
+    def _surveyed(
+        self, program: Program, bound: Bound, chosen: np.ndarray, l1: float
+    ) -> tuple[float, Floats]:
+        """The least strength that allows the bound on all variables, and the pulls on them."""
+        known = Start(self.rest, False, {})
+        for part, p in zip(program.parts, bound.multipliers):
+            known.multipliers[part.name] = part.rows, p
+        found = {part.name: known.unprojected(part) for part in self.whole.parts}
+        if chosen.sum() == self.penalty.n_movable:
+            return self.whole.holding(found), 0 * self.rest
+        gradient, movable = self._gradient(program, bound), self.penalty.movable
+        for part in self.whole.parts:
+            gradient[movable] += part.back(found[part.name]) * (part.name == "hinges")
+        pulls, options = self._pulls(gradient) * ~chosen, self.penalty.options
+        if not (options.structure and options.group_share):
+            return max(self.whole.holding(found), pulls.max()), pulls
+        share, width = options.group_share, self.design.norms.size
+        rest = np.maximum(pulls - (1 - share) * (l1 if l1 < np.inf else pulls), 0)
+        rest = (rest / share if l1 < np.inf else pulls) * -np.sign(gradient)
+        outside = (self.optional & ~chosen).reshape(-1, width)[:, :-1].ravel()
+        found["structure"][outside] = rest.reshape(-1, width)[:, :-1].ravel()[outside]
+        own = pulls.max() * (share < 1 and l1 == np.inf)
+        return max(self.whole.holding(found), own), pulls
+
+    def _pulls(self, gradient: Floats) -> Floats:
+        """The strength of L1 that would hold each optional variable at zero."""
+        penalty = self.penalty
+        pulls = np.maximum(gradient * (penalty.lower < 0), -gradient * (penalty.upper > 0))
+        return np.divide(pulls, penalty.l1, out=np.zeros(pulls.size), where=self.optional)
+
+    def _admit(self, chosen: np.ndarray, pulls: Floats) -> bool:
+        """Add those that are pulled hardest, in all outputs, and say whether there were any."""
+        table = chosen.reshape(-1, self.design.norms.size)
+        scores = np.where(chosen, 0, pulls).reshape(table.shape).max(axis=0)
+        count = int(max(FIRST_COLUMNS, GROWTH * table[0].sum()))
+        count = min(count, np.count_nonzero(scores > 0))
+        used = table.any(axis=0)
+        used[largest(scores, count) if count else []] = True
+        table |= used & self.optional.reshape(table.shape)
+        return count > 0
+
+    # What follows differs for a loss that is itself lifted.
+
+    def _loss(self, coef: Floats) -> float:
+        return self.design.evaluate(coef).loss
+
+    def _first_gradient(self, start: Start) -> Floats:
+        return self.design.evaluate(start.coef).gradient
+
+    def _gradient(self, program: Program, bound: Bound) -> Floats:
+        """Of the loss in every variable, at the bound's dual point."""
+        return self.design.evaluate(program.smooth.whole(bound.w)).gradient
+
+    def _choose_rows(
+        self, chosen: np.ndarray, l1: float, l2: float, start: Start, asked: Settings, screens: bool
+    ) -> tuple[Start, bool]:
+        """The start, and whether programs will have all the rows."""
+        return start, True
+
+    def _move_rows(self, start: Start, best: Start) -> tuple[Start, bool]:
+        """The next start, and whether the last program lacked rows."""
+        return start, False
+
+    def _program(
+        self, assembly: Assembly, l1: float, l2: float, start: Start, settings: Settings
+    ) -> tuple[Program, Start]:
+        stiffness = self.design.family.scale * (1 if self.design.quadratic else 0.25)
+        return assembly.program(l1, l2, stiffness, settings.c), start
+
+
+def deaf(one: Round, coef: Floats) -> bool:
+    return False
+
+
+def _total_work(outcome: Outcome, size: int) -> Work:
+    works = [one.work for one in outcome.rounds]
+    iterations, steps = sum(w.n_iterations for w in works), sum(w.n_inner for w in works)
+    return Work(size, iterations, steps, works[-1].c if works else np.nan)

@@ -40,12 +40,15 @@ class QuantileDesign(Design):
         check_target_size(self.mean_size)
         self.unit = float(np.median(sizes[:: 1 + y.size // 1000])) or self.mean_size
 
+    def residuals(self, coef: Floats) -> Floats:
+        return self.y - self.rows @ coef
+
     def loss(self, residuals: Floats) -> float:
         return inner(self.weights, pinball(residuals, self.quantile))
 
     def evaluate(self, coef: Floats) -> Point:
         """With one of the subgradients."""
-        residuals = self.y - self.rows @ coef
+        residuals = self.residuals(coef)
         slopes = self.weights * ((residuals < 0) - self.quantile)
         return Point(coef, self.loss(residuals), np.inf, slopes @ self.rows)
 
