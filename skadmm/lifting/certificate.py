@@ -20,6 +20,8 @@ ROOMY, TIGHT = 1e4, 1e-4
 DAMPING, CG_ACCURACY, MOST_CORRECTIONS = 1e-15, 1e-7, 10
 # The rounding of a gradient, as a share of its terms. Terms past this many margins excuse no more.
 ROUNDING, MOST_CANCELLATION = 32 * EPSILON, 100
+# A sum over this many rows of X can round as much again.
+LONG_SUM = 200
 # A correction that moves margins this far, and gains this little, follows separated rows.
 FAR, FLAT = 0.3, 1e-7
 
@@ -43,6 +45,7 @@ def lower_bound(model: Model, found: Iterate, w: Floats) -> Bound:
     multipliers, norms = found.multipliers(parts), program.norms
     weights = [_weights(part, v) for part, v in zip(parts, found.points)]
     own = norms * smooth.terms(min(program.margin(w), MOST_CANCELLATION * smooth.unit))
+    longest = min(max((part.shift.size for part in parts if part.name == "rows"), default=0), 10**5)
     system, step, last = None, np.zeros(w.size), np.inf
     for _ in range(MOST_CORRECTIONS):
         value, gradient = program.evaluate(w)
@@ -52,7 +55,7 @@ def lower_bound(model: Model, found: Iterate, w: Floats) -> Bound:
         excess = (
             np.abs(gradient) / np.maximum(terms, norms * (terms / norms).max() * 1e-2 + 1e-300)
         ).max()
-        if excess <= ROUNDING:
+        if excess <= ROUNDING * (1 + longest / LONG_SUM):
             value += sum(inner(p, part.at(w)) for part, p in zip(parts, multipliers))
             value -= inner(np.abs(gradient), np.abs(w))
             gauges = (part.slopes.gauge(p) for part, p in zip(parts, multipliers))

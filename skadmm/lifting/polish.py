@@ -45,12 +45,13 @@ def _stage(model: Model, start: Iterate, boost: float) -> tuple[Iterate, float]:
     extra, cs = damping * program.norms**2, [boost * part.c for part in parts]
     firsts, n_inner = start.multipliers(parts), start.n_inner
     points = [p + c * part.at(w) for part, p, c in zip(parts, firsts, cs)]
-    smooth = model.gradient(w)
+    smooth, guesses = model.gradient(w), firsts
+    noise = 1e-28 * boost * program.stiffness * program.margin(w) ** 2
     for _ in range(MOST_STEPS):
         latest = [part.slopes.project(v) for part, v in zip(parts, points)]
         gradient = sum((part.back(p) for part, p in zip(parts, latest)), smooth)
-        weights = [weighted(part.slopes.jacobian(v), c) for part, v, c in zip(parts, points, cs)]
-        system = System(model, extra, weights)
+        secants = [part.slopes.secant(v, q) for part, v, q in zip(parts, points, guesses)]
+        system = System(model, extra, [weighted(one, c) for one, c in zip(secants, cs)])
         step = system.solve(-gradient, CG_ACCURACY)
         n_inner += system.n_steps
         if not (promised := -inner(gradient, step)) > 0:
@@ -64,11 +65,12 @@ def _stage(model: Model, start: Iterate, boost: float) -> tuple[Iterate, float]:
                 total += inner(part.slopes.project(v + t * shift) - p, move)
             return total
 
+        guesses = [p + one.diagonal * shift for p, one, shift in zip(latest, secants, shifts)]
         length = _root(slope, promised)
         w, smooth = w + length * step, smooth + length * change
         points = [v + length * shift for v, shift in zip(points, shifts)]
         travel = sum(inner((p - first) / c, p - first) for p, first, c in zip(latest, firsts, cs))
-        if abs(length - 1) < 1e-3 or promised <= ENOUGH * travel:
+        if promised <= ENOUGH * travel + noise:
             break
     slack = damping * inner(abs(w - start.w), program.norms) * program.margin(w)
     return Iterate(w, points, start.n_iterations, n_inner), slack

@@ -23,9 +23,10 @@ from skadmm.lifting.solver import ROUGH_TOL, LiftedSolver, deaf
 from skadmm.penalties.dual_sets import Box
 from skadmm.problem.quantile_design import QuantileDesign
 
-# A band, and the sample that places the first one, has this share of (rows * columns)**(2/3) rows,
-# and this many more. It is not worth having at over this share of the rows.
-BAND, FEWEST_ROWS, MOST_ROWS = 0.5, 200, 0.4
+# The sample that places the first band has this share of (rows * columns)**(2/3) rows, and some more.
+SAMPLE, FEWEST_ROWS = 0.5, 200
+# A band is this many times as wide as that fit's error, and does not pay past this share of rows.
+BAND, MOST_ROWS = 3.5, 0.5
 # ADMM's c is a row's weight over a typical residual, taken as at least this share of the first.
 LEAST_SCALE = 1e-3
 
@@ -100,13 +101,14 @@ class QuantileSolver(LiftedSolver):
         self, chosen: np.ndarray, l1: float, l2: float, start: Start, asked: Settings, screens: bool
     ) -> tuple[Start, bool]:
         weights = self.design.weights
-        self.size = int(BAND * (weights.size * chosen.sum()) ** (2 / 3)) + FEWEST_ROWS
+        n_sampled = SAMPLE * (weights.size * chosen.sum()) ** (2 / 3) + FEWEST_ROWS
+        self.size = int(BAND * weights.size * (chosen.sum() / n_sampled) ** 0.5) + FEWEST_ROWS
         self.above = self.band = np.full(weights.size, self.size > MOST_ROWS * weights.size or not screens)
         if self.band.all():
             return start, True
         if not start.multipliers and l1 < np.inf:
             chances = weights * self.reach
-            chances = np.minimum(chances * (self.size / chances.sum()), 1)
+            chances = np.minimum(chances * (n_sampled / chances.sum()), 1)
             at = np.flatnonzero(np.random.default_rng(0).random(weights.size) < chances)
             rough = replace(asked, tol=ROUGH_TOL, max_rounds=min(asked.max_rounds, 1))
             self.sample = at, weights[at] / chances[at]

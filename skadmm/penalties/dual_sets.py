@@ -41,6 +41,10 @@ class DualSet(ABC):
     @abstractmethod
     def jacobian(self, v: Floats) -> Jacobian: ...
 
+    def secant(self, v: Floats, guess: Floats) -> Jacobian:
+        """For a Newton step, if the projection is expected to end near `guess`."""
+        return self.jacobian(v)
+
     def face(self, v: Floats) -> Any:
         """Rows E with E @ prox(v) = 0: its zeros, and its ties in size."""
         u = v - self.project(v)
@@ -84,6 +88,11 @@ class Box(DualSet):
 
     def jacobian(self, v: Floats) -> Jacobian:
         return Jacobian(((self.below < v) & (v < self.above)).astype(np.float64))
+
+    def secant(self, v: Floats, guess: Floats) -> Jacobian:
+        """A row that has just left its kink keeps some stiffness, or steps would be tiny."""
+        p, guess = self.project(v), self.project(guess)
+        return Jacobian(np.divide(p - guess, v - guess, out=np.ones(v.size), where=p != v))
 
     def face(self, v: Floats) -> Any:
         return picks(np.flatnonzero(self.jacobian(v).diagonal), v.size)
