@@ -11,8 +11,8 @@ from skadmm.penalties.dual_sets import Balls, Box, DualSet, picks
 from skadmm.penalties.groups import Partition
 from skadmm.problem.penalty import Penalty
 
-# ADMM's c is a row's slope over this share of a margin, within these shares of the curvature.
-TYPICAL_SHARE, SOFTEST, STIFFEST = 0.1, 1e-4, 1.0
+# ADMM's c is a row's slope over a typical coefficient, within these multiples of the curvature.
+SOFTEST, STIFFEST, FOR_CONSTRAINTS = 1e-4, 1e6, 1.0
 
 
 class Assembly:
@@ -78,8 +78,9 @@ class Assembly:
                 widths = ones * (l1 * slopes.value(ones) / ones.size)
             else:
                 continue
-            balanced = widths / np.sqrt(part.c) / (TYPICAL_SHARE * self.smooth.unit * stiffness)
-            share = np.clip(balanced, SOFTEST, STIFFEST) if c is None else c
+            typical = self.smooth.unit / max(variables.size, 1)
+            share = np.clip(widths / (np.sqrt(part.c) * typical * stiffness), SOFTEST, STIFFEST)
+            share = np.where(widths < np.inf, share, FOR_CONSTRAINTS) if c is None else c
             parts.append(part.with_slopes(slopes.scaled(l1), stiffness * share * part.c))
         held = l2 * inner(penalty.l2 * self.fixed, self.fixed) / 2
         bounds = penalty.lower[variables], penalty.upper[variables]

@@ -16,8 +16,10 @@ MOST_STAGES, MOST_STEPS = 16, 50
 # A proximal term keeps each step finite. It fades as c grows, until rounding needs it again.
 FIRST_DAMPING, LEAST_DAMPING = 1e-5, 1e-16
 # A stage ends once a step gains this share of the multipliers' move.
-ENOUGH = 1e-3
+ENOUGH = 0.1
 CG_ACCURACY = 1e-3
+# After a step this short, rows off their kinks get some of the stiffness that they would have there.
+SHORT, LEAST_CAUTION = 0.3, 1e-4
 
 
 def polish(model: Model, start: Iterate, boost: float, goal: float) -> tuple[Iterate, float]:
@@ -45,12 +47,12 @@ def _stage(model: Model, start: Iterate, boost: float) -> tuple[Iterate, float]:
     extra, cs = damping * program.norms**2, [boost * part.c for part in parts]
     firsts, n_inner = start.multipliers(parts), start.n_inner
     points = [p + c * part.at(w) for part, p, c in zip(parts, firsts, cs)]
-    smooth, guesses = model.gradient(w), firsts
+    smooth, guesses, caution = model.gradient(w), firsts, 0.0
     noise = 1e-28 * boost * program.stiffness * program.margin(w) ** 2
     for _ in range(MOST_STEPS):
         latest = [part.slopes.project(v) for part, v in zip(parts, points)]
         gradient = sum((part.back(p) for part, p in zip(parts, latest)), smooth)
-        secants = [part.slopes.secant(v, q) for part, v, q in zip(parts, points, guesses)]
+        secants = [part.slopes.secant(v, q, caution) for part, v, q in zip(parts, points, guesses)]
         system = System(model, extra, [weighted(one, c) for one, c in zip(secants, cs)])
         step = system.solve(-gradient, CG_ACCURACY)
         n_inner += system.n_steps
@@ -67,6 +69,7 @@ def _stage(model: Model, start: Iterate, boost: float) -> tuple[Iterate, float]:
 
         guesses = [p + one.diagonal * shift for p, one, shift in zip(latest, secants, shifts)]
         length = _root(slope, promised)
+        caution = min(max(10 * caution, LEAST_CAUTION), 1) if length < SHORT else caution / 10
         w, smooth = w + length * step, smooth + length * change
         points = [v + length * shift for v, shift in zip(points, shifts)]
         travel = sum(inner((p - first) / c, p - first) for p, first, c in zip(latest, firsts, cs))

@@ -103,7 +103,9 @@ class QuantileSolver(LiftedSolver):
         weights = self.design.weights
         n_sampled = SAMPLE * (weights.size * chosen.sum()) ** (2 / 3) + FEWEST_ROWS
         self.size = int(BAND * weights.size * (chosen.sum() / n_sampled) ** 0.5) + FEWEST_ROWS
-        self.above = self.band = np.full(weights.size, self.size > MOST_ROWS * weights.size or not screens)
+        self.above = self.band = np.full(
+            weights.size, self.size > MOST_ROWS * weights.size or not screens
+        )
         if self.band.all():
             return start, True
         if not start.multipliers and l1 < np.inf:

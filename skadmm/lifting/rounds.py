@@ -17,7 +17,7 @@ from skadmm.solvers.mending import blamed
 from skadmm.solvers.solution import Outcome, Status
 
 # ADMM's iterations in a round: the first, a later one, and one with no polish.
-COLD, WARM, UNPOLISHED = 30, 5, 100
+COLD, WARM, UNPOLISHED = 60, 5, 100
 # This many rounds that do not lower the gap by this share end a fit, with and without the polish.
 PATIENCE, UNPOLISHED_PATIENCE, PROGRESS = 6, 30, 0.01
 LEAST_TOL, MOST_HALVINGS = 1e-13, 40

@@ -41,9 +41,10 @@ class DualSet(ABC):
     @abstractmethod
     def jacobian(self, v: Floats) -> Jacobian: ...
 
-    def secant(self, v: Floats, guess: Floats) -> Jacobian:
-        """For a Newton step, if the projection is expected to end near `guess`."""
-        return self.jacobian(v)
+    def secant(self, v: Floats, guess: Floats, caution: float) -> Jacobian:
+        """For a Newton step that may end near `guess`. Full `caution` never overshoots."""
+        diagonal, lost = self.jacobian(v)
+        return Jacobian(diagonal, None if lost is None else lost * (1 - caution) ** 0.5)
 
     def face(self, v: Floats) -> Any:
         """Rows E with E @ prox(v) = 0: its zeros, and its ties in size."""
@@ -89,10 +90,14 @@ class Box(DualSet):
     def jacobian(self, v: Floats) -> Jacobian:
         return Jacobian(((self.below < v) & (v < self.above)).astype(np.float64))
 
-    def secant(self, v: Floats, guess: Floats) -> Jacobian:
+    def secant(self, v: Floats, guess: Floats, caution: float) -> Jacobian:
         """A row that has just left its kink keeps some stiffness, or steps would be tiny."""
         p, guess = self.project(v), self.project(guess)
-        return Jacobian(np.divide(p - guess, v - guess, out=np.ones(v.size), where=p != v))
+        outside = p != v
+        slopes = np.divide(p - guess, v - guess, out=np.ones(v.size), where=outside)
+        if caution:
+            slopes += np.divide(caution * (1 - slopes) * p, v, out=np.zeros(v.size), where=outside)
+        return Jacobian(slopes)
 
     def face(self, v: Floats) -> Any:
         return picks(np.flatnonzero(self.jacobian(v).diagonal), v.size)
