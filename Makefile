@@ -12,7 +12,7 @@ CYTHON_SOURCES := $(wildcard skadmm/*/*.pyx skadmm/*/*.pxd)
 BUILT := $(VENV)/.built
 NEEDS := $(VENV)/.needs
 
-.PHONY: demo test test-oldest test-newest upstream certificate lint docs figures bench adelie sklearn scaling paper bench-dask
+.PHONY: demo test test-oldest test-newest upstream certificate lint docs figures bench adelie sklearn scaling paper bench-lifted bench-dask
 .NOTPARALLEL:
 
 demo: $(BUILT)
@@ -50,6 +50,9 @@ figures: $(NEEDS)-docs $(BUILT)
 
 bench: $(NEEDS)-bench $(BUILT)
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+bench-lifted: $(NEEDS)-bench $(BUILT)
+	$(BIN)/python -m benchmarks.lifted $(ARGS)
 
 # An optional peer for `make bench`. It pins an old NumPy, so it gets an environment of its own.
 adelie:

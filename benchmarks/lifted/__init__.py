@@ -1,0 +1,1 @@
+"""Quantile, fused, constrained and sorted models against other solvers."""
