@@ -1,5 +1,6 @@
 """Lays out a penalty, its bounds and its constraints as the parts of a `Program`."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from skadmm.problem.penalty import Penalty
 
 # ADMM's c is a row's slope over a typical coefficient, within these multiples of the curvature.
 SOFTEST, STIFFEST, FOR_CONSTRAINTS = 1e-4, 1e6, 1.0
+# A penalty this many times the loss's typical slope sets its variable's scale.
+OUTWEIGHS = 1e3
 
 
 class Assembly:
@@ -20,8 +23,7 @@ class Assembly:
 
     def __init__(self, penalty: Penalty, smooth: Smooth) -> None:
         self.penalty, self.smooth, variables = penalty, smooth, smooth.variables
-        norms, self.fixed = penalty.norms[variables], smooth.whole(np.zeros(variables.size))
-        self.norms = np.where(norms > 0, norms, norms.max(initial=0) or 1)
+        self.fixed = smooth.whole(np.zeros(variables.size))
         options, size, width = penalty.options, penalty.l1.size, smooth.design.norms.size
         share = options.group_share if options.groups or options.structure else 0
         # From the variables to each output's coefficients
@@ -53,39 +55,53 @@ class Assembly:
             self._add("hinges", rows, matrix, shift, Box(*ends))
 
     def _add(self, name: str, rows: Indices, matrix: Any, shift: Floats, slopes: DualSet) -> None:
-        """For now `c` is that of a unit curvature."""
-        shift, matrix = (
-            shift - matrix @ self.fixed,
-            sparse.csr_array(matrix[:, self.smooth.variables]),
-        )
+        shift = shift - matrix @ self.fixed
+        matrix = sparse.csr_array(matrix[:, self.smooth.variables])
         matrix.eliminate_zeros()
-        squares = matrix.power(2) @ self.norms**-2.0
-        squares[squares == 0] = squares[squares > 0].min(initial=squares.max() or 1)
-        if not isinstance(slopes, Box):
-            squares[:] = np.exp(np.log(squares).mean())
-        self.parts.append(Part(name, rows, matrix, shift, slopes, 1 / squares))
+        self.parts.append(Part(name, rows, matrix, shift, slopes, np.ones(rows.size)))
+
+    @cached_property
+    def _weights(self) -> list[Floats]:
+        """For each part, about the slope of each row's penalty. A constraint has none."""
+        found = []
+        for part in self.parts:
+            slopes, ones = part.slopes, np.ones(part.c.size)
+            is_box = isinstance(slopes, Box)
+            found.append(slopes.finite[1] if is_box else ones * (slopes.value(ones) / ones.size))
+        return found
+
+    def _norms(self, l1: float, slope: float) -> Floats:
+        """A variable's scale is set by its column, or by its penalty if that outweighs it."""
+        norms = self.penalty.norms[self.smooth.variables]
+        pulls = sum((p.sizes.back(w) for p, w in zip(self.parts, self._weights)), 0 * norms)
+        if l1 == np.inf:
+            held = (pulls > 0) & (norms > 0)
+            l1 = slope * float(np.median(norms[held] / pulls[held])) if held.any() else 0.0
+        norms = np.maximum(norms, l1 * pulls / (OUTWEIGHS * slope))
+        return np.where(norms > 0, norms, np.median(norms[norms > 0]) if norms.any() else 1)
 
     def program(self, l1: float, l2: float, stiffness: float, c: float | None) -> Program:
         """An infinite `l1` turns the penalty into constraints. `c` is the user's."""
         penalty, variables, parts = self.penalty, self.smooth.variables, []
-        for part in self.parts:
-            slopes, ones = part.slopes, np.ones(part.c.size)
-            if isinstance(slopes, Box):
-                widths = slopes.scaled(l1).above - slopes.scaled(l1).below
-            elif l1 == np.inf:
-                slopes, widths = Box(-ones, ones), ones * np.inf
-            elif l1:
-                widths = ones * (l1 * slopes.value(ones) / ones.size)
-            else:
+        norms = self._norms(l1, stiffness * self.smooth.unit)
+        typical = stiffness * self.smooth.unit / max(variables.size, 1)
+        for part, weights in zip(self.parts, self._weights):
+            slopes, squares = part.slopes, part.squares @ norms**-2.0
+            if not l1 and weights.all():
                 continue
-            typical = self.smooth.unit / max(variables.size, 1)
-            share = np.clip(widths / (np.sqrt(part.c) * typical * stiffness), SOFTEST, STIFFEST)
-            share = np.where(widths < np.inf, share, FOR_CONSTRAINTS) if c is None else c
-            parts.append(part.with_slopes(slopes.scaled(l1), stiffness * share * part.c))
+            squares[squares == 0] = squares[squares > 0].min(initial=squares.max() or 1)
+            if not isinstance(slopes, Box):
+                squares[:] = np.exp(np.log(squares).mean())
+                slopes = slopes if l1 < np.inf else Box(-weights, weights)
+            share: Any = FOR_CONSTRAINTS if c is None else c
+            if c is None and l1 < np.inf:
+                balanced = np.clip(2 * l1 * weights * np.sqrt(squares) / typical, SOFTEST, STIFFEST)
+                share = np.where(weights > 0, balanced, share)
+            parts.append(part.with_slopes(slopes.scaled(l1), stiffness * share / squares))
         held = l2 * inner(penalty.l2 * self.fixed, self.fixed) / 2
         bounds = penalty.lower[variables], penalty.upper[variables]
         ridge = l2 * penalty.l2[variables]
-        return Program(self.smooth, ridge, held, parts, self.norms, stiffness, bounds)
+        return Program(self.smooth, ridge, held, parts, norms, stiffness, bounds)
 
     def norm(self, w: Floats) -> float:
         return sum(part.slopes.value(part.at(w)) for part in self.parts)

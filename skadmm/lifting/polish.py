@@ -18,7 +18,7 @@ FIRST_DAMPING, LEAST_DAMPING = 1e-5, 1e-16
 # A stage ends once a step gains this share of the multipliers' move.
 ENOUGH = 0.1
 CG_ACCURACY = 1e-3
-# After a step this short, rows off their kinks get some of the stiffness that they would have there.
+# After a step this short, rows off their kinks get some of their stiffness there.
 SHORT, LEAST_CAUTION = 0.3, 1e-4
 
 

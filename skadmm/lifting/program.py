@@ -39,6 +39,15 @@ class Part:
     def sizes(self) -> "Part":
         return replace(self, matrix=abs(self.matrix), shift=-np.abs(self.shift))
 
+    @cached_property
+    def squares(self) -> Any:
+        return self.matrix * self.matrix
+
+    @cached_property
+    def is_diagonal(self) -> bool:
+        """Whether matrix.T @ D @ matrix always is."""
+        return self.transpose is not None and np.diff(self.matrix.indptr).max() <= 1
+
     def with_slopes(self, slopes: DualSet, c: Floats) -> "Part":
         other = replace(self, slopes=slopes, c=c)
         vars(other).update(transpose=self.transpose, sizes=self.sizes)

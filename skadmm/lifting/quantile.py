@@ -23,7 +23,7 @@ from skadmm.lifting.solver import ROUGH_TOL, LiftedSolver, deaf
 from skadmm.penalties.dual_sets import Box
 from skadmm.problem.quantile_design import QuantileDesign
 
-# The sample that places the first band has this share of (rows * columns)**(2/3) rows, and some more.
+# The sample that places the first band has this share of (rows * columns)**(2/3) rows, and more.
 SAMPLE, FEWEST_ROWS = 0.5, 200
 # A band is this many times as wide as that fit's error, and does not pay past this share of rows.
 BAND, MOST_ROWS = 3.5, 0.5

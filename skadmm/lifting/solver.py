@@ -21,7 +21,7 @@ from skadmm.problem.penalty import Penalty
 from skadmm.solvers.solution import Outcome, Status
 
 # A working set admits this many columns, or this share more.
-FIRST_COLUMNS, GROWTH = 30, 0.5
+FIRST_COLUMNS, GROWTH = 30, 1.0
 # More constraints than this hold variables at zero that no row of their own would.
 FEW_CONSTRAINTS = 10
 # While more columns want to enter, a program is solved this far.
@@ -83,6 +83,7 @@ class LiftedSolver:
             rounding = 4 * EPSILON * (found + program.smooth.loss_terms(margin))
             if best.solved and not rounds:
                 value -= 2 * rounding  # of equal answers, the last one stands
+            gained = found < value * (1 - ROUGH_TOL**2)
             if found < value + rounding or not (best.solved or rounds):
                 best, value = start, found
             self.holding, pulls = self._surveyed(program, bound, chosen, l1)
@@ -92,7 +93,10 @@ class LiftedSolver:
             rounds.append(Round(value, gap, _total_work(outcome, int(chosen.sum()))))
             stopped = listener(rounds[-1], best.coef)
             feasible = program.allows(best.coef[chosen])
-            entered = excess > max(bound.gauge, 1) * (1 + LEAST_TOL) and self._admit(chosen, pulls)
+            if entered := excess > max(bound.gauge, 1) * (1 + LEAST_TOL) and pulls[~chosen].any():
+                if gained:  # so it cannot cycle
+                    chosen &= ~self.optional | (start.coef != 0)
+                self._admit(chosen, pulls)
             start, moved = self._move_rows(replace(start, solved=False), best)
             if gap <= max(settings.tol, LEAST_TOL) * value + 16 * rounding and feasible:
                 status = "converged"
@@ -127,16 +131,17 @@ class LiftedSolver:
             return self.whole.holding(found), 0 * self.rest
         gradient, movable = self._gradient(program, bound), self.penalty.movable
         for part in self.whole.parts:
-            gradient[movable] += part.back(found[part.name]) * (part.name == "hinges")
-        pulls, options = self._pulls(gradient) * ~chosen, self.penalty.options
+            if part.name == "hinges":  # of its rows, only the constraints' add to a pull
+                gradient[movable] += part.back(found[part.name] * (part.rows % 3 == 1))
+        pulls, options = self._pulls(gradient), self.penalty.options
         if not (options.structure and options.group_share):
-            return max(self.whole.holding(found), pulls.max()), pulls
+            return max(self.whole.holding(found), pulls[~chosen].max()), pulls
         share, width = options.group_share, self.design.norms.size
         rest = np.maximum(pulls - (1 - share) * (l1 if l1 < np.inf else pulls), 0)
         rest = (rest / share if l1 < np.inf else pulls) * -np.sign(gradient)
         outside = (self.optional & ~chosen).reshape(-1, width)[:, :-1].ravel()
         found["structure"][outside] = rest.reshape(-1, width)[:, :-1].ravel()[outside]
-        own = pulls.max() * (share < 1 and l1 == np.inf)
+        own = pulls[~chosen].max() * (share < 1 and l1 == np.inf)
         return max(self.whole.holding(found), own), pulls
 
     def _pulls(self, gradient: Floats) -> Floats:
@@ -145,16 +150,15 @@ class LiftedSolver:
         pulls = np.maximum(gradient * (penalty.lower < 0), -gradient * (penalty.upper > 0))
         return np.divide(pulls, penalty.l1, out=np.zeros(pulls.size), where=self.optional)
 
-    def _admit(self, chosen: np.ndarray, pulls: Floats) -> bool:
-        """Add those that are pulled hardest, in all outputs, and say whether there were any."""
+    def _admit(self, chosen: np.ndarray, pulls: Floats) -> None:
+        """Add those that are pulled hardest, in all outputs."""
         table = chosen.reshape(-1, self.design.norms.size)
         scores = np.where(chosen, 0, pulls).reshape(table.shape).max(axis=0)
-        count = int(max(FIRST_COLUMNS, GROWTH * table[0].sum()))
+        count = int(max(FIRST_COLUMNS, GROWTH * table.any(axis=0).sum()))
         count = min(count, np.count_nonzero(scores > 0))
         used = table.any(axis=0)
         used[largest(scores, count) if count else []] = True
         table |= used & self.optional.reshape(table.shape)
-        return count > 0
 
     # What follows differs for a loss that is itself lifted.
 

@@ -85,14 +85,18 @@ def _sparse_gram(part: Part, weights: Floats) -> Any:
 
 
 def _short_gram(part: Part, weights: Floats) -> Any:
-    if part.name == "rows":
-        return sparse.diags(weights @ (part.matrix * part.matrix))
+    if part.name == "rows" or part.is_diagonal:
+        return sparse.diags(weights @ part.squares)
     return _sparse_gram(part, weights * (np.diff(part.matrix.indptr) <= LONGEST_ROW))
 
 
 def _add_gram(matrix: Floats, part: Part, weights: Jacobian) -> None:
     """At least to the lower triangle of a matrix in Fortran order."""
-    if part.transpose is not None:
+    if part.is_diagonal:
+        entries, columns = part.matrix.data, part.matrix.indices
+        used = weights.diagonal[part.matrix.indptr[1:] > part.matrix.indptr[:-1]]
+        matrix[np.diag_indices(len(matrix))] += np.bincount(columns, used * entries**2, len(matrix))
+    elif part.transpose is not None:
         entries = _sparse_gram(part, weights.diagonal)
         rows = np.arange(len(matrix)).repeat(np.diff(entries.indptr))
         matrix[rows, entries.indices] += entries.data
