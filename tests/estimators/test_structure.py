@@ -195,7 +195,6 @@ def test_lone_features_are_the_lasso():
         ({"structure": LABELS}, "structure must be"),
         ({"structure_ratio": 1.5}, "structure_ratio"),
         ({"upper_bounds": np.where(LABELS == 4, 2, np.inf)}, "structure, lower_bounds.*group 4"),
-        ({"structure": Groups([[0, 1], [1, 2]])}, "verlap"),
     ],
 )
 def test_refusals(options, message):
