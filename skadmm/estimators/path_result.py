@@ -44,7 +44,7 @@ class RegularizationPath:
     standardized : bool
         Whether the estimator had ``standardize=True``.
     groups : ndarray of shape (n_features,) or None
-        With a structure, the number of each feature's group.
+        With `Groups`, the number of each feature's group, or of its first if they overlap.
     group_names : list or None
         The label of each of those groups.
     link : {"identity", "log", "logit"}

@@ -58,6 +58,8 @@ def packed(
     fields: Any = parameter, *labels, task.standardize, *grouping, link
     path = RegularizationPath(grid, used, gaps, intercepts, n_iters, *fields)
     vars(path)["_has_offset"] = inputs.offset is not None
+    if groups and groups.shared:
+        vars(path)["_shared"] = groups.shared
     vars(path)["_scales"] = features, task.spreads(prepared.designs[0])[features]
     if prod(shape) > MOST_DENSE_VALUES and 2 * features.size < fits.n_features:
         vars(path)["_in_use"] = fits.n_features, features, vars(path).pop("coefs")

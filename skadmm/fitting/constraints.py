@@ -11,6 +11,7 @@ from skadmm.penalties.maps import checked_map
 from skadmm.problem.penalty import Constraints, FeatureOptions
 
 INFEASIBLE = 2  # milp's status
+TYPICAL_SIZE = 1e3  # of a coefficient, as milp sees it
 
 
 def checked_constraints(given: Any, options: FeatureOptions, n_features: int) -> Constraints | None:
@@ -49,11 +50,16 @@ def _is_feasible(constraints: Constraints, options: FeatureOptions, n_features: 
     matrix, lower, upper = constraints
     excluded = np.broadcast_to(options.factors, n_features) == np.inf
     least, most = (np.where(excluded, 0, ends) for ends in (options.lower, options.upper))
-    nearest = matrix @ np.clip(0, least, most)
-    if ((lower <= nearest) & (nearest <= upper)).all():
+    start = np.clip(0, least, most)
+    nearest = matrix @ start
+    if not (broken := (nearest < lower) | (nearest > upper)).any():
         return True
-    rows = LinearConstraint(sparse.csc_matrix(matrix), lower, upper)
-    return (
-        milp(np.zeros(n_features), bounds=Bounds(least, most), constraints=rows).status
-        != INFEASIBLE
-    )
+    # The solver's tolerance is absolute, so the rows and the coefficients get units to suit it.
+    sizes = abs(matrix).max(axis=1).toarray().ravel()
+    sizes[sizes == 0] = 1
+    missed = (np.clip(nearest, lower, upper) / sizes)[broken]
+    unit = max(np.abs(missed).max(), np.abs(start).max()) / TYPICAL_SIZE
+    scaled = sparse.csc_matrix(sparse.diags(1 / sizes) @ matrix)
+    rows = LinearConstraint(scaled, lower / sizes / unit, upper / sizes / unit)
+    found = milp(np.zeros(n_features), bounds=Bounds(least / unit, most / unit), constraints=rows)
+    return found.status != INFEASIBLE

@@ -85,7 +85,10 @@ class Generalized(Structure):
 
 def checked_map(subject: str, matrix: Any, n_features: int) -> Any:
     """A copy in CSR form."""
-    values = matrix if sparse.issparse(matrix) else np.asarray(matrix)
+    try:
+        values = matrix if sparse.issparse(matrix) else np.asarray(matrix)
+    except ValueError:  # its rows differ in length
+        values = np.asarray(None)
     if values.dtype.kind not in "biuf" or values.ndim != 2:
         raise ValueError(f"{subject} must be a table of numbers; got {reprlib.repr(matrix)}.")
     if values.shape[1] != n_features:

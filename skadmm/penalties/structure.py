@@ -1,5 +1,6 @@
 """The base class of the norms that can stand in for L1."""
 
+import reprlib
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
@@ -10,6 +11,8 @@ from sklearn.base import BaseEstimator
 
 from skadmm.core.arrays import Floats
 from skadmm.penalties.dual_sets import DualSet, UsersBall
+
+AGREEMENT = 1e-4  # between the methods of a user's norm, whose prox may be iterative
 
 
 class Structure(BaseEstimator):
@@ -56,7 +59,36 @@ class Structure(BaseEstimator):
         for method in "value", "prox", "dual_norm":
             if getattr(type(self), method) is getattr(Structure, method):
                 raise ValueError(f"The structure {self!r} needs a {method} method.")
+        _check_methods_agree(self, n_features)
         return sparse.identity(n_features), UsersBall(self, n_features)
+
+
+def _check_methods_agree(structure: Structure, n_features: int) -> None:
+    """A slip in one would give a false gap. What prox takes off must be a slope of the norm."""
+    name = type(structure).__name__
+
+    def result(method: str, w: Floats, *step: float) -> Any:
+        found = getattr(structure, method)(w.copy(), *step)
+        values, shape = np.asarray(found), w.shape * len(step)
+        fits = values.dtype.kind in "iuf" and values.shape == shape and np.isfinite(values).all()
+        if not fits or not step and values < 0:
+            wanted = f"{n_features} finite numbers" if step else "a finite number, at least 0"
+            raise ValueError(f"{name}.{method} must return {wanted}; got {reprlib.repr(found)}.")
+        return values
+
+    probe = np.random.default_rng(0).normal(size=n_features)
+    for w, share in (probe, 0.3), (-3 - np.tanh(probe), 0.7):
+        step = share * float(result("dual_norm", w))
+        z = result("prox", w, step) if step else w
+        ratios = [0.0]
+        if size := step * result("value", z):
+            ratios = [z @ (w - z) / size, result("dual_norm", w - z) / step]
+        if not np.allclose(ratios, 1, rtol=AGREEMENT):
+            raise ValueError(
+                f"{name}'s value, prox and dual_norm are not those of the same norm. With z = "
+                "prox(w, step) and 0 < step < dual_norm(w), dual_norm(w - z) must be step, and "
+                "z @ (w - z) must be step * value(z), which is positive."
+            )
 
 
 def is_series(value: Any) -> bool:

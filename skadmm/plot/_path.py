@@ -126,24 +126,27 @@ def _scales_of(path: _Path, standardize: bool | None) -> Floats | None:
 
 
 def _groups_of(path: _Path, by_group: bool | None) -> Indices | None:
-    """Each feature's group, if groups are to be drawn."""
+    """A row of features over a row of the groups that have them, if groups are to be drawn."""
     groups = getattr(path, "groups", None)
     if by_group is not None and not check_flag("by_group", by_group):
         return None
     if by_group and groups is None:
         raise ValueError("by_group needs a path that was fitted with structure=Groups(...).")
-    return groups
+    if groups is None:
+        return None
+    shared = np.array(getattr(path, "_shared", ()), np.intp).reshape(-1, 2)
+    return np.hstack([[np.arange(len(groups)), groups], shared.T])
 
 
 def _leading_norms(
     coefs: Floats, scales: Floats | None, groups: Indices, names: Any
 ) -> tuple[Floats, list[str]]:
     """The norms of the groups that leave zero, largest first, and their names."""
-    features = np.flatnonzero(coefs.any(axis=(0, 2)))
+    features, numbers = groups[:, coefs.any(axis=(0, 2))[groups[0]]]
     sizes = np.hypot.reduce(coefs[:, features], axis=0, initial=0)
     if scales is not None:
         sizes = sizes * scales[features, None]
-    drawn, rows = np.unique(groups[features], return_inverse=True)
+    drawn, rows = np.unique(numbers, return_inverse=True)
     norms = np.zeros((drawn.size, coefs.shape[-1]))
     np.hypot.at(norms, rows, sizes)
     order = np.argsort(-norms.max(axis=1), kind="stable")
