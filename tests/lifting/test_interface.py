@@ -143,7 +143,9 @@ def test_callbacks_see_each_round_and_can_stop_it(kind):
     from tests.estimators.test_callbacks import Recorder
 
     (X, y), recorder = data_for(kind[0]), Recorder(stop_at=2)
-    model = model_for(*kind, method="direct", tol=0, c=100).set_callbacks(recorder).fit(X, y)
+    model = model_for(*kind, method="direct", tol=0, c=100).set_callbacks(recorder)
+    with pytest.warns(ConvergenceWarning, match="A callback stopped it"):
+        model.fit(X, y)
     assert model.n_iter_ == 2 and not model.converged_
     statement = Statement(kind[0], model, X, y)
     seen = [statement(one.coef_, one.intercept_) for one in recorder.models[:2]]

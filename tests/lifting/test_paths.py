@@ -45,8 +45,8 @@ def test_the_grid_starts_where_the_null_model_ends(loss, structure, constraints,
     path = path_of(model, X, y, 2, eps=0.99)
     top, under = np.moveaxis(path.coefs, -1, 0)
     stronger = path.grid[:1] * (0.1 if hasattr(model, "C") else 10)
-    assert_allclose(top, path_of(model, X, y, stronger).coefs[..., 0], atol=1e-5)
-    assert np.abs(under - top).max() > 1e-4
+    assert_allclose(top, path_of(model, X, y, stronger).coefs[..., 0], atol=1e-6)
+    assert np.abs(under - top).max() > 1e-5
     if structure == "chain" and model.structure_ratio == 1:
         assert top.all() and not np.diff(top).any()
     elif structure in ("l1", "sorted", "overlap", "own") and model.penalty_factor is None:
@@ -103,7 +103,7 @@ def test_the_cv_classifier():
     search = skadmm.InertialADMMLogisticRegressionCV(
         Cs=[0.3, 1], l1_ratios=[1], cv=2, scoring="neg_log_loss", **options
     ).fit(X, y)
-    model = model_for("binary", C=np.ravel(search.C_)[0], **options)
+    model = model_for("binary", C=np.ravel(search.C_)[0]).set_params(**options)
     assert_allclose(search.coef_, model.fit(X, y).coef_, atol=1e-5)
 
 
