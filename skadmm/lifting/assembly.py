@@ -8,14 +8,14 @@ from scipy import sparse
 
 from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.lifting.program import Part, Program, Smooth
-from skadmm.penalties.dual_sets import Balls, Box, DualSet, picks
+from skadmm.penalties.dual_sets import Balls, Box, DualSet, SortedBall, picks
 from skadmm.penalties.groups import Partition
 from skadmm.problem.penalty import Penalty
 
 # ADMM's c is a row's slope over a typical coefficient, within these multiples of the curvature.
 SOFTEST, STIFFEST, FOR_CONSTRAINTS = 1e-4, 1e6, 1.0
-# A penalty this many times the loss's typical slope sets its variable's scale.
-OUTWEIGHS = 1e3
+# A penalty is felt from one part in this many of the loss's slope. Scales may differ this much.
+FELT, USUAL_RANGE = 100, 3
 
 
 class Assembly:
@@ -58,6 +58,12 @@ class Assembly:
         shift = shift - matrix @ self.fixed
         matrix = sparse.csr_array(matrix[:, self.smooth.variables])
         matrix.eliminate_zeros()
+        if isinstance(slopes, SortedBall):  # zeros sort last, so they can be left out
+            used = ((np.diff(matrix.indptr) > 0) | (shift != 0)).reshape(-1, slopes.weights.size)
+            if not (count := np.count_nonzero(used.any(axis=0))):
+                return
+            rows = np.flatnonzero(np.broadcast_to(used.any(axis=0), used.shape))
+            matrix, shift, slopes = matrix[rows], shift[rows], SortedBall(slopes.weights[:count])
         self.parts.append(Part(name, rows, matrix, shift, slopes, np.ones(rows.size)))
 
     @cached_property
@@ -71,14 +77,14 @@ class Assembly:
         return found
 
     def _norms(self, l1: float, slope: float) -> Floats:
-        """A variable's scale is set by its column, or by its penalty if that outweighs it."""
+        """A variable's scale is its column's. But a penalty holds a tiny column like any other."""
         norms = self.penalty.norms[self.smooth.variables]
         pulls = sum((p.sizes.back(w) for p, w in zip(self.parts, self._weights)), 0 * norms)
-        if l1 == np.inf:
-            held = (pulls > 0) & (norms > 0)
-            l1 = slope * float(np.median(norms[held] / pulls[held])) if held.any() else 0.0
-        norms = np.maximum(norms, l1 * pulls / (OUTWEIGHS * slope))
-        return np.where(norms > 0, norms, np.median(norms[norms > 0]) if norms.any() else 1)
+        if (held := (pulls > 0) & (norms > 0)).any():
+            usual = float(np.median(norms[held] / pulls[held]))
+            norms = np.maximum(norms, pulls * min(FELT * l1 / slope, usual / USUAL_RANGE))
+        known = self.penalty.norms[self.smooth.variables] > 0
+        return np.where(known, norms, np.median(norms[known]) if known.any() else 1)
 
     def program(self, l1: float, l2: float, stiffness: float, c: float | None) -> Program:
         """An infinite `l1` turns the penalty into constraints. `c` is the user's."""
@@ -105,6 +111,10 @@ class Assembly:
 
     def norm(self, w: Floats) -> float:
         return sum(part.slopes.value(part.at(w)) for part in self.parts)
+
+    def norm_terms(self, w: Floats) -> float:
+        """The size of the terms that the norm sums."""
+        return sum(inner(p.sizes.times(abs(w)), k) for p, k in zip(self.parts, self._weights))
 
     def holding(self, multipliers: dict[str, Floats]) -> float:
         """The least strength that allows these multipliers."""

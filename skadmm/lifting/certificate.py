@@ -22,8 +22,6 @@ DAMPING, CG_ACCURACY, MOST_CORRECTIONS = 1e-15, 1e-7, 10
 ROUNDING, MOST_CANCELLATION = 32 * EPSILON, 100
 # A sum over this many rows of X can round as much again.
 LONG_SUM = 200
-# A correction that moves margins this far, and gains this little, follows separated rows.
-FAR, FLAT = 0.3, 1e-7
 
 
 class Bound(NamedTuple):
@@ -32,7 +30,6 @@ class Bound(NamedTuple):
     multipliers: list[Floats]
     w: Floats  # where the Lagrangian is least
     step: Floats  # the last correction, per unit column
-    separated: bool = False
 
     @property
     def lower(self) -> float:
@@ -64,9 +61,6 @@ def lower_bound(model: Model, found: Iterate, w: Floats) -> Bound:
             break
         system = system or System(model, DAMPING * program.stiffness * norms**2, weights)
         step, last = system.solve(gradient, CG_ACCURACY), excess
-        flat = inner(step, gradient) < FLAT * (value + smooth.loss_terms(smooth.unit))
-        if not smooth.quadratic and flat and np.abs(step * norms).max() > FAR:
-            return Bound(0.0, 1.0, multipliers, w, step * norms, True)
         w, moves = w - step, [system.weigh(k, part.times(step)) for k, part in enumerate(parts)]
         for k, part in enumerate(parts):
             multipliers[k] = p = multipliers[k] - moves[k]

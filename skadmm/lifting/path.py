@@ -20,7 +20,9 @@ from skadmm.solvers.stretch import Stretch, centred
 
 TOP_TOL, TOP_ROUNDS, HEADROOM, MOST_TRIALS = 1e-11, 30, 1e-6, 12
 # Where the constraints rule out a penalty of zero, this many times a typical strength is infinite.
-HUGE = 1e3
+HUGE = 30
+# A penalty under this share of its terms is taken to be rounding.
+NOISE = 1e-12
 
 
 def _solver(design: Design, penalty: Penalty) -> LiftedSolver:
@@ -82,8 +84,9 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
         if top <= bottom * (1 + 3 * HEADROOM):
             break
         coef = solution(trial, null).coef
+        noise = NOISE * solver.whole.norm_terms(coef[penalty.movable])
         added = solver.norm(coef) - least
-        ratio = solver.gain(null.coef, coef) / added if added > 1e-9 * least else 0.0
+        ratio = solver.gain(null.coef, coef) / added if added > noise else 0.0
         if ratio > trial * (1 - HEADROOM / 2) and ratio > bottom * (1 + HEADROOM):
             bottom, trial = ratio, ratio * (1 + HEADROOM)
         else:

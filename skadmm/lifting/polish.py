@@ -5,6 +5,9 @@ ADMM alone circles the solution of a linear program, and this ends there in a fe
 """
 
 from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
 
 from skadmm.core.arrays import Floats, inner
 from skadmm.lifting.program import Iterate, Model
@@ -12,11 +15,13 @@ from skadmm.lifting.system import System
 from skadmm.penalties.dual_sets import Jacobian
 
 GROWTH, LARGEST_BOOST = 6.0, 1e8
-MOST_STAGES, MOST_STEPS = 16, 50
+MOST_STAGES, MOST_STEPS = 20, 30
 # A proximal term keeps each step finite. It fades as c grows, until rounding needs it again.
 FIRST_DAMPING, LEAST_DAMPING = 1e-5, 1e-16
 # A stage ends once a step gains this share of the multipliers' move.
 ENOUGH = 0.1
+# Snapping mends constraints that are broken by this share of their terms.
+NEARLY = 1e-3
 CG_ACCURACY = 1e-3
 # After a step this short, rows off their kinks get some of their stiffness there.
 SHORT, LEAST_CAUTION = 0.3, 1e-4
@@ -27,23 +32,24 @@ def polish(model: Model, start: Iterate, boost: float, goal: float) -> tuple[Ite
     parts, found = model.program.parts, start
     for _ in range(MOST_STAGES):
         boost = min(GROWTH * boost, LARGEST_BOOST)
-        found, slack = _stage(model, found, boost)
+        reached, slack = _stage(model, found, boost)
+        if slack == np.inf:  # its multipliers mean nothing, and a smaller c is easier
+            found, boost = replace(reached, points=found.points), boost / GROWTH**3
+            continue
+        found = reached
         for part, p in zip(parts, found.multipliers(parts)):
-            u = part.at(found.w)
-            v = p + boost * part.c * u
-            off = u - (v - part.slopes.project(v)) / (boost * part.c)  # from its face
-            slack += abs(part.slopes.value(u) - part.slopes.value(u - off)) + inner(
-                abs(p), abs(off)
-            )
-        if slack <= goal:
+            u, c, value = part.at(found.w), boost * part.c, part.slopes.value
+            off = (part.slopes.project(p + c * u) - p) / c  # from its face
+            slack += abs(value(u) - value(u - off)) + inner(abs(p), abs(off))
+        if slack <= goal and model.program.allows(found.w, NEARLY):
             break
     return found, boost
 
 
 def _stage(model: Model, start: Iterate, boost: float) -> tuple[Iterate, float]:
-    """Also returns what the proximal term may have held back."""
+    """Also returns what the proximal term may have held back, or infinity if it ran out of steps."""
     program, parts, w = model.program, model.program.parts, start.w
-    damping = max(FIRST_DAMPING / boost, LEAST_DAMPING * boost) * program.stiffness
+    damping = max(FIRST_DAMPING / max(boost, 1), LEAST_DAMPING * boost) * program.stiffness
     extra, cs = damping * program.norms**2, [boost * part.c for part in parts]
     firsts, n_inner = start.multipliers(parts), start.n_inner
     points = [p + c * part.at(w) for part, p, c in zip(parts, firsts, cs)]
@@ -75,6 +81,8 @@ def _stage(model: Model, start: Iterate, boost: float) -> tuple[Iterate, float]:
         travel = sum(inner((p - first) / c, p - first) for p, first, c in zip(latest, firsts, cs))
         if promised <= ENOUGH * travel + noise:
             break
+    else:
+        return Iterate(w, points, start.n_iterations, n_inner), np.inf
     slack = damping * inner(abs(w - start.w), program.norms) * program.margin(w)
     return Iterate(w, points, start.n_iterations, n_inner), slack
 

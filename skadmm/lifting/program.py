@@ -20,6 +20,7 @@ from skadmm.problem.design import Design
 # Nanoseconds for each cube of a factor's size, and for a step of CG besides its product.
 FACTOR_COST, STEP_COST = 0.01, 5e4
 TYPICAL_STEPS = 100
+ROUNDING = 1e-13  # of a constraint, as a share of its terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Part:
 
     @cached_property
     def sizes(self) -> "Part":
-        return replace(self, matrix=abs(self.matrix), shift=-np.abs(self.shift))
+        return replace(self, matrix=abs(self.matrix))
 
     @cached_property
     def squares(self) -> Any:
@@ -134,14 +135,15 @@ class Program:
         """The size of the terms of a margin."""
         return self.smooth.unit + inner(np.abs(w), self.norms)
 
-    def forbidden(self, part: Part, w: Floats) -> np.ndarray:
-        """The rows whose constraints w breaks by more than rounding."""
+    def forbidden(self, part: Part, w: Floats, share: float = 0.0) -> np.ndarray:
+        """The rows whose constraints w breaks: by more than rounding, and a share of its size."""
         if not isinstance(part.slopes, Box) or part.name == "rows":
             return np.zeros(part.shift.size, bool)
-        return part.slopes.forbids(part.at(w), 1e-13 * part.sizes.at(np.abs(w)))
+        sizes = ROUNDING * np.abs(w) + share * np.abs(w).max(initial=0)
+        return part.slopes.forbids(part.at(w), part.sizes.times(sizes) + ROUNDING * abs(part.shift))
 
-    def allows(self, w: Floats) -> bool:
-        return not any(self.forbidden(part, w).any() for part in self.parts)
+    def allows(self, w: Floats, share: float = 0.0) -> bool:
+        return not any(self.forbidden(part, w, share).any() for part in self.parts)
 
 
 @dataclass(frozen=True)

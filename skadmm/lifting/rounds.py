@@ -1,5 +1,6 @@
 """The rounds of a lifted fit: take a model, run ADMM, polish, snap, step and prove."""
 
+from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -21,6 +22,10 @@ COLD, WARM, UNPOLISHED = 60, 5, 100
 # This many rounds that do not lower the gap by this share end a fit, with and without the polish.
 PATIENCE, UNPOLISHED_PATIENCE, PROGRESS = 6, 30, 0.01
 LEAST_TOL, MOST_HALVINGS = 1e-13, 40
+# So many rounds may go by on gains of this share of the objective, with no proof in sight.
+NEWTON_ROUNDS, LEAST_GAIN = 60, 1e-12
+# Rows are separated if so many rounds take much the same step, and now gain only this share.
+DRIFT, FLAT = 5, 1e-9
 
 # Hears each round and its best point, and says whether to stop.
 Listener = Callable[[Round, Floats], bool]
@@ -53,14 +58,18 @@ def solve(program: Program, start: Start, settings: Settings, listener: Listener
     polishes &= all(part.slopes.has_jacobian for part in parts)
     rounding, allowed = allowance(program, best, value, settings.tol)
     rounds: list[Round] = []
+    moves: deque[Floats] = deque(maxlen=DRIFT)
     status: Status = "max_iter" if best.size else "converged"
     latest, gap, idle, scale, boost, care = bound, value * bool(best.size), 0, 1.0, 1.0, 0.3
     while status == "max_iter" and len(rounds) < settings.max_rounds:
+        before = value
         model = Model(program, smooth.hessian(best), best, program.evaluate(best)[1])
         count = UNPOLISHED if not polishes else WARM if rounds or start.multipliers else COLD
         found, balanced = run_admm(model, found, scale, count, settings)
         if polishes:
-            found, boost = polish(model, found, max(boost / GROWTH**2, 1), care * allowed)
+            found, boost = polish(
+                model, found, max(boost / GROWTH**2, min(boost, 1)), care * allowed
+            )
         elif settings.c is None:
             scale = balanced
         if (target := snapped(program, found)) is not None:
@@ -71,19 +80,25 @@ def solve(program: Program, start: Start, settings: Settings, listener: Listener
         bound = max(bound, latest, key=lambda one: one.lower)
         rounding, allowed = allowance(program, best, value, settings.tol)
         last, gap = gap, min(max(value - bound.lower, 0), value) + rounding
-        gained = model.origin is not best and gap > value / 2 and not smooth.quadratic
-        idle = 0 if gap < (1 - PROGRESS) * last or gained and len(rounds) < 50 else idle + 1
+        gain, size = before - value, value + smooth.loss_terms(smooth.unit)
+        moves.append((best - model.origin) * program.norms)
+        gained = not smooth.quadratic and gain > LEAST_GAIN * size and len(rounds) < NEWTON_ROUNDS
+        idle = 0 if gap < (1 - PROGRESS) * last or gained else idle + 1
         care *= 0.01 if smooth.quadratic or idle else 1
         work = Work(best.size, found.n_iterations, found.n_inner, settings.c or scale)
         rounds.append(Round(value, gap, work))
         stopped = listener(rounds[-1], smooth.whole(best))
-        if latest.separated:
-            status = "separable"
+        if gained and gain < FLAT * size and _drifts(moves):
+            status, latest = "separable", latest._replace(step=moves[-1])
         elif gap <= allowed and feasible:
             status = "converged"
         elif stopped:
             break
-        elif idle >= (PATIENCE if polishes else UNPOLISHED_PATIENCE):
+        elif (
+            not feasible
+            and len(rounds) > UNPOLISHED_PATIENCE
+            or idle >= (PATIENCE if polishes else UNPOLISHED_PATIENCE)
+        ):
             status = "imprecise"
     columns = []
     if status in ("separable", "imprecise"):
@@ -91,6 +106,11 @@ def solve(program: Program, start: Start, settings: Settings, listener: Listener
     multipliers = {part.name: (part.rows, p) for part, p in zip(parts, found.multipliers(parts))}
     onward = Start(smooth.whole(best), status == "converged", multipliers)
     return Answer(onward, Outcome(status, value, gap, rounds, columns), bound)
+
+
+def _drifts(moves: deque[Floats]) -> bool:
+    length = np.abs(moves[-1]).max()
+    return len(moves) == DRIFT and all(np.abs(m - moves[-1]).max() < length / 3 for m in moves)
 
 
 def _step(

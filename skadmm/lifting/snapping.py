@@ -15,19 +15,19 @@ ATTEMPTS, REFINEMENTS = 5, 4
 SLACK = 1e-14
 
 
-def snapped(program: Program, found: Iterate) -> Floats | None:
+def snapped(program: Program, found: Iterate, faces: bool = True) -> Floats | None:
     """None if the face has no point that meets the constraints."""
     rows, shifts = [], []
     for part, v in zip(program.parts, found.points):
         if part.name != "rows":
-            face = part.slopes.face(v)
+            face = part.slopes.face(v)[: None if faces else 0]
             rows.append(face @ part.matrix)
             shifts.append(face @ part.shift)
     for _ in range(ATTEMPTS if rows else 0):
         matrix = rows[0] if len(rows) == 1 else sparse.vstack(rows, format="csr")
-        w = np.clip(
-            _nearest(found.w, program.norms, matrix, np.concatenate(shifts)), *program.bounds
-        )
+        w = _nearest(found.w, program.norms, matrix, np.concatenate(shifts))
+        w[np.abs(w) * program.norms < SLACK * program.smooth.unit] = 0  # it is only rounding
+        w = np.clip(w, *program.bounds)
         count = len(rows)
         for part in program.parts:
             if (broken := np.flatnonzero(program.forbidden(part, w))).size:
@@ -35,6 +35,8 @@ def snapped(program: Program, found: Iterate) -> Floats | None:
                 shifts.append(part.shift[broken])
         if len(rows) == count:
             return w
+    if rows and faces:  # a wrong face may have no room for the constraints
+        return snapped(program, found, False)
     return None if rows else found.w
 
 

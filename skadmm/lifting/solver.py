@@ -139,8 +139,9 @@ class LiftedSolver:
         share, width = options.group_share, self.design.norms.size
         rest = np.maximum(pulls - (1 - share) * (l1 if l1 < np.inf else pulls), 0)
         rest = (rest / share if l1 < np.inf else pulls) * -np.sign(gradient)
-        outside = (self.optional & ~chosen).reshape(-1, width)[:, :-1].ravel()
-        found["structure"][outside] = rest.reshape(-1, width)[:, :-1].ravel()[outside]
+        (part,) = (part for part in self.whole.parts if part.name == "structure")
+        variables = part.rows + part.rows // (width - 1)  # which skip the intercepts
+        found[part.name] = np.where(chosen[variables], found[part.name], rest[variables])
         own = pulls[~chosen].max() * (share < 1 and l1 == np.inf)
         return max(self.whole.holding(found), own), pulls
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.penalties.pooling import pooled
 
 
 class Jacobian(NamedTuple):
@@ -157,12 +158,10 @@ class SortedBall(DualSet):
         return float((self._sorted(p).cumsum(axis=1) / self.weights.cumsum()).max())
 
     def _prox_sizes(self, v: Floats) -> Floats:
-        from sklearn.isotonic import isotonic_regression  # slow to import
-
         sizes = np.abs(v)
         for row in sizes.reshape(-1, self.weights.size):
             order = np.argsort(-row)
-            row[order] = isotonic_regression(row[order] - self.weights, increasing=False)
+            row[order] = pooled(row[order] - self.weights)
         return np.maximum(sizes, 0)
 
     def project(self, v: Floats) -> Floats:
