@@ -22,6 +22,7 @@ OUT_OF_RANGE = {
     "standardize": ["no"],
     "structure": ["groups"],
     "structure_ratio": [-0.5, 2],
+    "constraints": ["zero sum"],
     "positive": ["no"],
     "warm_start": ["no"],
     "copy_X": ["no"],
