@@ -1,5 +1,6 @@
 """Lays out a penalty, its bounds and its constraints as the parts of a `Program`."""
 
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +17,8 @@ from skadmm.problem.penalty import Penalty
 SOFTEST, STIFFEST, FOR_CONSTRAINTS = 1e-4, 1e6, 1.0
 # A penalty is felt from one part in this many of the loss's slope. Scales may differ this much.
 FELT, USUAL_RANGE = 100, 3
+# A hinge's kind is the remainder of its number.
+OWN, CONSTRAINT, MAPPED = range(N_KINDS := 3)
 
 
 class Assembly:
@@ -29,12 +32,12 @@ class Assembly:
         # From the variables to each output's coefficients
         features = picks(np.flatnonzero(np.arange(size) % width < width - 1), size)
         outputs, weighted = sparse.identity(size // width), features * penalty.l1
-        hinges = [_own_rows(penalty, variables, 1 - share)]
+        hinges = {OWN: _own_rows(penalty, 1 - share)}
         self.parts: list[Part] = []
         if options.constraints:
             matrix, *limits = options.constraints
-            ends = (np.tile(limit, size // width) for limit in limits)
-            hinges.append(_limit_rows(sparse.kron(outputs, matrix, "csr") @ features, *ends))
+            matrix = sparse.kron(outputs, matrix, "csr") @ features
+            hinges[CONSTRAINT] = _limit_rows(matrix, *np.tile(limits, size // width))
         if share:
             if options.groups:
                 matrix, slopes = _copies(options.groups, size // width)
@@ -44,27 +47,27 @@ class Assembly:
             matrix = sparse.csr_array(share * (matrix @ weighted))
             ones = np.ones(matrix.shape[0])
             if slopes is None:
-                hinges.append((np.arange(ones.size), matrix, 0 * ones, -ones, ones))
+                hinges[MAPPED] = np.arange(ones.size), matrix, 0 * ones, -ones, ones
             elif ones.size:
                 self._add("structure", np.arange(ones.size), matrix, 0 * ones, slopes)
-        # Each kind of row has numbers of its own.
-        rows = np.concatenate([3 * one[0] + kind for kind, one in enumerate(hinges)])
-        matrix = sparse.vstack([one[1] for one in hinges], format="csr")
-        shift, *ends = (np.concatenate([one[k] for one in hinges]) for k in (2, 3, 4))
+        rows = np.concatenate([N_KINDS * one[0] + kind for kind, one in hinges.items()])
+        matrix = sparse.vstack([one[1] for one in hinges.values()], format="csr")
+        shift, *ends = (np.concatenate([one[k] for one in hinges.values()]) for k in (2, 3, 4))
         if rows.size:
             self._add("hinges", rows, matrix, shift, Box(*ends))
 
     def _add(self, name: str, rows: Indices, matrix: Any, shift: Floats, slopes: DualSet) -> None:
-        shift = shift - matrix @ self.fixed
-        matrix = sparse.csr_array(matrix[:, self.smooth.variables])
         matrix.eliminate_zeros()
-        if isinstance(slopes, SortedBall):  # zeros sort last, so they can be left out
-            used = ((np.diff(matrix.indptr) > 0) | (shift != 0)).reshape(-1, slopes.weights.size)
-            if not (count := np.count_nonzero(used.any(axis=0))):
-                return
-            rows = np.flatnonzero(np.broadcast_to(used.any(axis=0), used.shape))
-            matrix, shift, slopes = matrix[rows], shift[rows], SortedBall(slopes.weights[:count])
-        self.parts.append(Part(name, rows, matrix, shift, slopes, np.ones(rows.size)))
+        part = Part(name, rows, matrix, shift - matrix @ self.fixed, slopes, np.ones(rows.size))
+        self.parts += _narrowed(part, self.smooth.variables)
+
+    def on(self, smooth: Smooth) -> "Assembly":
+        """For some of the variables. The others must rest at zero."""
+        other, places = copy(self), self.smooth.variables.searchsorted(smooth.variables)
+        other.smooth = smooth
+        other.parts = [part for one in self.parts for part in _narrowed(one, places)]
+        vars(other).pop("_weights", None)
+        return other
 
     @cached_property
     def _weights(self) -> list[Floats]:
@@ -72,8 +75,10 @@ class Assembly:
         found = []
         for part in self.parts:
             slopes, ones = part.slopes, np.ones(part.c.size)
-            is_box = isinstance(slopes, Box)
-            found.append(slopes.finite[1] if is_box else ones * (slopes.value(ones) / ones.size))
+            if isinstance(slopes, Box):
+                found.append(slopes.finite[1])
+            else:
+                found.append(ones * (slopes.value(ones) / ones.size))
         return found
 
     def _norms(self, l1: float, slope: float) -> Floats:
@@ -122,16 +127,30 @@ class Assembly:
         return max((part.slopes.gauge(multipliers[part.name]) for part in used), default=0.0)
 
 
-def _own_rows(penalty: Penalty, variables: Indices, share: float) -> tuple[Any, ...]:
+def _narrowed(part: Part, columns: Indices) -> list[Part]:
+    """Without the rows that then add nothing, if any are left."""
+    matrix, slopes = sparse.csr_array(part.matrix[:, columns]), part.slopes
+    used = np.diff(matrix.indptr) > 0
+    if isinstance(slopes, Box):
+        used |= (part.shift != 0) & (slopes.finite[1] > 0)
+        slopes = Box(slopes.below[used], slopes.above[used])
+    elif isinstance(slopes, SortedBall):  # zeros sort last
+        table = (used | (part.shift != 0)).reshape(-1, slopes.weights.size)
+        used = np.tile(table.any(axis=0), len(table))
+        slopes = SortedBall(slopes.weights[: used.sum() // len(table)])
+    else:
+        used[:] = True
+    matrix = matrix if used.all() else matrix[np.flatnonzero(used)]
+    kept = Part(part.name, part.rows[used], matrix, part.shift[used], slopes, part.c[used])
+    return [kept] * bool(used.any())
+
+
+def _own_rows(penalty: Penalty, share: float) -> tuple[Any, ...]:
     """Row numbers, matrix, shifts and both slopes: of the L1 term, and then of the bounds."""
     size, weights = penalty.l1.size, share * penalty.l1
-    listed = np.zeros(size, bool)
-    listed[variables] = True
-    # One that is held away from zero adds a constant.
-    used = np.flatnonzero((weights > 0) & (listed | (penalty.project(np.zeros(size)) != 0)))
+    used = np.flatnonzero(weights)
     own = used + 2 * size, picks(used, size), np.zeros(used.size), -weights[used], weights[used]
-    ends = np.where(listed, penalty.lower, -np.inf), np.where(listed, penalty.upper, np.inf)
-    limits = _limit_rows(picks(np.arange(size), size), *ends)
+    limits = _limit_rows(picks(np.arange(size), size), penalty.lower, penalty.upper)
     return tuple(
         sparse.vstack(pair) if k == 1 else np.concatenate(pair)
         for k, pair in enumerate(zip(own, limits))

@@ -43,7 +43,7 @@ def lower_bound(model: Model, found: Iterate, w: Floats) -> Bound:
     weights = [_weights(part, v) for part, v in zip(parts, found.points)]
     own = norms * smooth.terms(min(program.margin(w), MOST_CANCELLATION * smooth.unit))
     longest = min(max((part.shift.size for part in parts if part.name == "rows"), default=0), 10**5)
-    system, step, last = None, np.zeros(w.size), np.inf
+    system, step, last = None, 0 * w, np.inf
     for _ in range(MOST_CORRECTIONS):
         value, gradient = program.evaluate(w)
         terms = own + np.abs(program.ridge * w)

@@ -51,10 +51,10 @@ def walk(
 
         start, outcome = solver.solve(*pair, start, settings, listener)
         coef, intercepts = design.split(start.coef)
-        used = np.nonzero(coef)
-        values, intercepts = coef[used][None], centred(intercepts[None], design)
+        outputs, features = np.nonzero(coef)
+        values, intercepts = coef[None, outputs, features], centred(intercepts[None], design)
         tables = values, 0 * values, intercepts, 0 * intercepts  # only float32 needs the slopes
-        yield Stretch(design, penalty, np.array([pair]), *used, *tables, [outcome])
+        yield Stretch(design, penalty, np.array([pair]), outputs, features, *tables, [outcome])
 
 
 def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> float:

@@ -47,7 +47,7 @@ def polish(model: Model, start: Iterate, boost: float, goal: float) -> tuple[Ite
 
 
 def _stage(model: Model, start: Iterate, boost: float) -> tuple[Iterate, float]:
-    """Also returns what the proximal term may have held back, or infinity if it ran out of steps."""
+    """Also returns what the proximal term may have held back: infinity if the steps ran out."""
     program, parts, w = model.program, model.program.parts, start.w
     damping = max(FIRST_DAMPING / max(boost, 1), LEAST_DAMPING * boost) * program.stiffness
     extra, cs = damping * program.norms**2, [boost * part.c for part in parts]

@@ -3,7 +3,9 @@
 f is the smooth loss with the L2 term. Each g is known by its `DualSet`.
 """
 
+import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,7 +16,7 @@ from scipy.linalg.blas import dgemv, dsymv
 
 from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.data.matrix import largest_gram
-from skadmm.penalties.dual_sets import Box, DualSet
+from skadmm.penalties.dual_sets import SMALL, Box, DualSet
 from skadmm.problem.design import Design
 
 # Nanoseconds for each cube of a factor's size, and for a step of CG besides its product.
@@ -33,37 +35,46 @@ class Part:
     c: Floats  # ADMM's penalty for each row. It is the same for all, unless they are a `Box`.
 
     @cached_property
+    def table(self) -> Floats | None:
+        """The matrix as an array, if it is one or is small."""
+        if not sparse.issparse(self.matrix):
+            return self.matrix
+        return self.matrix.toarray() if math.prod(self.matrix.shape) <= SMALL else None
+
+    @cached_property
     def transpose(self) -> Any:
-        return self.matrix.T.tocsr() if sparse.issparse(self.matrix) else None
+        return self.matrix.T.tocsr()
 
     @cached_property
     def sizes(self) -> "Part":
-        return replace(self, matrix=abs(self.matrix))
+        return replace(self, matrix=abs(self._fastest))
 
     @cached_property
     def squares(self) -> Any:
-        return self.matrix * self.matrix
+        return self._fastest * self._fastest
+
+    @property
+    def _fastest(self) -> Any:
+        return self.matrix if self.table is None else self.table
 
     @cached_property
     def is_diagonal(self) -> bool:
         """Whether matrix.T @ D @ matrix always is."""
-        return self.transpose is not None and np.diff(self.matrix.indptr).max() <= 1
+        return sparse.issparse(self.matrix) and np.diff(self.matrix.indptr).max() <= 1
 
     def with_slopes(self, slopes: DualSet, c: Floats) -> "Part":
-        other = replace(self, slopes=slopes, c=c)
-        vars(other).update(transpose=self.transpose, sizes=self.sizes)
+        other = copy(self)  # with what it has cached
+        vars(other).update(slopes=slopes, c=c)
         return other
 
     def times(self, w: Floats) -> Floats:
-        return (
-            self.matrix @ w if self.transpose is not None else dgemv(1, self.matrix.T, w, trans=1)
-        )
+        return self.matrix @ w if self.table is None else dgemv(1, self.table.T, w, trans=1)
 
     def at(self, w: Floats) -> Floats:
         return self.times(w) - self.shift
 
     def back(self, p: Floats) -> Floats:
-        return self.transpose @ p if self.transpose is not None else dgemv(1, self.matrix.T, p)
+        return self.transpose @ p if self.table is None else dgemv(1, self.table.T, p)
 
 
 class Hessian(NamedTuple):

@@ -9,8 +9,10 @@ from scipy.sparse.linalg import splu
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.lifting.program import Iterate, Program
+from skadmm.penalties.dual_sets import picks
 
 ATTEMPTS, REFINEMENTS = 5, 4
+FEW_ROWS = 20  # are cheaper to solve for as an array
 # Lets the equations of a face depend on each other.
 SLACK = 1e-14
 
@@ -20,7 +22,7 @@ def snapped(program: Program, found: Iterate, faces: bool = True) -> Floats | No
     rows, shifts = [], []
     for part, v in zip(program.parts, found.points):
         if part.name != "rows":
-            face = part.slopes.face(v)[: None if faces else 0]
+            face = part.slopes.face(v) if faces else picks(part.rows[:0], v.size)
             rows.append(face @ part.matrix)
             shifts.append(face @ part.shift)
     for _ in range(ATTEMPTS if rows else 0):
@@ -77,12 +79,18 @@ def _classes(size: int, first: Indices, second: Indices, opposed: Any) -> tuple[
 
 def _correct(values: Floats, reach: Floats, matrix: Any, shift: Floats) -> None:
     """By the least move, in units of `reach`."""
-    scaled = sparse.csr_array(matrix * reach)
-    lengths = np.sqrt(scaled.power(2).sum(axis=1))
+    few = shift.size <= FEW_ROWS
+    matrix = matrix.toarray() if few else matrix
+    scaled = matrix * reach
+    lengths = np.sqrt((scaled * scaled).sum(axis=1))
     lengths[lengths == 0] = np.inf
-    scaled = sparse.diags(1 / lengths) @ scaled
-    corner, slack = sparse.identity(values.size), -SLACK * sparse.identity(shift.size)
-    factor = splu(sparse.bmat([[corner, scaled.T], [scaled, slack]], format="csc"))
+    scaled = scaled * (1 / lengths)[:, None]
+    if few:
+        inverse = np.linalg.pinv(scaled)
+    else:
+        corner, slack = sparse.identity(values.size), -SLACK * sparse.identity(shift.size)
+        factor = splu(sparse.bmat([[corner, scaled.T], [scaled, slack]], format="csc"))
     for _ in range(REFINEMENTS):
-        target = np.append(np.zeros(values.size), (shift - matrix @ values) / lengths)
-        values += reach * factor.solve(target)[: values.size]
+        target = (shift - matrix @ values) / lengths
+        move = inverse @ target if few else factor.solve(np.append(0 * values, target))
+        values += reach * move[: values.size]

@@ -3,6 +3,7 @@
 A variable that is left out needs a row of its own, whose multiplier takes up its slope.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from skadmm.core.arrays import EPSILON, Floats, inner
 from skadmm.core.model import Round, Work
 from skadmm.core.parameters import Settings
 from skadmm.core.ranking import largest
-from skadmm.lifting.assembly import Assembly
+from skadmm.lifting.assembly import CONSTRAINT, N_KINDS, Assembly
 from skadmm.lifting.certificate import Bound
 from skadmm.lifting.program import Program, Smooth, Start
 from skadmm.lifting.rounds import LEAST_TOL, Listener, solve
@@ -31,7 +32,7 @@ INNER_ROUNDS = 30
 
 class LiftedSolver:
     holding = 0.0  # the least strength that allows the last solve's multipliers
-    smooth_class = Smooth
+    smooth_class: Callable[..., Smooth] = Smooth
 
     def __init__(self, design: Design, penalty: Penalty) -> None:
         self.design, self.penalty = design, penalty
@@ -113,7 +114,7 @@ class LiftedSolver:
         if chosen.sum() == self.penalty.n_movable:
             return self.whole
         smooth = self.smooth_class(self.design, np.flatnonzero(chosen), self.rest)
-        return Assembly(self.penalty, smooth)
+        return self.whole.on(smooth)
 
     def _objective(self, coef: Floats, l1: float, l2: float) -> float:
         norm = l1 * self.norm(coef) if l1 < np.inf else 0.0
@@ -132,7 +133,9 @@ class LiftedSolver:
         gradient, movable = self._gradient(program, bound), self.penalty.movable
         for part in self.whole.parts:
             if part.name == "hinges":  # of its rows, only the constraints' add to a pull
-                gradient[movable] += part.back(found[part.name] * (part.rows % 3 == 1))
+                gradient[movable] += part.back(
+                    found[part.name] * (part.rows % N_KINDS == CONSTRAINT)
+                )
         pulls, options = self._pulls(gradient), self.penalty.options
         if not (options.structure and options.group_share):
             return max(self.whole.holding(found), pulls[~chosen].max()), pulls
@@ -156,8 +159,8 @@ class LiftedSolver:
         table = chosen.reshape(-1, self.design.norms.size)
         scores = np.where(chosen, 0, pulls).reshape(table.shape).max(axis=0)
         count = int(max(FIRST_COLUMNS, GROWTH * table.any(axis=0).sum()))
-        count = min(count, np.count_nonzero(scores > 0))
-        used = table.any(axis=0)
+        count = min(count, int(np.count_nonzero(scores > 0)))
+        used = np.count_nonzero(table, axis=0) > 0
         used[largest(scores, count) if count else []] = True
         table |= used & self.optional.reshape(table.shape)
 

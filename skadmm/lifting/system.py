@@ -96,14 +96,14 @@ def _add_gram(matrix: Floats, part: Part, weights: Jacobian) -> None:
         entries, columns = part.matrix.data, part.matrix.indices
         used = weights.diagonal[part.matrix.indptr[1:] > part.matrix.indptr[:-1]]
         matrix[np.diag_indices(len(matrix))] += np.bincount(columns, used * entries**2, len(matrix))
-    elif part.transpose is not None:
+    elif part.table is None:
         entries = _sparse_gram(part, weights.diagonal)
         rows = np.arange(len(matrix)).repeat(np.diff(entries.indptr))
         matrix[rows, entries.indices] += entries.data
     elif (rows := np.flatnonzero(weights.diagonal)).size:
-        roots = part.matrix.take(rows, axis=0)
+        roots = part.table.take(rows, axis=0)
         roots *= np.sqrt(weights.diagonal[rows, None])
         dsyrk(1.0, roots.T, 1.0, matrix, lower=True, overwrite_c=True)
-    if weights.lost is not None and weights.lost.nnz:
-        lost = weights.lost @ part.matrix
-        matrix -= (lost.T @ lost).toarray()
+    if weights.lost is not None and weights.lost.size:
+        lost = weights.lost @ (part.matrix if part.table is None else part.table)
+        matrix -= (lost.T @ lost).toarray() if sparse.issparse(lost) else lost.T @ lost

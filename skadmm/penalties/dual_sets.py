@@ -12,6 +12,9 @@ from scipy import sparse
 from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.penalties.pooling import pooled
 
+# A matrix with this few entries is faster as an array.
+SMALL = 20_000
+
 
 class Jacobian(NamedTuple):
     """Of a projection: diag(diagonal) - lost.T @ lost."""
@@ -63,6 +66,14 @@ def picks(columns: Indices, width: int, values: Any = 1.0) -> Any:
     """A matrix with one entry in each row."""
     entries = np.full(columns.size, values, np.float64)
     return sparse.csr_array((entries, columns, np.arange(columns.size + 1)), (columns.size, width))
+
+
+def _matrix(values: Floats, places: tuple[Any, Any], shape: tuple[int, int]) -> Any:
+    if shape[0] * shape[1] > SMALL:
+        return sparse.csr_array((values, places), shape)
+    table = np.zeros(shape)
+    table[places] = values
+    return table
 
 
 class Box(DualSet):
@@ -133,7 +144,7 @@ class Balls(DualSet):
         shares = self.radii[self.groups] / lengths
         outside = np.flatnonzero(shares < 1)
         entries = (np.sqrt(shares) * v / lengths)[outside], (self.groups[outside], outside)
-        return Jacobian(shares, sparse.csr_array(entries, (self.radii.size, v.size)))
+        return Jacobian(shares, _matrix(*entries, (self.radii.size, v.size)))
 
     def face(self, v: Floats) -> Any:
         return picks(np.flatnonzero((self._lengths(v) <= self.radii)[self.groups]), v.size)
@@ -174,7 +185,7 @@ class SortedBall(DualSet):
         keys = used // self.weights.size + 1j * sizes[used]
         _, clusters, counts = np.unique(keys, return_inverse=True, return_counts=True)
         entries = np.sign(v[used]) / np.sqrt(counts[clusters]), (clusters, used)
-        return Jacobian(np.ones(v.size), sparse.csr_array(entries, (counts.size, v.size)))
+        return Jacobian(np.ones(v.size), _matrix(*entries, (counts.size, v.size)))
 
 
 class UsersBall(DualSet):

@@ -71,4 +71,4 @@ def _quantile(y: Floats, weights: Floats, share: float) -> float:
     if not np.ptp(weights):
         return float(np.quantile(y, share, method="inverted_cdf"))
     order = y.argsort()
-    return float(y[order[min(weights[order].cumsum().searchsorted(share), y.size - 1)]])
+    return float(y[order[weights[order[:-1]].cumsum().searchsorted(share)]])

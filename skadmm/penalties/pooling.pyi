@@ -1,0 +1,3 @@
+from skadmm.core.arrays import Floats
+
+def pooled(values: Floats) -> Floats: ...
