@@ -181,7 +181,7 @@ class Statement:
             try:
                 problem.solve("CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
             except cp.SolverError:
-                problem.solve("CLARABEL", max_step_fraction=0.7, accept_unknown=True)
+                problem.solve("CLARABEL", max_step_fraction=0.7)
         self.Z.value = self.Z.value.clip(self.lower * self.sizes, self.upper * self.sizes)
         return self.total.value
 

@@ -4,7 +4,8 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, Phase, given, note, settings
+from cvxpy import SolverError
+from hypothesis import HealthCheck, Phase, given, note, reject, settings
 from hypothesis import strategies as st
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
@@ -120,7 +121,11 @@ def test_the_gap_of_a_fit_cut_short_is_true(loss, seed):
 @seeds
 @examples(4)
 def test_awkward_columns_are_solved_or_warned_of(loss, seed):
-    assert_proved(loss, *random_fit(own(seed + 2, loss), loss, awkward=True))
+    fit = random_fit(own(seed + 2, loss), loss, awkward=True)
+    try:
+        assert_proved(loss, *fit)
+    except SolverError:  # CVXPY cannot solve them all
+        reject()
 
 
 def fit_and_cut_short(loss, model, X, y, weights=None, store=np.asarray):
