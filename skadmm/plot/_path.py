@@ -142,7 +142,8 @@ def _leading_norms(
     coefs: Floats, scales: Floats | None, groups: Indices, names: Any
 ) -> tuple[Floats, list[str]]:
     """The norms of the groups that leave zero, largest first, and their names."""
-    features, numbers = groups[:, coefs.any(axis=(0, 2))[groups[0]]]
+    used = np.count_nonzero(coefs, axis=(0, 2)) > 0
+    features, numbers = groups[:, used[groups[0]]]
     sizes = np.hypot.reduce(coefs[:, features], axis=0, initial=0)
     if scales is not None:
         sizes = sizes * scales[features, None]
