@@ -2,51 +2,9 @@
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
-from scipy.stats import norm
 
 import skadmm
-from skadmm.penalties import Fused, Generalized, Groups, Sorted, Structure
-
-
-class Largest(Structure):
-    """The largest size of a coefficient."""
-
-    def value(self, w):
-        return np.abs(w).max()
-
-    def prox(self, w, step):
-        sizes = np.sort(np.abs(w))[::-1]
-        cap = max(((sizes.cumsum() - step) / np.arange(1, w.size + 1)).max(), 0)
-        return w.clip(-cap, cap)
-
-    def dual_norm(self, v):
-        return np.abs(v).sum()
-
-
-def structure_norm(structure, W):
-    """W has a row for each output."""
-    size = W.shape[1]
-    if isinstance(structure, Groups):
-        lists = structure.groups
-        lists = lists + [[j] for j in range(size) if not any(j in one for one in lists)]
-        return sum(len(one) ** 0.5 * cp.norm(W[:, one], "fro") for one in lists)
-    if isinstance(structure, Sorted):
-        weights = norm.ppf(1 - structure.q * np.arange(1, size + 1) / (2 * size))
-        steps = weights - np.append(weights[1:], 0)
-        tops = [s * cp.sum_largest(cp.abs(w), k + 1) for k, s in enumerate(steps[:-1]) for w in W]
-        return sum(tops) + steps[-1] * cp.sum(cp.abs(W))
-    if isinstance(structure, Largest):
-        return cp.sum(cp.max(cp.abs(W), axis=1))
-    matrix = np.eye(size)
-    if isinstance(structure, Generalized):
-        matrix = sparse.csr_matrix(structure.matrix).toarray()
-    elif isinstance(structure, Fused) and structure.edges is None:
-        matrix = np.diff(matrix, structure.order, axis=0)
-    elif isinstance(structure, Fused):
-        steps = np.array([matrix[a] - matrix[b] for a, b in structure.edges])
-        matrix = {1: steps, 2: steps.T @ steps}[structure.order]
-    return cp.sum(cp.abs(W @ matrix.T))
+from tests.lifting.statements import structure_norm
 
 
 def losses(model, margins, y):

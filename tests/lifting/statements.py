@@ -10,10 +10,25 @@ from scipy.special import xlogy
 from scipy.stats import norm
 
 import skadmm
-from skadmm.penalties import Fused, Generalized, Groups, Sorted
+from skadmm.penalties import Fused, Generalized, Groups, Sorted, Structure
 from tests.family_references import family_data
-from tests.lifted_references import Largest
 from tests.references import make_data
+
+
+class Largest(Structure):
+    """The largest size of a coefficient."""
+
+    def value(self, w):
+        return np.abs(w).max()
+
+    def prox(self, w, step):
+        sizes = np.sort(np.abs(w))[::-1]
+        cap = max(((sizes.cumsum() - step) / np.arange(1, w.size + 1)).max(), 0)
+        return w.clip(-cap, cap)
+
+    def dual_norm(self, v):
+        return np.abs(v).sum()
+
 
 CLASSES = {
     "squares": skadmm.InertialADMMElasticNet,

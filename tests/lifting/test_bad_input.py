@@ -9,8 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint
 from skadmm import InertialADMMLasso as Lasso
 from skadmm import InertialADMMLassoCV, PathCV
 from skadmm.penalties import Fused, Generalized, Sorted, Structure
-from tests.lifted_references import Largest
-from tests.lifting.statements import CLASSES, data_for, model_for
+from tests.lifting.statements import CLASSES, Largest, data_for, model_for
 
 X, y = data_for("squares", 20, 4)
 ONES = np.ones((1, 4))

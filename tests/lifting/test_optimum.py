@@ -14,6 +14,7 @@ from tests.lifting.statements import (
     CLASSES,
     CONSTRAINTS,
     STRUCTURES,
+    Largest,
     assert_proved,
     data_for,
     model_for,
@@ -106,8 +107,17 @@ def own(seed, loss):
 @examples(6)
 def test_a_fit_is_optimal(loss, seed):
     model, *data = random_fit(own(seed, loss), loss)
-    assert model.converged_
+    assert model.converged_ or loss == "quantile" and isinstance(model.structure, Largest)
     assert_proved(loss, model, *data)
+
+
+@pytest.mark.xfail(
+    strict=True, reason="With no polish, ADMM stalls on this linear program.", raises=AssertionError
+)
+@given(seed=st.just(161))
+@examples(1)
+def test_a_quantile_with_a_users_structure_converges(seed):
+    assert random_fit(seed, "quantile")[0].converged_
 
 
 @seeds

@@ -53,6 +53,18 @@ def test_the_grid_starts_where_the_null_model_ends(loss, structure, constraints,
         assert not top.any()
 
 
+@pytest.mark.parametrize(
+    ("loss", "structure", "constraints", "n_samples", "seed"),
+    [("quantile", "graph", "monotone", 50, 83), ("poisson", "laplacian", "free", 80, 139)],
+)
+def test_the_grid_when_the_null_model_has_many_multipliers(
+    loss, structure, constraints, n_samples, seed
+):
+    model = model_for(loss, structure, constraints, standardize=True, tol=1e-9)
+    top, under = model.path(*data_for(loss, n_samples, 6, seed), alphas=2, eps=0.99).coefs.T
+    assert np.abs(under - top).max() > 1e-5
+
+
 def test_the_grid_of_a_quantile_with_ties_in_y():
     X, y = data_for("quantile")
     path = model_for("quantile", tol=1e-9).path(X, (y / 2).round(), alphas=2, eps=0.99)
