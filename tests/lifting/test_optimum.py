@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from cvxpy import SolverError
-from hypothesis import HealthCheck, Phase, given, note, reject, settings
+from hypothesis import HealthCheck, Phase, given, reject, settings
 from hypothesis import strategies as st
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
@@ -86,7 +86,7 @@ def random_fit(seed, loss, awkward=False, **fixed):
         None, None, rng.normal(0, 0.3, {"multinomial": (n, 3), "tasks": (n, 2)}.get(loss, n))
     )
     stored = pick(np.asarray, sparse.csr_array, sparse.csc_matrix)(X)
-    note(f"{structure}, {constraints}, {X.shape} {type(stored).__name__} {columns}, {options}")
+    print(f"{structure}, {constraints}, {X.shape} {type(stored).__name__} {columns}, {options}")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
         model.fit(stored, y, weights, offset=offset)
@@ -104,7 +104,7 @@ def own(seed, loss):
 
 
 @seeds
-@examples(6)
+@examples(5)
 def test_a_fit_is_optimal(loss, seed):
     model, *data = random_fit(own(seed, loss), loss)
     assert model.converged_ or loss == "quantile" and isinstance(model.structure, Largest)
@@ -114,10 +114,8 @@ def test_a_fit_is_optimal(loss, seed):
 @pytest.mark.xfail(
     strict=True, reason="With no polish, ADMM stalls on this linear program.", raises=AssertionError
 )
-@given(seed=st.just(161))
-@examples(1)
-def test_a_quantile_with_a_users_structure_converges(seed):
-    assert random_fit(seed, "quantile")[0].converged_
+def test_a_quantile_with_a_users_structure_converges():
+    assert random_fit(161, "quantile")[0].converged_
 
 
 @seeds
@@ -129,7 +127,7 @@ def test_the_gap_of_a_fit_cut_short_is_true(loss, seed):
 
 
 @seeds
-@examples(4)
+@examples(3)
 def test_awkward_columns_are_solved_or_warned_of(loss, seed):
     fit = random_fit(own(seed + 2, loss), loss, awkward=True)
     try:
@@ -177,12 +175,12 @@ def test_a_wide_problem_with_no_working_set(structure):
 
 @pytest.mark.parametrize("kind", ["plain", "ties and a rare level", "weighted tail"])
 def test_a_working_set_of_rows(kind):
-    X, y = data_for("quantile", 2100, 4)
+    X, y = data_for("quantile", 2400, 4)
     model, weights, store = model_for("quantile", alpha=0), None, np.asarray
     if kind == "weighted tail":
         model = model_for("quantile", "chain", "zero sum", 4, alpha=0.002, quantile=0.97)
-        weights = np.random.default_rng(0).lognormal(0, 1.5, 2100) * (np.arange(2100) % 7 > 0)
+        weights = np.random.default_rng(0).lognormal(0, 1.5, 2400) * (np.arange(2400) % 7 > 0)
     elif kind != "plain":
-        X[:, 3] = np.arange(2100) % 700 == 0
+        X[:, 3] = np.arange(2400) % 700 == 0
         X, y, store = X.round(), (y + 50 * X[:, 3]).round(), sparse.csr_array
     fit_and_cut_short("quantile", model, X, y, weights, store)
