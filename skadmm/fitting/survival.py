@@ -66,7 +66,8 @@ def numbered_strata(strata: Any, n_rows: int) -> tuple[Any, Indices]:
         raise ValueError(f"strata must be one label for each row; got shape {values.shape}.")
     check_rows("strata", values.size, n_rows)
     missing = np.asarray(strata.isna()) if hasattr(strata, "isna") else values != values
-    refuse_rows("strata must not be missing", values.astype(str), missing)
+    if missing.any():
+        refuse_rows("strata must not be missing", np.array([*map(str, values)]), missing)
     try:
         return np.unique(values, return_inverse=True)
     except TypeError as error:

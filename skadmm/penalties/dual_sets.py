@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.penalties.pooling import pooled
 
 # A matrix with this few entries is faster as an array.
 SMALL = 20_000
+# A user's prox is differentiated on up to this many features, by a step of this share of a slope.
+MOST_DIFFERENCED, NUDGE = 200, 1e-5
 
 
 class Jacobian(NamedTuple):
@@ -191,10 +194,9 @@ class SortedBall(DualSet):
 class UsersBall(DualSet):
     """A user's `Structure`, on each output in turn."""
 
-    has_jacobian = False
-
     def __init__(self, structure: Any, width: int, radius: float = 1.0) -> None:
         self.structure, self.width, self.radius = structure, width, radius
+        self.has_jacobian = width <= MOST_DIFFERENCED
 
     def scaled(self, factor: float) -> "UsersBall":
         return UsersBall(self.structure, self.width, factor * self.radius)
@@ -219,5 +221,14 @@ class UsersBall(DualSet):
         return float(self._each("dual_norm", p).max()) / self.radius
 
     def jacobian(self, v: Floats) -> Jacobian:
-        """A stand-in, for a proof: its dual norm says what any move costs."""
-        return Jacobian(np.ones(v.size))
+        """By differences. A proof can do without, as the dual norm says what any move costs."""
+        if not self.has_jacobian:
+            return Jacobian(np.ones(v.size))
+        roots = []
+        for row in v.reshape(-1, self.width):
+            step = NUDGE * np.abs(p := self.project(row)).max() or NUDGE * self.radius
+            moved = self.project((row + step * np.eye(self.width)).ravel()).reshape(self.width, -1)
+            slopes = (moved - p) / step
+            shares, vectors = np.linalg.eigh(np.eye(self.width) - (slopes + slopes.T) / 2)
+            roots.append((vectors * np.sqrt(shares.clip(0, 1) * (shares > NUDGE))).T)
+        return Jacobian(np.ones(v.size), block_diag(*roots))

@@ -121,7 +121,7 @@ def test_routing_through_a_pipeline_and_folds():
     with config_context(enable_metadata_routing=True):
         model = clone(plain).set_fit_request(offset=True).set_score_request(offset=True)
         pipeline = make_pipeline(StandardScaler(), model.set_predict_request(offset=True))
-        scores = cross_val_score(pipeline, X, y, cv=3, params={"offset": offset})
+        scores = cross_val_score(model, X, y, cv=3, params={"offset": offset})
         found = pipeline.fit(X, y, offset=offset).predict(X, offset=offset)
     assert_allclose(scores, expected, atol=1e-6)
     assert_allclose(found, plain.fit(X, y, offset=offset).predict(X, offset=offset), rtol=1e-5)

@@ -14,7 +14,6 @@ from tests.lifting.statements import (
     CLASSES,
     CONSTRAINTS,
     STRUCTURES,
-    Largest,
     assert_proved,
     data_for,
     model_for,
@@ -107,13 +106,10 @@ def own(seed, loss):
 @examples(5)
 def test_a_fit_is_optimal(loss, seed):
     model, *data = random_fit(own(seed, loss), loss)
-    assert model.converged_ or loss == "quantile" and isinstance(model.structure, Largest)
+    assert model.converged_
     assert_proved(loss, model, *data)
 
 
-@pytest.mark.xfail(
-    strict=True, reason="With no polish, ADMM stalls on this linear program.", raises=AssertionError
-)
 def test_a_quantile_with_a_users_structure_converges():
     assert random_fit(161, "quantile")[0].converged_
 
