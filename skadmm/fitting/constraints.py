@@ -32,6 +32,10 @@ def checked_constraints(given: Any, options: FeatureOptions, n_features: int) ->
         )
         for end in ("lb", "ub")
     )
+    if (bad := np.isnan(lower) | np.isnan(upper)).any():
+        raise ValueError(
+            f"constraints has a NaN limit in row {bad.argmax()}. Use infinity for none."
+        )
     if (bad := ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)).any():
         k = bad.argmax()
         raise ValueError(

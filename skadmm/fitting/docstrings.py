@@ -128,7 +128,7 @@ n_alphas : int, optional
     "path_parameters": """
 alphas : int or array-like, default=100
     The grid, or the size of a geometric one that starts at the penalty that just zeroes
-    every coefficient.
+    every coefficient, or every difference that a structure penalises.
 eps : float, default=1e-3
     The last penalty of a geometric grid, as a share of the first.
 """,

@@ -33,6 +33,8 @@ def feature_options(estimator: Any, n_features: int, names: Any) -> FeatureOptio
         lower, lower_name = np.maximum(lower, 0), "lower_bounds (at least 0, as positive=True)"
     share = check_real("structure_ratio", estimator.structure_ratio, 0, 1, "[]")
     structure = estimator._structure()
+    if isinstance(structure, type):
+        raise ValueError(f"structure must be an instance: write {structure.__name__}(...).")
     if not isinstance(structure, Structure | None):
         raise ValueError(f"structure must be None or from skadmm.penalties; got {structure!r}.")
     groups = structure._resolve(n_features, names) if isinstance(structure, Groups) else None
@@ -41,6 +43,13 @@ def feature_options(estimator: Any, n_features: int, names: Any) -> FeatureOptio
     options = FeatureOptions(factors, lower, upper, groups, share, other, None, lifted)
     if not (estimator.penalty_factor is estimator.lower_bounds is estimator.upper_bounds is None):
         _check_together(options, lower_name, n_features, names)
+    if other and other[1] is None and np.ndim(factors) and share:
+        free, held = (abs(other[0]) @ mask > 0 for mask in (factors == 0, factors > 0))
+        if (free & held).any():
+            warn(
+                "The structure joins a column whose penalty_factor is 0 to others, which it then "
+                "pulls towards zero. To leave a column alone, leave it out of the edges or matrix."
+            )
     if constraints := checked_constraints(estimator.constraints, options, n_features):
         return replace(options, constraints=constraints, lifted=True)
     return options

@@ -237,7 +237,7 @@ def _up_to(models: Models, max_features: int) -> Models:
     if counts[0] > max_features:
         raise ValueError(
             f"max_features={max_features} leaves no path: the strongest penalty already has "
-            f"{counts[0]} non-zero features. An L2 penalty alone zeroes none."
+            f"{counts[0]} non-zero features. An L2 or fused penalty alone zeroes none."
         )
     end = np.append(counts > max_features, True).argmax()
     kept = used[:end].any(axis=0)

@@ -5,6 +5,7 @@ corrected until its gradient is zero to rounding. Multipliers that have left the
 shrunk by some factor. The dual is concave and not negative at zero, so it keeps that share or more.
 """
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,9 @@ from skadmm.penalties.dual_sets import Box, Jacobian
 
 # Multipliers with room to move take up the corrections. Others may take a little, at a price.
 ROOMY, TIGHT = 1e4, 1e-4
-DAMPING, CG_ACCURACY, MOST_CORRECTIONS = 1e-15, 1e-7, 10
+DAMPING, CG_ACCURACY, MOST_CORRECTIONS = 1e-15, 1e-7, 25
+# A Hessian that only steers makes corrections crawl, so this many are mixed, and may fail in turn.
+MEMORY, PATIENCE = 6, 3
 # The rounding of a gradient, as a share of its terms. Terms past this many margins excuse no more.
 ROUNDING, MOST_CANCELLATION = 32 * EPSILON, 100
 # A sum over this many rows of X can round as much again.
@@ -43,7 +46,8 @@ def lower_bound(model: Model, found: Iterate, w: Floats) -> Bound:
     weights = [_weights(part, v) for part, v in zip(parts, found.points)]
     own = norms * smooth.terms(min(program.margin(w), MOST_CANCELLATION * smooth.unit))
     longest = min(max((part.shift.size for part in parts if part.name == "rows"), default=0), 10**5)
-    system, step, last = None, 0 * w, np.inf
+    system, step, least, idle = None, 0 * w, np.inf, 0
+    trials: deque[tuple[Floats, list[Floats]]] = deque(maxlen=1 if smooth.quadratic else MEMORY)
     for _ in range(MOST_CORRECTIONS):
         value, gradient = program.evaluate(w)
         terms = own + np.abs(program.ridge * w)
@@ -57,18 +61,34 @@ def lower_bound(model: Model, found: Iterate, w: Floats) -> Bound:
             value -= inner(np.abs(gradient), np.abs(w))
             gauges = (part.slopes.gauge(p) for part, p in zip(parts, multipliers))
             return Bound(value, max(gauges, default=0.0), multipliers, w, step * norms)
-        if system and not excess < last / 2:
+        least, idle = (excess, 0) if excess < least / 2 else (least, idle + 1)
+        if system and idle >= (1 if smooth.quadratic else PATIENCE) or not np.isfinite(excess):
             break
-        system = system or System(model, DAMPING * program.stiffness * norms**2, weights)
-        step, last = system.solve(gradient, CG_ACCURACY), excess
-        w, moves = w - step, [system.weigh(k, part.times(step)) for k, part in enumerate(parts)]
-        for k, part in enumerate(parts):
-            multipliers[k] = p = multipliers[k] - moves[k]
+        if system is None:
+            system = System(model, DAMPING * program.stiffness * norms**2, weights)
+            trials.clear()
+        step = system.solve(gradient, CG_ACCURACY)
+        moves = (system.weigh(k, part.times(step)) for k, part in enumerate(parts))
+        trials.append((step * norms, [w - step, *map(np.subtract, multipliers, moves)]))
+        w, *multipliers = _mixed(trials)
+        for k, (part, p) in enumerate(zip(parts, multipliers)):
             if isinstance(part.slopes, Box):  # no shrinking mends a constraint's wrong sign
                 wrong = np.where(p > 0, part.slopes.above, part.slopes.below) == 0
                 if p[wrong].any():
                     p[wrong], weights[k].diagonal[wrong], system = 0, 0, None
     return Bound(0.0, 1.0, multipliers, w, step * norms)
+
+
+def _mixed(trials: deque[tuple[Floats, list[Floats]]]) -> list[Floats]:
+    """Anderson's: the blend of some corrections' results whose steps most nearly cancel."""
+    *earlier, (step, latest) = trials
+    if not earlier:
+        return latest
+    shares = np.linalg.lstsq(np.transpose([step - one for one, _ in earlier]), step, 1e-8)[0]
+    return [
+        values + sum(share * (other[k] - values) for share, (_, other) in zip(shares, earlier))
+        for k, values in enumerate(latest)
+    ]
 
 
 def _weights(part: Part, v: Floats) -> Jacobian:

@@ -73,14 +73,18 @@ class Generalized(Structure):
     Parameters
     ----------
     matrix : array-like or sparse matrix of shape (n_terms, n_features)
-        Each row is a combination of the coefficients that should often be zero.
+        Each row is a combination of the coefficients that should often be zero. A frame with the
+        same column names as X goes by them.
     """
 
     def __init__(self, matrix: Any) -> None:
         self.matrix = matrix
 
     def _lift(self, n_features: int, names: Any) -> tuple[Any, None]:
-        return checked_map("The matrix of Generalized", self.matrix, n_features), None
+        matrix = self.matrix
+        if names is not None and sorted(map(str, getattr(matrix, "columns", ()))) == sorted(names):
+            matrix = matrix[list(names)]
+        return checked_map("The matrix of Generalized", matrix, n_features), None
 
 
 def checked_map(subject: str, matrix: Any, n_features: int) -> Any:
