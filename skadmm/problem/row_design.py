@@ -21,7 +21,7 @@ FEW_BYTES = 2**20
 TALL = 20
 # Nanoseconds for the loss of a margin, for a model, and for each cube of a model's size.
 LOSS_COST, MODEL_COST, FACTOR_COST = 5.0, 3e5, 0.015
-# A sample of rows serves a sweep if a Hessian costs more than this many models do.
+# A sample of sparse rows serves a sweep if a Hessian costs more than this many models do.
 SWEPT = 5
 
 
@@ -68,6 +68,8 @@ class RowDesign(Design):
     def _has_dear_hessians(self) -> bool:
         """Beside a sweep. Otherwise the rounds that a sample adds cost more than it saves."""
         matrix, n_outputs = self.matrix, self.loss.n_outputs
+        if matrix.n_entries == matrix.n_rows * matrix.means.size:  # no rare level adds rounds
+            return True
         gram = matrix.gram_cost(matrix.n_entries, self.norms.size, 1, 1, 1) * n_outputs**2
         return gram > matrix.product_cost(SWEPT * n_outputs) + LOSS_COST * SWEPT * self.n_slopes
 

@@ -164,7 +164,7 @@ def test_a_default_path_is_proved_smooth_and_cheap(counts, n_classes):
 @pytest.mark.parametrize("rare", [False, True])
 def test_hessians_come_from_a_sample_unless_a_column_is_rare(counts, monkeypatch, rare):
     monkeypatch.setattr(sweep, "ENTRIES", 2**18)
-    X, y = make_data(n_rows=30_000, n_features=50)
+    X, y = make_data(n_rows=50_000, n_features=20)
     if rare:
         X[3:, -1] = 0
     Logistic(l1_ratio=1).path(X, y, Cs=40, eps=0.01)
