@@ -8,7 +8,6 @@ that couples its rows gets neither, and has a part to deduct from its Gram matri
 
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.string cimport memcmp
 
 from skadmm.core cimport costs
 from skadmm.core.buffers cimport copy_of, doubles, seen_as_list, seen_as_table
@@ -385,10 +384,9 @@ cdef widest_void count_drifters(
 cdef bint have_same_columns(Outputs picks) noexcept nogil:
     """In the same order, with each output's after the last one's."""
     cdef Py_ssize_t k, size = picks.edges[1]
+    if not picks.alike:
+        return False
     for k in range(picks.n_outputs):
-        if picks.edges[k + 1] != (k + 1) * size or picks.every.places[k * size] != k * size:
+        if picks.every.places[k * size] != k * size:
             return False
-    size *= sizeof(Py_ssize_t)
-    return not memcmp(
-        picks.every.columns, picks.every.columns + picks.edges[1], size * (picks.n_outputs - 1)
-    )
+    return True

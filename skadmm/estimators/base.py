@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skadmm.core.arrays import Floats
-from skadmm.core.parameters import check_flag
+from skadmm.core.parameters import check_flag, check_real
 from skadmm.fitting.callbacks import CallbackSupport, Watch
 from skadmm.fitting.inputs import prediction_input
 from skadmm.fitting.report import history_of, log_of, totals_of, warn, warn_if_short
@@ -55,6 +55,12 @@ class LinearModel(CallbackSupport, BaseEstimator):
 
     def _structure(self) -> Any:
         return self.structure
+
+    def _l1_ratio(self) -> float:
+        return check_real("l1_ratio", self.l1_ratio, 0, 1, "[]")
+
+    def _fitted_penalty(self) -> tuple[float, float]:
+        return check_real("alpha", self.alpha, 0, np.inf), self._l1_ratio()
 
     def _path_ratio(self) -> float:
         return self._l1_ratio()

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skadmm.core.arrays import Floats
-from skadmm.core.parameters import INERTIA, SIGMA, check_choice, check_real
+from skadmm.core.parameters import INERTIA, SIGMA, check_choice
 from skadmm.data.storage import matrix_of
 from skadmm.estimators import links
 from skadmm.estimators.base import LinearModel
@@ -109,12 +109,6 @@ class InertialADMMCoxRegression(LinearModel):
         efron = check_choice("ties", self.ties, ("efron", "breslow")) == "efron"
         inputs = survival_inputs(self, X, y, sample_weight, offset, strata, efron)
         return LikelihoodTask.of(self, inputs.samples, inputs.feature_names), inputs
-
-    def _l1_ratio(self) -> float:
-        return check_real("l1_ratio", self.l1_ratio, 0, 1, "[]")
-
-    def _fitted_penalty(self) -> tuple[float, float]:
-        return check_real("alpha", self.alpha, 0, np.inf), self._l1_ratio()
 
     def _model(self, task: Task, inputs: Inputs, coef: Any, intercepts: Any) -> dict[str, Any]:
         return {**super()._model(task, inputs, coef, 0.0), "coef_": coef[0]}

@@ -9,9 +9,8 @@ from scipy.optimize import minimize_scalar
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import INERTIA, SIGMA, check_choice, check_real
 from skadmm.estimators import links
-from skadmm.estimators.regressor import ONE_TARGET, LinearRegressor, check_one_column
+from skadmm.estimators.regressor import ONE_TARGET, OneTargetRegressor, check_one_column
 from skadmm.fitting.arguments import NEWTON_SOLVERS
-from skadmm.fitting.callbacks import Watch, watched
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.inputs import gathered, regression_inputs
 from skadmm.fitting.task import Fits, LikelihoodTask, RegressionTask, Task
@@ -28,7 +27,7 @@ from skadmm.losses.likelihood import Likelihood
 from skadmm.losses.tweedie import Tweedie
 
 
-class GeneralizedRegressor(LinearRegressor):
+class GeneralizedRegressor(OneTargetRegressor):
     _wanted = ONE_TARGET  # of y
 
     def __init__(
@@ -80,9 +79,6 @@ class GeneralizedRegressor(LinearRegressor):
         super()._store(task, inputs, fits)
         self.solver_ = "admm"
 
-    def _fitted_penalty(self) -> tuple[float, float]:
-        return check_real("alpha", self.alpha, 0, np.inf), self._l1_ratio()
-
     def _twin(self, alpha: float, l1_ratio: float) -> Any:
         from sklearn import linear_model
 
@@ -94,24 +90,6 @@ class GeneralizedRegressor(LinearRegressor):
             delattr(twin, name)
         ratio = {"l1_ratio": l1_ratio} if GLMS_HAVE_L1 else {}
         return twin.set_params(alpha=alpha, fit_intercept=self.fit_intercept, tol=self.tol, **ratio)
-
-    @watched
-    @documented
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Any:
-        """Fit the model.
-
-        Parameters
-        ----------
-        {data_parameters}
-
-        Returns
-        -------
-        self
-        """
-        alpha, l1_ratio = self._fitted_penalty()
-        task, inputs = self._task(X, y, sample_weight, offset)
-        self._fit_once(task, inputs, alpha, l1_ratio, Watch.of(self, X, y, sample_weight, {}))
-        return self
 
     def predict(self, X: Any, *, offset: Any = None) -> Any:
         """The expected value of each row's target."""

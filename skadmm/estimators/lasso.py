@@ -3,11 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from sklearn.base import MultiOutputMixin
 from sklearn.utils.metadata_routing import UNUSED
 
-from skadmm.core.parameters import INERTIA, SIGMA, check_real
+from skadmm.core.parameters import INERTIA, SIGMA
 from skadmm.estimators.regressor import LinearRegressor
 from skadmm.fitting.callbacks import Watch, watched
 from skadmm.fitting.docstrings import documented
@@ -81,9 +80,6 @@ class InertialADMMElasticNet(MultiOutputMixin, LinearRegressor):
         verbose: int = 0,
     ) -> None:
         self._keep(locals())
-
-    def _fitted_penalty(self) -> tuple[float, float]:
-        return check_real("alpha", self.alpha, 0, np.inf), self._l1_ratio()
 
     @watched
     @documented

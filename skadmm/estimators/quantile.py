@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from skadmm.core.parameters import INERTIA, SIGMA, check_choice, check_real
-from skadmm.estimators.regressor import LinearRegressor, check_one_column
-from skadmm.fitting.callbacks import Watch, watched
+from skadmm.estimators.regressor import OneTargetRegressor, check_one_column
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.inputs import regression_inputs
 from skadmm.fitting.task import QuantileTask
@@ -17,7 +16,7 @@ SOLVERS = "highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex"
 
 
 @documented
-class InertialADMMQuantileRegressor(LinearRegressor):
+class InertialADMMQuantileRegressor(OneTargetRegressor):
     """A model of a quantile of y, in place of scikit-learn's ``QuantileRegressor``.
 
     With ``r = y - X @ w - b - offset``, it minimises::
@@ -103,29 +102,8 @@ class InertialADMMQuantileRegressor(LinearRegressor):
         task = QuantileTask.of(self, inputs.samples, inputs.feature_names, quantile=quantile)
         return task, replace(inputs, flat_target=True)
 
-    def _fitted_penalty(self) -> tuple[float, float]:
-        return check_real("alpha", self.alpha, 0, np.inf), self._l1_ratio()
-
     def _twin(self, alpha: float, l1_ratio: float) -> Any:
         from sklearn.linear_model import QuantileRegressor
 
         shared = {"quantile": self.quantile, "fit_intercept": self.fit_intercept}
         return QuantileRegressor(alpha=alpha * l1_ratio, **shared)
-
-    @watched
-    @documented
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Any:
-        """Fit the model.
-
-        Parameters
-        ----------
-        {data_parameters}
-
-        Returns
-        -------
-        self
-        """
-        alpha, l1_ratio = self._fitted_penalty()
-        task, inputs = self._task(X, y, sample_weight, offset)
-        self._fit_once(task, inputs, alpha, l1_ratio, Watch.of(self, X, y, sample_weight, {}))
-        return self

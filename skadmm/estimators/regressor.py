@@ -9,11 +9,11 @@ from sklearn.exceptions import DataConversionWarning
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from skadmm.core.parameters import check_real
 from skadmm.estimators.base import LinearModel, per_target
 from skadmm.estimators.path_result import RegularizationPath
 from skadmm.estimators.tracing import trace_path
 from skadmm.fitting.arguments import asks_for_gram, check_unused_by_regressor, checked_grid
+from skadmm.fitting.callbacks import Watch, watched
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.inputs import gathered, regression_inputs
 from skadmm.fitting.report import warn
@@ -37,9 +37,6 @@ class LinearRegressor(RegressorMixin, LinearModel):
         inputs = regression_inputs(self, X, y, sample_weight, offset)
         gram = asks_for_gram(self.precompute, inputs.samples.n_features)
         return RegressionTask.of(self, inputs.samples, inputs.feature_names, gram=gram), inputs
-
-    def _l1_ratio(self) -> float:
-        return check_real("l1_ratio", self.l1_ratio, 0, 1, "[]")
 
     def _model(self, task: Task, inputs: Inputs, coef: Any, intercepts: Any) -> dict[str, Any]:
         model = super()._model(task, inputs, coef, intercepts)
@@ -109,6 +106,26 @@ class LinearRegressor(RegressorMixin, LinearModel):
         points, l1_ratio = checked_grid("alphas", alphas, "[)"), self._l1_ratio()
         task, inputs = self._task(X, y, sample_weight, offset)
         return trace_path(task, inputs, "alpha", points, eps, l1_ratio, max_features)
+
+
+class OneTargetRegressor(LinearRegressor):
+    @watched
+    @documented
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> Any:
+        """Fit the model.
+
+        Parameters
+        ----------
+        {data_parameters}
+
+        Returns
+        -------
+        self
+        """
+        alpha, l1_ratio = self._fitted_penalty()
+        task, inputs = self._task(X, y, sample_weight, offset)
+        self._fit_once(task, inputs, alpha, l1_ratio, Watch.of(self, X, y, sample_weight, {}))
+        return self
 
 
 def check_one_column(shape: tuple[Any, ...], wanted: str = ONE_TARGET) -> None:
