@@ -26,12 +26,10 @@ def checked_constraints(given: Any, options: FeatureOptions, n_features: int) ->
     if not listed:
         return None
     maps = [checked_map("The matrix of constraints", one.A, n_features) for one in listed]
-    lower, upper = (
-        np.concatenate(
-            [np.broadcast_to(getattr(one, end), len(m.indptr) - 1) for one, m in zip(listed, maps)]
-        )
-        for end in ("lb", "ub")
-    )
+    limits = [np.empty((2, one.shape[0])) for one in maps]
+    for table, one in zip(limits, listed):
+        table[0], table[1] = one.lb, one.ub
+    lower, upper = np.concatenate(limits, axis=1)
     if (bad := np.isnan(lower) | np.isnan(upper)).any():
         raise ValueError(
             f"constraints has a NaN limit in row {bad.argmax()}. Use infinity for none."
@@ -41,7 +39,7 @@ def checked_constraints(given: Any, options: FeatureOptions, n_features: int) ->
         raise ValueError(
             f"constraints are infeasible: row {k} has the limits [{lower[k]:g}, {upper[k]:g}]."
         )
-    constraints = Constraints(sparse.vstack(maps, format="csr"), lower, upper)
+    constraints = Constraints(sparse.vstack(maps, "csr") if maps[1:] else maps[0], lower, upper)
     if not _is_feasible(constraints, options, n_features):
         raise ValueError(
             "constraints are infeasible: no coefficients meet them all, together with any "
@@ -52,9 +50,9 @@ def checked_constraints(given: Any, options: FeatureOptions, n_features: int) ->
 
 def _is_feasible(constraints: Constraints, options: FeatureOptions, n_features: int) -> bool:
     matrix, lower, upper = constraints
-    excluded = np.broadcast_to(options.factors, n_features) == np.inf
+    excluded = np.zeros(n_features) + options.factors == np.inf
     least, most = (np.where(excluded, 0, ends) for ends in (options.lower, options.upper))
-    start = np.clip(0, least, most)
+    start = np.minimum(np.maximum(least, 0), most)
     nearest = matrix @ start
     if not (broken := (nearest < lower) | (nearest > upper)).any():
         return True

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skadmm.core.arrays import EPSILON, Floats, inner
+from skadmm.engine.limits import MOST_CANCELLATION
 from skadmm.lifting.polish import weighted
 from skadmm.lifting.program import Iterate, Model, Part
 from skadmm.lifting.system import System
@@ -21,8 +22,8 @@ ROOMY, TIGHT = 1e4, 1e-4
 DAMPING, CG_ACCURACY, MOST_CORRECTIONS = 1e-15, 1e-7, 25
 # A Hessian that only steers makes corrections crawl, so this many are mixed, and may fail in turn.
 MEMORY, PATIENCE = 6, 3
-# The rounding of a gradient, as a share of its terms. Terms past this many margins excuse no more.
-ROUNDING, MOST_CANCELLATION = 32 * EPSILON, 100
+# The rounding of a gradient, as a share of its terms.
+ROUNDING = 32 * EPSILON
 # A sum over this many rows of X can round as much again.
 LONG_SUM = 200
 

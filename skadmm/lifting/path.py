@@ -1,21 +1,25 @@
 """The walk along a path, and the top of its grid, for problems that need lifting."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
-from itertools import count
+from itertools import count, takewhile
 
 import numpy as np
 
+from skadmm.atoms.choice import atom_rounds
+from skadmm.atoms.rounds import AtomRounds
 from skadmm.core.arrays import Floats
 from skadmm.core.model import Round
 from skadmm.core.parameters import Settings
 from skadmm.lifting.program import Start
 from skadmm.lifting.quantile import QuantileSolver
+from skadmm.lifting.rounds import Listener
 from skadmm.lifting.solver import LiftedSolver, deaf
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.quantile_design import QuantileDesign
-from skadmm.solvers.solution import announce
+from skadmm.solvers.nonzeros import nonzeros
+from skadmm.solvers.solution import Outcome, announce
 from skadmm.solvers.stretch import Stretch, centred
 
 TOP_TOL, TOP_ROUNDS, HEADROOM, MOST_TRIALS = 1e-11, 30, 1e-6, 12
@@ -23,6 +27,10 @@ TOP_TOL, TOP_ROUNDS, HEADROOM, MOST_TRIALS = 1e-11, 30, 1e-6, 12
 HUGE = 30
 # A penalty under this share of its terms is taken to be rounding.
 NOISE = 1e-12
+# Quick points are handed on together, until they have this many variables in all.
+STRETCH_VALUES = 20_000
+
+Pairs = list[tuple[float, float]]  # the strengths of L1 and L2
 
 
 def _solver(design: Design, penalty: Penalty) -> LiftedSolver:
@@ -37,24 +45,62 @@ def walk(
     settings: Settings,
     guess: Floats | None = None,
 ) -> Iterator[Stretch]:
-    """As `walk` in solvers/path.py."""
-    solver, start = _solver(design, penalty), Start(penalty.project(design.start()))
-    if guess is not None:
-        start = Start(penalty.project(guess))
-    elif design.lifted_null is not None:
+    """As `walk` in solvers/path.py. Rounds on atoms go as far as they can, and lifting goes on."""
+    start = Start(penalty.project(design.start() if guess is None else guess))
+    pairs = [(strength * l1_ratio, strength * (1 - l1_ratio)) for strength in strengths]
+    rounds: list[Round] = []
+    if pairs[0][0] and (on_atoms := atom_rounds(design, penalty, settings, start.coef)):
+        done, rounds = yield from _walk_on_atoms(on_atoms, design, penalty, pairs, settings)
+        if not (pairs := pairs[done:]):
+            return
+        start = Start(on_atoms.coef)
+    elif guess is None and design.lifted_null is not None:
         start = design.lifted_null
-    for strength in strengths:
-        numbers, pair = count(1), (strength * l1_ratio, strength * (1 - l1_ratio))
+    solver = _solver(design, penalty)
+    for pair in pairs:
+        asked = replace(settings, max_rounds=settings.max_rounds - len(rounds))
+        start, outcome = solver.solve(*pair, start, asked, _listener(design, settings, len(rounds)))
+        outcome.rounds[:0], rounds = rounds, []
+        yield _stretch(design, penalty, [pair], [start.coef], [outcome])
 
-        def listener(one: Round, coef: Floats, numbers: Iterator[int] = numbers) -> bool:
-            return announce(one, next(numbers), design, coef, settings)
 
-        start, outcome = solver.solve(*pair, start, settings, listener)
-        coef, intercepts = design.split(start.coef)
-        outputs, features = np.nonzero(coef)
-        values, intercepts = coef[None, outputs, features], centred(intercepts[None], design)
-        tables = values, 0 * values, intercepts, 0 * intercepts  # only float32 needs the slopes
-        yield Stretch(design, penalty, np.array([pair]), outputs, features, *tables, [outcome])
+def _walk_on_atoms(
+    on_atoms: AtomRounds, design: Design, penalty: Penalty, pairs: Pairs, settings: Settings
+) -> Generator[Stretch, None, tuple[int, list[Round]]]:
+    """Returns how many points it has finished, and its rounds at the next."""
+    coefs: list[Floats] = []
+    outcomes: list[Outcome] = []
+    done, rounds, limits = 0, [], (settings.tol, settings.max_rounds)
+    for l1, l2 in takewhile(lambda pair: pair[0] > 0, pairs):
+        listener = _listener(design, settings, 0) if settings.reports_rounds else None
+        status, rounds = on_atoms.solve(l1, l2, *limits, bool(done or coefs), listener)
+        if status is None:
+            break
+        coefs.append(on_atoms.coef)
+        outcomes.append(Outcome(status, on_atoms.objective, on_atoms.gap, rounds))
+        rounds = []
+        if len(coefs) * coefs[0].size >= STRETCH_VALUES:
+            yield _stretch(design, penalty, pairs[done : done + len(coefs)], coefs, outcomes)
+            done, coefs, outcomes = done + len(coefs), [], []
+    if coefs:
+        yield _stretch(design, penalty, pairs[done : done + len(coefs)], coefs, outcomes)
+    return done + len(coefs), rounds
+
+
+def _listener(design: Design, settings: Settings, done: int) -> Listener:
+    numbers = count(done + 1)
+    return lambda one, coef: announce(one, next(numbers), design, coef, settings)
+
+
+def _stretch(
+    design: Design, penalty: Penalty, pairs: Pairs, coefs: list[Floats], outcomes: list[Outcome]
+) -> Stretch:
+    table = np.array(coefs)  # it stands in for the slopes too, which only float32 needs
+    *found, intercepts, levels = nonzeros(design, None, table, table)
+    if isinstance(design, QuantileDesign):  # its intercept is a move from the prior
+        intercepts += design.prior * design.free_intercept
+    intercepts = centred(intercepts, design)
+    return Stretch(design, penalty, np.array(pairs), *found, intercepts, levels, outcomes)
 
 
 def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> float:
@@ -63,6 +109,9 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
     The null model's multipliers bound it from above. Any other solution bounds it from below, by
     its gain over its penalty, and solving again at that strength raises the bound to meet it.
     """
+    if on_atoms := atom_rounds(design, penalty, settings, penalty.project(design.start())):
+        if on_atoms.solve(np.inf, 0, TOP_TOL, TOP_ROUNDS, False, None)[0] == "converged":
+            return on_atoms.holding_strength() * (1 + HEADROOM)
     solver = _solver(design, penalty)
     exact = replace(settings, method="working-set", tol=TOP_TOL, max_rounds=TOP_ROUNDS)
 

@@ -9,7 +9,8 @@ import numpy as np
 from skadmm.core.arrays import EPSILON, Floats
 from skadmm.core.model import Round, Work
 from skadmm.core.parameters import Settings
-from skadmm.lifting.certificate import MOST_CANCELLATION, Bound, lower_bound
+from skadmm.engine.limits import LIFTED_TOL, MOST_CANCELLATION
+from skadmm.lifting.certificate import Bound, lower_bound
 from skadmm.lifting.polish import GROWTH, polish
 from skadmm.lifting.program import Iterate, Model, Program, Start
 from skadmm.lifting.snapping import snapped
@@ -21,7 +22,7 @@ from skadmm.solvers.solution import Outcome, Status
 COLD, WARM, UNPOLISHED = 60, 5, 100
 # This many rounds that do not lower the gap by this share end a fit, with and without the polish.
 PATIENCE, UNPOLISHED_PATIENCE, PROGRESS = 6, 30, 0.01
-LEAST_TOL, MOST_HALVINGS = 1e-13, 40
+MOST_HALVINGS = 40
 # So many rounds may go by on gains of this share of the objective, with no proof in sight.
 NEWTON_ROUNDS, LEAST_GAIN = 60, 1e-12
 # Rows are separated if so many rounds take much the same step, and now gain only this share.
@@ -42,7 +43,7 @@ def allowance(program: Program, w: Floats, objective: float, tol: float) -> tupl
     smooth, margin = program.smooth, program.margin(w)
     rounding = 4 * EPSILON * (objective + smooth.loss_terms(margin))
     floor = 32 * EPSILON * smooth.loss_terms(min(margin, MOST_CANCELLATION * smooth.unit))
-    return rounding, max(tol, LEAST_TOL) * objective + floor
+    return rounding, max(tol, LIFTED_TOL) * objective + floor
 
 
 def solve(program: Program, start: Start, settings: Settings, listener: Listener) -> Answer:

@@ -13,10 +13,11 @@ from skadmm.core.arrays import EPSILON, Floats, inner
 from skadmm.core.model import Round, Work
 from skadmm.core.parameters import Settings
 from skadmm.core.ranking import largest
+from skadmm.engine.limits import LIFTED_TOL
 from skadmm.lifting.assembly import CONSTRAINT, N_KINDS, Assembly
 from skadmm.lifting.certificate import Bound
 from skadmm.lifting.program import Program, Smooth, Start
-from skadmm.lifting.rounds import LEAST_TOL, Listener, solve
+from skadmm.lifting.rounds import Listener, solve
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
 from skadmm.solvers.solution import Outcome, Status
@@ -94,12 +95,12 @@ class LiftedSolver:
             rounds.append(Round(value, gap, _total_work(outcome, int(chosen.sum()))))
             stopped = listener(rounds[-1], best.coef)
             feasible = program.allows(best.coef[chosen])
-            if entered := excess > max(bound.gauge, 1) * (1 + LEAST_TOL) and pulls[~chosen].any():
+            if entered := excess > max(bound.gauge, 1) * (1 + LIFTED_TOL) and pulls[~chosen].any():
                 if gained:  # so it cannot cycle
                     chosen &= ~self.optional | (start.coef != 0)
                 self._admit(chosen, pulls)
             start, moved = self._move_rows(replace(start, solved=False), best)
-            if gap <= max(settings.tol, LEAST_TOL) * value + 16 * rounding and feasible:
+            if gap <= max(settings.tol, LIFTED_TOL) * value + 16 * rounding and feasible:
                 status = "converged"
             elif stopped:
                 break

@@ -1,6 +1,7 @@
 """The structures that are the L1 norm of a linear map of the coefficients."""
 
 import reprlib
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -40,16 +41,23 @@ class Fused(Structure):
         self.edges, self.order = edges, order
 
     def _lift(self, n_features: int, names: Any) -> tuple[Any, None]:
-        order, matrix = check_integer("order", self.order, 1), sparse.identity(n_features).tocsr()
+        order = check_integer("order", self.order, 1)
         if self.edges is None:
-            for _ in range(min(order, n_features)):
-                matrix = matrix[1:] - matrix[:-1]
-            return matrix, None
+            count, stencil = max(n_features - order, 0), differences_of(min(order, n_features))
+            columns = np.arange(count)[:, None] + np.arange(len(stencil))
+            starts = np.arange(0, columns.size + 1, len(stencil))
+            entries = (0.0 * columns + stencil).ravel(), columns.ravel(), starts
+            return sparse.csr_array(entries, (count, n_features)), None
         first, second = (picks(ends, n_features) for ends in _ends(self.edges, n_features, names))
-        differences = first - second
-        for k in range(order):
+        matrix = differences = first - second
+        for k in range(1, order):
             matrix = (differences.T if k % 2 else differences) @ matrix
         return matrix, None
+
+
+def differences_of(order: int) -> list[float]:
+    """The weights of the neighbours in a difference of this order."""
+    return [(-1.0) ** k * comb(order, k) for k in range(order + 1)]
 
 
 def _ends(edges: Any, n_features: int, names: Any) -> np.ndarray:
@@ -100,8 +108,14 @@ def checked_map(subject: str, matrix: Any, n_features: int) -> Any:
             f"{subject} must have a column for each of the {n_features} features; "
             f"got shape {values.shape}."
         )
-    values = sparse.csr_array(values, dtype=np.float64, copy=True)
+    if sparse.issparse(values):
+        values = sparse.csr_array(values, dtype=np.float64, copy=True)
+        values.sum_duplicates()
+    else:  # SciPy's own way takes as long as a small fit
+        rows, columns = values.nonzero()
+        starts = rows.searchsorted(np.arange(len(values) + 1))
+        entries = values[rows, columns].astype(np.float64), columns.copy(), starts
+        values = sparse.csr_array(entries, values.shape)
     if not np.isfinite(values.data).all():
         raise ValueError(f"{subject} must be finite.")
-    values.sum_duplicates()
     return values

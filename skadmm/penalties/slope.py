@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.special import ndtri
 
 from skadmm.core.parameters import check_real
-from skadmm.penalties.dual_sets import DualSet, SortedBall
+from skadmm.penalties.dual_sets import DualSet, SortedBall, picks
 from skadmm.penalties.groups import numbers_of
 from skadmm.penalties.structure import Structure
 
@@ -47,4 +46,4 @@ class Sorted(Structure):
                 f"The weights of Sorted must not increase; weight {k} is {weights[k]:g} and the "
                 f"next is {weights[k + 1]:g}."
             )
-        return sparse.identity(n_features), SortedBall(weights)
+        return picks(np.arange(n_features), n_features), SortedBall(weights)

@@ -1,0 +1,118 @@
+"""What the rounds ask of a norm: the atoms that make up a point, and some that would improve it.
+
+An atom is a direction such as a step along a chain. The norm of a point is the least cost of
+building it from atoms, so on a list of atoms the problem is a Lasso in their sizes.
+"""
+
+import numpy as np
+
+cimport numpy as cnp
+
+from skadmm.core.buffers cimport doubles, integers, new_integers, new_zeros
+from skadmm.penalties.base cimport member
+
+cnp.import_array()
+
+
+cdef class Atoms:
+    """The norm acts on `members` times their `weights`, and ignores the `loose` variables.
+
+    Each has a place, the members first. A point's levels are those products, or whatever a subclass
+    makes of them so that its ties are exact. A pull is minus the loss's slope in a level.
+    """
+
+    def __init__(self, members, weights, loose):
+        self.n_members, self.n_places = len(members), len(members) + len(loose)
+        cdef Py_ssize_t room = self.n_places + 1
+        self.store, self.arrays = Store(), (
+            np.concatenate([members, loose]), np.concatenate([weights, np.ones(len(loose))]),
+            new_integers(room), new_zeros(4 * room),
+        )
+        self.variables, self.weights = integers(self.arrays[0], 0), doubles(self.arrays[1], 0)
+        self.places, self.levels = integers(self.arrays[2], 0), doubles(self.arrays[3], 0)
+        self.pulls, self.work = self.levels + room, self.levels + 2 * room
+        self.used = Scope(self.n_places, NULL)
+
+    cdef int adopt(self, const double* coef) except -1 nogil:
+        """Take the levels of these coefficients, or of some that are allowed."""
+        cdef Py_ssize_t i
+        self.used = Scope(self.n_places, NULL)
+        for i in range(self.n_places):
+            self.levels[i] = coef[self.variables[i]] * self.weights[i]
+        return 0
+
+    cdef double survey(self, const double* gradient, double l1) except -1 nogil:
+        """List the atoms. Returns the least strength, from `l1` up, that holds every pull."""
+        cdef Py_ssize_t i
+        self.to_pulls(gradient, Scope(self.n_places, NULL), self.pulls)
+        self.count = self.n_present = 0
+        for i in range(self.n_members, self.n_places):
+            self.add(Atom(i, i, 1, 0, self.levels[i], 0, ~<uint64_t> i))
+        cdef double holding = self.examine(l1)
+        for i in range(self.n_members, self.n_places if self.used.members != NULL else 0):
+            self.places[self.used.size] = i
+            self.used.size += 1
+        return holding
+
+    cdef int add(self, Atom atom) except -1 nogil:
+        self.atoms = <Atom*> self.store.reserve((self.count + 1) * sizeof(Atom))
+        self.atoms[self.count] = atom
+        self.count += 1
+        self.n_present += atom.size != 0 or atom.cost == 0
+        return 0
+
+    cdef int offer(self, Atom atom) except -1 nogil:
+        """Add one that may be listed already."""
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            if self.atoms[k].key == atom.key:
+                return 0
+        return self.add(atom)
+
+    cdef void combine(self, const double* sizes, double* levels) noexcept nogil:
+        """Write the levels in use."""
+        cdef Py_ssize_t k
+        self.spread(sizes, levels)
+        for k in range(self.n_places - self.n_members):
+            levels[self.n_members + k] = sizes[k]
+
+    cdef void correlate(self, const double* pulls, double* out) noexcept nogil:
+        """The transpose of `combine`."""
+        cdef Py_ssize_t k
+        self.gather(pulls, out)
+        for k in range(self.n_places - self.n_members):
+            out[k] = pulls[self.n_members + k]
+
+    cdef void to_coef(self, const double* levels, double* coef) noexcept nogil:
+        """Write the coefficients in use."""
+        cdef Py_ssize_t i, k
+        for k in range(self.used.size):
+            i = member(self.used, k)
+            coef[self.variables[i]] = levels[i] / self.weights[i] + 0.0
+
+    cdef void to_pulls(self, const double* gradient, Scope scope, double* pulls) noexcept nogil:
+        """Minus the transpose of `to_coef`."""
+        cdef Py_ssize_t i, k
+        for k in range(scope.size):
+            i = member(scope, k)
+            pulls[i] = -gradient[self.variables[i]] / self.weights[i]
+
+    cdef double norm(self, const double* sizes, const double* levels) noexcept nogil:
+        """Of the levels that these sizes give. It may be too high, unless they are the survey's."""
+        cdef Py_ssize_t k
+        cdef double total = 0
+        for k in range(self.count):
+            total += self.atoms[k].cost * sizes[k]
+        return total
+
+    # A subclass gives the rest, for its members. Its atoms follow those of the loose variables.
+
+    cdef double examine(self, double l1) except -1 nogil:
+        """As `survey`. If any atom is pulled harder than `l1` times its cost, it must list one."""
+        raise NotImplementedError
+
+    cdef void spread(self, const double* sizes, double* levels) noexcept nogil:
+        pass
+
+    cdef void gather(self, const double* pulls, double* out) noexcept nogil:
+        pass

@@ -1,0 +1,114 @@
+"""The Gram matrix of the listed atoms, from one product with the block's Hessian for each."""
+
+cimport numpy as cnp
+from libc.math cimport INFINITY
+
+from skadmm.core cimport costs
+from skadmm.core.buffers cimport doubles, integers, new_integers, new_zeros
+from skadmm.core.products cimport add_times
+from skadmm.core.vectors cimport clear, find_nonzero
+from skadmm.penalties.base cimport member
+
+cnp.import_array()
+
+# The Gram matrix of a quadratic loss's columns is expected to serve so many rounds.
+cdef double LIFETIME = 8
+# An atom on constant columns still needs a scale: this share of the largest curvature.
+cdef double FLATTEST = 1e-24
+
+
+cdef class AtomHessian(Curvature):
+    """If the loss's Hessian is `constant`, an atom keeps its entries from round to round."""
+
+    def __init__(self, Atoms atoms not None, Block block not None, ridge, bint constant):
+        cdef Py_ssize_t size = len(ridge)
+        self.atoms, self.block, self.constant, self.size = atoms, block, constant, size
+        self.arrays = ridge, new_zeros(5 * size + 1), new_integers(size + 1)
+        self.ridge, self.direction = doubles(ridge, size), doubles(self.arrays[1], 0)
+        self.image, self.packed = self.direction + size, self.direction + 2 * size
+        self.levels, self.focused = self.direction + 4 * size, integers(self.arrays[2], 0)
+        self.store, self.spare, self.key_store, self.numbers = Store(), Store(), Store(), Store()
+        self.gram_cost, self.product_cost = 0, INFINITY
+
+    cdef int form_gram(self) except -1 nogil:
+        return 0
+
+    cdef int renew(self, Point* point, Scope support, double l2, double slack) except -1 nogil:
+        cdef Py_ssize_t k, count = self.atoms.count
+        cdef Py_ssize_t* sources = self.numbers.integers(count)
+        cdef double largest = 0
+        self.n_known *= self.constant and l2 == self.l2
+        self.l2, self.spent = l2, 0
+        cdef Py_ssize_t n_new = self.inherit(sources)
+        if n_new:
+            self.focus(point, support, slack, n_new)
+        for k in range(count):
+            if sources[k] < 0:
+                self.write_row(k)
+            largest = max(largest, self.matrix[k * (count + 1)])
+        for k in range(count):
+            self.matrix[k * (count + 1)] = max(self.matrix[k * (count + 1)], FLATTEST * largest)
+        return 0
+
+    cdef Py_ssize_t inherit(self, Py_ssize_t* sources) except -1 nogil:
+        """Lay out a matrix with the entries that are known. Returns how many atoms are new."""
+        cdef Py_ssize_t i, j, n_new = 0, count = self.atoms.count, known = self.n_known
+        for i in range(count):
+            j = 0
+            while j < known and self.keys[j] != self.atoms.atoms[i].key:
+                j += 1
+            sources[i], n_new = j if j < known else -1, n_new + (j == known)
+        cdef double* matrix = self.spare.doubles(count * (count + 1))
+        self.keys = <uint64_t*> self.key_store.reserve(count * sizeof(uint64_t))
+        for i in range(count):
+            self.keys[i] = self.atoms.atoms[i].key
+            for j in range(count if sources[i] >= 0 else 0):
+                matrix[i * count + j] = self.matrix[sources[i] * known + max(sources[j], 0)]
+        with gil:
+            self.store, self.spare = self.spare, self.store
+        self.entries = self.matrix = matrix
+        self.n_known = self.stride = count
+        return n_new
+
+    cdef int focus(self, Point* point, Scope support, double slack, double count) except -1 nogil:
+        """Turn the block to the variables in use, for this many products."""
+        cdef Py_ssize_t k
+        for k in range(self.atoms.used.size):
+            self.direction[self.atoms.variables[member(self.atoms.used, k)]] = 1
+        k = find_nonzero(self.size, self.direction, self.focused)
+        self.n_focused = self.block.focus(point, support, self.focused, k, slack)
+        cdef double by_columns = self.block.curvature.product_cost
+        cdef double by_gram = self.block.curvature.gram_cost / (LIFETIME if self.constant else 1)
+        by_gram = by_gram / count + costs.product_cost(self.n_focused)
+        self.by_gram, self.spent = by_gram < by_columns, count * min(by_gram, by_columns)
+        if self.by_gram:
+            self.block.curvature.form_gram()
+        clear(self.size, self.direction)
+        return 0
+
+    cdef int write_row(self, Py_ssize_t k) except -1 nogil:
+        cdef Py_ssize_t i, j, size = self.n_focused, count = self.atoms.count
+        cdef double* row = self.matrix + count * count
+        cdef double* product = self.packed + size
+        clear(count, row)
+        row[k] = -1  # as pulls are minus slopes
+        self.atoms.combine(row, self.levels)
+        self.atoms.to_coef(self.levels, self.direction)
+        for i in range(size):
+            self.packed[i], product[i] = self.direction[self.focused[i]], 0
+        if self.by_gram:
+            add_times(
+                self.block.curvature.entries, size, size, self.block.curvature.stride, self.packed,
+                True, product,
+            )
+        else:
+            self.block.curvature.multiply(self.packed, product)
+        for i in range(size):
+            j = self.focused[i]
+            self.image[j] = product[i] + self.l2 * self.ridge[j] * self.packed[i]
+            self.direction[j] = 0
+        self.atoms.to_pulls(self.image, self.atoms.used, self.levels)
+        self.atoms.correlate(self.levels, row)
+        for i in range(count):
+            self.matrix[k * count + i] = self.matrix[i * count + k] = row[i]
+        return 0

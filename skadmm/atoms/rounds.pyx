@@ -1,0 +1,266 @@
+"""Rounds on atoms: list them, solve their Lasso by ADMM, step, and prove the point on all atoms.
+
+They end with a proof or give up. Lifting then takes over, and says what is wrong if anything is.
+"""
+
+import numpy as np
+
+cimport numpy as cnp
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs
+
+from skadmm.atoms.base cimport Atom, Atoms
+from skadmm.atoms.hessian cimport AtomHessian
+from skadmm.core.buffers cimport copy_of, doubles, integers, new_integers, new_zeros
+from skadmm.core.minimize cimport Minimizer, reported
+from skadmm.core.prox cimport Model
+from skadmm.core.store cimport Store
+from skadmm.core.vectors cimport clear, dot, find_nonzero
+from skadmm.engine.block cimport Block, Point
+from skadmm.losses.loss cimport Family
+from skadmm.penalties.base cimport Scope, member
+
+from skadmm.core.model import Round
+from skadmm.engine import limits
+from skadmm.penalties.separable import SeparablePenalty
+
+cnp.import_array()
+
+cdef double FORGIVEN = limits.FORGIVEN, GRADIENT_ROUNDING = 16 * DBL_EPSILON
+cdef double LEAST_TOL = limits.LIFTED_TOL, MOST_CANCELLATION = limits.MOST_CANCELLATION
+# A path's point stands without a round only under this gap, as in the engine.
+cdef double SMOOTH = 1e-11
+# The share of its violation that a model may keep, and the most that its Hessian may be off.
+cdef double REDUCTION = 1e-2, SLACK = 0.3
+# A free atom with this share of its terms' curvature fits only rounding.
+cdef double FLAT = 1e-12
+# Stands in for an infinite strength.
+cdef double STRONGEST = 1e200
+# So many rounds may gain only rounding, and so many halvings may seek a lower point.
+cdef int PATIENCE = 3, MOST_HALVINGS = 30
+# Separated rows make each small gain a third of the last. So many such rounds are left to lifting.
+cdef double SMALL_GAIN = 1e-4, LEAST_FALL = 2, MOST_FALL = 4
+cdef int MOST_DRIFTS = 5
+
+
+cdef class AtomRounds:
+    """From the variables `coef`, and then from each solve's last point. Up to `most` atoms."""
+
+    cdef Atoms atoms
+    cdef Block block
+    cdef AtomHessian hessian
+    cdef Minimizer minimizer
+    cdef Family family
+    cdef Store store
+    cdef object arrays
+    cdef Py_ssize_t size, most
+    cdef bint quadratic, settled
+    cdef double l1, l2, unit, norm, rounding, floor, seeming_gap, doubt
+    cdef readonly double objective, gap
+    cdef Point[2] points  # the present one, and a trial
+    cdef Scope support, scope
+    cdef const double* ridge
+    cdef const double* norms
+    cdef const Py_ssize_t* numbers
+    cdef double* work
+    cdef double* levels
+    # By atom
+    cdef double* costs
+    cdef double* lower
+    cdef double* sizes
+    cdef double* pulls
+    cdef double* terms
+
+    def __init__(self, design, Atoms atoms not None, ridge, settings, coef, Py_ssize_t most):
+        cdef Py_ssize_t k, size = len(coef)
+        self.atoms, self.size, self.most, self.store = atoms, size, most, Store()
+        self.family, self.quadratic, self.unit = design.family, design.quadratic, design.unit or 1
+        self.block, self.minimizer = design.block(True), Minimizer(settings)
+        self.block.enough, self.hessian = 1, AtomHessian(atoms, self.block, ridge, self.quadratic)
+        costs, zeros, lower = table = np.zeros((3, most))
+        penalty = SeparablePenalty(costs, zeros, lower, zeros + INFINITY, zeros)
+        self.minimizer.attach(self.hessian, penalty.prox())
+        self.arrays = new_zeros(6 * size + 1), new_integers(size + 1), np.arange(max(most, size))
+        self.arrays += ridge, design.norms, table
+        self.costs, self.lower = doubles(costs, most), doubles(lower, most)
+        self.ridge, self.norms = doubles(ridge, size), doubles(design.norms, size)
+        cdef double* lines = doubles(self.arrays[0], 0)
+        for k in range(2):
+            self.points[k] = Point(lines + 2 * k * size, lines + (2 * k + 1) * size, 0, 0, k)
+        self.work, self.levels = lines + 4 * size, lines + 5 * size
+        self.support = Scope(0, integers(self.arrays[1], 0))
+        self.numbers, self.scope = integers(self.arrays[2], 0), Scope(size, NULL)
+        atoms.adopt(doubles(coef, size))
+        atoms.to_coef(atoms.levels, self.points[0].coef)
+        self.probe(&self.points[0])
+        self.block.complete(&self.points[0], self.scope, False)
+
+    @property
+    def coef(self):
+        return copy_of(self.points[0].coef, self.size)
+
+    def solve(self, double l1, double l2, double tol, max_rounds, bint inherited, listener):
+        """The status, or None to give up, and the rounds. `listener` may be None.
+
+        An infinite `l1` moves the free atoms alone.
+        """
+        cdef int idle = 0, drifts = 0
+        cdef double before, gain = INFINITY, last_gain, last_gap
+        cdef bint moved, stopped = False
+        self.l1, self.l2, rounds = l1, l2, []
+        with nogil:
+            self.assess()
+        while not self.meets(min(tol, SMOOTH) if inherited and not rounds else tol):
+            if stopped or len(rounds) >= max_rounds:
+                return "converged" if self.meets(tol) else "max_iter", rounds
+            if idle >= PATIENCE or drifts >= MOST_DRIFTS or self.atoms.count > self.most:
+                return None, rounds
+            before, last_gain, last_gap = self.objective, gain, self.seeming_gap
+            with nogil:
+                moved = self.run_round()
+            if not moved:
+                return "converged" if self.meets(tol) else None, rounds
+            gain = before - self.objective
+            idle += gain <= self.rounding and not self.seeming_gap < last_gap / 2
+            drifts *= LEAST_FALL * gain < last_gain < MOST_FALL * gain
+            drifts += not self.quadratic and gain < SMALL_GAIN * self.family.scale
+            rounds.append(Round(self.objective, self.seeming_gap, reported(self.minimizer.work)))
+            stopped = listener is not None and listener(rounds[len(rounds) - 1], self.coef)
+        return "converged", rounds
+
+    def holding_strength(self):
+        """The least that holds the present point's pulls, or zero if they are only rounding."""
+        cdef double holding = self.atoms.survey(self.points[0].gradient, 0)
+        return holding if holding > self.doubt else 0.0
+
+    cdef bint meets(self, double tol) noexcept nogil:
+        return self.settled and self.gap <= max(tol, LEAST_TOL) * self.objective + self.floor
+
+    cdef double probe(self, Point* point) except? -1 nogil:
+        """The loss and the L2 term."""
+        self.support.size = find_nonzero(self.size, point.coef, <Py_ssize_t*> self.support.members)
+        self.block.probe(point, self.support)
+        return point.loss + self.ridge_term(point.coef)
+
+    cdef double ridge_term(self, const double* coef) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double total = 0
+        for j in range(self.size if self.l2 else 0):
+            total += self.ridge[j] * coef[j] * coef[j]
+        return self.l2 * total / 2
+
+    cdef inline double priced(self, double norm) noexcept nogil:
+        return self.l1 * norm if norm else 0
+
+    cdef int assess(self) except -1 nogil:
+        """List the atoms, and find the gap at the dual point that the loss's slopes give.
+
+        That is shrunk until no atom is pulled too hard. The free ones must have `settled`.
+        """
+        cdef Py_ssize_t i, j, k
+        cdef Point point = self.points[0]
+        cdef double margin = self.unit, weighted = 0, ridge = self.ridge_term(point.coef)
+        for j in range(self.size):
+            self.work[j] = point.gradient[j] + self.l2 * self.ridge[j] * point.coef[j]
+        cdef double holding = self.atoms.survey(self.work, min(self.l1, STRONGEST))
+        for k in range(self.atoms.used.size):
+            i = member(self.atoms.used, k)
+            j = self.atoms.variables[i]
+            margin += fabs(point.coef[j]) * self.norms[j]
+            weighted += fabs(point.coef[j] * self.atoms.weights[i])
+        self.measure(self.family.slope_terms(min(margin, MOST_CANCELLATION * self.unit), point.loss))
+        self.norm = self.atoms.norm(self.sizes, self.atoms.levels)
+        self.objective = point.loss + ridge + self.priced(self.norm)
+        self.rounding = 4 * DBL_EPSILON * (self.objective + self.loss_terms(margin))
+        self.floor = 32 * DBL_EPSILON * self.loss_terms(min(margin, MOST_CANCELLATION * self.unit))
+        self.doubt = GRADIENT_ROUNDING * self.family.slope_terms(margin, point.loss)
+        self.doubt *= self.atoms.leverage
+        if self.l1 == INFINITY:
+            self.gap = self.seeming_gap = 0
+            return 0
+        self.seeming_gap = self.shrunk_gap(holding, ridge)
+        self.gap = self.shrunk_gap(holding + self.doubt, ridge)
+        self.gap += self.priced(self.atoms.blur * weighted) - FORGIVEN * self.objective
+        self.gap = max(self.gap, self.seeming_gap)
+        if not (self.settled and self.gap < self.objective):
+            self.gap = self.objective
+        self.gap += self.rounding
+        return 0
+
+    cdef int measure(self, double slope_terms) except -1 nogil:
+        """Each atom's size and pull, and a free one's terms."""
+        cdef Py_ssize_t k, count = self.atoms.count
+        self.sizes = self.store.doubles(6 * count)
+        self.pulls, self.terms, self.settled = self.sizes + count, self.sizes + 2 * count, True
+        self.atoms.correlate(self.atoms.pulls, self.pulls)
+        self.atoms.to_pulls(self.norms, self.atoms.used, self.levels)
+        self.atoms.correlate(self.levels, self.terms)
+        for k in range(count):
+            self.sizes[k] = self.atoms.atoms[k].size
+            if not self.atoms.atoms[k].cost:
+                self.settled &= (
+                    fabs(self.pulls[k]) <= GRADIENT_ROUNDING * slope_terms * fabs(self.terms[k])
+                )
+        return 0
+
+    cdef inline double loss_terms(self, double margin) noexcept nogil:
+        return self.family.scale * margin * (margin if self.quadratic else 1)
+
+    cdef double shrunk_gap(self, double holding, double ridge) noexcept nogil:
+        cdef double lost = 1 - self.l1 / holding
+        cdef double work = dot(self.atoms.count, self.sizes, self.pulls)
+        cdef double gap = lost * min(self.points[0].loss + ridge, lost * (self.points[0].bend + ridge))
+        return gap + fabs(self.l1 * self.norm - (1 - lost) * work)
+
+    cdef int run_round(self) except -1 nogil:
+        """Returns 0 if there is no step to take."""
+        cdef Py_ssize_t k, count = self.atoms.count
+        cdef double* origin = self.terms + count
+        cdef double* target = origin + count
+        cdef Atom atom
+        if not count:
+            return 0
+        self.hessian.renew(
+            &self.points[0], self.support, self.l2, min(SLACK, self.seeming_gap / self.objective)
+        )
+        for k in range(count):
+            atom = self.atoms.atoms[k]
+            origin[k], target[k] = atom.size - atom.least, -self.pulls[k]
+            self.costs[k], self.lower[k] = atom.cost, 0 if atom.cost else -INFINITY
+            if not atom.cost and not (
+                self.hessian.matrix[k * (count + 1)] > FLAT * self.family.scale * self.terms[k] ** 2
+            ):
+                return 0
+        cdef double strength = self.l1 if self.l1 < INFINITY else 1
+        cdef Model model = Model(count, self.numbers, origin, target, strength, 0, False)
+        self.minimizer.solve(&model, REDUCTION, count - self.atoms.n_present, target)
+        self.minimizer.quadratic.spend(self.hessian.spent + self.size)
+        if not self.search(origin, target, target + count):
+            return 0
+        self.assess()
+        return 1
+
+    cdef int search(self, const double* origin, const double* target, double* sizes) except -1 nogil:
+        """Move towards the target without raising the objective, or return 0."""
+        cdef Py_ssize_t i, k
+        cdef double value, length = 1
+        cdef Point* trial = &self.points[1]
+        clear(self.size, trial.coef)
+        for _ in range(MOST_HALVINGS):
+            for k in range(self.atoms.count):
+                sizes[k] = target[k] if length == 1 else origin[k] + length * (target[k] - origin[k])
+                sizes[k] += self.atoms.atoms[k].least
+            self.atoms.combine(sizes, self.levels)
+            self.atoms.to_coef(self.levels, trial.coef)
+            value = self.probe(trial) + self.priced(self.atoms.norm(sizes, self.levels))
+            if value <= self.objective + self.rounding:
+                break
+            length /= 2
+        else:
+            return 0
+        for k in range(self.atoms.used.size):
+            i = member(self.atoms.used, k)
+            self.atoms.levels[i] = self.levels[i]
+        self.block.complete(trial, self.scope, False)
+        self.points[0], self.points[1] = self.points[1], self.points[0]
+        return 1
