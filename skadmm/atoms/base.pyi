@@ -1,1 +1,2 @@
-class Atoms: ...
+class Atoms:
+    forgives: bool

@@ -7,11 +7,27 @@ building it from atoms, so on a list of atoms the problem is a Lasso in their si
 import numpy as np
 
 cimport numpy as cnp
+from libc.math cimport INFINITY, fabs
+from libc.stdlib cimport qsort
 
 from skadmm.core.buffers cimport doubles, integers, new_integers, new_zeros
 from skadmm.penalties.base cimport member
 
 cnp.import_array()
+
+
+cdef int descending(const void* a, const void* b) noexcept nogil:
+    cdef const Ranked* first = <const Ranked*> a
+    cdef const Ranked* second = <const Ranked*> b
+    if first.size != second.size:
+        return 1 if first.size < second.size else -1
+    if first.pull != second.pull:
+        return 1 if first.pull < second.pull else -1
+    return 1 if first.place > second.place else -1
+
+
+cdef void sort_ranked(Ranked* ranking, Py_ssize_t count) noexcept nogil:
+    qsort(ranking, count, sizeof(Ranked), descending)
 
 
 cdef class Atoms:
@@ -21,17 +37,24 @@ cdef class Atoms:
     makes of them so that its ties are exact. A pull is minus the loss's slope in a level.
     """
 
-    def __init__(self, members, weights, loose):
+    def __init__(self, members, weights, loose, norms):
         self.n_members, self.n_places = len(members), len(members) + len(loose)
         cdef Py_ssize_t room = self.n_places + 1
         self.store, self.arrays = Store(), (
             np.concatenate([members, loose]), np.concatenate([weights, np.ones(len(loose))]),
-            new_integers(room), new_zeros(4 * room),
+            new_integers(room), new_zeros(4 * room), np.abs(norms[members] / weights),
         )
         self.variables, self.weights = integers(self.arrays[0], 0), doubles(self.arrays[1], 0)
         self.places, self.levels = integers(self.arrays[2], 0), doubles(self.arrays[3], 0)
         self.pulls, self.work = self.levels + room, self.levels + 2 * room
-        self.used = Scope(self.n_places, NULL)
+        self.terms, self.used = doubles(self.arrays[4], 0), Scope(self.n_places, NULL)
+
+    cdef double largest_terms(self) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double largest = 0
+        for i in range(self.n_members):
+            largest = max(largest, self.terms[i])
+        return largest
 
     cdef int adopt(self, const double* coef) except -1 nogil:
         """Take the levels of these coefficients, or of some that are allowed."""
@@ -41,13 +64,13 @@ cdef class Atoms:
             self.levels[i] = coef[self.variables[i]] * self.weights[i]
         return 0
 
-    cdef double survey(self, const double* gradient, double l1) except -1 nogil:
-        """List the atoms. Returns the least strength, from `l1` up, that holds every pull."""
+    cdef double survey(self, const double* gradient, double l1, double noise) except -1 nogil:
+        """List the atoms. Returns `l1` if that holds every pull, or else a strength that does."""
         cdef Py_ssize_t i
         self.to_pulls(gradient, Scope(self.n_places, NULL), self.pulls)
-        self.count = self.n_present = 0
+        self.count, self.noise = 0, noise
         for i in range(self.n_members, self.n_places):
-            self.add(Atom(i, i, 1, 0, self.levels[i], 0, ~<uint64_t> i))
+            self.add(Atom(i, i, 1, 0, self.levels[i], -INFINITY, ~<uint64_t> i))
         cdef double holding = self.examine(l1)
         for i in range(self.n_members, self.n_places if self.used.members != NULL else 0):
             self.places[self.used.size] = i
@@ -58,7 +81,6 @@ cdef class Atoms:
         self.atoms = <Atom*> self.store.reserve((self.count + 1) * sizeof(Atom))
         self.atoms[self.count] = atom
         self.count += 1
-        self.n_present += atom.size != 0 or atom.cost == 0
         return 0
 
     cdef int offer(self, Atom atom) except -1 nogil:
@@ -69,12 +91,13 @@ cdef class Atoms:
                 return 0
         return self.add(atom)
 
-    cdef void combine(self, const double* sizes, double* levels) noexcept nogil:
+    cdef int combine(self, const double* sizes, double* levels) except -1 nogil:
         """Write the levels in use."""
         cdef Py_ssize_t k
         self.spread(sizes, levels)
         for k in range(self.n_places - self.n_members):
             levels[self.n_members + k] = sizes[k]
+        return 0
 
     cdef void correlate(self, const double* pulls, double* out) noexcept nogil:
         """The transpose of `combine`."""
@@ -105,14 +128,22 @@ cdef class Atoms:
             total += self.atoms[k].cost * sizes[k]
         return total
 
+    cdef double rounding(self, const double* coef) noexcept nogil:
+        """What the norm of these coefficients may have gained, as they hold their ties inexactly."""
+        cdef Py_ssize_t i
+        cdef double total = 0
+        for i in range(self.n_members if self.blur else 0):
+            total += fabs(coef[self.variables[i]] * self.weights[i])
+        return self.blur * total
+
     # A subclass gives the rest, for its members. Its atoms follow those of the loose variables.
 
     cdef double examine(self, double l1) except -1 nogil:
         """As `survey`. If any atom is pulled harder than `l1` times its cost, it must list one."""
         raise NotImplementedError
 
-    cdef void spread(self, const double* sizes, double* levels) noexcept nogil:
-        pass
+    cdef int spread(self, const double* sizes, double* levels) except -1 nogil:
+        raise NotImplementedError
 
     cdef void gather(self, const double* pulls, double* out) noexcept nogil:
         pass

@@ -20,10 +20,10 @@ cdef class Chain(Atoms):
     cdef const double* costs  # and a zero past the end
     cdef int order
 
-    def __init__(self, members, weights, loose, costs, int order):
+    def __init__(self, members, weights, loose, norms, costs, int order):
         cdef Py_ssize_t i
         cdef bint uneven = False
-        Atoms.__init__(self, members, weights, loose)
+        Atoms.__init__(self, members, weights, loose, norms)
         self.table, self.costs, self.order = costs, doubles(costs, self.n_members + 1), order
         for i in range(self.n_members):
             uneven |= self.weights[i] != self.weights[0]
@@ -54,10 +54,10 @@ cdef class Knots(Chain):
     Past the first order the levels are differences themselves, such as the slopes of a broken line.
     """
 
-    def __init__(self, members, weights, loose, costs, int order, norms):
+    def __init__(self, members, weights, loose, norms, costs, int order):
         cdef Py_ssize_t i
         cdef double terms = 0
-        Chain.__init__(self, members, weights, loose, costs, order)
+        Chain.__init__(self, members, weights, loose, norms, costs, order)
         self.to_pulls(doubles(norms, 0), self.used, self.pulls)
         for i in reversed(range(self.n_members)):
             terms -= self.pulls[i]
@@ -101,19 +101,20 @@ cdef class Knots(Chain):
             if self.costs[i]:
                 self.add(self.knot(i, jump < 0, fabs(jump)))
             elif i < self.n_members:
-                self.add(self.knot(i, False, jump))
+                self.add(Atom(i, self.n_members, 1, 0, jump, -INFINITY, 2 * i))
         return holding
 
     cdef inline Atom knot(self, Py_ssize_t i, bint falls, double size) noexcept nogil:
         return Atom(i, self.n_members, -1 if falls else 1, self.costs[i], size, 0, 2 * i + falls)
 
-    cdef void spread(self, const double* sizes, double* levels) noexcept nogil:
+    cdef int spread(self, const double* sizes, double* levels) except -1 nogil:
         cdef Py_ssize_t i, k
         clear(self.n_members, levels)
         for k in range(self.n_places - self.n_members, self.count):
             levels[self.atoms[k].first] += self.atoms[k].sign * sizes[k]
         for i in range(1, self.n_members):
             levels[i] += levels[i - 1]
+        return 0
 
     cdef void gather(self, const double* pulls, double* out) noexcept nogil:
         cdef Py_ssize_t k
@@ -127,13 +128,9 @@ cdef class Plateaus(Chain):
 
     cdef double own
 
-    def __init__(self, members, weights, loose, costs, double own, norms):
-        cdef Py_ssize_t i
-        Chain.__init__(self, members, weights, loose, costs, 1)
-        self.to_pulls(doubles(norms, 0), self.used, self.pulls)
-        self.own = own
-        for i in range(self.n_members):
-            self.leverage = max(self.leverage, -self.pulls[i] / own)
+    def __init__(self, members, weights, loose, norms, costs, double own):
+        Chain.__init__(self, members, weights, loose, norms, costs, 1)
+        self.own, self.leverage = own, self.largest_terms() / own
 
     cdef double examine(self, double l1) except -1 nogil:
         cdef int sign
@@ -200,7 +197,7 @@ cdef class Plateaus(Chain):
             i += way
         return ratio
 
-    cdef void spread(self, const double* sizes, double* levels) noexcept nogil:
+    cdef int spread(self, const double* sizes, double* levels) except -1 nogil:
         cdef Py_ssize_t i, k
         cdef double* opened = self.work
         cdef double level = 0, depth = 0
@@ -216,6 +213,7 @@ cdef class Plateaus(Chain):
         for i in range(self.n_members):
             depth += opened[i]
             levels[i] = level = level + levels[i] if depth else 0
+        return 0
 
     cdef void gather(self, const double* pulls, double* out) noexcept nogil:
         cdef Py_ssize_t k

@@ -8,11 +8,12 @@ from skadmm.atoms.base import Atoms
 from skadmm.atoms.chains import Knots, Plateaus
 from skadmm.atoms.pairs import Pairs
 from skadmm.atoms.ranks import Ranks
+from skadmm.atoms.regions import Regions
 from skadmm.atoms.rounds import AtomRounds
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import Settings
 from skadmm.data.matrix import largest_gram
-from skadmm.penalties.dual_sets import SortedBall
+from skadmm.penalties.dual_sets import DualSet, SortedBall
 from skadmm.penalties.maps import differences_of
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Constraints, Penalty
@@ -21,7 +22,7 @@ from skadmm.problem.quantile_design import QuantileDesign
 # Each costs a product with the Hessian, so lifting is faster for more.
 MOST_ATOMS = 1000
 # Atoms of higher differences are too nearly parallel.
-HIGHEST_ORDER = 3
+HIGHEST_ORDER = 2
 
 
 def atom_rounds(
@@ -39,59 +40,113 @@ def atom_rounds(
 
 
 def atoms_of(penalty: Penalty) -> Atoms | None:
-    options, movable = penalty.options, penalty.lower < penalty.upper
-    held = movable & (penalty.l1 > 0)
-    if penalty.bounded or penalty.table.excludes_zero or options.groups or not held.any():
+    options = penalty.options
+    if penalty.table.excludes_zero or options.groups:
         return None
-    if not (options.structure and options.group_share):
-        return options.constraints and _pairs(penalty, options.constraints, movable, held)
-    if options.constraints:
-        return None
-    (matrix, slopes), share = options.structure, options.group_share
-    if slopes is None:
-        return _chain(penalty, matrix, movable, held)
-    if not isinstance(slopes, SortedBall):
-        return None
-    members, costs = held.nonzero()[0], share * slopes.weights + (1 - share)
-    return Ranks(members, penalty.l1[members], (movable & ~held).nonzero()[0], costs, penalty.norms)
+    matrix, slopes = options.structure if options.structure and options.group_share else (None, None)
+    found = None
+    if matrix is None and options.constraints and not penalty.bounded:
+        found = _pairs(penalty, options.constraints)
+    elif matrix is not None and not (options.constraints or penalty.bounded):
+        found = _chain(penalty, matrix) if slopes is None else _ranks(penalty, slopes)
+    return found or (_regions(penalty, matrix) if slopes is None else None)
 
 
-def _chain(penalty: Penalty, matrix: Any, movable: np.ndarray, held: np.ndarray) -> Atoms | None:
-    """If every row is a multiple of a difference of neighbours, all of one order."""
-    share, counts = penalty.options.group_share, matrix.indptr[1:] - matrix.indptr[:-1]
-    order = counts.item(0) - 1 if counts.size else 0
-    if not 0 < order <= (HIGHEST_ORDER if share == 1 else 1) or (counts != order + 1).any():
+def _held(penalty: Penalty) -> np.ndarray:
+    return (penalty.lower < penalty.upper) & (penalty.l1 > 0)
+
+
+def _places(
+    penalty: Penalty, members: Indices, weights: Floats
+) -> tuple[Indices, Floats, Indices, Floats]:
+    """The arguments of `Atoms`."""
+    loose = penalty.lower < penalty.upper
+    loose[members] = False
+    return members, weights, loose.nonzero()[0], penalty.norms
+
+
+def _stencils(matrix: Any, order: int) -> tuple[Indices, Floats] | None:
+    """Each row's columns and first entry, if all are multiples of a difference of this order."""
+    if (matrix.indptr[1:] - matrix.indptr[:-1] != order + 1).any():
         return None
     matrix = matrix if matrix.has_sorted_indices else matrix.sorted_indices()
     columns, entries = (a.reshape(-1, order + 1) for a in (matrix.indices, matrix.data))
-    stencil = differences_of(order)
-    if (columns[:, -1] - columns[:, 0] != order).any() or (entries != entries[:, :1] * stencil).any():
+    if (entries != entries[:, :1] * differences_of(order)).any() or not entries.all():
         return None
-    joined = np.zeros(held.size, bool)
-    joined[matrix.indices] = True
-    if (joined & ~held).any():
-        return None
-    held = joined if share == 1 else held
-    members, loose = held.nonzero()[0], (movable & ~held).nonzero()[0]
-    costs = np.bincount(columns[:, -1], share * np.abs(entries[:, 0]), held.size)
-    chain = members, penalty.l1[members], loose, np.concatenate([costs[members], [0]])
-    if share == 1:
-        return Knots(*chain, order, penalty.norms)
-    return Plateaus(*chain, 1 - share, penalty.norms)
+    return columns, entries[:, 0]
 
 
-def _pairs(
-    penalty: Penalty, constraints: Constraints, movable: np.ndarray, held: np.ndarray
-) -> Atoms | None:
+def _ranks(penalty: Penalty, slopes: DualSet) -> Atoms | None:
+    members, share = _held(penalty).nonzero()[0], penalty.options.group_share
+    if not (isinstance(slopes, SortedBall) and members.size):
+        return None
+    costs = share * slopes.weights + (1 - share)
+    return Ranks(*_places(penalty, members, penalty.l1[members]), costs)
+
+
+def _chain(penalty: Penalty, matrix: Any) -> Atoms | None:
+    """If every row is a difference of neighbouring columns."""
+    share, held = penalty.options.group_share, _held(penalty)
+    order = matrix.indptr.item(1) - 1 if matrix.shape[0] else 0
+    if not 0 < order <= (HIGHEST_ORDER if share == 1 else 1):
+        return None
+    if (stencils := _stencils(matrix, order)) is None:
+        return None
+    columns, scales = stencils
+    if (columns[:, -1] - columns[:, 0] != order).any() or not held[columns].all():
+        return None
+    members = (np.bincount(columns.ravel()) if share == 1 else held).nonzero()[0]
+    costs = np.bincount(columns[:, -1], share * np.abs(scales), held.size)
+    chain = *_places(penalty, members, penalty.l1[members]), np.concatenate([costs[members], [0]])
+    return Knots(*chain, order) if share == 1 else Plateaus(*chain, 1 - share)
+
+
+def _regions(penalty: Penalty, matrix: Any) -> Atoms | None:
+    """If every row of the penalty and the constraints compares two columns, and bounds are signs."""
+    options, movable = penalty.options, penalty.lower < penalty.upper
+    share, weights = 0.0, np.ones(movable.size)
+    ends, costs = np.empty((0, 2), np.intp), np.empty((0, 2))
+    if matrix is not None:
+        if (stencils := _stencils(matrix, 1)) is None or not _held(penalty)[stencils[0]].all():
+            return None
+        share, (ends, scales) = options.group_share, stencils
+        weights[ends], costs = penalty.l1[ends], share * np.abs(scales)[:, None].repeat(2, axis=1)
+    if options.constraints:
+        if (stencils := _stencils(options.constraints.matrix, 1)) is None:
+            return None
+        pairs, scales = stencils
+        limits = np.column_stack(options.constraints[:0:-1])
+        prices = _forbidden(np.where(scales[:, None] > 0, limits, limits[:, ::-1]))
+        if prices is None or (weights[pairs[:, 0]] != weights[pairs[:, 1]]).any():
+            return None
+        ends, costs = np.concatenate([ends, pairs]), np.concatenate([costs, prices])
+    own = _forbidden(np.column_stack([penalty.upper, penalty.lower]))
+    if own is None or not (ends.size and movable[ends].all()):
+        return None
+    own += ((1 - share) * penalty.l1 / weights)[:, None]
+    chosen = movable & own.any(axis=1)
+    chosen[ends] = True
+    members = chosen.nonzero()[0]
+    places = _places(penalty, members, weights[members])
+    return Regions(*places, members.searchsorted(ends), costs, own[members])
+
+
+def _forbidden(limits: Floats) -> Floats | None:
+    """The price of passing each limit, if all are zero or infinite."""
+    binding = limits == 0
+    return np.where(binding, np.inf, 0) if (binding | np.isinf(limits)).all() else None
+
+
+def _pairs(penalty: Penalty, constraints: Constraints) -> Atoms | None:
     """If every row must be zero, and no two share a variable."""
-    matrix, lower, upper = constraints
+    (matrix, lower, upper), held = constraints, _held(penalty)
     if lower.any() or upper.any() or not (matrix.data.all() and held[matrix.indices].all()):
         return None
-    counts = np.bincount(matrix.indices, minlength=held.size)
-    if counts.max() > 1 or not (matrix.indptr[1:] > matrix.indptr[:-1]).all():
+    counts, edges = np.bincount(matrix.indices, minlength=held.size), matrix.indptr.astype(np.intp)
+    if counts.max() != 1 or (edges[1:] == edges[:-1]).any():
         return None
     untied = (held & (counts == 0)).nonzero()[0]
     members = np.concatenate([untied, matrix.indices])
     weights = np.concatenate([np.ones(untied.size), matrix.data])
-    costs, edges = penalty.l1[members] / np.abs(weights), matrix.indptr.astype(np.intp) + untied.size
-    return Pairs(members, weights, (movable & ~held).nonzero()[0], costs, edges, penalty.norms)
+    costs = penalty.l1[members] / np.abs(weights)
+    return Pairs(*_places(penalty, members, weights), costs, edges + untied.size)

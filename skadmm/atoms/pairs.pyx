@@ -39,15 +39,14 @@ cdef class Pairs(Atoms):
     cdef Py_ssize_t n_sets
     cdef Store partners
 
-    def __init__(self, members, weights, loose, costs, edges, norms):
+    def __init__(self, members, weights, loose, norms, costs, edges):
         cdef Py_ssize_t i
-        Atoms.__init__(self, members, weights, loose)
+        Atoms.__init__(self, members, weights, loose, norms)
         self.tables, self.n_sets = (costs, edges), len(edges) - 1
         self.costs, self.edges = doubles(costs, self.n_members), integers(edges, 1)
-        self.partners = Store()
-        self.to_pulls(doubles(norms, 0), self.used, self.pulls)
+        self.partners, self.forgives = Store(), True
         for i in range(self.n_members):
-            self.leverage = max(self.leverage, fabs(self.pulls[i]) / self.costs[i])
+            self.leverage = max(self.leverage, 2 * self.terms[i] / self.costs[i])
 
     cdef int adopt(self, const double* coef) except -1 nogil:
         cdef Py_ssize_t i, s
@@ -68,7 +67,8 @@ cdef class Pairs(Atoms):
         cdef Pair* pairs = <Pair*> self.partners.reserve(size * sizeof(Pair))
         cdef Pair pair = Pair(self.n_places, self.n_places)
         for i in range(self.edges[0]):
-            holding, pairs[i] = max(holding, fabs(self.pulls[i]) / self.costs[i]), pair
+            holding = max(holding, (fabs(self.pulls[i]) - self.grip(i, 0)) / self.costs[i])
+            pairs[i] = pair
         for s in range(self.n_sets):
             holding = max(holding, self.hardest(s, l1, &pair))
             self.lead(s, &pair)
@@ -92,8 +92,12 @@ cdef class Pairs(Atoms):
     cdef inline double cost_at(self, Py_ssize_t i) noexcept nogil:
         return self.costs[i] if i < self.n_members else 0
 
+    cdef inline double grip(self, Py_ssize_t i, double l1) noexcept nogil:
+        """The pull that a level can resist."""
+        return l1 * self.costs[i] + self.noise * self.terms[i] if i < self.n_members else 0
+
     cdef inline double excess(self, Py_ssize_t high, Py_ssize_t low, double l1) noexcept nogil:
-        return self.pulls[high] - self.pulls[low] - l1 * (self.cost_at(high) + self.cost_at(low))
+        return self.pulls[high] - self.pulls[low] - self.grip(high, l1) - self.grip(low, l1)
 
     cdef double hardest(self, Py_ssize_t s, double l1, Pair* found) noexcept nogil:
         """The largest ratio of a pair's pull to its cost, by Dinkelbach's method from `l1`."""
@@ -103,11 +107,11 @@ cdef class Pairs(Atoms):
         while True:
             high = low = self.edges[s]
             for i in range(self.edges[s], self.edges[s + 1]):
-                if self.pulls[i] - self.pulls[high] > l1 * (self.costs[i] - self.costs[high]):
+                if self.pulls[i] - self.pulls[high] > self.grip(i, l1) - self.grip(high, l1):
                     high = i
-                if self.pulls[low] - self.pulls[i] > l1 * (self.costs[i] - self.costs[low]):
+                if self.pulls[low] - self.pulls[i] > self.grip(i, l1) - self.grip(low, l1):
                     low = i
-            ratio = (self.pulls[high] - self.pulls[low]) / (self.costs[high] + self.costs[low])
+            ratio = self.excess(high, low, 0) / (self.costs[high] + self.costs[low])
             if not ratio > l1:
                 return l1
             l1, found[0] = ratio, Pair(high, low)
@@ -153,7 +157,7 @@ cdef class Pairs(Atoms):
             total += self.cost_at(i) * fabs(levels[i])
         return total
 
-    cdef void spread(self, const double* sizes, double* levels) noexcept nogil:
+    cdef int spread(self, const double* sizes, double* levels) except -1 nogil:
         cdef Py_ssize_t i, k
         cdef double* terms = self.work
         cdef Atom atom
@@ -169,6 +173,7 @@ cdef class Pairs(Atoms):
             i = self.places[k]
             levels[i] *= fabs(levels[i]) > 2 * DBL_EPSILON * terms[i]
         levels[self.n_places] = 0
+        return 0
 
     cdef void gather(self, const double* pulls, double* out) noexcept nogil:
         cdef Py_ssize_t k

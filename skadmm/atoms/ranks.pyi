@@ -3,5 +3,5 @@ from skadmm.core.arrays import Floats, Indices
 
 class Ranks(Atoms):
     def __init__(
-        self, members: Indices, weights: Floats, loose: Indices, costs: Floats, norms: Floats
+        self, members: Indices, weights: Floats, loose: Indices, norms: Floats, costs: Floats
     ) -> None: ...

@@ -2,10 +2,8 @@
 
 cimport numpy as cnp
 from libc.math cimport fabs
-from libc.stdint cimport uint64_t
-from libc.stdlib cimport qsort
 
-from skadmm.atoms.base cimport Atom, Atoms
+from skadmm.atoms.base cimport Atom, Atoms, Ranked, scrambled, sort_ranked
 from skadmm.core.buffers cimport copy_of, doubles, integers
 from skadmm.core.store cimport Store
 from skadmm.penalties.base cimport Scope
@@ -14,23 +12,6 @@ cnp.import_array()
 
 # Zeros enter from among this many, plus a share of the others, unless only more of them would.
 cdef double NEWCOMERS = 30, NEWCOMERS_SHARE = 0.5
-
-
-ctypedef struct Ranked:
-    double size
-    double pull  # outwards
-    double sign
-    Py_ssize_t place
-
-
-cdef int by_size_then_pull(const void* a, const void* b) noexcept nogil:
-    cdef const Ranked* first = <const Ranked*> a
-    cdef const Ranked* second = <const Ranked*> b
-    if first.size != second.size:
-        return 1 if first.size < second.size else -1
-    if first.pull != second.pull:
-        return 1 if first.pull < second.pull else -1
-    return 1 if first.place > second.place else -1
 
 
 cdef class Ranks(Atoms):
@@ -42,14 +23,10 @@ cdef class Ranks(Atoms):
     cdef Ranked* ranking
     cdef Py_ssize_t n_ranked
 
-    def __init__(self, members, weights, loose, costs, norms):
-        cdef Py_ssize_t i
-        Atoms.__init__(self, members, weights, loose)
+    def __init__(self, members, weights, loose, norms, costs):
+        Atoms.__init__(self, members, weights, loose, norms)
         self.table, self.costs, self.ranks = costs, doubles(costs, self.n_members), Store()
-        self.to_pulls(doubles(norms, 0), self.used, self.pulls)
-        for i in range(self.n_members):
-            self.leverage = max(self.leverage, -self.pulls[i])
-        self.leverage /= costs[: self.n_members].mean()
+        self.leverage = self.largest_terms() / costs[: self.n_members].mean()
 
     cdef double examine(self, double l1) except -1 nogil:
         """Each cluster of equal sizes may split in two, as may the zeros."""
@@ -60,7 +37,7 @@ cdef class Ranks(Atoms):
             if self.levels[i]:
                 self.ranking[n_moving] = self.ranked(i, self.levels[i])
                 n_moving += 1
-        qsort(self.ranking, n_moving, sizeof(Ranked), by_size_then_pull)
+        sort_ranked(self.ranking, n_moving)
         self.n_ranked = n_moving
         cdef const Py_ssize_t* order
         with gil:
@@ -125,13 +102,14 @@ cdef class Ranks(Atoms):
             self.n_ranked, atom.size, excess, best = k + 1, 0, 0, 0
         return 0
 
-    cdef void spread(self, const double* sizes, double* levels) noexcept nogil:
+    cdef int spread(self, const double* sizes, double* levels) except -1 nogil:
         cdef Py_ssize_t rank, k = self.count - 1
         cdef double size = 0
         for rank in reversed(range(self.n_ranked)):
             if k >= self.n_places - self.n_members and self.atoms[k].end > rank:
                 size, k = size + sizes[k], k - 1
             levels[self.ranking[rank].place] = self.ranking[rank].sign * size
+        return 0
 
     cdef void gather(self, const double* pulls, double* out) noexcept nogil:
         cdef Py_ssize_t rank, k = self.n_places - self.n_members
@@ -140,11 +118,3 @@ cdef class Ranks(Atoms):
             total += self.ranking[rank].sign * pulls[self.ranking[rank].place]
             if self.atoms[k].end == rank + 1:
                 out[k], k = total, k + 1
-
-
-cdef inline uint64_t scrambled(uint64_t number) noexcept nogil:
-    """Sums of these tell sets apart. A clash could only slow a round, as no proof uses them."""
-    for _ in range(2):
-        number = (number + 1) * 0x9E3779B97F4A7C15ULL
-        number ^= number >> 29
-    return number

@@ -41,6 +41,8 @@ cdef int PATIENCE = 3, MOST_HALVINGS = 30
 # Separated rows make each small gain a third of the last. So many such rounds are left to lifting.
 cdef double SMALL_GAIN = 1e-4, LEAST_FALL = 2, MOST_FALL = 4
 cdef int MOST_DRIFTS = 5
+# A longer solve may take a round for each atom, and must leave so many rounds to lifting.
+cdef int USUAL_ROUNDS = 50, SPARED_ROUNDS = 20
 
 
 cdef class AtomRounds:
@@ -54,7 +56,7 @@ cdef class AtomRounds:
     cdef Store store
     cdef object arrays
     cdef Py_ssize_t size, most
-    cdef bint quadratic, settled
+    cdef bint quadratic, squared, settled, nudges
     cdef double l1, l2, unit, norm, rounding, floor, seeming_gap, doubt
     cdef readonly double objective, gap
     cdef Point[2] points  # the present one, and a trial
@@ -75,8 +77,9 @@ cdef class AtomRounds:
         cdef Py_ssize_t k, size = len(coef)
         self.atoms, self.size, self.most, self.store = atoms, size, most, Store()
         self.family, self.quadratic, self.unit = design.family, design.quadratic, design.unit or 1
+        self.squared = design.squared
         self.block, self.minimizer = design.block(True), Minimizer(settings)
-        self.block.enough, self.hessian = 1, AtomHessian(atoms, self.block, ridge, self.quadratic)
+        self.hessian = AtomHessian(atoms, self.block, ridge, self.quadratic)
         costs, zeros, lower = table = np.zeros((3, most))
         penalty = SeparablePenalty(costs, zeros, lower, zeros + INFINITY, zeros)
         self.minimizer.attach(self.hessian, penalty.prox())
@@ -102,12 +105,14 @@ cdef class AtomRounds:
     def solve(self, double l1, double l2, double tol, max_rounds, bint inherited, listener):
         """The status, or None to give up, and the rounds. `listener` may be None.
 
-        An infinite `l1` moves the free atoms alone.
+        An infinite `l1` moves only the atoms that cost nothing.
         """
         cdef int idle = 0, drifts = 0
         cdef double before, gain = INFINITY, last_gain, last_gap
         cdef bint moved, stopped = False
-        self.l1, self.l2, rounds = l1, l2, []
+        self.l1, self.l2, rounds = min(l1, STRONGEST), l2, []
+        if not (l1 or self.atoms.forgives):
+            return None, rounds
         with nogil:
             self.assess()
         while not self.meets(min(tol, SMOOTH) if inherited and not rounds else tol):
@@ -115,7 +120,10 @@ cdef class AtomRounds:
                 return "converged" if self.meets(tol) else "max_iter", rounds
             if idle >= PATIENCE or drifts >= MOST_DRIFTS or self.atoms.count > self.most:
                 return None, rounds
+            if USUAL_ROUNDS < len(rounds) >= min(self.atoms.count, max_rounds - SPARED_ROUNDS):
+                return None, rounds
             before, last_gain, last_gap = self.objective, gain, self.seeming_gap
+            self.nudges = self.atoms.blur and gain <= self.rounding
             with nogil:
                 moved = self.run_round()
             if not moved:
@@ -130,15 +138,26 @@ cdef class AtomRounds:
 
     def holding_strength(self):
         """The least that holds the present point's pulls, or zero if they are only rounding."""
-        cdef double holding = self.atoms.survey(self.points[0].gradient, 0)
+        cdef Py_ssize_t k
+        cdef double last = -1, holding = 0
+        while holding > last:  # Dinkelbach's method for the largest ratio
+            last = holding
+            self.atoms.survey(self.points[0].gradient, last, self.atoms.noise)
+            self.measure()
+            for k in range(self.atoms.count):
+                if self.atoms.atoms[k].cost:
+                    holding = max(holding, self.pulls[k] / self.atoms.atoms[k].cost)
         return holding if holding > self.doubt else 0.0
 
     cdef bint meets(self, double tol) noexcept nogil:
         return self.settled and self.gap <= max(tol, LEAST_TOL) * self.objective + self.floor
 
+    cdef inline void find_support(self, const double* coef) noexcept nogil:
+        self.support.size = find_nonzero(self.size, coef, <Py_ssize_t*> self.support.members)
+
     cdef double probe(self, Point* point) except? -1 nogil:
         """The loss and the L2 term."""
-        self.support.size = find_nonzero(self.size, point.coef, <Py_ssize_t*> self.support.members)
+        self.find_support(point.coef)
         self.block.probe(point, self.support)
         return point.loss + self.ridge_term(point.coef)
 
@@ -149,98 +168,100 @@ cdef class AtomRounds:
             total += self.ridge[j] * coef[j] * coef[j]
         return self.l2 * total / 2
 
-    cdef inline double priced(self, double norm) noexcept nogil:
-        return self.l1 * norm if norm else 0
-
     cdef int assess(self) except -1 nogil:
         """List the atoms, and find the gap at the dual point that the loss's slopes give.
 
         That is shrunk until no atom is pulled too hard. The free ones must have `settled`.
         """
-        cdef Py_ssize_t i, j, k
+        cdef Py_ssize_t j, k
         cdef Point point = self.points[0]
-        cdef double margin = self.unit, weighted = 0, ridge = self.ridge_term(point.coef)
+        cdef double margin = self.unit, ridge = self.ridge_term(point.coef)
+        self.find_support(point.coef)
+        for k in range(self.support.size):
+            j = self.support.members[k]
+            margin += fabs(point.coef[j]) * self.norms[j]
+        cdef double excused = min(margin, MOST_CANCELLATION * self.unit)
+        cdef double noise = GRADIENT_ROUNDING * self.family.slope_terms(excused, point.loss)
         for j in range(self.size):
             self.work[j] = point.gradient[j] + self.l2 * self.ridge[j] * point.coef[j]
-        cdef double holding = self.atoms.survey(self.work, min(self.l1, STRONGEST))
-        for k in range(self.atoms.used.size):
-            i = member(self.atoms.used, k)
-            j = self.atoms.variables[i]
-            margin += fabs(point.coef[j]) * self.norms[j]
-            weighted += fabs(point.coef[j] * self.atoms.weights[i])
-        self.measure(self.family.slope_terms(min(margin, MOST_CANCELLATION * self.unit), point.loss))
+        cdef double holding = self.atoms.survey(self.work, self.l1, noise)
+        self.measure()
         self.norm = self.atoms.norm(self.sizes, self.atoms.levels)
-        self.objective = point.loss + ridge + self.priced(self.norm)
+        self.objective = point.loss + ridge + self.l1 * self.norm
         self.rounding = 4 * DBL_EPSILON * (self.objective + self.loss_terms(margin))
-        self.floor = 32 * DBL_EPSILON * self.loss_terms(min(margin, MOST_CANCELLATION * self.unit))
+        self.floor = 32 * DBL_EPSILON * self.loss_terms(excused)
+        # Any residuals make a dual point, so only the rounding of their products is in doubt.
+        margin = self.unit if self.quadratic and not self.squared else margin
         self.doubt = GRADIENT_ROUNDING * self.family.slope_terms(margin, point.loss)
         self.doubt *= self.atoms.leverage
-        if self.l1 == INFINITY:
-            self.gap = self.seeming_gap = 0
-            return 0
-        self.seeming_gap = self.shrunk_gap(holding, ridge)
-        self.gap = self.shrunk_gap(holding + self.doubt, ridge)
-        self.gap += self.priced(self.atoms.blur * weighted) - FORGIVEN * self.objective
-        self.gap = max(self.gap, self.seeming_gap)
+        self.seeming_gap = self.gap = self.shrunk_gap(holding, ridge)
+        if 0 < self.l1 < STRONGEST:
+            self.gap = self.shrunk_gap(holding + self.doubt, ridge)
+            self.gap += self.l1 * self.atoms.rounding(point.coef) - FORGIVEN * self.objective
+            self.gap = max(self.gap, self.seeming_gap)
         if not (self.settled and self.gap < self.objective):
             self.gap = self.objective
         self.gap += self.rounding
         return 0
 
-    cdef int measure(self, double slope_terms) except -1 nogil:
+    cdef int measure(self) except -1 nogil:
         """Each atom's size and pull, and a free one's terms."""
         cdef Py_ssize_t k, count = self.atoms.count
-        self.sizes = self.store.doubles(6 * count)
+        self.sizes = self.store.doubles(7 * count)
         self.pulls, self.terms, self.settled = self.sizes + count, self.sizes + 2 * count, True
         self.atoms.correlate(self.atoms.pulls, self.pulls)
         self.atoms.to_pulls(self.norms, self.atoms.used, self.levels)
         self.atoms.correlate(self.levels, self.terms)
         for k in range(count):
             self.sizes[k] = self.atoms.atoms[k].size
-            if not self.atoms.atoms[k].cost:
-                self.settled &= (
-                    fabs(self.pulls[k]) <= GRADIENT_ROUNDING * slope_terms * fabs(self.terms[k])
-                )
+            if self.atoms.atoms[k].least == -INFINITY:
+                self.settled &= fabs(self.pulls[k]) <= self.atoms.noise * fabs(self.terms[k])
         return 0
 
     cdef inline double loss_terms(self, double margin) noexcept nogil:
         return self.family.scale * margin * (margin if self.quadratic else 1)
 
     cdef double shrunk_gap(self, double holding, double ridge) noexcept nogil:
-        cdef double lost = 1 - self.l1 / holding
+        cdef Point point = self.points[0]
+        cdef double lost = 1 - self.l1 / holding if holding else 0
         cdef double work = dot(self.atoms.count, self.sizes, self.pulls)
-        cdef double gap = lost * min(self.points[0].loss + ridge, lost * (self.points[0].bend + ridge))
+        cdef double gap = lost * min(point.loss + ridge, lost * (point.bend + ridge))
         return gap + fabs(self.l1 * self.norm - (1 - lost) * work)
 
     cdef int run_round(self) except -1 nogil:
         """Returns 0 if there is no step to take."""
-        cdef Py_ssize_t k, count = self.atoms.count
+        cdef Py_ssize_t k, count = self.atoms.count, n_entering = 0
         cdef double* origin = self.terms + count
         cdef double* target = origin + count
+        cdef double flat, slack = min(SLACK, self.seeming_gap / self.objective)
         cdef Atom atom
         if not count:
             return 0
-        self.hessian.renew(
-            &self.points[0], self.support, self.l2, min(SLACK, self.seeming_gap / self.objective)
-        )
+        self.hessian.renew(&self.points[0], self.support, self.l2, slack)
         for k in range(count):
-            atom = self.atoms.atoms[k]
-            origin[k], target[k] = atom.size - atom.least, -self.pulls[k]
-            self.costs[k], self.lower[k] = atom.cost, 0 if atom.cost else -INFINITY
-            if not atom.cost and not (
-                self.hessian.matrix[k * (count + 1)] > FLAT * self.family.scale * self.terms[k] ** 2
-            ):
+            atom, flat = self.atoms.atoms[k], FLAT * self.family.scale * self.terms[k] ** 2
+            origin[k], self.lower[k] = atom.size - self.offset(k), atom.least - self.offset(k)
+            self.costs[k] = 0 if self.nudges else atom.cost
+            target[k] = self.l1 * (atom.cost - self.costs[k]) - self.pulls[k]
+            n_entering += origin[k] == self.lower[k]
+            if atom.least == -INFINITY and not self.hessian.matrix[k * (count + 1)] > flat:
                 return 0
-        cdef double strength = self.l1 if self.l1 < INFINITY else 1
-        cdef Model model = Model(count, self.numbers, origin, target, strength, 0, False)
-        self.minimizer.solve(&model, REDUCTION, count - self.atoms.n_present, target)
+        cdef Model model = Model(count, self.numbers, origin, target, self.l1, 0, False)
+        self.minimizer.solve(&model, REDUCTION, n_entering, target)
         self.minimizer.quadratic.spend(self.hessian.spent + self.size)
         if not self.search(origin, target, target + count):
             return 0
         self.assess()
         return 1
 
-    cdef int search(self, const double* origin, const double* target, double* sizes) except -1 nogil:
+    cdef inline double offset(self, Py_ssize_t k) noexcept nogil:
+        """A model's variable is an atom's size less this, so that its limit is on the kink."""
+        cdef Atom atom = self.atoms.atoms[k]
+        return atom.size if self.nudges else atom.least if atom.least > -INFINITY else 0
+
+    cdef int search(
+        self, const double* origin, const double* target, double* sizes
+    ) except -1 nogil:
         """Move towards the target without raising the objective, or return 0."""
         cdef Py_ssize_t i, k
         cdef double value, length = 1
@@ -249,10 +270,12 @@ cdef class AtomRounds:
         for _ in range(MOST_HALVINGS):
             for k in range(self.atoms.count):
                 sizes[k] = target[k] if length == 1 else origin[k] + length * (target[k] - origin[k])
-                sizes[k] += self.atoms.atoms[k].least
+                sizes[k] += self.offset(k)
             self.atoms.combine(sizes, self.levels)
             self.atoms.to_coef(self.levels, trial.coef)
-            value = self.probe(trial) + self.priced(self.atoms.norm(sizes, self.levels))
+            if self.nudges:
+                self.nudge(target, length, sizes + self.atoms.count, trial.coef)
+            value = self.probe(trial) + self.l1 * self.atoms.norm(sizes, self.levels)
             if value <= self.objective + self.rounding:
                 break
             length /= 2
@@ -264,3 +287,19 @@ cdef class AtomRounds:
         self.block.complete(trial, self.scope, False)
         self.points[0], self.points[1] = self.points[1], self.points[0]
         return 1
+
+    cdef int nudge(
+        self, const double* target, double length, double* moves, double* coef
+    ) except -1 nogil:
+        """Move the present coefficients, in place of those made afresh. Zeros in `coef` stay.
+
+        Where ties cannot be exact, a fresh start would only add more rounding than a last step mends.
+        """
+        cdef Py_ssize_t j, k
+        for k in range(self.atoms.count):
+            moves[k] = length * target[k]
+        self.atoms.combine(moves, self.hessian.levels)
+        self.atoms.to_coef(self.hessian.levels, self.work)
+        for j in range(self.size):
+            coef[j] = self.points[0].coef[j] + self.work[j] if coef[j] else 0
+        return 0

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
-from itertools import count, takewhile
+from itertools import count
 
 import numpy as np
 
@@ -49,7 +49,7 @@ def walk(
     start = Start(penalty.project(design.start() if guess is None else guess))
     pairs = [(strength * l1_ratio, strength * (1 - l1_ratio)) for strength in strengths]
     rounds: list[Round] = []
-    if pairs[0][0] and (on_atoms := atom_rounds(design, penalty, settings, start.coef)):
+    if on_atoms := atom_rounds(design, penalty, settings, start.coef):
         done, rounds = yield from _walk_on_atoms(on_atoms, design, penalty, pairs, settings)
         if not (pairs := pairs[done:]):
             return
@@ -71,7 +71,7 @@ def _walk_on_atoms(
     coefs: list[Floats] = []
     outcomes: list[Outcome] = []
     done, rounds, limits = 0, [], (settings.tol, settings.max_rounds)
-    for l1, l2 in takewhile(lambda pair: pair[0] > 0, pairs):
+    for l1, l2 in pairs:
         listener = _listener(design, settings, 0) if settings.reports_rounds else None
         status, rounds = on_atoms.solve(l1, l2, *limits, bool(done or coefs), listener)
         if status is None:
