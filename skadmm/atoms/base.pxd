@@ -34,7 +34,8 @@ cdef inline uint64_t scrambled(uint64_t number) noexcept nogil:
 
 cdef class Atoms:
     cdef Py_ssize_t n_members, n_places, count
-    cdef readonly bint forgives  # pulls within the `noise`, so that it can do without any strength
+    cdef bint forgives  # pulls within the `noise`, so that it can do without any strength
+    cdef double cheapest  # zero if an atom that is not free may cost nothing
     cdef double noise  # in the slope of a unit column
     cdef double leverage  # at least the terms of any atom's margin, over its cost
     cdef double blur  # the rounding of the norm, as a share of the weighted coefficients
@@ -61,6 +62,7 @@ cdef class Atoms:
     cdef void to_pulls(self, const double* gradient, Scope scope, double* pulls) noexcept nogil
     cdef double norm(self, const double* sizes, const double* levels) noexcept nogil
     cdef double rounding(self, const double* coef) noexcept nogil
+    cdef void add_terms(self, const double* terms, double* out) noexcept nogil
     cdef double examine(self, double l1) except -1 nogil
     cdef int spread(self, const double* sizes, double* levels) except -1 nogil
     cdef void gather(self, const double* pulls, double* out) noexcept nogil

@@ -1,2 +1,1 @@
-class Atoms:
-    forgives: bool
+class Atoms: ...

@@ -47,6 +47,7 @@ cdef class Atoms:
         self.variables, self.weights = integers(self.arrays[0], 0), doubles(self.arrays[1], 0)
         self.places, self.levels = integers(self.arrays[2], 0), doubles(self.arrays[3], 0)
         self.pulls, self.work = self.levels + room, self.levels + 2 * room
+        self.cheapest = INFINITY
         self.terms, self.used = doubles(self.arrays[4], 0), Scope(self.n_places, NULL)
 
     cdef double largest_terms(self) noexcept nogil:
@@ -70,7 +71,7 @@ cdef class Atoms:
         self.to_pulls(gradient, Scope(self.n_places, NULL), self.pulls)
         self.count, self.noise = 0, noise
         for i in range(self.n_members, self.n_places):
-            self.add(Atom(i, i, 1, 0, self.levels[i], -INFINITY, ~<uint64_t> i))
+            self.add(Atom(i, self.n_places, 1, 0, self.levels[i], -INFINITY, ~<uint64_t> i))
         cdef double holding = self.examine(l1)
         for i in range(self.n_members, self.n_places if self.used.members != NULL else 0):
             self.places[self.used.size] = i
@@ -135,6 +136,10 @@ cdef class Atoms:
         for i in range(self.n_members if self.blur else 0):
             total += fabs(coef[self.variables[i]] * self.weights[i])
         return self.blur * total
+
+    cdef void add_terms(self, const double* terms, double* out) noexcept nogil:
+        """Those of each atom's margin, but for sign, from those of the levels."""
+        self.correlate(terms, out)
 
     # A subclass gives the rest, for its members. Its atoms follow those of the loose variables.
 

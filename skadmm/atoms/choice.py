@@ -43,7 +43,9 @@ def atoms_of(penalty: Penalty) -> Atoms | None:
     options = penalty.options
     if penalty.table.excludes_zero or options.groups:
         return None
-    matrix, slopes = options.structure if options.structure and options.group_share else (None, None)
+    matrix, slopes = (
+        options.structure if options.structure and options.group_share else (None, None)
+    )
     found = None
     if matrix is None and options.constraints and not penalty.bounded:
         found = _pairs(penalty, options.constraints)

@@ -27,4 +27,5 @@ cdef class AtomHessian(Curvature):
     cdef int renew(self, Point* point, Scope support, double l2, double slack) except -1 nogil
     cdef Py_ssize_t inherit(self, Py_ssize_t* sources) except -1 nogil
     cdef int focus(self, Point* point, Scope support, double slack, double count) except -1 nogil
+    cdef int is_thin(self, const double* floors) except -1 nogil
     cdef int write_row(self, Py_ssize_t k) except -1 nogil

@@ -2,6 +2,7 @@
 
 cimport numpy as cnp
 from libc.math cimport INFINITY
+from scipy.linalg.cython_lapack cimport dpotrf
 
 from skadmm.core cimport costs
 from skadmm.core.buffers cimport doubles, integers, new_integers, new_zeros
@@ -85,6 +86,22 @@ cdef class AtomHessian(Curvature):
             self.block.curvature.form_gram()
         clear(self.size, self.direction)
         return 0
+
+    cdef int is_thin(self, const double* floors) except -1 nogil:
+        """Whether a mix of some atoms curves less than their floors. The others' are negative."""
+        cdef Py_ssize_t i, j, count = self.atoms.count
+        cdef Py_ssize_t* chosen = self.numbers.integers(count + 1)
+        cdef int failed = 0, size = 0
+        for i in range(count):
+            chosen[size], size = i, size + (floors[i] >= 0)
+        cdef double* part = self.spare.doubles(size * size)
+        for i in range(size):
+            for j in range(size):
+                part[i * size + j] = self.matrix[chosen[i] * count + chosen[j]]
+            part[i * (size + 1)] -= floors[chosen[i]] or INFINITY
+        if size:
+            dpotrf("L", &size, part, &size, &failed)
+        return failed != 0
 
     cdef int write_row(self, Py_ssize_t k) except -1 nogil:
         cdef Py_ssize_t i, j, size = self.n_focused, count = self.atoms.count

@@ -3,5 +3,11 @@ from skadmm.core.arrays import Floats, Indices
 
 class Pairs(Atoms):
     def __init__(
-        self, members: Indices, weights: Floats, loose: Indices, norms: Floats, costs: Floats, edges: Indices
+        self,
+        members: Indices,
+        weights: Floats,
+        loose: Indices,
+        norms: Floats,
+        costs: Floats,
+        edges: Indices,
     ) -> None: ...

@@ -179,3 +179,8 @@ cdef class Pairs(Atoms):
         cdef Py_ssize_t k
         for k in range(self.n_places - self.n_members, self.count):
             out[k] = pulls[self.atoms[k].first] - pulls[self.atoms[k].end]
+
+    cdef void add_terms(self, const double* terms, double* out) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            out[k] = fabs(terms[self.atoms[k].first]) + fabs(terms[self.atoms[k].end])

@@ -3,5 +3,12 @@ from skadmm.core.arrays import Floats, Indices
 
 class Regions(Atoms):
     def __init__(
-        self, members: Indices, weights: Floats, loose: Indices, norms: Floats, ends: Indices, costs: Floats, own: Floats
+        self,
+        members: Indices,
+        weights: Floats,
+        loose: Indices,
+        norms: Floats,
+        ends: Indices,
+        costs: Floats,
+        own: Floats,
     ) -> None: ...

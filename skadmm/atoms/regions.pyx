@@ -40,7 +40,6 @@ cdef class Regions(Atoms):
     cdef const double* costs
     cdef const double* own
     cdef bint floats  # zero is no kink, so raising a region is lowering the rest
-    cdef double cheapest  # of the atoms that are not free
 
     def __init__(self, members, weights, loose, norms, ends, costs, own):
         cdef Py_ssize_t i, k

@@ -15,7 +15,12 @@ class AtomRounds:
         self, design: Any, atoms: Atoms, ridge: Floats, settings: Settings, coef: Floats, most: int
     ) -> None: ...
     def solve(
-        self, l1: float, l2: float, tol: float, max_rounds: int, inherited: bool,
+        self,
+        l1: float,
+        l2: float,
+        tol: float,
+        max_rounds: int,
+        inherited: bool,
         listener: Callable[[Round, Floats], bool] | None,
     ) -> tuple[Status | None, list[Round]]: ...
     def holding_strength(self) -> float: ...

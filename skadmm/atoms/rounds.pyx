@@ -32,7 +32,7 @@ cdef double LEAST_TOL = limits.LIFTED_TOL, MOST_CANCELLATION = limits.MOST_CANCE
 cdef double SMOOTH = 1e-11
 # The share of its violation that a model may keep, and the most that its Hessian may be off.
 cdef double REDUCTION = 1e-2, SLACK = 0.3
-# A free atom with this share of its terms' curvature fits only rounding.
+# Along a mix of free atoms with this share of their terms' curvature, rounding could hide a gain.
 cdef double FLAT = 1e-12
 # Stands in for an infinite strength.
 cdef double STRONGEST = 1e200
@@ -109,7 +109,7 @@ cdef class AtomRounds:
         """
         cdef int idle = 0, drifts = 0
         cdef double before, gain = INFINITY, last_gain, last_gap
-        cdef bint moved, stopped = False
+        cdef bint moved = False, stopped = False
         self.l1, self.l2, rounds = min(l1, STRONGEST), l2, []
         if not (l1 or self.atoms.forgives):
             return None, rounds
@@ -117,7 +117,7 @@ cdef class AtomRounds:
             self.assess()
         while not self.meets(min(tol, SMOOTH) if inherited and not rounds else tol):
             if stopped or len(rounds) >= max_rounds:
-                return "converged" if self.meets(tol) else "max_iter", rounds
+                break
             if idle >= PATIENCE or drifts >= MOST_DRIFTS or self.atoms.count > self.most:
                 return None, rounds
             if USUAL_ROUNDS < len(rounds) >= min(self.atoms.count, max_rounds - SPARED_ROUNDS):
@@ -127,14 +127,18 @@ cdef class AtomRounds:
             with nogil:
                 moved = self.run_round()
             if not moved:
-                return "converged" if self.meets(tol) else None, rounds
+                if not self.meets(tol):
+                    return None, rounds
+                break
             gain = before - self.objective
             idle += gain <= self.rounding and not self.seeming_gap < last_gap / 2
             drifts *= LEAST_FALL * gain < last_gain < MOST_FALL * gain
             drifts += not self.quadratic and gain < SMALL_GAIN * self.family.scale
             rounds.append(Round(self.objective, self.seeming_gap, reported(self.minimizer.work)))
             stopped = listener is not None and listener(rounds[len(rounds) - 1], self.coef)
-        return "converged", rounds
+        with nogil:
+            moved = self.vouches(not moved)
+        return ("converged" if self.meets(tol) else "max_iter") if moved else None, rounds
 
     def holding_strength(self):
         """The least that holds the present point's pulls, or zero if they are only rounding."""
@@ -148,6 +152,43 @@ cdef class AtomRounds:
                 if self.atoms.atoms[k].cost:
                     holding = max(holding, self.pulls[k] / self.atoms.atoms[k].cost)
         return holding if holding > self.doubt else 0.0
+
+    cdef int vouches(self, bint unchecked) except -1 nogil:
+        """Whether rounding can hide no gain. A round has checked the free atoms, if one has run.
+
+        Other atoms with no price count too, if they are in use or rounding may be holding them.
+        """
+        cdef bint unpriced = not (self.l1 and self.atoms.cheapest)
+        if not self.gap < self.objective or not (unchecked or unpriced):
+            return 1
+        if unpriced:
+            self.atoms.survey(self.slopes(), self.l1, -self.atoms.noise)
+            self.atoms.noise = -self.atoms.noise
+            self.measure()
+        if self.atoms.count > self.most:
+            return 0
+        if self.atoms.count:
+            self.hessian.renew(&self.points[0], self.support, self.l2, 0)
+        cdef bint thin = self.is_thin(unpriced)
+        self.assess()
+        return not thin
+
+    cdef int is_thin(self, bint unpriced) except -1 nogil:
+        cdef Py_ssize_t k
+        cdef double* floors = self.terms + self.atoms.count
+        for k in range(self.atoms.count):
+            floors[k] = FLAT * self.family.scale * self.terms[k] ** 2
+            if self.atoms.atoms[k].least > -INFINITY:
+                floors[k] = floors[k] if unpriced and not self.l1 * self.atoms.atoms[k].cost else -1
+        return self.hessian.is_thin(floors)
+
+    cdef const double* slopes(self) noexcept nogil:
+        """Of the loss and the L2 term."""
+        cdef Py_ssize_t j
+        cdef Point point = self.points[0]
+        for j in range(self.size):
+            self.work[j] = point.gradient[j] + self.l2 * self.ridge[j] * point.coef[j]
+        return self.work
 
     cdef bint meets(self, double tol) noexcept nogil:
         return self.settled and self.gap <= max(tol, LEAST_TOL) * self.objective + self.floor
@@ -182,9 +223,7 @@ cdef class AtomRounds:
             margin += fabs(point.coef[j]) * self.norms[j]
         cdef double excused = min(margin, MOST_CANCELLATION * self.unit)
         cdef double noise = GRADIENT_ROUNDING * self.family.slope_terms(excused, point.loss)
-        for j in range(self.size):
-            self.work[j] = point.gradient[j] + self.l2 * self.ridge[j] * point.coef[j]
-        cdef double holding = self.atoms.survey(self.work, self.l1, noise)
+        cdef double holding = self.atoms.survey(self.slopes(), self.l1, noise)
         self.measure()
         self.norm = self.atoms.norm(self.sizes, self.atoms.levels)
         self.objective = point.loss + ridge + self.l1 * self.norm
@@ -205,13 +244,13 @@ cdef class AtomRounds:
         return 0
 
     cdef int measure(self) except -1 nogil:
-        """Each atom's size and pull, and a free one's terms."""
+        """Each atom's size and pull, and the terms of one that has no price."""
         cdef Py_ssize_t k, count = self.atoms.count
         self.sizes = self.store.doubles(7 * count)
         self.pulls, self.terms, self.settled = self.sizes + count, self.sizes + 2 * count, True
         self.atoms.correlate(self.atoms.pulls, self.pulls)
         self.atoms.to_pulls(self.norms, self.atoms.used, self.levels)
-        self.atoms.correlate(self.levels, self.terms)
+        self.atoms.add_terms(self.levels, self.terms)
         for k in range(count):
             self.sizes[k] = self.atoms.atoms[k].size
             if self.atoms.atoms[k].least == -INFINITY:
@@ -233,19 +272,19 @@ cdef class AtomRounds:
         cdef Py_ssize_t k, count = self.atoms.count, n_entering = 0
         cdef double* origin = self.terms + count
         cdef double* target = origin + count
-        cdef double flat, slack = min(SLACK, self.seeming_gap / self.objective)
+        cdef double slack = min(SLACK, self.seeming_gap / self.objective)
         cdef Atom atom
         if not count:
             return 0
         self.hessian.renew(&self.points[0], self.support, self.l2, slack)
+        if self.is_thin(False):
+            return 0
         for k in range(count):
-            atom, flat = self.atoms.atoms[k], FLAT * self.family.scale * self.terms[k] ** 2
+            atom = self.atoms.atoms[k]
             origin[k], self.lower[k] = atom.size - self.offset(k), atom.least - self.offset(k)
             self.costs[k] = 0 if self.nudges else atom.cost
             target[k] = self.l1 * (atom.cost - self.costs[k]) - self.pulls[k]
             n_entering += origin[k] == self.lower[k]
-            if atom.least == -INFINITY and not self.hessian.matrix[k * (count + 1)] > flat:
-                return 0
         cdef Model model = Model(count, self.numbers, origin, target, self.l1, 0, False)
         self.minimizer.solve(&model, REDUCTION, n_entering, target)
         self.minimizer.quadratic.spend(self.hessian.spent + self.size)

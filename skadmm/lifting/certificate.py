@@ -34,6 +34,7 @@ class Bound(NamedTuple):
     multipliers: list[Floats]
     w: Floats  # where the Lagrangian is least
     step: Floats  # the last correction, per unit column
+    doubt: Floats  # in the gradient there, which is taken to be zero
 
     @property
     def lower(self) -> float:
@@ -61,7 +62,8 @@ def lower_bound(model: Model, found: Iterate, w: Floats) -> Bound:
             value += sum(inner(p, part.at(w)) for part, p in zip(parts, multipliers))
             value -= inner(np.abs(gradient), np.abs(w))
             gauges = (part.slopes.gauge(p) for part, p in zip(parts, multipliers))
-            return Bound(value, max(gauges, default=0.0), multipliers, w, step * norms)
+            doubt = np.abs(gradient) + EPSILON * terms
+            return Bound(value, max(gauges, default=0.0), multipliers, w, step * norms, doubt)
         least, idle = (excess, 0) if excess < least / 2 else (least, idle + 1)
         if system and idle >= (1 if smooth.quadratic else PATIENCE) or not np.isfinite(excess):
             break
@@ -77,7 +79,7 @@ def lower_bound(model: Model, found: Iterate, w: Floats) -> Bound:
                 wrong = np.where(p > 0, part.slopes.above, part.slopes.below) == 0
                 if p[wrong].any():
                     p[wrong], weights[k].diagonal[wrong], system = 0, 0, None
-    return Bound(0.0, 1.0, multipliers, w, step * norms)
+    return Bound(0.0, 1.0, multipliers, w, step * norms, 0 * w)
 
 
 def _mixed(trials: deque[tuple[Floats, list[Floats]]]) -> list[Floats]:

@@ -18,6 +18,7 @@ from skadmm.lifting.solver import LiftedSolver, deaf
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.quantile_design import QuantileDesign
+from skadmm.solvers import path as engine_path
 from skadmm.solvers.nonzeros import nonzeros
 from skadmm.solvers.solution import Outcome, announce
 from skadmm.solvers.stretch import Stretch, centred
@@ -46,6 +47,12 @@ def walk(
     guess: Floats | None = None,
 ) -> Iterator[Stretch]:
     """As `walk` in solvers/path.py. Rounds on atoms go as far as they can, and lifting goes on."""
+    plain = not (penalty.options.constraints or isinstance(design, QuantileDesign))
+    if plain and not (l1_ratio and any(strengths)):
+        yield from engine_path.walk(
+            design, penalty.unjoined(), strengths, l1_ratio, settings, guess
+        )
+        return
     start = Start(penalty.project(design.start() if guess is None else guess))
     pairs = [(strength * l1_ratio, strength * (1 - l1_ratio)) for strength in strengths]
     rounds: list[Round] = []

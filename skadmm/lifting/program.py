@@ -88,10 +88,13 @@ class Hessian(NamedTuple):
 class Smooth:
     """A design's loss, as a function of some variables. The others stay at `rest`."""
 
+    has_loss = True
+
     def __init__(self, design: Design, variables: Indices, rest: Floats) -> None:
         self.design, self.variables, self.rest = design, variables, rest
         self.quadratic, self.unit = design.quadratic, design.unit or 1.0
         self._known: Hessian | None = None
+        self._at = rest[:0]
 
     def whole(self, w: Floats) -> Floats:
         coef = self.rest.copy()
@@ -103,7 +106,8 @@ class Smooth:
         return point.loss, point.gradient[self.variables]
 
     def hessian(self, w: Floats) -> Hessian:
-        if self._known is None or not self.quadratic:
+        if self._known is None or not (self.quadratic or np.array_equal(w, self._at)):
+            self._at = w
             curvature = self.design.curvature(self.whole(w), self.variables)
             cheap = FACTOR_COST * w.size**3 <= TYPICAL_STEPS * (curvature.product_cost + STEP_COST)
             if cheap and w.size <= largest_gram(self.design.n_bytes or 2**60):

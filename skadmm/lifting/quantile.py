@@ -34,6 +34,8 @@ LEAST_SCALE = 1e-3
 class NoLoss(Smooth):
     """What is smooth in a quantile regression, but for the L2 term."""
 
+    has_loss = False
+
     def __init__(self, design: QuantileDesign, variables: Indices, rest: Floats) -> None:
         super().__init__(design, variables, rest)
         self.quadratic, self.excess = True, design.mean_size
@@ -115,7 +117,10 @@ class QuantileSolver(LiftedSolver):
             rough = replace(asked, tol=ROUGH_TOL, max_rounds=min(asked.max_rounds, 1))
             self.sample = at, weights[at] / chances[at]
             program, start = self._program(self._on(chosen), l1, l2, start, rough)
-            start, self.sample = Start(solve(program, start, rough, deaf).start.coef), None
+            start, self.sample = (
+                Start(solve(self.penalty, program, start, rough, deaf).start.coef),
+                None,
+            )
         self._widen(self.design.residuals(start.coef))
         return start, False
 

@@ -13,8 +13,11 @@ from skadmm.engine.limits import LIFTED_TOL, MOST_CANCELLATION
 from skadmm.lifting.certificate import Bound, lower_bound
 from skadmm.lifting.polish import GROWTH, polish
 from skadmm.lifting.program import Iterate, Model, Program, Start
+from skadmm.lifting.separation import separating
 from skadmm.lifting.snapping import snapped
 from skadmm.lifting.splitting import run_admm
+from skadmm.lifting.thin import overlooked
+from skadmm.problem.penalty import Penalty
 from skadmm.solvers.mending import blamed
 from skadmm.solvers.solution import Outcome, Status
 
@@ -25,7 +28,7 @@ PATIENCE, UNPOLISHED_PATIENCE, PROGRESS = 6, 30, 0.01
 MOST_HALVINGS = 40
 # So many rounds may go by on gains of this share of the objective, with no proof in sight.
 NEWTON_ROUNDS, LEAST_GAIN = 60, 1e-12
-# Rows are separated if so many rounds take much the same step, and now gain only this share.
+# Rows may be separated if so many rounds take much the same step, and now gain only this share.
 DRIFT, FLAT = 5, 1e-9
 
 # Hears each round and its best point, and says whether to stop.
@@ -46,7 +49,9 @@ def allowance(program: Program, w: Floats, objective: float, tol: float) -> tupl
     return rounding, max(tol, LIFTED_TOL) * objective + floor
 
 
-def solve(program: Program, start: Start, settings: Settings, listener: Listener) -> Answer:
+def solve(
+    penalty: Penalty, program: Program, start: Start, settings: Settings, listener: Listener
+) -> Answer:
     smooth, parts = program.smooth, program.parts
     best = start.coef[smooth.variables]
     value = program.objective(best)
@@ -54,11 +59,16 @@ def solve(program: Program, start: Start, settings: Settings, listener: Listener
         Iterate(best, [start.multiplier(part) for part in parts]),
         program.allows(best),
     )
-    trusted, bound = start.solved and feasible, Bound(0.0, 1.0, found.points, best, 0 * best)
+    trusted, bound = (
+        start.solved and feasible,
+        Bound(0.0, 1.0, found.points, best, 0 * best, 0 * best),
+    )
     polishes = settings.polish and settings.method != "direct"
     polishes &= all(part.slopes.has_jacobian for part in parts)
     rounding, allowed = allowance(program, best, value, settings.tol)
     rounds: list[Round] = []
+    columns: list[int] = []
+    suspect = True
     moves: deque[Floats] = deque(maxlen=DRIFT)
     status: Status = "max_iter" if best.size else "converged"
     latest, gap, idle, scale, boost, care = bound, value * bool(best.size), 0, 1.0, 1.0, 0.3
@@ -89,8 +99,10 @@ def solve(program: Program, start: Start, settings: Settings, listener: Listener
         work = Work(best.size, found.n_iterations, found.n_inner, settings.c or scale)
         rounds.append(Round(value, gap, work))
         stopped = listener(rounds[-1], smooth.whole(best))
-        if gained and gain < FLAT * size and _drifts(moves):
-            status, latest = "separable", latest._replace(step=moves[-1])
+        if suspect and gained and gain < FLAT * size and _drifts(moves):
+            suspect, columns = False, separating(penalty, program, best, best - model.origin)
+        if columns:
+            status = "separable"
         elif gap <= allowed and feasible:
             status = "converged"
         elif stopped:
@@ -101,9 +113,15 @@ def solve(program: Program, start: Start, settings: Settings, listener: Listener
             or idle >= (PATIENCE if polishes else UNPOLISHED_PATIENCE)
         ):
             status = "imprecise"
-    columns = []
-    if status in ("separable", "imprecise"):
-        columns = blamed(smooth.variables, np.abs(latest.step), smooth.design.norms.size)
+    hidden, blame = overlooked(program, bound, value, allowed)
+    gap, bound = min(gap + hidden, value + rounding), bound._replace(value=bound.value - hidden)
+    if status == "converged" and gap > allowed and hidden:
+        status, latest = "imprecise", latest._replace(step=blame)
+    if status == "imprecise" or status == "max_iter" and len(rounds) > DRIFT:
+        if columns := separating(penalty, program, best, moves[-1] / program.norms):
+            status = "separable"
+        elif status == "imprecise":
+            columns = blamed(smooth.variables, np.abs(latest.step), smooth.design.norms.size)
     multipliers = {part.name: (part.rows, p) for part, p in zip(parts, found.multipliers(parts))}
     onward = Start(smooth.whole(best), status == "converged", multipliers)
     return Answer(onward, Outcome(status, value, gap, rounds, columns), bound)

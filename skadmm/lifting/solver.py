@@ -69,7 +69,7 @@ class LiftedSolver:
         start, all_rows = self._choose_rows(chosen, l1, l2, start, asked, screens)
         if settled and all_rows:
             program, start = self._program(self.whole, l1, l2, start, settings)
-            start, outcome, bound = solve(program, start, settings, listener)
+            start, outcome, bound = solve(penalty, program, start, settings, listener)
             self.holding = self._surveyed(program, bound, chosen, l1)[0] if l1 == np.inf else 0
             return start, outcome
         rounds: list[Round] = []
@@ -79,7 +79,7 @@ class LiftedSolver:
         while status == "max_iter" and len(rounds) < settings.max_rounds:
             asked = replace(asked, tol=max(settings.tol / 2, ROUGH_TOL * (not settled)))
             program, start = self._program(self._on(chosen), l1, l2, start, asked)
-            start, outcome, bound = solve(program, start, asked, deaf)
+            start, outcome, bound = solve(penalty, program, start, asked, deaf)
             found = self._objective(start.coef, l1, l2)
             margin = program.margin(start.coef[chosen])
             rounding = 4 * EPSILON * (found + program.smooth.loss_terms(margin))
@@ -132,11 +132,13 @@ class LiftedSolver:
         if chosen.sum() == self.penalty.n_movable:
             return self.whole.holding(found), 0 * self.rest
         gradient, movable = self._gradient(program, bound), self.penalty.movable
+        noise = 16 * EPSILON * (program.smooth.terms(program.margin(bound.w)) or 1)
         for part in self.whole.parts:
             if part.name == "hinges":  # of its rows, only the constraints' add to a pull
                 gradient[movable] += part.back(
                     found[part.name] * (part.rows % N_KINDS == CONSTRAINT)
                 )
+        gradient += np.copysign(noise * self.penalty.norms, gradient) * (0 < l1 < np.inf)
         pulls, options = self._pulls(gradient), self.penalty.options
         if not (options.structure and options.group_share):
             return max(self.whole.holding(found), pulls[~chosen].max()), pulls

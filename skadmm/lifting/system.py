@@ -35,7 +35,7 @@ class System:
             return
         matrix = hessian.matrix.copy().T
         for part, one in self.terms:
-            _add_gram(matrix, part, one)
+            add_gram(matrix, part, one)
         diagonal, shift = diagonal + np.maximum(matrix.diagonal(), 0), LEAST_SHIFT
         while not self.exact and shift < 1:
             np.fill_diagonal(matrix, diagonal * (1 + shift))
@@ -90,7 +90,7 @@ def _short_gram(part: Part, weights: Floats) -> Any:
     return _sparse_gram(part, weights * (np.diff(part.matrix.indptr) <= LONGEST_ROW))
 
 
-def _add_gram(matrix: Floats, part: Part, weights: Jacobian) -> None:
+def add_gram(matrix: Floats, part: Part, weights: Jacobian) -> None:
     """At least to the lower triangle of a matrix in Fortran order."""
     if part.is_diagonal:
         entries, columns = part.matrix.data, part.matrix.indices

@@ -113,6 +113,12 @@ class Penalty:
         lower, upper = np.where(held, rest, self.lower), np.where(held, rest, self.upper)
         return Penalty(self.l1, self.l2, lower, upper, self.norms, self.ties)
 
+    def unjoined(self) -> "Penalty":
+        """Without its structure, which alone let a constant column move."""
+        rest, idle = self.project(np.zeros(self.l1.size)), self.norms == 0
+        lower, upper = np.where(idle, rest, self.lower), np.where(idle, rest, self.upper)
+        return Penalty(self.l1, self.l2, lower, upper, self.norms)
+
     def with_free_intercepts(self, width: int) -> "Penalty":
         """For a design that has these as variables, at every `width`-th place."""
         lower, upper = self.lower.copy(), self.upper.copy()

@@ -124,6 +124,23 @@ class PreciseDesign(Design):
         measure = partial(self._products, coef, variables)
         return Root(matrix, kept[part.basis], unresolved, coarseness, measure, part.loose, sets)
 
+    def rough_products(
+        self, coef: Floats, variables: Indices, directions: Floats, cleaned: Floats, slack: Floats
+    ) -> Products:
+        """A measure for `root_of`, in the rough design's variables."""
+        width = self.norms.size
+        every = np.union1d(variables, np.arange(width - 1, coef.size, width))
+        places, ends = (
+            every.searchsorted(variables),
+            every.searchsorted(variables // width * width + width - 1),
+        )
+        order, shape = np.arange(variables.size), (every.size, variables.size)
+        entries = np.append(np.ones(order.size), -self.shifts[variables % width])
+        change = sparse.csr_array((entries, (np.append(places, ends), np.tile(order, 2))), shape)
+        columns = change @ directions, change @ cleaned, abs(change) @ slack
+        found = self._products(self.adopt(coef), every, *columns)
+        return found._replace(cross=change.T @ found.cross)
+
     def escapes(self, coef: Floats, variables: Indices, steps: Floats, doubt: float) -> Sums:
         """The count and leverage of the probabilities that `steps[:, 0]` may take near zero.
 

@@ -77,6 +77,11 @@ class Separation:
                 return self._ranked(plainer)
         return ranked
 
+    def along(self, direction: Floats) -> list[int]:
+        """The features of this very direction, if it separates."""
+        found = self._as_it_is(direction)
+        return [] if found is None else self._ranked(found).tolist()
+
     def _ranked(self, direction: Floats) -> Indices:
         weights = np.bincount(self.features, self._moves(direction))
         return np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]

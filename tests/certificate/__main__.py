@@ -70,6 +70,9 @@ def main():
         "--families", action="store_true", help="the second series: GLMs, Cox and offsets"
     )
     parser.add_argument("--groups", action="store_true", help="add a group penalty to each")
+    parser.add_argument(
+        "--lifted", action="store_true", help="add another structure, a constraint or a quantile"
+    )
     parser.add_argument("--short", action="store_true", help="stop each fit within three rounds")
     parser.add_argument("--cache", metavar="DIR", help="where to keep the oracle's answers")
     parser.add_argument("--jobs", type=int, default=1, help="how many processes")
@@ -77,7 +80,8 @@ def main():
     args = parser.parse_args()
     if args.count < 1:
         parser.error("--count must be at least 1")
-    make = partial(generate, families=args.families, groups=args.groups, short=args.short)
+    series = {name: getattr(args, name) for name in ("families", "groups", "lifted", "short")}
+    make = partial(generate, **series)
     if args.show is not None:
         return show(make(args.show), args.cache)
     seeds = range(args.start, args.start + args.count)

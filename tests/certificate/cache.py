@@ -9,6 +9,7 @@ from pathlib import Path
 from tests.certificate.oracle import Optimum, optimum_of
 
 MODULES = "problem", "losses", "norms", "exact", "quadratic", "integers", "separation", "oracle"
+MODULES += ("structures",)
 SOURCE = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in MODULES)
 
 
@@ -19,7 +20,8 @@ def cached_optimum(folder, problem, value, start):
     arrays = *problem.weighted_rows(), *problem.limits()
     arrays += problem.weighted(problem.offset), problem.weighted(problem.strata)
     names = "fit_intercept", "standardize", "l1_ratio", "power", "ties", "structure_ratio"
-    options = [problem.family, problem.groups, *map(problem.option, names)]
+    options = [problem.family, problem.groups, problem.structure, problem.constraint]
+    options += [*map(problem.option, names), problem.option("quantile")]
     settings = repr([float(value), problem.n_classes, options]).encode()
     digest = hashlib.sha256(b"".join([SOURCE, settings, *(a.tobytes() for a in arrays)]))
     path = Path(folder) / f"{problem.seed}-{digest.hexdigest()[:16]}.json"

@@ -12,6 +12,7 @@ from sklearn.model_selection import KFold
 import skadmm
 from skadmm.penalties import Groups
 from tests.certificate.problem import N_FOLDS
+from tests.certificate.structures import STRUCTURES, constraint_of
 
 GRID_SIZE = 4
 FAMILIES = {
@@ -20,6 +21,7 @@ FAMILIES = {
     "tweedie": "InertialADMMTweedieRegressor",
     "binomial": "InertialADMMBinomialRegressor",
     "cox": "InertialADMMCoxRegression",
+    "quantile": "InertialADMMQuantileRegressor",
 }
 
 
@@ -72,6 +74,10 @@ def _stored(problem):
 
 def _options(problem):
     structure = {} if problem.groups is None else {"structure": Groups(problem.groups)}
+    if problem.structure:
+        structure["structure"] = STRUCTURES[problem.structure](problem.X.shape[1])[0]
+    if problem.constraint:
+        structure["constraints"] = constraint_of(problem)
     return {"l1_ratio": problem.option("l1_ratio"), **problem.options, **structure}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from tests.certificate import columns, targets
 from tests.certificate.integers import rank
 from tests.certificate.problem import Problem
+from tests.certificate.structures import CONSTRAINTS, STRUCTURES, constrained
 from tests.certificate.targets import pick
 
 FAMILIES = {"poisson": 20, "gamma": 10, "tweedie": 13, "binomial": 13, "cox": 26, "": 18}
@@ -15,7 +16,7 @@ OFFSETS = {"tame": 50, "unrelated": 15, "far": 15, "one extreme": 12, "constant"
 WIDEST = 100
 
 
-def generate(seed, families=False, groups=False, short=False):
+def generate(seed, families=False, groups=False, lifted=False, short=False):
     """Least squares or classes. `families` is a second series: the other losses, and offsets.
 
     A `short` fit ends far from the optimum, where a gap that is too small shows most.
@@ -35,6 +36,7 @@ def generate(seed, families=False, groups=False, short=False):
         if _has_targets(problem) and _has_clear_rank(problem) and _fits_in_floats(problem):
             problem.values = _values(rng, problem)
             problem = _grouped(problem) if groups else problem
+            problem = _lifted(problem) if lifted else problem
             if short:
                 problem.options |= {"max_iter": 1 + seed % 3, "tol": 0.1}
             return problem
@@ -52,6 +54,31 @@ def _grouped(problem):
         options["lower_bounds"] = np.where(lower, 0, -np.inf).tolist()
         options["upper_bounds"] = np.where(upper & ~lower, 0, np.inf).tolist()
     return replace(problem, options=options, groups=rng.integers(width // 2 + 1, size=width))
+
+
+def _lifted(problem):
+    """The same problem with another structure or a constraint, or as a quantile's."""
+    rng, options = np.random.default_rng([problem.seed, 3]), dict(problem.options)
+    problem = replace(problem, options=options)
+    options["l1_ratio"] = options["l1_ratio"] or 1.0
+    options["structure_ratio"] = pick(rng, {1.0: 7, 0.5: 3})
+    if rng.random() < 0.8:  # zero is then allowed, and bounds seldom leave a penalty its atoms
+        options.pop("lower_bounds", None)
+        options.pop("upper_bounds", None)
+    if options["method"] == "direct":
+        options["max_iter"] = 3
+    if not problem.can_separate and rng.random() < 0.35:
+        problem.family, problem.storage = "quantile", problem.storage.replace("dask", "C")
+        options["quantile"] = pick(rng, {0.5: 2, 0.9: 1, 0.05: 1})
+    if problem.X.shape[1] > 2 and rng.random() < 0.75:
+        problem.structure = pick(rng, dict.fromkeys(STRUCTURES, 1))
+    if problem.can_separate and problem.structure not in ("sorted", "overlap"):
+        options["structure_ratio"] = 0.5  # the test for separation knows only free features
+    if constrained(problem).size > 1 and "lower_bounds" not in options:
+        if rng.random() < (0.2 if problem.structure or problem.family == "quantile" else 1):
+            problem.constraint = pick(rng, dict.fromkeys(CONSTRAINTS, 1))
+    problem.traits += tuple(filter(None, [problem.structure, problem.constraint, problem.family]))
+    return problem
 
 
 def _features(rng, n_classes):

@@ -10,6 +10,7 @@ from tests.certificate.cache import cached_optimum
 from tests.certificate.fitting import run
 from tests.certificate.oracle import OracleFailure, objective_of
 from tests.certificate.separation import separation
+from tests.certificate.structures import meets_constraint
 
 PASSES = "proved", "warned: separation", "warned: other"
 FAILURES = (
@@ -44,10 +45,13 @@ def check(problem, cache=None):
 
 
 def rounding(problem, coef):
-    """The part of the objective that float64 cannot resolve."""
+    """The part of the objective that float64 cannot resolve, and a lifted fit's least gap."""
     X, y, weights = problem.weighted_rows()
     weights, size, variance = weights / weights.sum(), 1, 1
     offset, squares = problem.weighted(problem.offset), not (problem.n_classes or problem.family)
+    if problem.family == "quantile":
+        terms = weights @ (np.abs(y) + np.abs(offset) + np.abs(X) @ np.abs(coef))
+        return 8 * np.finfo(float).eps * terms, 64 * np.finfo(float).eps * terms
     if squares:
         y = y - offset
         size = np.sqrt(weights @ y**2)
@@ -60,7 +64,9 @@ def rounding(problem, coef):
     last_digit = 4 * eps * abs(weights @ y) if squares else 0
     # An error in a margin costs its square times the curvature, which a perfect fit has from y.
     curvature = weights @ y ** (2 - problem.power) if problem.power else 1
-    return curvature * min(2**10 * eps * size, np.sqrt(most) + last_digit) ** 2
+    exact = curvature * min(2**10 * eps * size, np.sqrt(most) + last_digit) ** 2
+    lifted = 32 * eps * 100 * (100 * variance if squares else curvature)
+    return exact, lifted * bool(problem.structure or problem.constraint)
 
 
 def judge(problem, result, model, cache=None):
@@ -68,23 +74,27 @@ def judge(problem, result, model, cache=None):
     finite = np.isfinite(model.coef).all() and np.isfinite(model.intercept).all()
     feasible = finite and np.all((lower <= model.coef) & (model.coef <= upper))
     feasible = feasible and (problem.option("fit_intercept") or not model.intercept.any())
+    feasible = feasible and meets_constraint(problem, model.coef)
     start = (model.coef, model.intercept) if finite else None
-    objective, excess, allowance = 0, np.inf, 0
+    objective, excess, allowance, floor = 0, np.inf, 0, 0
     try:
         optimum = cached_optimum(cache, problem, model.value, start)
         if finite:
             exact = objective_of(problem, model.value, *start)
             if feasible and exact - optimum.value < -optimum.error:
                 raise OracleFailure(f"The library's {exact:.25g} is below {optimum.value:.25g}.")
+            if problem.constraint:
+                exact = objective_of(problem, model.value, *start, fined=False)
             objective, excess = float(exact), float(exact - optimum.value)
-            allowance = 1e-10 * objective + rounding(problem, model.coef)
+            allowance, floor = rounding(problem, model.coef)
+            allowance += 1e-10 * objective
     except (OracleFailure, ArithmeticError) as error:
         return Judgement(("oracle failure",), repr(error))
 
     warned = bool(result.warnings)
     says_separable = any(SEPARATION.search(text) for text in result.warnings)
     tol = problem.option("tol") + 1e-6 * (model.coef.dtype == np.float32)
-    right = feasible and not optimum.separable and excess <= tol * objective + allowance
+    right = feasible and not optimum.separable and excess <= tol * objective + allowance + floor
     faults = {
         "silently wrong": not (warned or right),
         # Negated, so that a gap of NaN fails.

@@ -73,6 +73,25 @@ class Squares(Loss):
         return ONE
 
 
+class Tilt(Squares):
+    """The pinball loss less half the absolute error, which is among the objective's norms."""
+
+    def __init__(self, y, quantile, weights):
+        self.y, self.weights, self.slope = decimals(y), weights, ONE / 2 - decimals(quantile)
+        self.unit = (weights @ abs(self.y)).sqrt() or ONE
+        self.stiffness = 1 / self.unit
+
+    def at(self, margins):
+        return (
+            self.slope * (self.weights @ (margins[:, 0] - self.y)),
+            0 * margins + self.slope,
+            None,
+        )
+
+    def curvature(self, state, j, k):
+        return 0 * self.weights
+
+
 class LogLoss(Loss):
     """`beaten` marks each row's classes of probability zero."""
 

@@ -35,9 +35,9 @@ class Optimum(NamedTuple):
     variables: list
 
 
-def objective_of(problem, value, coef, intercept):
+def objective_of(problem, value, coef, intercept, fined=True):
     with localcontext(PRECISE):
-        objective = Objective(problem, value)
+        objective = Objective(problem, value, fined)
         return objective.at(objective.variables(coef, intercept))[0]
 
 
@@ -85,13 +85,14 @@ def _newton(objective, w):
         z = _step(objective, w, gradient, hessian)
         fall = gradient @ (w - z) + objective.l1 @ (abs(w) - abs(z))
         error = RELATIVE * value + ABSOLUTE * objective.loss.unit**2
-        if fall < norms.smoothing / 10 and 100 * len(norms.groups) * norms.smoothing > error:
+        if fall < norms.smoothing / 10 and 100 * len(norms.terms) * norms.smoothing > error:
             norms.smoothing /= 30
             here = objective.at(w)
             continue
         if (
             abs(fall) <= error / 2
-            and descents(objective, z, gradient + hessian @ (z - w)).max() < 1e-70
+            and descents(objective, z, gradient + hessian @ (z - w)).max()
+            < (1e-45 if norms.terms else 1e-70)
             and objective.loss.has_dual_point(state, objective.change(z - w))
             and norms.has_dual_point(w, z - w, error / 2)
         ):

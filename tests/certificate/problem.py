@@ -17,6 +17,7 @@ DEFAULTS = {
     "structure_ratio": 1.0,
     "power": 1.5,
     "ties": "efron",
+    "quantile": 0.5,
 }
 
 
@@ -33,10 +34,12 @@ class Problem:
     columns: tuple = ()  # the kind of each
     traits: tuple = ()  # the kinds of y and of the weights
     seed: int | None = None
-    family: str = ""  # "poisson", "gamma", "tweedie", "binomial" or "cox"
+    family: str = ""  # "poisson", "gamma", "tweedie", "binomial", "cox" or "quantile"
     offset: np.ndarray | None = None
     strata: np.ndarray | None = None
     groups: np.ndarray | None = None  # a label for each feature
+    structure: str = ""  # a key of `STRUCTURES` in structures.py
+    constraint: str = ""  # and of `CONSTRAINTS`
 
     def option(self, name):
         if name == "fit_intercept" and self.family == "cox":
@@ -50,7 +53,7 @@ class Problem:
 
     @property
     def can_separate(self):
-        return bool(self.n_classes or self.family)
+        return bool(self.n_classes or self.family) and self.family != "quantile"
 
     def weighted(self, values):
         """The offset or the strata, zero by default, without the rows of no weight."""
@@ -90,5 +93,6 @@ class Problem:
             f"seed {self.seed}: {loss}, {self.call}, {'C' if self.n_classes else 'alpha'} {grid}; "
             f"{len(self.X)} x {self.X.shape[1]} {self.X.dtype} {self.storage}\n"
             f"columns: {', '.join(self.columns)}; {', '.join(self.traits)}\n"
-            f"options: {self.options}" + ("" if self.groups is None else f", groups {self.groups}")
+            f"options: {self.options} {self.structure} {self.constraint}"
+            + ("" if self.groups is None else f", groups {self.groups}")
         )
