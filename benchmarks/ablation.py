@@ -10,11 +10,16 @@ from typing import Any
 import numpy as np
 
 from benchmarks import datasets
+from benchmarks.lifted.cases import compared
+from benchmarks.lifted.solvers import estimator
 from benchmarks.speed import machine
 from benchmarks.speed.cases import CASES
+from benchmarks.speed.markdown import table
 from benchmarks.speed.preparation import build
-from benchmarks.speed.problem import Problem
 from skadmm import InertialADMMLasso, InertialADMMLogisticRegression
+
+Subject = tuple[Any, Any, np.ndarray, np.ndarray]  # an estimator, X, y, and its alpha or C
+Variants = dict[str, dict[str, Any]]
 
 TOL = 1e-6
 REPEATS = 9
@@ -28,7 +33,7 @@ GROUPS = {
     "logistic-basehock-0.01",
 }
 # Changes to the solver's settings, some of which the estimators do not offer.
-VARIANTS: dict[str, dict[str, Any]] = {
+VARIANTS: Variants = {
     "Default": {},
     "No inertia (α = 0, same ρ)": {"inertia": 0.0},
     "No relaxation (ρ = 1)": {"rho": 1.0},
@@ -43,69 +48,111 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "No polish, plain ADMM": {"polish": False, "inertia": 0.0, "rho": 1.0},
     "No working sets": {"working_sets": False},
 }
+LIFTED_VARIANTS: Variants = {
+    **{name: changes for name, changes in VARIANTS.items() if "σ" not in name and "No w" not in name},
+    "σ = 0.99": {"sigma": 0.99},
+    "c = 0.01": {"c": 0.01},
+    "No working sets or atoms": {"working_sets": False},
+    "The same, plain ADMM": {"working_sets": False, "inertia": 0.0, "rho": 1.0},
+    "ADMM alone": {"method": "direct"},
+    "ADMM alone, plain": {"method": "direct", "inertia": 0.0, "rho": 1.0},
+}
+LIFTED_GROUPS = {
+    "Quantile, tall": ("tall",),
+    "Quantile, wide or small": ("small",),
+    "Fused or constrained": ("fit",),
+    "SLOPE": ("slope",),
+}
+LIFTED_ROUNDS = 100
+
+INTRODUCTION = f"""# What each part buys
+
+Each cell is **time / ADMM iterations / inner steps**, relative to the default, so
+above 1 is worse. It is a geometric mean over the group's cases. Times are medians of
+up to {REPEATS} interleaved fits to `tol={TOL:g}`; a tenth either way is noise."""
+PLAIN = """## The Lasso and logistic regression
+
+Each case's penalty is a share of the one that zeroes every coefficient."""
+LIFTED = f"""## Quantiles, fused penalties, constraints and SLOPE
+
+The cases are those of [the comparison](lifted.md), with their `alpha`. A fit has {LIFTED_ROUNDS} rounds to
+prove its answer. "ADMM alone" is `method="direct"`: lifting, with no atoms, working set or polish."""
 
 
-def fit(problem: Problem, changes: dict[str, Any]) -> tuple[float, int, int]:
-    """Seconds, ADMM iterations and inner steps."""
-    if problem.loss == "lasso":
-        model, values = InertialADMMLasso(tol=TOL), problem.alphas
-    else:
-        model, values = InertialADMMLogisticRegression(l1_ratio=1, tol=TOL), problem.Cs
+def fit(subject: Subject, changes: dict[str, Any]) -> tuple[float, int, int]:
+    """Seconds, ADMM iterations and inner steps. The first is infinite if it does not converge."""
+    model, X, y, values = subject
     start = time.perf_counter()
-    task, _ = model._task(problem.X, problem.y, None)
+    task, _ = model._task(X, y, None)
     task = replace(task, settings=replace(task.settings, **changes))
     (outcome,) = task.solve(task.prepare(1), values, 1.0).all_outcomes
-    seconds = time.perf_counter() - start
-    if outcome.status != "converged":
-        raise RuntimeError(f"The variant {changes} did not converge: {outcome.status}.")
+    seconds = time.perf_counter() - start if outcome.status == "converged" else np.inf
     works = [one.work for one in outcome.rounds]
     return seconds, sum(w.n_iterations for w in works), sum(w.n_inner for w in works)
 
 
-def ratios_to_default(problem: Problem) -> np.ndarray:
+def ratios_to_default(subject: Subject, variants: Variants) -> np.ndarray:
     """One row per variant. The variants take turns, so that they share the machine's noise."""
-    runs: list[list[tuple[float, int, int]]] = [[] for _ in VARIANTS]
-    pairs, shuffler = list(zip(runs, VARIANTS.values())), random.Random(0)
+    runs: list[list[tuple[float, int, int]]] = [[] for _ in variants]
+    pairs, shuffler = list(zip(runs, variants.values())), random.Random(0)
     for _ in range(REPEATS):
         # A fit that follows a long one finds the caches cold, so the order varies.
         for done, changes in shuffler.sample(pairs, len(pairs)):
             if sum(run[0] for run in done) < ENOUGH_SECONDS:
-                done.append(fit(problem, changes))
+                done.append(fit(subject, changes))
     medians = np.array([np.median(done, axis=0) for done in runs])
+    if np.isinf(medians[0, 0]):
+        raise RuntimeError(f"{subject[0]} did not converge.")
     return medians / medians[0]
 
 
+def _cell(ratios: np.ndarray) -> str:
+    """From a row for each case."""
+    if failed := np.isinf(ratios[:, 0]).sum():
+        return f"{failed} of {len(ratios)} unproved"
+    return " / ".join(f"{mean:.2f}" for mean in np.exp(np.log(ratios).mean(axis=0)))
+
+
+def section(groups: dict[str, dict[str, Subject]], variants: Variants) -> str:
+    found = [
+        np.array([ratios_to_default(subject, variants) for subject in subjects.values()])
+        for subjects in groups.values()
+    ]
+    rows = [[name, *(_cell(one[:, k]) for one in found)] for k, name in enumerate(variants)]
+    listing = (f"- {group}: {'; '.join(subjects)}" for group, subjects in groups.items())
+    return "\n".join([table(["Variant", *groups], rows), "", *listing])
+
+
+def _plain(name: str, folder: Path) -> tuple[str, Subject]:
+    (case,) = (case for case in CASES if case.name == name)
+    problem, label = build(case, folder), f"{datasets.label(case.data, folder)} ({case.ratio:g})"
+    if problem.loss == "lasso":
+        return label, (InertialADMMLasso(tol=TOL), problem.X, problem.y, problem.alphas)
+    model = InertialADMMLogisticRegression(l1_ratio=1, tol=TOL)
+    return label, (model, problem.X, problem.y, problem.Cs)
+
+
+def _lifted(folder: Path) -> dict[str, dict[str, Subject]]:
+    groups: dict[str, dict[str, Subject]] = {title: {} for title in LIFTED_GROUPS}
+    for case in compared(folder):
+        for title, kinds in LIFTED_GROUPS.items():
+            if case.group in kinds:
+                model = estimator(case, tol=TOL, max_iter=LIFTED_ROUNDS)
+                groups[title][f"{case.name} ({case.alphas[0]:g})"] = model, case.X, case.y, case.alphas
+    return groups
+
+
 def page(folder: Path) -> str:
-    cases = {case.name: case for case in CASES}
-    means, listing = [], []
-    for group, names in GROUPS.items():
-        chosen = [cases[name] for name in names.split()]
-        ratios = [ratios_to_default(build(case, folder)) for case in chosen]
-        means.append(np.exp(np.log(ratios).mean(axis=0)))
-        labels = (f"{datasets.label(case.data, folder)} ({case.ratio:g})" for case in chosen)
-        listing.append(f"- {group}: {', '.join(labels)}")
-    rows = [["Variant", *GROUPS], ["---"] * (len(GROUPS) + 1)]
-    for k, variant in enumerate(VARIANTS):
-        rows.append([variant, *(" / ".join(f"{v:.2f}" for v in mean[k]) for mean in means)])
+    plain = {
+        group: dict(_plain(name, folder) for name in names.split())
+        for group, names in GROUPS.items()
+    }
+    parts = [INTRODUCTION, PLAIN, section(plain, VARIANTS)]
+    if datasets.available(folder):
+        parts += [LIFTED, section(_lifted(folder), LIFTED_VARIANTS)]
     versions = (f"{name} {machine.version(name)}" for name in ("Python", "numpy", "scipy"))
-    return "\n".join(
-        [
-            "# What each part buys",
-            "",
-            "Each cell is **time / ADMM iterations / inner steps**, relative to the default, so",
-            "above 1 is worse. It is a geometric mean over the group's cases. Times are medians of",
-            f"up to {REPEATS} interleaved fits to `tol={TOL:g}`; a tenth either way is noise.",
-            "",
-            *(f"| {' | '.join(row)} |" for row in rows),
-            "",
-            "The cases, with the penalty as a share of the one that zeroes every coefficient:",
-            "",
-            *listing,
-            "",
-            f"Made by `make paper` on {machine.hardware()}, with {', '.join(versions)}.",
-            "",
-        ]
-    )
+    parts.append(f"Made by `make paper` on {machine.hardware()}, with {', '.join(versions)}.")
+    return "\n\n".join(parts) + "\n"
 
 
 def main() -> None:

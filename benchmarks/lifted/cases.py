@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
+from sklearn.isotonic import isotonic_regression
 
 from benchmarks import datasets
 
@@ -22,14 +23,24 @@ class Case:
     quantile: float | None = None
     order: int = 0  # of the differences that are penalised
     ratio: float = 1.0  # their share of the penalty; the rest is L1
-    zero_sum: bool = False
+    constraint: str = ""  # "zero sum", "simplex" or "rising"
+    matrix: sparse.csr_matrix | None = None  # in place of the differences
 
     def penalised(self) -> sparse.csr_matrix:
         """The matrix whose product with the coefficients is penalised."""
         M = identity = sparse.identity(self.X.shape[1], format="csr")
+        if self.matrix is not None:
+            return self.matrix
         for _ in range(self.order):
             M = M[1:] - M[:-1]
         return sparse.vstack([self.ratio * M, (1 - self.ratio) * identity]) if self.ratio < 1 else M
+
+    def limits(self) -> tuple[np.ndarray, np.ndarray, sparse.csr_matrix]:
+        """E, b and G, where E @ w must be b, and G @ w must not be negative."""
+        p = self.X.shape[1]
+        count, units = int(self.constraint in ("zero sum", "simplex")), sparse.identity(p).tocsr()
+        G = {"simplex": units, "rising": units[1:] - units[:-1]}.get(self.constraint, units[:0])
+        return np.ones((count, p)), np.full(count, 1.0 * (self.constraint == "simplex")), G
 
     def sorted_weights(self) -> np.ndarray:
         return ndtri(1 - 0.05 * np.arange(1, self.X.shape[1] + 1) / self.X.shape[1])
@@ -43,14 +54,31 @@ class Case:
         return float(self.loss(self.y - centre))
 
     def judge(self, W: np.ndarray, intercept: float) -> tuple[np.ndarray, float]:
-        """Each column's objective at its nearest feasible point, and the worst violation."""
-        sums = W.sum(axis=0) * self.zero_sum
-        W = W - sums / len(W)
+        """Each column's objective at a feasible point nearby, and the worst violation."""
+        E, b, G = self.limits()
+        violation = np.vstack([np.abs(E @ W - b[:, None]), -G @ W]).max(initial=0)
+        if self.constraint == "zero sum":
+            W = W - W.mean(axis=0)
+        elif self.constraint == "simplex":
+            W = np.maximum(W, 1e-300) / np.maximum(W, 1e-300).sum(axis=0)
+        elif self.constraint == "rising":
+            W = np.transpose([isotonic_regression(w) for w in W.T])
         sizes = np.abs(self.penalised() @ W)
         if self.group == "slope":
             sizes = self.sorted_weights()[::-1, None] * np.sort(sizes, axis=0)
         loss = self.loss(self.y[:, None] - self.X @ W - intercept)
-        return loss + self.alphas * sizes.sum(axis=0), float(np.abs(sums).max())
+        return loss + self.alphas * sizes.sum(axis=0), float(violation)
+
+
+def _grid(side: int) -> sparse.csr_matrix:
+    """The differences of neighbouring pixels."""
+    units = sparse.identity(side, format="csr")
+    steps = units[1:] - units[:-1]
+    return sparse.vstack([sparse.kron(units, steps), sparse.kron(steps, units)], format="csr")
+
+
+def _steps_and_bends(size: int) -> sparse.csr_matrix:
+    return sparse.csr_matrix(np.vstack([np.diff(np.eye(size), k, axis=0) for k in (1, 2)]))
 
 
 # The data, the model, the group, the strengths, and the rest of a Case.
@@ -66,9 +94,13 @@ _COMPARED = (
     ("gasoline", "fused", "fit", 0.1, {"order": 1}),
     ("gasoline", "sparse fused", "fit", 0.02, {"order": 1, "ratio": 0.5}),
     ("gasoline", "trend filtering", "fit", 1, {"order": 2}),
-    ("scd14", "zero sum", "fit", 0.05, {"zero_sum": True}),
+    ("scd14", "zero sum", "fit", 0.05, {"constraint": "zero sum"}),
     ("gasoline", "fused", "path", np.geomspace(10, 0.03, 20), {"order": 1}),
-    ("scd14", "zero sum", "path", np.geomspace(0.5, 0.005, 20), {"zero_sum": True}),
+    ("scd14", "zero sum", "path", np.geomspace(0.5, 0.005, 20), {"constraint": "zero sum"}),
+    ("mnist5k", "a grid of pixels", "other", 0.01, {"matrix": _grid(28)}),
+    ("gasoline", "rising", "other", 0.01, {"constraint": "rising"}),
+    ("eyedata", "simplex", "other", 0, {"constraint": "simplex"}),
+    ("gasoline", "first and second differences", "other", 0.1, {"matrix": _steps_and_bends(401)}),
     ("riboflavin", "SLOPE", "slope", 0.05, {}),
     ("riboflavin", "SLOPE", "slope", 0.01, {}),
 )
@@ -79,7 +111,7 @@ def compared(folder: datasets.Folder) -> Iterator[Case]:
         X, y = datasets.load(data, folder)
         if data == "cps1988":  # its four regions sum to the intercept, which quantreg cannot take
             X = np.delete(X, 4, axis=1)
-        if rest.get("zero_sum"):
+        if data == "scd14":
             X = np.log1p(X) - np.log1p(X).mean(axis=0)
         else:
             X = datasets.standardise(X)

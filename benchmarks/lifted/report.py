@@ -19,6 +19,7 @@ GOALS = (
     ("Quantile, wide or small", "small", ("scikit-learn",), (2, 1)),
     ("Fused or constrained, one fit", "fit", ("clarabel", "osqp"), (10, 10)),
     ("Fused or constrained, a path", "path", ("clarabel", "osqp"), (30, 30)),
+    ("Other matrices and constraints", "other", ("clarabel", "osqp"), (10, 10)),
     ("SLOPE", "slope", ("sortedl1", "skglm"), (1.5, 3)),
 )
 LEAST = {"small": 0.5}  # a goal for every single case
@@ -32,7 +33,7 @@ miss, ≤ ours, and ? both."""
 METHOD = f"""## Method
 
 - Accuracy is the objective above the best found, as a share of the intercept-only model's, at the
-  worst point of a path. The benchmark evaluates it, at the nearest feasible point. A zero sum must
+  worst point of a path. The benchmark evaluates it, at a feasible point nearby. A constraint must
   also hold to that accuracy.
 - Each solver runs on one thread, at the loosest power of ten of its tolerance that is accurate
   enough. A fit under {SHORT:g} s is the median of {REPEATS} more. Others run once.

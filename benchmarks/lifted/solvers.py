@@ -18,7 +18,7 @@ from sklearn.linear_model import QuantileRegressor
 
 from benchmarks.lifted.cases import Case
 from skadmm import InertialADMMLasso, InertialADMMQuantileRegressor
-from skadmm.penalties import Fused, Sorted
+from skadmm.penalties import Fused, Generalized, Sorted
 
 Fit = tuple[float, np.ndarray, float]  # seconds, a column of coefficients per alpha, the intercept
 Fits = Iterator[tuple[str, Fit] | None]  # each with its method's name
@@ -54,8 +54,12 @@ def estimator(case: Case, **options: Any) -> Any:
         options.update(structure=Fused(order=case.order), structure_ratio=case.ratio)
     if case.group == "slope":
         options.update(structure=Sorted(case.sorted_weights()))
-    if case.zero_sum:
-        options.update(constraints=LinearConstraint(np.ones((1, case.X.shape[1])), 0, 0))
+    if case.matrix is not None:
+        options.update(structure=Generalized(case.matrix))
+    if case.constraint:
+        E, b, G = case.limits()
+        rule = LinearConstraint(E, b, b) if b.size else LinearConstraint(G, 0)
+        options.update(constraints=rule, positive=case.constraint == "simplex")
     return InertialADMMLasso(case.alphas[0], fit_intercept=False, **options)
 
 
@@ -100,20 +104,21 @@ def _program(case: Case) -> tuple[Any, list[np.ndarray], Any, np.ndarray, int]:
 
     x holds the coefficients, then the residuals if X is wide, then bounds on the penalty's terms.
     """
-    (n, p), M = case.X.shape, case.penalised()
+    (n, p), M, (sums, totals, G) = case.X.shape, case.penalised(), case.limits()
+    M = M if case.alphas.any() else M[:0]
     if n > p:
         P, q = np.triu(case.X.T @ case.X / n), -case.X.T @ case.y / n
         E, b = np.zeros((0, p)), np.zeros(0)
     else:
         P, q = sparse.diags(np.repeat([0, 1 / n], [p, n])), np.zeros(p + n)
         E, b = np.hstack([case.X, np.eye(n)]), case.y
-        M = sparse.hstack([M, sparse.csr_matrix((M.shape[0], n))])
-    if case.zero_sum:
-        E, b = np.vstack([E, np.arange(len(q)) < p]), np.append(b, 0)
-    m = M.shape[0]
-    A = sparse.bmat([[E, None], [M, -sparse.identity(m)], [-M, -sparse.identity(m)]], "csc")
+        M, G = (sparse.hstack([one, sparse.csr_matrix((one.shape[0], n))]) for one in (M, G))
+    E, b = np.vstack([E, np.pad(sums, [(0, 0), (0, len(q) - p)])]), np.append(b, totals)
+    m, bound = M.shape[0], -sparse.identity(M.shape[0])
+    A = sparse.bmat([[E, None], [-G, None], [M, bound], [-M, bound]], "csc")
     P = sparse.block_diag([sparse.csc_matrix(P), sparse.csc_matrix((m, m))], "csc")
-    return P, [np.append(q, np.full(m, a)) for a in case.alphas], A, np.pad(b, (0, 2 * m)), len(b)
+    qs = [np.append(q, np.full(m, a)) for a in case.alphas]
+    return P, qs, A, np.pad(b, (0, A.shape[0] - len(b))), len(b)
 
 
 def clarabel(case: Case) -> Fits:

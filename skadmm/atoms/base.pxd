@@ -57,6 +57,7 @@ cdef class Atoms:
     cdef int add(self, Atom atom) except -1 nogil
     cdef int offer(self, Atom atom) except -1 nogil
     cdef int combine(self, const double* sizes, double* levels) except -1 nogil
+    cdef int arrive(self, const double* sizes, double* levels) except -1 nogil
     cdef void correlate(self, const double* pulls, double* out) noexcept nogil
     cdef void to_coef(self, const double* levels, double* coef) noexcept nogil
     cdef void to_pulls(self, const double* gradient, Scope scope, double* pulls) noexcept nogil

@@ -100,6 +100,10 @@ cdef class Atoms:
             levels[self.n_members + k] = sizes[k]
         return 0
 
+    cdef int arrive(self, const double* sizes, double* levels) except -1 nogil:
+        """The levels of a point, where `combine` gives those of a move."""
+        return self.combine(sizes, levels)
+
     cdef void correlate(self, const double* pulls, double* out) noexcept nogil:
         """The transpose of `combine`."""
         cdef Py_ssize_t k

@@ -10,6 +10,7 @@ from skadmm.atoms.pairs import Pairs
 from skadmm.atoms.ranks import Ranks
 from skadmm.atoms.regions import Regions
 from skadmm.atoms.rounds import AtomRounds
+from skadmm.atoms.shares import Shares
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import Settings
 from skadmm.data.matrix import largest_gram
@@ -47,8 +48,8 @@ def atoms_of(penalty: Penalty) -> Atoms | None:
         options.structure if options.structure and options.group_share else (None, None)
     )
     found = None
-    if matrix is None and options.constraints and not penalty.bounded:
-        found = _pairs(penalty, options.constraints)
+    if matrix is None and options.constraints:
+        found = (_shares if penalty.bounded else _pairs)(penalty, options.constraints)
     elif matrix is not None and not (options.constraints or penalty.bounded):
         found = _chain(penalty, matrix) if slopes is None else _ranks(penalty, slopes)
     return found or (_regions(penalty, matrix) if slopes is None else None)
@@ -152,3 +153,17 @@ def _pairs(penalty: Penalty, constraints: Constraints) -> Atoms | None:
     weights = np.concatenate([np.ones(untied.size), matrix.data])
     costs = penalty.l1[members] / np.abs(weights)
     return Pairs(*_places(penalty, members, weights), costs, edges + untied.size)
+
+
+def _shares(penalty: Penalty, constraints: Constraints) -> Atoms | None:
+    """If the features form a simplex, on which the L1 norm is constant."""
+    (matrix, lower, upper), members = constraints, constraints.matrix.indices.astype(np.intp)
+    if not (lower.size == 1 and lower[0] == upper[0] > 0 and (matrix.data > 0).all()):
+        return None
+    places, costs = _places(penalty, members, matrix.data), penalty.l1[members] / matrix.data
+    loose = places[2]
+    if penalty.lower[members].any() or (costs != costs[0]).any() or penalty.l1[loose].any():
+        return None
+    if np.isfinite(np.concatenate([penalty.lower[loose], penalty.upper[loose], penalty.upper[members]])).any():
+        return None
+    return Shares(*places, lower[0], costs[0])

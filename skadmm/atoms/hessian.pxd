@@ -28,4 +28,5 @@ cdef class AtomHessian(Curvature):
     cdef Py_ssize_t inherit(self, Py_ssize_t* sources) except -1 nogil
     cdef int focus(self, Point* point, Scope support, double slack, double count) except -1 nogil
     cdef int is_thin(self, const double* floors) except -1 nogil
+    cdef void add_rows(self, double* out) noexcept nogil
     cdef int write_row(self, Py_ssize_t k) except -1 nogil

@@ -6,7 +6,7 @@ from scipy.linalg.cython_lapack cimport dpotrf
 
 from skadmm.core cimport costs
 from skadmm.core.buffers cimport doubles, integers, new_integers, new_zeros
-from skadmm.core.products cimport add_times
+from skadmm.core.products cimport add_lines
 from skadmm.core.vectors cimport clear, find_nonzero
 from skadmm.penalties.base cimport member
 
@@ -24,7 +24,7 @@ cdef class AtomHessian(Curvature):
     def __init__(self, Atoms atoms not None, Block block not None, ridge, bint constant):
         cdef Py_ssize_t size = len(ridge)
         self.atoms, self.block, self.constant, self.size = atoms, block, constant, size
-        self.arrays = ridge, new_zeros(5 * size + 1), new_integers(size + 1)
+        self.arrays = ridge, new_zeros(5 * size + 1), new_integers(2 * size + 2)
         self.ridge, self.direction = doubles(ridge, size), doubles(self.arrays[1], 0)
         self.image, self.packed = self.direction + size, self.direction + 2 * size
         self.levels, self.focused = self.direction + 4 * size, integers(self.arrays[2], 0)
@@ -103,6 +103,14 @@ cdef class AtomHessian(Curvature):
             dpotrf("L", &size, part, &size, &failed)
         return failed != 0
 
+    cdef void add_rows(self, double* out) noexcept nogil:
+        """Of the block's Gram matrix, for the packed direction. Most atoms touch few variables."""
+        cdef Py_ssize_t* rows = self.focused + self.size + 1
+        cdef Py_ssize_t i, count = find_nonzero(self.n_focused, self.packed, rows)
+        for i in range(count):
+            self.image[i], rows[i] = self.packed[rows[i]], rows[i] * self.block.curvature.stride
+        add_lines(self.block.curvature.entries, rows, self.image, count, self.n_focused, out)
+
     cdef int write_row(self, Py_ssize_t k) except -1 nogil:
         cdef Py_ssize_t i, j, size = self.n_focused, count = self.atoms.count
         cdef double* row = self.matrix + count * count
@@ -114,10 +122,7 @@ cdef class AtomHessian(Curvature):
         for i in range(size):
             self.packed[i], product[i] = self.direction[self.focused[i]], 0
         if self.by_gram:
-            add_times(
-                self.block.curvature.entries, size, size, self.block.curvature.stride, self.packed,
-                True, product,
-            )
+            self.add_rows(product)
         else:
             self.block.curvature.multiply(self.packed, product)
         for i in range(size):

@@ -57,7 +57,7 @@ cdef class AtomRounds:
     cdef object arrays
     cdef Py_ssize_t size, most
     cdef bint quadratic, squared, settled, nudges
-    cdef double l1, l2, unit, norm, rounding, floor, seeming_gap, doubt
+    cdef double l1, l2, unit, rounding, floor, seeming_gap, doubt
     cdef readonly double objective, gap
     cdef Point[2] points  # the present one, and a trial
     cdef Scope support, scope
@@ -225,8 +225,8 @@ cdef class AtomRounds:
         cdef double noise = GRADIENT_ROUNDING * self.family.slope_terms(excused, point.loss)
         cdef double holding = self.atoms.survey(self.slopes(), self.l1, noise)
         self.measure()
-        self.norm = self.atoms.norm(self.sizes, self.atoms.levels)
-        self.objective = point.loss + ridge + self.l1 * self.norm
+        self.objective = self.l1 * self.atoms.norm(self.sizes, self.atoms.levels)
+        self.objective += point.loss + ridge
         self.rounding = 4 * DBL_EPSILON * (self.objective + self.loss_terms(margin))
         self.floor = 32 * DBL_EPSILON * self.loss_terms(excused)
         # Any residuals make a dual point, so only the rounding of their products is in doubt.
@@ -265,7 +265,8 @@ cdef class AtomRounds:
         cdef double lost = 1 - self.l1 / holding if holding else 0
         cdef double work = dot(self.atoms.count, self.sizes, self.pulls)
         cdef double gap = lost * min(point.loss + ridge, lost * (point.bend + ridge))
-        return gap + fabs(self.l1 * self.norm - (1 - lost) * work)
+        cdef double cost = Atoms.norm(self.atoms, self.sizes, self.atoms.levels)
+        return gap + fabs(self.l1 * cost - (1 - lost) * work)
 
     cdef int run_round(self) except -1 nogil:
         """Returns 0 if there is no step to take."""
@@ -310,7 +311,7 @@ cdef class AtomRounds:
             for k in range(self.atoms.count):
                 sizes[k] = target[k] if length == 1 else origin[k] + length * (target[k] - origin[k])
                 sizes[k] += self.offset(k)
-            self.atoms.combine(sizes, self.levels)
+            self.atoms.arrive(sizes, self.levels)
             self.atoms.to_coef(self.levels, trial.coef)
             if self.nudges:
                 self.nudge(target, length, sizes + self.atoms.count, trial.coef)

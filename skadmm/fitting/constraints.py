@@ -56,6 +56,11 @@ def _is_feasible(constraints: Constraints, options: FeatureOptions, n_features: 
     nearest = matrix @ start
     if not (broken := (nearest < lower) | (nearest > upper)).any():
         return True
+    if lower.size == 1:  # as for a simplex, where the solver would take longer than the fit
+        used = matrix.data != 0
+        ends = matrix.data[used] * np.array([least, most])[:, matrix.indices[used]]
+        if ends.min(axis=0).sum() <= upper[0] and lower[0] <= ends.max(axis=0).sum():
+            return True
     # The solver's tolerance is absolute, so the rows and the coefficients get units to suit it.
     sizes = abs(matrix).max(axis=1).toarray().ravel()
     sizes[sizes == 0] = 1

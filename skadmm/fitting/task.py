@@ -28,6 +28,8 @@ from skadmm.solvers.targets import go_together, solve_targets
 # No ridge penalty zeroes a coefficient, so its grid is that of this small share of L1.
 RIDGE_GRID_RATIO = 0.01
 DEFAULT_EPS = 1e-3
+# A fused model uses most columns in many rounds, and so reads X as often as this many more fits.
+MAPPED_FITS = 15
 # An L2 classifier's default grid reaches this C, and this share of the largest feature's variance.
 LAST_C, LAST_SHARE_OF_VARIANCE = 1e4, 1e-4
 
@@ -249,6 +251,8 @@ class RegressionTask(Task):
     gram: bool
 
     def designs(self, n_fits: int) -> Sequence[Design]:
+        if self.options.structure and self.options.structure[1] is None:
+            n_fits += MAPPED_FITS
         designs = target_designs(self.samples, self.intercept, n_fits, self.gram)
         tied = self.options.groups is not None and len(designs) > 1
         return [JointDesign(designs)] if tied else designs

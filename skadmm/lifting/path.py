@@ -116,7 +116,8 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
     The null model's multipliers bound it from above. Any other solution bounds it from below, by
     its gain over its penalty, and solving again at that strength raises the bound to meet it.
     """
-    if on_atoms := atom_rounds(design, penalty, settings, penalty.project(design.start())):
+    null = Start(penalty.project(design.start()))
+    if penalty.allows_zero() and (on_atoms := atom_rounds(design, penalty, settings, null.coef)):
         if on_atoms.solve(np.inf, 0, TOP_TOL, TOP_ROUNDS, False, None)[0] == "converged":
             return on_atoms.holding_strength() * (1 + HEADROOM)
     solver = _solver(design, penalty)
@@ -125,7 +126,6 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
     def solution(strength: float, start: Start) -> Start:
         return solver.solve(strength, 0.0, start, exact, deaf)[0]
 
-    null = Start(penalty.project(design.start()))
     if penalty.allows_zero():
         null = solution(np.inf, null)
         top = trial = solver.holding * (1 + HEADROOM)

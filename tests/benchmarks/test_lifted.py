@@ -25,7 +25,7 @@ def test_a_case_is_compared_and_reported():
 
 
 def test_breaking_the_constraint_gains_nothing():
-    case, W = small("fit", zero_sum=True), np.array([[1.0], [-1.0], [0.0]])
+    case, W = small("fit", constraint="zero sum"), np.array([[1.0], [-1.0], [0.0]])
     objective, violation = case.judge(W + 1, 0)
     assert (objective, violation) == (case.judge(W, 0)[0], 3)
 
