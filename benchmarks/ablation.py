@@ -49,7 +49,11 @@ VARIANTS: Variants = {
     "No working sets": {"working_sets": False},
 }
 LIFTED_VARIANTS: Variants = {
-    **{name: changes for name, changes in VARIANTS.items() if "σ" not in name and "No w" not in name},
+    **{
+        name: changes
+        for name, changes in VARIANTS.items()
+        if "σ" not in name and "No w" not in name
+    },
     "σ = 0.99": {"sigma": 0.99},
     "c = 0.01": {"c": 0.01},
     "No working sets or atoms": {"working_sets": False},
@@ -75,8 +79,9 @@ PLAIN = """## The Lasso and logistic regression
 Each case's penalty is a share of the one that zeroes every coefficient."""
 LIFTED = f"""## Quantiles, fused penalties, constraints and SLOPE
 
-The cases are those of [the comparison](lifted.md), with their `alpha`. A fit has {LIFTED_ROUNDS} rounds to
-prove its answer. "ADMM alone" is `method="direct"`: lifting, with no atoms, working set or polish."""
+The cases are those of [the comparison](lifted.md), with their `alpha`. A fit has
+{LIFTED_ROUNDS} rounds to prove its answer. "ADMM alone" is `method="direct"`: lifting,
+with no atoms, working set or polish."""
 
 
 def fit(subject: Subject, changes: dict[str, Any]) -> tuple[float, int, int]:
@@ -138,7 +143,12 @@ def _lifted(folder: Path) -> dict[str, dict[str, Subject]]:
         for title, kinds in LIFTED_GROUPS.items():
             if case.group in kinds:
                 model = estimator(case, tol=TOL, max_iter=LIFTED_ROUNDS)
-                groups[title][f"{case.name} ({case.alphas[0]:g})"] = model, case.X, case.y, case.alphas
+                groups[title][f"{case.name} ({case.alphas[0]:g})"] = (
+                    model,
+                    case.X,
+                    case.y,
+                    case.alphas,
+                )
     return groups
 
 

@@ -111,10 +111,7 @@ def compared(folder: datasets.Folder) -> Iterator[Case]:
         X, y = datasets.load(data, folder)
         if data == "cps1988":  # its four regions sum to the intercept, which quantreg cannot take
             X = np.delete(X, 4, axis=1)
-        if data == "scd14":
-            X = np.log1p(X) - np.log1p(X).mean(axis=0)
-        else:
-            X = datasets.standardise(X)
+        X = np.log1p(X) - np.log1p(X).mean(axis=0) if data == "scd14" else datasets.standardise(X)
         y, alphas = datasets.standardise(y), np.atleast_1d(alphas).astype(float)
         yield Case(f"{data}, {model}", group, X, y, alphas, **rest)
 

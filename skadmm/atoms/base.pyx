@@ -134,7 +134,7 @@ cdef class Atoms:
         return total
 
     cdef double rounding(self, const double* coef) noexcept nogil:
-        """What the norm of these coefficients may have gained, as they hold their ties inexactly."""
+        """What the norm of these coefficients may gain, as their ties are inexact."""
         cdef Py_ssize_t i
         cdef double total = 0
         for i in range(self.n_members if self.blur else 0):

@@ -105,7 +105,7 @@ def _chain(penalty: Penalty, matrix: Any) -> Atoms | None:
 
 
 def _regions(penalty: Penalty, matrix: Any) -> Atoms | None:
-    """If every row of the penalty and the constraints compares two columns, and bounds are signs."""
+    """If every row, a constraint's too, compares two columns, and any bounds are signs."""
     options, movable = penalty.options, penalty.lower < penalty.upper
     share, weights = 0.0, np.ones(movable.size)
     ends, costs = np.empty((0, 2), np.intp), np.empty((0, 2))
@@ -164,6 +164,8 @@ def _shares(penalty: Penalty, constraints: Constraints) -> Atoms | None:
     loose = places[2]
     if penalty.lower[members].any() or (costs != costs[0]).any() or penalty.l1[loose].any():
         return None
-    if np.isfinite(np.concatenate([penalty.lower[loose], penalty.upper[loose], penalty.upper[members]])).any():
+    if np.isfinite(
+        np.concatenate([penalty.lower[loose], penalty.upper[loose], penalty.upper[members]])
+    ).any():
         return None
     return Shares(*places, lower[0], costs[0])

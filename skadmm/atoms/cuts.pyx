@@ -23,7 +23,7 @@ cdef class Network:
         self.queue, self.room = self.labels + size, self.excess + size
 
     cdef double cut(self) noexcept nogil:
-        """The excess that cannot reach a want. The nodes labelled `size` are those that hold it in."""
+        """The excess that cannot reach a want. The nodes labelled `size` hold it in."""
         cdef Py_ssize_t i, count
         cdef double total = 0
         while count := self.measure():
@@ -59,7 +59,8 @@ cdef class Network:
             at, count = at - 1 if at else self.size - 1, count - 1
             for k in range(self.starts[i], self.starts[i + 1]):
                 a, j = self.arcs[k], self.heads[self.arcs[k]]
-                if self.labels[j] < self.labels[i] and (amount := min(self.excess[i], self.room[a])):
+                amount = min(self.excess[i], self.room[a])
+                if amount and self.labels[j] < self.labels[i]:
                     if self.excess[j] <= 0 < self.excess[j] + amount:
                         self.queue[(at - count + self.size) % self.size], count = j, count + 1
                     self.excess[i] -= amount

@@ -1,7 +1,7 @@
 """The L1 norm where some disjoint sets of levels must each sum to zero.
 
-An atom raises one level and lowers another. Within a set, each has the set's highest or lowest level
-as its partner. The atom that joins those two may shrink past zero, which undoes the others' moves.
+An atom raises one level and lowers another. Within a set, each has the set's highest or lowest
+level as its partner. The atom that joins those two may shrink past zero, to undo the others' moves.
 """
 
 cimport numpy as cnp

@@ -31,7 +31,7 @@ cdef class Shares(Atoms):
         return 0
 
     cdef double examine(self, double l1) except -1 nogil:
-        cdef Py_ssize_t i, k, giver = 0, n_moving = 0, n_violators = 0, size = self.n_members
+        cdef Py_ssize_t i, k, giver = 0, n_moving = 0, n_wanted = 0, size = self.n_members
         cdef double* scores = self.work
         cdef bint held = True
         for i in range(size):
@@ -41,8 +41,8 @@ cdef class Shares(Atoms):
             scores[i] -= self.noise * (self.terms[i] + self.terms[giver])
             held &= scores[i] <= 0
             scores[i] = INFINITY if self.levels[i] else scores[i]
-            n_moving, n_violators = n_moving + (scores[i] == INFINITY), n_violators + (scores[i] > 0)
-        self.used, self.giver = Scope(min(n_violators, NEWCOMERS + 2 * n_moving), self.places), giver
+            n_moving, n_wanted = n_moving + (scores[i] == INFINITY), n_wanted + (scores[i] > 0)
+        self.used, self.giver = Scope(min(n_wanted, NEWCOMERS + 2 * n_moving), self.places), giver
         find_largest(scores, size, self.used.size, self.places, scores + self.n_places + 1)
         for k in range(self.used.size):
             if (i := self.places[k]) != giver:

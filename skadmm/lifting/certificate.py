@@ -62,7 +62,9 @@ def lower_bound(model: Model, found: Iterate, w: Floats) -> Bound:
             value += sum(inner(p, part.at(w)) for part, p in zip(parts, multipliers))
             value -= inner(np.abs(gradient), np.abs(w))
             gauges = (part.slopes.gauge(p) for part, p in zip(parts, multipliers))
-            doubt = np.abs(gradient) + EPSILON * terms
+            if not smooth.design.squared:  # any slopes make a dual point, however they rounded
+                terms += norms * smooth.terms(smooth.unit) - own
+            doubt = np.abs(gradient) + EPSILON * np.abs(terms)
             return Bound(value, max(gauges, default=0.0), multipliers, w, step * norms, doubt)
         least, idle = (excess, 0) if excess < least / 2 else (least, idle + 1)
         if system and idle >= (1 if smooth.quadratic else PATIENCE) or not np.isfinite(excess):

@@ -77,7 +77,8 @@ def _walk_on_atoms(
     """Returns how many points it has finished, and its rounds at the next."""
     coefs: list[Floats] = []
     outcomes: list[Outcome] = []
-    done, rounds, limits = 0, [], (settings.tol, settings.max_rounds)
+    rounds: list[Round] = []
+    done, limits = 0, (settings.tol, settings.max_rounds)
     for l1, l2 in pairs:
         listener = _listener(design, settings, 0) if settings.reports_rounds else None
         status, rounds = on_atoms.solve(l1, l2, *limits, bool(done or coefs), listener)
@@ -103,11 +104,11 @@ def _stretch(
     design: Design, penalty: Penalty, pairs: Pairs, coefs: list[Floats], outcomes: list[Outcome]
 ) -> Stretch:
     table = np.array(coefs)  # it stands in for the slopes too, which only float32 needs
-    *found, intercepts, levels = nonzeros(design, None, table, table)
+    outputs, features, values, slopes, intercepts, levels = nonzeros(design, None, table, table)
     if isinstance(design, QuantileDesign):  # its intercept is a move from the prior
         intercepts += design.prior * design.free_intercept
-    intercepts = centred(intercepts, design)
-    return Stretch(design, penalty, np.array(pairs), *found, intercepts, levels, outcomes)
+    tables = values, slopes, centred(intercepts, design), levels
+    return Stretch(design, penalty, np.array(pairs), outputs, features, *tables, outcomes)
 
 
 def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> float:
@@ -117,9 +118,9 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
     its gain over its penalty, and solving again at that strength raises the bound to meet it.
     """
     null = Start(penalty.project(design.start()))
-    if penalty.allows_zero() and (on_atoms := atom_rounds(design, penalty, settings, null.coef)):
-        if on_atoms.solve(np.inf, 0, TOP_TOL, TOP_ROUNDS, False, None)[0] == "converged":
-            return on_atoms.holding_strength() * (1 + HEADROOM)
+    on_atoms = atom_rounds(design, penalty, settings, null.coef) if penalty.allows_zero() else None
+    if on_atoms and on_atoms.solve(np.inf, 0, TOP_TOL, TOP_ROUNDS, False, None)[0] == "converged":
+        return on_atoms.holding_strength() * (1 + HEADROOM)
     solver = _solver(design, penalty)
     exact = replace(settings, method="working-set", tol=TOP_TOL, max_rounds=TOP_ROUNDS)
 

@@ -30,7 +30,8 @@ def separating(penalty: Penalty, program: Program, w: Floats, step: Floats) -> l
     coef = precise.adopt(smooth.whole(w))
     move, free = precise.adopt(smooth.whole(w + step)) - coef, smooth.variables[~held]
     if (free % width < width - 1).any():
-        if (columns := Separation(precise, penalty, coef, free).columns(move[free])).size:
+        columns = Separation(precise, penalty, coef, free).columns(move[free])
+        if columns.size:
             return columns.tolist()
     if not is_free:
         return []

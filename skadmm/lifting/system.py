@@ -16,7 +16,7 @@ from skadmm.penalties.dual_sets import Jacobian
 # Longer rows would fill in the preconditioner, and each costs CG only about one step.
 LONGEST_ROW = 50
 # The diagonal is raised by this share, or by more until the matrix can be factored.
-LEAST_SHIFT = 1e-15
+LEAST_SHIFT, LARGEST_SHIFT = 1e-15, 1e100
 MOST_STEPS = 2000
 
 
@@ -37,7 +37,7 @@ class System:
         for part, one in self.terms:
             add_gram(matrix, part, one)
         diagonal, shift = diagonal + np.maximum(matrix.diagonal(), 0), LEAST_SHIFT
-        while not self.exact and shift < 1:
+        while not self.exact and shift < LARGEST_SHIFT:
             np.fill_diagonal(matrix, diagonal * (1 + shift))
             self.factor, failed = dpotrf(matrix, lower=True, clean=False)
             self.exact, shift = not failed, 100 * shift

@@ -29,14 +29,13 @@ def overlooked(
     program: Program, bound: Bound, objective: float, allowed: float
 ) -> tuple[float, Floats]:
     """At most this gain, and how far each variable takes part in the thinnest direction."""
-    gain, blame = 0.0, 0 * bound.w
-    if not (bound.lower and objective) or program.smooth.hessian(bound.w).matrix is None:
-        return gain, blame
-    allowed = max(allowed, FORGIVEN * objective)
+    hessian = program.smooth.hessian(bound.w).matrix if bound.lower and objective else None
+    if hessian is None:
+        return 0.0, 0 * bound.w
+    gain, allowed = objective, max(allowed, FORGIVEN * objective)
     for level in objective, allowed:
-        gain, blame = Stiffness(program, bound, level / objective**2).hidden()
-        gain = (gain * level) ** 0.5 if gain < level else objective
-        if gain <= NEGLIGIBLE * allowed:
+        hidden, blame = Stiffness(program, bound, hessian, level / objective**2).hidden()
+        if hidden < level and (gain := min(gain, (hidden * level) ** 0.5)) <= NEGLIGIBLE * allowed:
             break
     return max(gain - FORGIVEN * objective, 0), blame
 
@@ -45,11 +44,11 @@ class Stiffness:
     """The loss's Hessian, plus each row's squared slope times `weight`.
 
     If a doubt in the gradient would gain h against that, then it can gain no more than the root of
-    h * weight * objective**2 against the program: no optimum has a larger penalty than the objective.
+    h * weight * objective**2 against the program, as an optimum's penalty is under the objective.
     """
 
-    def __init__(self, program: Program, bound: Bound, weight: float) -> None:
-        self.program, self.bound, self.rows = program, bound, []
+    def __init__(self, program: Program, bound: Bound, hessian: Floats, weight: float) -> None:
+        self.program, self.bound, self.hessian, self.rows = program, bound, hessian, []
         for part, p in zip(program.parts, bound.multipliers):
             squares = part.squares @ program.norms**-2.0
             stiffest = program.stiffness / np.where(squares > 0, squares, 1)
@@ -75,7 +74,7 @@ class Stiffness:
 
     def _root(self) -> Root:
         smooth = self.program.smooth
-        gram = np.tril(self.added) + np.tril(self.added, -1).T + smooth.hessian(self.bound.w).matrix
+        gram = np.tril(self.added) + np.tril(self.added, -1).T + self.hessian
         features = smooth.variables % smooth.design.norms.size
         offsets = np.abs(np.append(smooth.design.means, 0)[features]) / self.program.norms
         return root_of(gram, np.minimum(1 + offsets, COARSEST), self._measure)
@@ -86,20 +85,18 @@ class Stiffness:
 
     def _measure(self, directions: Floats, cleaned: Floats, slack: Floats) -> Products:
         smooth, ridge = self.program.smooth, self.program.ridge[:, None]
-        cross = ridge * directions
-        found = Products(cross, product(directions.T, cross), (ridge * cleaned).any(axis=0), 0)
+        cross, leaks = ridge * directions, np.count_nonzero(ridge * cleaned, axis=0)
+        among = product(directions.T, cross)
         for part, weights in self.rows:
             moves, limits = part.matrix @ directions, abs(part.matrix) @ slack
             pulls = weights[:, None] * moves
-            leaks = (np.abs(part.matrix @ cleaned) > limits)[weights > 0].sum(axis=0)
-            more = part.matrix.T @ pulls, product(moves.T, pulls), leaks, 0
-            found = Products(*map(np.add, found, more))
-        if not smooth.has_loss:
-            return found
-        at = smooth.whole(self.bound.w), smooth.variables
-        return Products(
-            *map(np.add, found, self._precise.rough_products(*at, directions, cleaned, slack))
-        )
+            cross, among = cross + part.matrix.T @ pulls, among + product(moves.T, pulls)
+            leaks = leaks + (np.abs(part.matrix @ cleaned) > limits)[weights > 0].sum(axis=0)
+        if smooth.has_loss:
+            at = smooth.whole(self.bound.w), smooth.variables
+            own = self._precise.rough_products(*at, directions, cleaned, slack)
+            return Products(cross + own.cross, among + own.inner, leaks + own.leaks, own.loose)
+        return Products(cross, among, leaks, 0)
 
     def _holds_up(self, direction: Floats, slope: float) -> bool:
         """Whether the loss curves both ways as its Hessian says. A saturated row's does not."""

@@ -74,9 +74,9 @@ def _lifted(problem):
         problem.structure = pick(rng, dict.fromkeys(STRUCTURES, 1))
     if problem.can_separate and problem.structure not in ("sorted", "overlap"):
         options["structure_ratio"] = 0.5  # the test for separation knows only free features
-    if constrained(problem).size > 1 and "lower_bounds" not in options:
-        if rng.random() < (0.2 if problem.structure or problem.family == "quantile" else 1):
-            problem.constraint = pick(rng, dict.fromkeys(CONSTRAINTS, 1))
+    chance = 0.2 if problem.structure or problem.family == "quantile" else 1
+    if constrained(problem).size > 1 and "lower_bounds" not in options and rng.random() < chance:
+        problem.constraint = pick(rng, dict.fromkeys(CONSTRAINTS, 1))
     problem.traits += tuple(filter(None, [problem.structure, problem.constraint, problem.family]))
     return problem
 

@@ -19,7 +19,7 @@ def _matrix(width):
 
 
 def _sorted(width):
-    """Weights that fall evenly charge the larger of each pair, which is |a + b| / 2 + |a - b| / 2."""
+    """Weights that fall evenly charge the larger of each pair, (|a + b| + |a - b|) / 2."""
     units = np.eye(width)
     pairs = [(a + sign * b) / 8 for a, b in combinations(units, 2) for sign in (1, -1)]
     return Sorted(1 + np.arange(width)[::-1] / 4), [*units, *pairs], []

@@ -161,5 +161,5 @@ def test_the_published_method_and_its_settings(kind):
 
 def test_classes_that_the_null_space_separates_warn():
     X = data_for("binary")[0]
-    with pytest.warns(ConvergenceWarning):
+    with pytest.warns(ConvergenceWarning, match="separable"):
         model_for("binary", "chain").fit(X, X.sum(axis=1) > 1)

@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint
+from sklearn.exceptions import ConvergenceWarning
 
 from skadmm.linear_model import Lasso, LogisticRegression
 from skadmm.penalties import Fused, Generalized
+from tests.lifting.statements import data_for, model_for
 from tests.references import make_data
 
 X, y = make_data()
@@ -47,3 +49,27 @@ def test_a_frame_goes_by_column_name():
 def test_a_class_in_place_of_an_instance():
     with pytest.raises(ValueError, match=r"write Fused\(\.\.\.\)"):
         Lasso(structure=Fused).fit(X, y)
+
+
+@pytest.mark.parametrize("method", ["working-set", "direct"])
+def test_a_gain_that_one_huge_row_hides_is_found_or_warned_of(method):
+    X, y = data_for("squares", 40, 2)
+    X[0], y[1:] = 1e20, (X @ [1, -1])[1:]
+    model = model_for("squares", "l1", "zero sum", 2, alpha=1e-3, method=method, max_iter=20)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        model.set_params(penalty_factor=[0, 1]).fit(X, y)
+    assert not model.converged_ or model.coef_[0] > 0.9
+
+
+@pytest.mark.parametrize("structure", ["chain", "overlap"])
+def test_separation_is_named_only_if_it_is_real(structure):
+    X, y = data_for("binary")
+    X[:, 5] = (np.arange(50) < 10) * y
+    options = {"structure_ratio": 0.5, "penalty_factor": [1, 1, 1, 1, 1, 0]}
+    model = model_for("binary", structure, **options)
+    model.set_params(structure=Fused([(0, 1), (1, 2)]) if structure == "chain" else model.structure)
+    with pytest.warns(ConvergenceWarning, match="separable by column 5"):
+        model.fit(X, y)
+    X[np.argmin(y), 5] = 1e-3
+    assert model.fit(X, y).converged_
