@@ -29,7 +29,8 @@ ADVICE = {
         "Some rows are separable by {columns}, which no penalty holds, as when a level has one "
         "class, no counts or no events. Under such separation no optimum exists, and the size of "
         "those coefficients is arbitrary. Penalise them (a finite C or a positive alpha, and a "
-        "positive penalty_factor), or merge or drop rare levels."
+        "positive penalty_factor), or merge or drop rare levels. A fused structure needs a "
+        "structure_ratio under 1 to hold them all."
     ),
 }
 HISTORY: dict[str, Any] = {

@@ -47,7 +47,7 @@ def lower_bound(model: Model, found: Iterate, w: Floats) -> Bound:
     multipliers, norms = found.multipliers(parts), program.norms
     weights = [_weights(part, v) for part, v in zip(parts, found.points)]
     own = norms * smooth.terms(min(program.margin(w), MOST_CANCELLATION * smooth.unit))
-    longest = min(max((part.shift.size for part in parts if part.name == "rows"), default=0), 10**5)
+    longest = min(max((part.shift.size for part in parts if part.is_loss), default=0), 10**5)
     system, step, least, idle = None, 0 * w, np.inf, 0
     trials: deque[tuple[Floats, list[Floats]]] = deque(maxlen=1 if smooth.quadratic else MEMORY)
     for _ in range(MOST_CORRECTIONS):

@@ -8,7 +8,7 @@ import numpy as np
 
 from skadmm.atoms.choice import atom_rounds
 from skadmm.atoms.rounds import AtomRounds
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import EPSILON, Floats
 from skadmm.core.model import Round
 from skadmm.core.parameters import Settings
 from skadmm.lifting.program import Start
@@ -53,7 +53,9 @@ def walk(
             design, penalty.unjoined(), strengths, l1_ratio, settings, guess
         )
         return
-    start = Start(penalty.project(design.start() if guess is None else guess))
+    start = Start(penalty.project(design.start()))
+    if guess is not None and _is_helpful(design, penalty.project(guess), start.coef):
+        start = Start(penalty.project(guess))
     pairs = [(strength * l1_ratio, strength * (1 - l1_ratio)) for strength in strengths]
     rounds: list[Round] = []
     if on_atoms := atom_rounds(design, penalty, settings, start.coef):
@@ -69,6 +71,11 @@ def walk(
         start, outcome = solver.solve(*pair, start, asked, _listener(design, settings, len(rounds)))
         outcome.rounds[:0], rounds = rounds, []
         yield _stretch(design, penalty, [pair], [start.coef], [outcome])
+
+
+def _is_helpful(design: Design, guess: Floats, cold: Floats) -> bool:
+    """Newton's method crawls from margins that are large and wrong, as other data may give."""
+    return design.quadratic or design.evaluate(guess).loss <= design.evaluate(cold).loss
 
 
 def _walk_on_atoms(
@@ -118,7 +125,12 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
     its gain over its penalty, and solving again at that strength raises the bound to meet it.
     """
     null = Start(penalty.project(design.start()))
-    on_atoms = atom_rounds(design, penalty, settings, null.coef) if penalty.allows_zero() else None
+    held = penalty.l1 > 0
+    natural = float((penalty.norms[held] / penalty.l1[held]).max(initial=0))
+    natural *= design.family.scale * design.unit**design.quadratic
+    on_atoms = atom_rounds(design, penalty, settings, null.coef)
+    if on_atoms and not penalty.allows_zero():  # a simplex, on which the strength changes nothing
+        return natural
     if on_atoms and on_atoms.solve(np.inf, 0, TOP_TOL, TOP_ROUNDS, False, None)[0] == "converged":
         return on_atoms.holding_strength() * (1 + HEADROOM)
     solver = _solver(design, penalty)
@@ -131,9 +143,7 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
         null = solution(np.inf, null)
         top = trial = solver.holding * (1 + HEADROOM)
     else:
-        held = penalty.l1 > 0
-        sizes = penalty.norms[held] / penalty.l1[held]
-        trial = float(sizes.max(initial=0)) * design.family.scale * design.unit**design.quadratic
+        trial = natural
         null = solution(top := HUGE * trial, null)
     design.lifted_null, least, bottom = null, solver.norm(null.coef), 0.0
     trial, typical = 0.9 * trial, trial
@@ -148,4 +158,5 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
             bottom, trial = ratio, ratio * (1 + HEADROOM)
         else:
             top, trial = trial, trial / 4
-    return top if bottom else typical
+    top = top if bottom else typical
+    return top if top > EPSILON * natural else 0.0

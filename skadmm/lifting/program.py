@@ -34,12 +34,17 @@ class Part:
     slopes: DualSet
     c: Floats  # ADMM's penalty for each row. It is the same for all, unless they are a `Box`.
 
+    @property
+    def is_loss(self) -> bool:
+        """Whether its rows are those of X, as for a quantile."""
+        return self.name == "rows"
+
     @cached_property
     def table(self) -> Floats | None:
         """The matrix as an array, if it is one or is small."""
         if not sparse.issparse(self.matrix):
             return self.matrix
-        return self.matrix.toarray() if math.prod(self.matrix.shape) <= SMALL else None
+        return self.matrix.toarray() if 0 < math.prod(self.matrix.shape) <= SMALL else None
 
     @cached_property
     def transpose(self) -> Any:
@@ -152,7 +157,7 @@ class Program:
 
     def forbidden(self, part: Part, w: Floats, share: float = 0.0) -> np.ndarray:
         """The rows whose constraints w breaks: by more than rounding, and a share of its size."""
-        if not isinstance(part.slopes, Box) or part.name == "rows":
+        if not isinstance(part.slopes, Box) or part.is_loss:
             return np.zeros(part.shift.size, bool)
         sizes = ROUNDING * np.abs(w) + share * np.abs(w).max(initial=0)
         return part.slopes.forbids(part.at(w), part.sizes.times(sizes) + ROUNDING * abs(part.shift))

@@ -14,25 +14,34 @@ FREE = 1e-6
 
 
 def separating(penalty: Penalty, program: Program, w: Floats, step: Floats) -> list[int]:
-    """The features that separate the rows: free ones, or those of a step that costs nothing."""
-    smooth, held, is_free = program.smooth, program.ridge > 0, not (program.ridge * step).any()
+    """The features that separate the rows: free ones, or those of a move that costs nothing."""
+    smooth, held = program.smooth, program.ridge > 0
     if smooth.quadratic:
         return []
     for part in program.parts:
-        moves, resists = part.times(step), np.ones(part.c.size, bool)
-        binds = resists
-        if isinstance(slopes := part.slopes, Box):
-            resists = np.where(moves > 0, slopes.above, slopes.below) != 0
-            binds = (np.diff(part.matrix.indptr) > 1) | (slopes.finite[1] > 0)  # more than a bound
+        binds = np.ones(part.c.size, bool)
+        if isinstance(part.slopes, Box):  # the search knows of bounds
+            binds = (np.diff(part.matrix.indptr) > 1) | (part.slopes.finite[1] > 0)
         held |= part.sizes.back(1.0 * binds) > 0
-        is_free &= not (np.abs(moves) > FREE * part.sizes.times(np.abs(step)))[resists].any()
     precise, width = PreciseDesign(smooth.design), smooth.design.norms.size
-    coef = precise.adopt(smooth.whole(w))
-    move, free = precise.adopt(smooth.whole(w + step)) - coef, smooth.variables[~held]
+    coef, free = precise.adopt(smooth.whole(w)), smooth.variables[~held]
+    move = precise.adopt(smooth.whole(w + step)) - coef
     if (free % width < width - 1).any():
         columns = Separation(precise, penalty, coef, free).columns(move[free])
         if columns.size:
             return columns.tolist()
-    if not is_free:
-        return []
-    return Separation(precise, penalty, coef, smooth.variables).along(move[smooth.variables])
+    search = Separation(precise, penalty, coef, smooth.variables)
+    for rough, direction in (step, move), (w, coef):
+        if _is_free(program, rough) and (found := search.along(direction[smooth.variables])):
+            return found
+    return []
+
+
+def _is_free(program: Program, move: Floats) -> bool:
+    for part in program.parts:
+        moves, resists = part.times(move), np.ones(part.c.size, bool)
+        if isinstance(part.slopes, Box):
+            resists = np.where(moves > 0, part.slopes.above, part.slopes.below) != 0
+        if (np.abs(moves) > FREE * part.sizes.times(np.abs(move)))[resists].any():
+            return False
+    return not (program.ridge * move).any()

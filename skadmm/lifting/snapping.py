@@ -15,13 +15,14 @@ ATTEMPTS, REFINEMENTS = 5, 4
 FEW_ROWS = 20  # are cheaper to solve for as an array
 # Lets the equations of a face depend on each other.
 SLACK = 1e-14
+CANCELLED = 1e-10  # of the terms of a sum
 
 
 def snapped(program: Program, found: Iterate, faces: bool = True) -> Floats | None:
     """None if the face has no point that meets the constraints."""
     rows, shifts = [], []
     for part, v in zip(program.parts, found.points):
-        if part.name != "rows":
+        if not part.is_loss:
             face = part.slopes.face(v) if faces else picks(part.rows[:0], v.size)
             rows.append(face @ part.matrix)
             shifts.append(face @ part.shift)
@@ -61,7 +62,11 @@ def _nearest(w: Floats, norms: Floats, matrix: Any, shift: Floats) -> Floats:
         reach = masses**-0.5
         reach[labels[pinned]] = 0
         members = sparse.csr_array((signs, labels, np.arange(w.size + 1)), (w.size, masses.size))
-        _correct(values, reach, matrix[np.flatnonzero(others)] @ members, shift[others])
+        rows = matrix[np.flatnonzero(others)]
+        joined = rows @ members
+        # Ties may all but meet a row already. What is left of it would pin them to zero.
+        joined = joined.multiply(abs(joined) > CANCELLED * (abs(rows) @ abs(members))).tocsr()
+        _correct(values, reach, joined, shift[others])
     return signs * values[labels] + 0.0
 
 

@@ -85,7 +85,7 @@ def _sparse_gram(part: Part, weights: Floats) -> Any:
 
 
 def _short_gram(part: Part, weights: Floats) -> Any:
-    if part.name == "rows" or part.is_diagonal:
+    if part.is_loss or part.is_diagonal:
         return sparse.diags(weights @ part.squares)
     return _sparse_gram(part, weights * (np.diff(part.matrix.indptr) <= LONGEST_ROW))
 

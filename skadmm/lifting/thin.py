@@ -51,6 +51,9 @@ class Stiffness:
         self.program, self.bound, self.hessian, self.rows = program, bound, hessian, []
         for part, p in zip(program.parts, bound.multipliers):
             squares = part.squares @ program.norms**-2.0
+            p = p * (
+                np.abs(p) * squares**0.5 > (bound.doubt / program.norms).max()
+            )  # or it is noise
             stiffest = program.stiffness / np.where(squares > 0, squares, 1)
             self.rows.append((part, np.minimum(weight * _holds(part, p) ** 2, stiffest)))
         self.added = np.asfortranarray(np.diag(program.ridge))  # its lower triangle

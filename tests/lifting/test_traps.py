@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skadmm.linear_model import Lasso, LogisticRegression
 from skadmm.penalties import Fused, Generalized
-from tests.lifting.statements import data_for, model_for
+from tests.lifting.statements import assert_proved, data_for, model_for
 from tests.references import make_data
 
 X, y = make_data()
@@ -73,3 +73,33 @@ def test_separation_is_named_only_if_it_is_real(structure):
         model.fit(X, y)
     X[np.argmin(y), 5] = 1e-3
     assert model.fit(X, y).converged_
+
+
+@pytest.mark.parametrize("structure", ["chain", "sorted", "trend"])
+@pytest.mark.parametrize("wobble", [1e-15, 1e-12, 1e-10, 1e-8])
+def test_an_order_on_columns_whose_scales_nearly_agree(structure, wobble):
+    rng = np.random.default_rng(0)
+    X, factors = rng.normal(size=(30, 20)), 1 + wobble * rng.normal(size=20)
+    y = X @ np.linspace(-1, 1, 20) + rng.normal(size=30)
+    model = model_for("squares", structure, "monotone", 20, alpha=0.01, penalty_factor=factors)
+    assert_proved("squares", model.fit(X, y), X, y)
+    assert model.converged_
+
+
+def test_overlapping_groups_on_constant_columns():
+    model = model_for("squares", "overlap").fit(np.ones((4, 6)), [1, 2, 3, 6])
+    assert not model.coef_.any() and model.intercept_ == 3
+
+
+def test_a_warm_start_from_other_data_is_no_worse_than_none():
+    X, y = data_for("binary")
+    model = model_for("binary", "chain", tol=1e-9, warm_start=True)
+    coef = model.fit(X, y).coef_.copy()
+    assert_allclose(model.fit(X + 1000, y).coef_, coef, atol=1e-4)
+
+
+def test_a_grid_is_not_made_of_rounding():
+    X = np.random.default_rng(0).normal(size=(40, 3))
+    X[:, 1] = 2  # which lets the line through the others be straight
+    model = Lasso(structure=Fused(order=2), positive=True)
+    assert model.path(X, X[:, 0] + np.sin(np.arange(40)), alphas=3).alphas[0] == 1
