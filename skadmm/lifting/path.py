@@ -11,6 +11,7 @@ from skadmm.atoms.rounds import AtomRounds
 from skadmm.core.arrays import EPSILON, Floats
 from skadmm.core.model import Round
 from skadmm.core.parameters import Settings
+from skadmm.lifting.handover import Pairs, handed
 from skadmm.lifting.program import Start
 from skadmm.lifting.quantile import QuantileSolver
 from skadmm.lifting.rounds import Listener
@@ -19,9 +20,8 @@ from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.quantile_design import QuantileDesign
 from skadmm.solvers import path as engine_path
-from skadmm.solvers.nonzeros import nonzeros
 from skadmm.solvers.solution import Outcome, announce
-from skadmm.solvers.stretch import Stretch, centred
+from skadmm.solvers.stretch import Stretch
 
 TOP_TOL, TOP_ROUNDS, HEADROOM, MOST_TRIALS = 1e-11, 30, 1e-6, 12
 # Where the constraints rule out a penalty of zero, this many times a typical strength is infinite.
@@ -30,8 +30,6 @@ HUGE = 30
 NOISE = 1e-12
 # Quick points are handed on together, until they have this many variables in all.
 STRETCH_VALUES = 20_000
-
-Pairs = list[tuple[float, float]]  # the strengths of L1 and L2
 
 
 def _solver(design: Design, penalty: Penalty) -> LiftedSolver:
@@ -70,7 +68,7 @@ def walk(
         asked = replace(settings, max_rounds=settings.max_rounds - len(rounds))
         start, outcome = solver.solve(*pair, start, asked, _listener(design, settings, len(rounds)))
         outcome.rounds[:0], rounds = rounds, []
-        yield _stretch(design, penalty, [pair], [start.coef], [outcome])
+        yield handed(design, penalty, settings.tol, [pair], [start.coef], [outcome])
 
 
 def _is_helpful(design: Design, guess: Floats, cold: Floats) -> bool:
@@ -95,27 +93,20 @@ def _walk_on_atoms(
         outcomes.append(Outcome(status, on_atoms.objective, on_atoms.gap, rounds))
         rounds = []
         if len(coefs) * coefs[0].size >= STRETCH_VALUES:
-            yield _stretch(design, penalty, pairs[done : done + len(coefs)], coefs, outcomes)
+            yield handed(
+                design, penalty, settings.tol, pairs[done : done + len(coefs)], coefs, outcomes
+            )
             done, coefs, outcomes = done + len(coefs), [], []
     if coefs:
-        yield _stretch(design, penalty, pairs[done : done + len(coefs)], coefs, outcomes)
+        yield handed(
+            design, penalty, settings.tol, pairs[done : done + len(coefs)], coefs, outcomes
+        )
     return done + len(coefs), rounds
 
 
 def _listener(design: Design, settings: Settings, done: int) -> Listener:
     numbers = count(done + 1)
     return lambda one, coef: announce(one, next(numbers), design, coef, settings)
-
-
-def _stretch(
-    design: Design, penalty: Penalty, pairs: Pairs, coefs: list[Floats], outcomes: list[Outcome]
-) -> Stretch:
-    table = np.array(coefs)  # it stands in for the slopes too, which only float32 needs
-    outputs, features, values, slopes, intercepts, levels = nonzeros(design, None, table, table)
-    if isinstance(design, QuantileDesign):  # its intercept is a move from the prior
-        intercepts += design.prior * design.free_intercept
-    tables = values, slopes, centred(intercepts, design), levels
-    return Stretch(design, penalty, np.array(pairs), outputs, features, *tables, outcomes)
 
 
 def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> float:

@@ -14,7 +14,7 @@ SERIES = {
     "--families --short": range(50, 90),
     "--groups": range(4),
     "--families --groups": range(6),
-    "--lifted": [1, 2, 3, 24, 40, 50, 78, 82, 96, 132, 196, 248],
+    "--lifted": [1, 2, 3, 24, 40, 50, 78, 82, 96, 132, 155, 196, 248],
     "--families --lifted": [0, 1, 2, 76],
 }
 
