@@ -24,7 +24,8 @@ Fit = tuple[float, np.ndarray, float]  # seconds, a column of coefficients per a
 Fits = Iterator[tuple[str, Fit] | None]  # each with its method's name
 
 TOLS = [10.0**-digits for digits in range(1, 12)]
-SHORT, REPEATS = 0.1, 5
+# The first calls in a forked process fault in its pages, so the quickest fits repeat most.
+SHORT, REPEATS, MOST_REPEATS = 0.1, 5, 51
 
 
 def _ladder(name: str, fit: Callable[[Any], Fit], settings: list = TOLS) -> Fits:
@@ -32,7 +33,8 @@ def _ladder(name: str, fit: Callable[[Any], Fit], settings: list = TOLS) -> Fits
     for setting in settings:
         seconds, *model = fit(setting)
         if seconds < SHORT:
-            seconds = statistics.median(fit(setting)[0] for _ in range(REPEATS))
+            count = min(max(int(SHORT / seconds), REPEATS), MOST_REPEATS)
+            seconds = statistics.median(fit(setting)[0] for _ in range(count))
         yield name, (seconds, *model)
 
 

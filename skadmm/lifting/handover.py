@@ -44,7 +44,7 @@ def handed(
 def _survives(outcome: Outcome, design: Design, blur: float, tol: float) -> bool:
     """Add what it costs to round the intercept by `blur`, which a far column or y makes large."""
     allowed = max(outcome.gap, tol * outcome.objective)
-    excused = 2 * MARGIN_ROUNDING * np.abs(design.prior).max()  # no intercept comes nearer to y than this
+    excused = 2 * MARGIN_ROUNDING * max(map(abs, design.prior.tolist()))  # y's own rounding
     if isinstance(design, QuantileDesign):
         outcome.gap += blur
         allowed += SLIGHT * design.unit + excused

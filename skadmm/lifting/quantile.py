@@ -18,8 +18,8 @@ from skadmm.data.matrix import largest_gram, most_gathered
 from skadmm.lifting.assembly import Assembly
 from skadmm.lifting.certificate import Bound
 from skadmm.lifting.program import Hessian, Part, Program, Smooth, Start
-from skadmm.lifting.rounds import solve
-from skadmm.lifting.solver import ROUGH_TOL, LiftedSolver, deaf
+from skadmm.lifting.rounds import rough_point
+from skadmm.lifting.solver import ROUGH_TOL, LiftedSolver
 from skadmm.penalties.dual_sets import Box
 from skadmm.problem.quantile_design import QuantileDesign
 
@@ -110,17 +110,15 @@ class QuantileSolver(LiftedSolver):
         )
         if self.band.all():
             return start, True
-        if not start.multipliers and l1 < np.inf:
-            chances = weights * self.reach
-            chances = np.minimum(chances * (n_sampled / chances.sum()), 1)
-            at = np.flatnonzero(np.random.default_rng(0).random(weights.size) < chances)
-            rough = replace(asked, tol=ROUGH_TOL, max_rounds=min(asked.max_rounds, 1))
-            self.sample = at, weights[at] / chances[at]
-            program, start = self._program(self._on(chosen), l1, l2, start, rough)
-            start, self.sample = (
-                Start(solve(self.penalty, program, start, rough, deaf).start.coef),
-                None,
-            )
+        if start.multipliers or l1 == np.inf or not asked.max_rounds:
+            self._widen(self.design.residuals(start.coef))
+            return start, False
+        chances = weights * self.reach
+        chances = np.minimum(chances * (n_sampled / chances.sum()), 1)
+        at = np.flatnonzero(np.random.default_rng(0).random(weights.size) < chances)
+        self.sample, rough = (at, weights[at] / chances[at]), replace(asked, tol=ROUGH_TOL)
+        coef = rough_point(*self._program(self._on(chosen), l1, l2, start, rough), rough)
+        start, self.sample = Start(self.penalty.project(coef)), None
         self._widen(self.design.residuals(start.coef))
         return start, False
 

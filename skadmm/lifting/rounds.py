@@ -26,6 +26,8 @@ COLD, WARM, UNPOLISHED = 60, 5, 100
 # This many rounds that do not lower the gap by this share end a fit, with and without the polish.
 PATIENCE, UNPOLISHED_PATIENCE, PROGRESS = 6, 30, 0.01
 MOST_HALVINGS = 40
+# The first polish aims at this share of the allowed gap.
+FIRST_CARE = 0.3
 # So many rounds may go by on gains of this share of the objective, with no proof in sight.
 NEWTON_ROUNDS, LEAST_GAIN = 60, 1e-12
 # Rows may be separated if so many rounds take much the same step, and now gain only this share.
@@ -63,15 +65,14 @@ def solve(
         start.solved and feasible,
         Bound(0.0, 1.0, found.points, best, 0 * best, 0 * best),
     )
-    polishes = settings.polish and settings.method != "direct"
-    polishes &= all(part.slopes.has_jacobian for part in parts)
+    polishes = _polishes(program, settings)
     rounding, allowed = allowance(program, best, value, settings.tol)
     rounds: list[Round] = []
     columns: list[int] = []
     suspect = True
     moves: deque[Floats] = deque(maxlen=DRIFT)
     status: Status = "max_iter" if best.size else "converged"
-    latest, gap, idle, scale, boost, care = bound, value * bool(best.size), 0, 1.0, 1.0, 0.3
+    latest, gap, idle, scale, boost, care = bound, value * bool(best.size), 0, 1.0, 1.0, FIRST_CARE
     while status == "max_iter" and len(rounds) < settings.max_rounds:
         before = value
         model = Model(program, smooth.hessian(best), best, program.evaluate(best)[1])
@@ -125,6 +126,22 @@ def solve(
     multipliers = {part.name: (part.rows, p) for part, p in zip(parts, found.multipliers(parts))}
     onward = Start(smooth.whole(best), status == "converged", multipliers)
     return Answer(onward, Outcome(status, value, gap, rounds, columns), bound)
+
+
+def rough_point(program: Program, start: Start, settings: Settings) -> Floats:
+    """From the ADMM and the polish of one round, with no proof. It may break constraints."""
+    w = start.coef[program.smooth.variables]
+    found = Iterate(w, [start.multiplier(part) for part in program.parts])
+    model = Model(program, program.smooth.hessian(w), w, program.evaluate(w)[1])
+    found = run_admm(model, found, 1.0, COLD, settings)[0]
+    if _polishes(program, settings):
+        found = polish(model, found, 1.0, FIRST_CARE * settings.tol * program.objective(w))[0]
+    return program.smooth.whole(found.w)
+
+
+def _polishes(program: Program, settings: Settings) -> bool:
+    wanted = settings.polish and settings.method != "direct"
+    return wanted and all(part.slopes.has_jacobian for part in program.parts)
 
 
 def _drifts(moves: deque[Floats]) -> bool:
