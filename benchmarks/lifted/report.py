@@ -36,8 +36,8 @@ METHOD = f"""## Method
   worst point of a path. The benchmark evaluates it, at a feasible point nearby. A constraint must
   also hold to that accuracy.
 - Each solver runs on one thread, at the loosest power of ten of its tolerance that is accurate
-  enough. A fit under {SHORT:g} s is the median of {REPEATS} to {MOST_REPEATS} more, as many as take that
-  long again ({REPEATS} in R). Others run once.
+  enough. A fit under {SHORT:g} s is the median of {REPEATS} to {MOST_REPEATS} more,
+  as many as take that long again ({REPEATS} in R). Others run once.
 - A fit is stopped at {CAP:g} s, or {LONG_CAP:g} s for scikit-learn and quantreg.
 - y and the columns are standardised, except that scd14 has centred log(1 + count). cps1988 loses
   one redundant column. Only the quantile models fit an intercept. Paths have 20 points.

@@ -21,8 +21,8 @@ from skadmm.problem.penalty import Penalty
 from skadmm.solvers.mending import blamed
 from skadmm.solvers.solution import Outcome, Status
 
-# ADMM's iterations in a round: the first, a later one, and one with no polish.
-COLD, WARM, UNPOLISHED = 60, 5, 100
+# ADMM's iterations in a round: the first, a later one, a rough one, and one with no polish.
+COLD, WARM, ROUGH, UNPOLISHED = 60, 5, 10, 100
 # This many rounds that do not lower the gap by this share end a fit, with and without the polish.
 PATIENCE, UNPOLISHED_PATIENCE, PROGRESS = 6, 30, 0.01
 MOST_HALVINGS = 40
@@ -133,8 +133,9 @@ def rough_point(program: Program, start: Start, settings: Settings) -> Floats:
     w = start.coef[program.smooth.variables]
     found = Iterate(w, [start.multiplier(part) for part in program.parts])
     model = Model(program, program.smooth.hessian(w), w, program.evaluate(w)[1])
-    found = run_admm(model, found, 1.0, COLD, settings)[0]
-    if _polishes(program, settings):
+    polishes = _polishes(program, settings)
+    found = run_admm(model, found, 1.0, ROUGH if polishes else UNPOLISHED, settings)[0]
+    if polishes:
         found = polish(model, found, 1.0, FIRST_CARE * settings.tol * program.objective(w))[0]
     return program.smooth.whole(found.w)
 
