@@ -67,3 +67,7 @@ cdef class Atoms:
     cdef double examine(self, double l1) except -1 nogil
     cdef int spread(self, const double* sizes, double* levels) except -1 nogil
     cdef void gather(self, const double* pulls, double* out) noexcept nogil
+
+
+cdef class Transfers(Atoms):
+    pass

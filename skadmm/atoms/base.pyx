@@ -156,3 +156,17 @@ cdef class Atoms:
 
     cdef void gather(self, const double* pulls, double* out) noexcept nogil:
         pass
+
+
+cdef class Transfers(Atoms):
+    """An atom raises its `first` level and lowers its `end`. The place after the last is zero."""
+
+    cdef void gather(self, const double* pulls, double* out) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.n_places - self.n_members, self.count):
+            out[k] = pulls[self.atoms[k].first] - pulls[self.atoms[k].end]
+
+    cdef void add_terms(self, const double* terms, double* out) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            out[k] = fabs(terms[self.atoms[k].first]) + fabs(terms[self.atoms[k].end])

@@ -8,7 +8,7 @@ cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
-from skadmm.atoms.base cimport Atom, Atoms
+from skadmm.atoms.base cimport Atom, Atoms, Transfers
 from skadmm.core.buffers cimport doubles, integers
 from skadmm.core.ranking cimport find_largest
 from skadmm.core.store cimport Store
@@ -27,7 +27,7 @@ ctypedef struct Pair:
     Py_ssize_t low
 
 
-cdef class Pairs(Atoms):
+cdef class Pairs(Transfers):
     """`costs` has the weight of each level, and `edges` bound the sets.
 
     The members before the first set are in none. Their partner is a spare place, after the rest.
@@ -174,13 +174,3 @@ cdef class Pairs(Atoms):
             levels[i] *= fabs(levels[i]) > 2 * DBL_EPSILON * terms[i]
         levels[self.n_places] = 0
         return 0
-
-    cdef void gather(self, const double* pulls, double* out) noexcept nogil:
-        cdef Py_ssize_t k
-        for k in range(self.n_places - self.n_members, self.count):
-            out[k] = pulls[self.atoms[k].first] - pulls[self.atoms[k].end]
-
-    cdef void add_terms(self, const double* terms, double* out) noexcept nogil:
-        cdef Py_ssize_t k
-        for k in range(self.count):
-            out[k] = fabs(terms[self.atoms[k].first]) + fabs(terms[self.atoms[k].end])

@@ -6,7 +6,7 @@ The L1 norm must weigh all the levels alike, so it is a constant, and no atom co
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
-from skadmm.atoms.base cimport Atom, Atoms
+from skadmm.atoms.base cimport Atom, Atoms, Transfers
 from skadmm.core.ranking cimport find_largest
 from skadmm.core.vectors cimport clear, total_of
 from skadmm.penalties.base cimport Scope
@@ -15,7 +15,7 @@ from skadmm.penalties.base cimport Scope
 cdef Py_ssize_t NEWCOMERS = 10
 
 
-cdef class Shares(Atoms):
+cdef class Shares(Transfers):
     cdef double total, cost
     cdef Py_ssize_t giver
 
@@ -64,13 +64,3 @@ cdef class Shares(Atoms):
             levels[self.atoms[k].first] = sizes[k]
             levels[self.giver] -= sizes[k]
         return 0
-
-    cdef void gather(self, const double* pulls, double* out) noexcept nogil:
-        cdef Py_ssize_t k
-        for k in range(self.n_places - self.n_members, self.count):
-            out[k] = pulls[self.atoms[k].first] - pulls[self.giver]
-
-    cdef void add_terms(self, const double* terms, double* out) noexcept nogil:
-        cdef Py_ssize_t k, n_loose = self.n_places - self.n_members
-        for k in range(self.count):
-            out[k] = fabs(terms[self.atoms[k].first]) + fabs(terms[self.giver]) * (k >= n_loose)

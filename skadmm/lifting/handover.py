@@ -4,6 +4,7 @@ import numpy as np
 
 from skadmm.core.arrays import Floats
 from skadmm.engine.limits import MARGIN_ROUNDING
+from skadmm.engine.objective import with_error
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.quantile_design import QuantileDesign
@@ -50,6 +51,6 @@ def _survives(outcome: Outcome, design: Design, blur: float, tol: float) -> bool
         allowed += SLIGHT * design.unit + excused
     else:
         root = (design.family.scale + outcome.objective * (not design.quadratic)) ** 0.5
-        outcome.gap += root * blur * (root * blur + 2 * outcome.gap**0.5)
+        outcome.gap = with_error(outcome.gap, root * blur)
         allowed += root**2 * (SLIGHT * design.unit**2 + excused**2)
     return outcome.status != "converged" or outcome.gap <= allowed

@@ -3,6 +3,7 @@
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from itertools import count
+from math import ceil
 
 import numpy as np
 
@@ -80,28 +81,24 @@ def _walk_on_atoms(
     on_atoms: AtomRounds, design: Design, penalty: Penalty, pairs: Pairs, settings: Settings
 ) -> Generator[Stretch, None, tuple[int, list[Round]]]:
     """Returns how many points it has finished, and its rounds at the next."""
-    coefs: list[Floats] = []
-    outcomes: list[Outcome] = []
-    rounds: list[Round] = []
-    done, limits = 0, (settings.tol, settings.max_rounds)
-    for l1, l2 in pairs:
-        listener = _listener(design, settings, 0) if settings.reports_rounds else None
-        status, rounds = on_atoms.solve(l1, l2, *limits, bool(done or coefs), listener)
-        if status is None:
-            break
-        coefs.append(on_atoms.coef)
-        outcomes.append(Outcome(status, on_atoms.objective, on_atoms.gap, rounds))
-        rounds = []
-        if len(coefs) * coefs[0].size >= STRETCH_VALUES:
-            yield handed(
-                design, penalty, settings.tol, pairs[done : done + len(coefs)], coefs, outcomes
+    size = ceil(STRETCH_VALUES / penalty.l1.size)
+    for first in range(0, len(pairs), size):
+        coefs, outcomes, done = [], [], first
+        for l1, l2 in pairs[first : first + size]:
+            listener = _listener(design, settings, 0) if settings.reports_rounds else None
+            status, rounds = on_atoms.solve(
+                l1, l2, settings.tol, settings.max_rounds, done > 0, listener
             )
-            done, coefs, outcomes = done + len(coefs), [], []
-    if coefs:
-        yield handed(
-            design, penalty, settings.tol, pairs[done : done + len(coefs)], coefs, outcomes
-        )
-    return done + len(coefs), rounds
+            if status is None:
+                break
+            coefs.append(on_atoms.coef)
+            outcomes.append(Outcome(status, on_atoms.objective, on_atoms.gap, rounds))
+            done += 1
+        if coefs:
+            yield handed(design, penalty, settings.tol, pairs[first:done], coefs, outcomes)
+        if status is None:
+            return done, rounds
+    return len(pairs), []
 
 
 def _listener(design: Design, settings: Settings, done: int) -> Listener:

@@ -99,7 +99,6 @@ class Smooth:
         self.design, self.variables, self.rest = design, variables, rest
         self.quadratic, self.unit = design.quadratic, design.unit or 1.0
         self._known: Hessian | None = None
-        self._at = rest[:0]
 
     def whole(self, w: Floats) -> Floats:
         coef = self.rest.copy()
@@ -111,8 +110,7 @@ class Smooth:
         return point.loss, point.gradient[self.variables]
 
     def hessian(self, w: Floats) -> Hessian:
-        if self._known is None or not (self.quadratic or np.array_equal(w, self._at)):
-            self._at = w
+        if self._known is None or not self.quadratic:
             curvature = self.design.curvature(self.whole(w), self.variables)
             cheap = FACTOR_COST * w.size**3 <= TYPICAL_STEPS * (curvature.product_cost + STEP_COST)
             if cheap and w.size <= largest_gram(self.design.n_bytes or 2**60):

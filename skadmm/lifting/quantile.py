@@ -110,15 +110,13 @@ class QuantileSolver(LiftedSolver):
         )
         if self.band.all():
             return start, True
-        if start.multipliers or l1 == np.inf or not asked.max_rounds:
-            self._widen(self.design.residuals(start.coef))
-            return start, False
-        chances = weights * self.reach
-        chances = np.minimum(chances * (n_sampled / chances.sum()), 1)
-        at = np.flatnonzero(np.random.default_rng(0).random(weights.size) < chances)
-        self.sample, rough = (at, weights[at] / chances[at]), replace(asked, tol=ROUGH_TOL)
-        coef = rough_point(*self._program(self._on(chosen), l1, l2, start, rough), rough)
-        start, self.sample = Start(self.penalty.project(coef)), None
+        if not start.multipliers and l1 < np.inf and asked.max_rounds:
+            chances = weights * self.reach
+            chances = np.minimum(chances * (n_sampled / chances.sum()), 1)
+            at = np.flatnonzero(np.random.default_rng(0).random(weights.size) < chances)
+            self.sample, rough = (at, weights[at] / chances[at]), replace(asked, tol=ROUGH_TOL)
+            coef = rough_point(*self._program(self._on(chosen), l1, l2, start, rough), rough)
+            start, self.sample = Start(self.penalty.project(coef)), None
         self._widen(self.design.residuals(start.coef))
         return start, False
 

@@ -49,15 +49,14 @@ class Stiffness:
 
     def __init__(self, program: Program, bound: Bound, hessian: Floats, weight: float) -> None:
         self.program, self.bound, self.hessian, self.rows = program, bound, hessian, []
+        self.added = np.asfortranarray(np.diag(program.ridge))  # its lower triangle
+        noise = (bound.doubt / program.norms).max()
         for part, p in zip(program.parts, bound.multipliers):
             squares = part.squares @ program.norms**-2.0
-            p = p * (
-                np.abs(p) * squares**0.5 > (bound.doubt / program.norms).max()
-            )  # or it is noise
+            holds = _holds(part, p * (np.abs(p) * squares**0.5 > noise))
             stiffest = program.stiffness / np.where(squares > 0, squares, 1)
-            self.rows.append((part, np.minimum(weight * _holds(part, p) ** 2, stiffest)))
-        self.added = np.asfortranarray(np.diag(program.ridge))  # its lower triangle
-        for part, weights in self.rows:
+            weights = np.minimum(weight * holds**2, stiffest)
+            self.rows.append((part, weights))
             add_gram(self.added, part, Jacobian(weights))
 
     def hidden(self) -> tuple[float, Floats]:

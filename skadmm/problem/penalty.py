@@ -109,15 +109,17 @@ class Penalty:
 
     def at_infinite_strength(self) -> "Penalty":
         """The penalty that leaves only the unpenalised variables free."""
-        rest, held = self.project(np.zeros(self.l1.size)), self.l1 > 0
-        lower, upper = np.where(held, rest, self.lower), np.where(held, rest, self.upper)
-        return Penalty(self.l1, self.l2, lower, upper, self.norms, self.ties)
+        return self._resting(self.l1 > 0, self.ties)
 
     def unjoined(self) -> "Penalty":
         """Without its structure, which alone let a constant column move."""
-        rest, idle = self.project(np.zeros(self.l1.size)), self.norms == 0
-        lower, upper = np.where(idle, rest, self.lower), np.where(idle, rest, self.upper)
-        return Penalty(self.l1, self.l2, lower, upper, self.norms)
+        return self._resting(self.norms == 0, None)
+
+    def _resting(self, held: np.ndarray, ties: Ties | None) -> "Penalty":
+        """With some variables held as near zero as their bounds allow."""
+        rest = self.project(np.zeros(self.l1.size))
+        lower, upper = np.where(held, rest, self.lower), np.where(held, rest, self.upper)
+        return Penalty(self.l1, self.l2, lower, upper, self.norms, ties)
 
     def with_free_intercepts(self, width: int) -> "Penalty":
         """For a design that has these as variables, at every `width`-th place."""
