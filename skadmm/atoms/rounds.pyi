@@ -3,8 +3,8 @@ from typing import Any
 
 from skadmm.atoms.base import Atoms
 from skadmm.core.arrays import Floats
-from skadmm.core.model import Round
 from skadmm.core.parameters import Settings
+from skadmm.core.records import Round
 from skadmm.solvers.solution import Status
 
 class AtomRounds:

@@ -17,7 +17,7 @@ from skadmm.core.vectors cimport clear
 from skadmm.engine.block cimport Point
 from skadmm.penalties.base cimport member
 
-from skadmm.core.model import Round
+from skadmm.core.records import Round
 from skadmm.penalties.separable import SeparablePenalty
 
 cnp.import_array()

@@ -59,7 +59,9 @@ cdef class Cholesky:
         return 1
 
     cdef int finish(self, int done, int width, int top, int end) except -1 nogil:
-        cdef int finished = eliminate(self.lower, self.capacity, done, width, top, end)
+        cdef int finished = eliminate(
+            self.quadratic.curvature.team, self.lower, self.capacity, done, width, top, end
+        )
         self.size += finished * (top == done)
         self.quadratic.spend(0.05 * (end - top) * width * done)
         return finished == width

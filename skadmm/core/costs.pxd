@@ -18,8 +18,16 @@ cdef enum:
     NEGLIGIBLE_FACTOR = 500_000  # always worth having: it makes a small fit exact
     SIGNAL_INTERVAL = 10_000_000  # between two looks for Ctrl-C
     RELEASED_SIZE = 20_000  # a model this large frees its vectors, as memory is then the limit
-    THREADED_SIZE = 1000  # a matrix this large keeps BLAS's threads busy for long enough
-    THREADED_PRODUCT = 10_000_000  # and so does a product of this many terms
+
+
+cdef inline double streaming_cost(double n_entries) noexcept nogil:
+    """On one thread, for a product with a vector."""
+    return 0.12 * n_entries
+
+
+cdef inline double tiled_cost(double n_terms) noexcept nogil:
+    """On one thread, for a product of matrices."""
+    return 0.035 * n_terms
 
 
 cdef inline double product_cost(double size) noexcept nogil:
@@ -28,8 +36,8 @@ cdef inline double product_cost(double size) noexcept nogil:
 
 
 cdef inline double factor_products(double size) noexcept nogil:
-    """The products that take as long as a Cholesky factorisation."""
-    return size / 6
+    """The products that take as long as a Cholesky factorisation. A large one runs faster."""
+    return size / min(6 + size / 60, 14.0)
 
 
 cdef inline double factor_cost(double size) noexcept nogil:

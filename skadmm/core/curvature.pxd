@@ -1,4 +1,8 @@
+from skadmm.core.team cimport Team
+
+
 cdef class Curvature:
+    cdef Team team  # for the work on its matrices
     cdef double gram_cost  # infinite if the matrix would pass the memory cap
     cdef double product_cost
     cdef double inverse_cost  # infinite if there is no preconditioner

@@ -11,7 +11,7 @@ cnp.import_array()
 
 cdef class Curvature:
     def __cinit__(self):
-        self.inverse_cost, self.lifetime = INFINITY, 1
+        self.inverse_cost, self.lifetime, self.team = INFINITY, 1, Team()
 
     cdef int diagonal(self, double* out) except -1 nogil:
         """The diagonal, or a stand-in that preconditions as well."""

@@ -1,10 +1,11 @@
 """Cholesky's method on a plain table. L[i, j] is lower[i + j * stride]."""
 
 from libc.math cimport sqrt
-from scipy.linalg.cython_blas cimport dgemm
 
 from skadmm.core cimport costs
-from skadmm.core.products cimport add_outer, has_fused
+from skadmm.core.products cimport has_fused
+from skadmm.core.team cimport Part, edge
+from skadmm.core.team_products cimport Product, add_part
 from skadmm.core.vectors cimport fused_void
 
 cdef enum:
@@ -13,11 +14,23 @@ cdef enum:
     WIDE_SIZE = 200
 
 
+# Some rows of the `width` columns after the first `done`
+ctypedef struct Panel:
+    double* lower
+    Py_ssize_t stride
+    Py_ssize_t done
+    Py_ssize_t width
+    Py_ssize_t top
+    Py_ssize_t end
+
+
 cdef int panel_width(int size) noexcept nogil:
     return PANEL if size < WIDE_SIZE else WIDE_PANEL
 
 
-cdef bint factor(double* lower, int stride, int size, int below, bint stepped) noexcept nogil:
+cdef int factor(
+    Team team, double* lower, int stride, int size, int below, bint stepped
+) except -1 nogil:
     """Factor a matrix in place, and multiply the rows `below` it by inv(L.T).
 
     They are `stepped` if they start as a multiple of the identity, whose zeros are then skipped.
@@ -26,37 +39,50 @@ cdef bint factor(double* lower, int stride, int size, int below, bint stepped) n
     while done < size:
         width = min(panel_width(size), size - done)
         below = done + width if stepped else below
-        if eliminate(lower, stride, done, width, done, size + below) < width:
+        if eliminate(team, lower, stride, done, width, done, size + below) < width:
             return False
         done += width
     return True
 
 
-cdef int eliminate(double* lower, int stride, int done, int width, int top, int end) noexcept nogil:
+cdef int eliminate(
+    Team team, double* lower, int stride, int done, int width, int top, int end
+) except -1 nogil:
     """Finish rows `top` to `end` in the `width` columns after the first `done`.
 
     Returns how many of those columns came before a pivot that is not positive.
     """
-    cdef int height = end - top
-    cdef Py_ssize_t j, first
-    cdef double unit = 1, minus = -1
-    cdef double* panel = lower + <Py_ssize_t> done * stride
-    if height < costs.THREADED_SIZE // 2 and has_fused():
-        add_outer(
-            height, width, done, -1, lower + top, stride, lower + done, stride, 1, panel + top,
-            stride,
-        )
-    else:
-        dgemm(
-            "N", "T", &height, &width, &done, &minus, lower + top, &stride, lower + done, &stride,
-            &unit, panel + top, &stride,
-        )
+    cdef Panel panel = Panel(lower, stride, done, width, top, end)
+    cdef Py_ssize_t j, n_parts = 1
+    if has_fused():
+        n_parts = team.parts_for(costs.tiled_cost(<double> (end - top) * width * (done + width)))
+    if n_parts > 1 and top < done + width:  # the other rows need those with the pivots
+        panel.end = done + width
+        finish_rows(&panel, Part(0, 1, NULL))
+        panel.top, panel.end = panel.end, end
+    team.run(finish_rows, &panel, n_parts)
     for j in range(width):
-        first = max(top, done + j)
-        finish_column(panel + first, panel + done + j, stride, j, end - first)
-        if not panel[j * stride + done + j] > 0:
+        if not lower[(done + j) * (stride + 1)] > 0:
             return j
     return width
+
+
+cdef void finish_rows(void* task, Part part) noexcept nogil:
+    cdef Panel panel = (<Panel*> task)[0]
+    cdef Py_ssize_t j, first, stride = panel.stride, done = panel.done
+    cdef Py_ssize_t top = panel.top + edge(panel.end - panel.top, part, 0)
+    cdef Py_ssize_t end = panel.top + edge(panel.end - panel.top, part, 1)
+    cdef double* columns = panel.lower + done * stride
+    cdef Product earlier = Product(
+        end - top, panel.width, done, -1, panel.lower + top, stride, panel.lower + done, stride, 1,
+        stride,
+    )
+    add_part(&earlier, Part(0, 1, columns + top))
+    for j in range(panel.width if top < end else 0):
+        first = max(top, done + j)
+        finish_column(columns + first, columns + done + j, stride, j, end - first)
+        if not columns[j * stride + done + j] > 0:
+            return
 
 
 cdef fused_void finish_column(

@@ -1,6 +1,7 @@
 from skadmm.core.curvature cimport Curvature
 from skadmm.core.prox cimport Face
 from skadmm.core.store cimport Store
+from skadmm.core.team cimport Team
 
 
 cdef class Inverse:
@@ -9,11 +10,14 @@ cdef class Inverse:
     cdef int n_blocks
     cdef Py_ssize_t* edges  # of the blocks, in `members`
     cdef Store store, numbers
+    cdef Team team
 
     cdef double cost(self, Curvature curvature, double size, double n_blocks) noexcept nogil
     cdef int renew(self, Curvature curvature, Face face, int size) except -1 nogil
-    cdef void solve(self, double* vector) noexcept nogil
-    cdef int arrange(self, const Py_ssize_t* blocks, int size, int n_copies) except -1 nogil
+    cdef int solve(self, double* vector) except -1 nogil
+    cdef int arrange(
+        self, Curvature curvature, const Py_ssize_t* blocks, int size, int n_copies
+    ) except -1 nogil
 
 
 cdef class GramInverse(Inverse):
@@ -37,4 +41,4 @@ cdef class SharedInverse(Inverse):
     cdef double* correction
     cdef double* spokes
 
-    cdef bint correct(self) noexcept nogil
+    cdef int correct(self) except -1 nogil

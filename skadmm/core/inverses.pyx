@@ -7,8 +7,8 @@ from libc.math cimport INFINITY, sqrt
 
 from skadmm.core cimport costs
 from skadmm.core.factors cimport factor, substitute_backward, substitute_forward
-from skadmm.core.products cimport add_product, add_times
 from skadmm.core.prox cimport ALONE, HELD
+from skadmm.core.team_products cimport Bunch, add_combination, add_correlations, add_product, spaced
 from skadmm.core.vectors cimport clear, copy, dot
 
 cdef enum:
@@ -33,12 +33,18 @@ cdef class Inverse:
         """
         raise NotImplementedError
 
-    cdef void solve(self, double* vector) noexcept nogil:
+    cdef int solve(self, double* vector) except -1 nogil:
         """In place, and in the order of `members`."""
+        raise NotImplementedError
 
-    cdef int arrange(self, const Py_ssize_t* blocks, int size, int n_copies) except -1 nogil:
+    cdef int arrange(
+        self, Curvature curvature, const Py_ssize_t* blocks, int size, int n_copies
+    ) except -1 nogil:
         """List the face block by block, after the variables that are alone."""
         cdef Py_ssize_t b, j, count
+        if self.team is not curvature.team:
+            with gil:
+                self.team = curvature.team
         self.members = self.numbers.integers((2 * n_copies + 1) * <Py_ssize_t> size + 3)
         self.edges = self.members + n_copies * size
         cdef Py_ssize_t* starts = self.edges + size + 2 - ALONE
@@ -71,7 +77,7 @@ cdef class GramInverse(Inverse):
         cdef Py_ssize_t b, i, j, k
         cdef const double* row
         cdef double* column
-        self.arrange(face.blocks, size, 1)
+        self.arrange(curvature, face.blocks, size, 1)
         self.stride = padded(self.size)
         self.lower = self.store.doubles(<Py_ssize_t> self.stride * self.size)
         for k in range(self.size):
@@ -86,11 +92,12 @@ cdef class GramInverse(Inverse):
                 j, column = self.members[k], self.lower + k * self.stride
                 for i in range(k, self.edges[b + 1]):
                     column[i] -= face.spokes[j] * face.spokes[self.members[i]]
-        return factor(self.lower, self.stride, self.size, 0, False)
+        return factor(self.team, self.lower, self.stride, self.size, 0, False)
 
-    cdef void solve(self, double* vector) noexcept nogil:
+    cdef int solve(self, double* vector) except -1 nogil:
         substitute_forward(self.lower, self.stride, self.size, vector)
         substitute_backward(self.lower, self.stride, self.size, vector)
+        return 0
 
 
 cdef class RootInverse(Inverse):
@@ -113,7 +120,7 @@ cdef class RootInverse(Inverse):
         cdef Py_ssize_t b, i, j, k, rank = curvature.rank
         cdef double bend, spoke
         cdef double* column
-        self.arrange(face.blocks, size, 1)
+        self.arrange(curvature, face.blocks, size, 1)
         cdef Py_ssize_t n_alone = self.edges[0], n_spokes = n_alone + self.n_blocks
         self.rank, self.height, self.stride = rank, padded(rank), padded(rank + n_spokes)
         cdef Py_ssize_t tables = self.stride * (rank + n_spokes)
@@ -143,39 +150,42 @@ cdef class RootInverse(Inverse):
                 self.lower[i * self.stride + rank + b] = sums[i]
         for i in range(rank):
             self.lower[i * (self.stride + 1)] = 1
-        add_square(rank, self.size, self.root, self.height, False, self.lower, self.stride)
-        if not factor(self.lower, self.stride, rank, n_spokes, False):
+        add_square(self, rank, self.size, self.root, self.height, False, self.lower, self.stride)
+        if not factor(self.team, self.lower, self.stride, rank, n_spokes, False):
             return 0
         add_square(
-            n_spokes, rank, self.lower + rank, self.stride, False, self.correction, self.stride
+            self, n_spokes, rank, self.lower + rank, self.stride, False, self.correction,
+            self.stride,
         )
-        return factor(self.correction, self.stride, n_spokes, 0, False)
+        return factor(self.team, self.correction, self.stride, n_spokes, 0, False)
 
-    cdef void solve(self, double* vector) noexcept nogil:
+    cdef int solve(self, double* vector) except -1 nogil:
         cdef Py_ssize_t b, i, k, rank = self.rank, n_spokes = self.edges[0] + self.n_blocks
         cdef double* rows = self.spokes + self.size
         cdef double* along = rows + rank
-        cdef const double* under = self.lower + rank
+        cdef Bunch root = spaced(self.size, self.root, self.height)
+        cdef Bunch under = spaced(rank, self.lower + rank, self.stride)
         clear(rank + n_spokes, rows)
         for k in range(self.size):
             vector[k] *= self.scale[k]
-        add_times(self.root, self.size, rank, self.height, vector, False, rows)
+        add_combination(self.team, root, rank, vector, rows)
         substitute_forward(self.lower, self.stride, rank, rows)
-        add_times(under, rank, n_spokes, self.stride, rows, False, along)
+        add_combination(self.team, under, n_spokes, rows, along)
         for b in range(n_spokes):
             along[b] = -along[b]
             for k in range(start_of(self, b), start_of(self, b + 1)):
                 along[b] += self.spokes[k] * vector[k]
         substitute_forward(self.correction, self.stride, n_spokes, along)
         substitute_backward(self.correction, self.stride, n_spokes, along)
-        add_times(under, rank, n_spokes, self.stride, along, True, rows)
+        add_correlations(self.team, under, n_spokes, along, rows)
         substitute_backward(self.lower, self.stride, rank, rows)
         for i in range(rank):
             rows[i] = -rows[i]
-        add_times(self.root, self.size, rank, self.height, rows, True, vector)
+        add_correlations(self.team, root, rank, rows, vector)
         for b in range(n_spokes):
             for k in range(start_of(self, b), start_of(self, b + 1)):
                 vector[k] = (vector[k] + self.spokes[k] * along[b]) * self.scale[k]
+        return 0
 
 
 cdef class SharedInverse(Inverse):
@@ -203,7 +213,7 @@ cdef class SharedInverse(Inverse):
             labels[j] = HELD if face.blocks else ALONE
             for c in range(n_copies if face.blocks else 0):
                 labels[j] = max(labels[j], face.blocks[c * n_features + j])
-        self.arrange(labels, n_features, n_copies)
+        self.arrange(curvature, labels, n_features, n_copies)
         cdef Py_ssize_t width = self.size, stride = padded(2 * width + 4)
         self.n_copies, self.width, self.stride = n_copies, width, stride
         self.size = n_copies * width
@@ -219,24 +229,26 @@ cdef class SharedInverse(Inverse):
                 self.spokes[c * stride + k] = face.spokes[i] if face.blocks else 0
                 bend = max(bend, face.bends[i])
             column[k], column[width + k] = column[k] + bend, 1
-        if not factor(self.inverse, stride, width, width, True):
+        if not factor(self.team, self.inverse, stride, width, width, True):
             return 0
         for k in range(width):
             clear(width, self.inverse + k * stride)
-        add_square(width, width, self.correction, stride, True, self.inverse, stride)
+        add_square(self, width, width, self.correction, stride, True, self.inverse, stride)
         for k in range(width):
             for i in range(k):
                 self.inverse[k * stride + i] = self.inverse[i * stride + k]
         return not self.n_blocks or self.correct()
 
-    cdef bint correct(self) noexcept nogil:
+    cdef int correct(self) except -1 nogil:
         """Factor I - S'PS, whose entries are sums over two blocks of P * (spokes' spokes)."""
         cdef Py_ssize_t a, b, i, k, stride = self.stride
         cdef double* sums = self.spokes + self.n_copies * stride
         cdef double* column
         for k in range(self.width):
             clear(self.width, self.correction + k * stride)
-        add_square(self.width, self.n_copies, self.spokes, stride, False, self.correction, stride)
+        add_square(
+            self, self.width, self.n_copies, self.spokes, stride, False, self.correction, stride
+        )
         for b in range(self.n_blocks):
             clear(self.width, sums)
             for k in range(self.edges[b], self.edges[b + 1]):
@@ -250,9 +262,9 @@ cdef class SharedInverse(Inverse):
                 column[a] = a == b
                 for i in range(self.edges[a], self.edges[a + 1]):
                     column[a] -= sums[i]
-        return factor(self.correction, stride, self.n_blocks, 0, False)
+        return factor(self.team, self.correction, stride, self.n_blocks, 0, False)
 
-    cdef void solve(self, double* vector) noexcept nogil:
+    cdef int solve(self, double* vector) except -1 nogil:
         cdef Py_ssize_t b, c, k, width = self.width, stride = self.stride
         cdef int height = width + (-width & 3)
         cdef double* solved = self.spokes + width  # in the spare half of each line
@@ -263,8 +275,8 @@ cdef class SharedInverse(Inverse):
             for c in range(self.n_copies):
                 clear(height, solved + c * stride)
             add_product(
-                height, self.n_copies, width, self.inverse, stride, vector, width, False, solved,
-                stride,
+                self.team, height, self.n_copies, width, self.inverse, stride, vector, width, False,
+                solved, stride,
             )
             if last:
                 break
@@ -285,6 +297,7 @@ cdef class SharedInverse(Inverse):
                     vector[c * width + k] += self.spokes[c * stride + k] * sums[k]
         for c in range(self.n_copies):
             copy(width, solved + c * stride, vector + c * width)
+        return 0
 
 
 cdef inline int padded(int size) noexcept nogil:
@@ -297,9 +310,10 @@ cdef inline Py_ssize_t start_of(Inverse inverse, Py_ssize_t block) noexcept nogi
     return block if block < inverse.edges[0] else inverse.edges[block - inverse.edges[0]]
 
 
-cdef void add_square(
-    int size, int depth, const double* a, int a_stride, bint stepped, double* out, int stride
-) noexcept nogil:
+cdef int add_square(
+    Inverse inverse, int size, int depth, const double* a, int a_stride, bint stepped, double* out,
+    int stride,
+) except -1 nogil:
     """Add a @ a.T to a lower triangle, and to some entries above. A `stepped` a is upper."""
     cdef Py_ssize_t skipped, left = 0, panel = PANEL * max(size // (8 * PANEL), 1)
     cdef const double* rows
@@ -307,7 +321,8 @@ cdef void add_square(
         skipped = left * stepped
         rows = a + skipped * a_stride + left
         add_product(
-            size - left, min(panel, size - left), depth - skipped, rows, a_stride, rows, a_stride,
-            True, out + left * (stride + 1), stride,
+            inverse.team, size - left, min(panel, size - left), depth - skipped, rows, a_stride,
+            rows, a_stride, True, out + left * (stride + 1), stride,
         )
         left += panel
+    return 0

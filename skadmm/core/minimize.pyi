@@ -1,6 +1,7 @@
 from skadmm.core.arrays import Floats
-from skadmm.core.model import Model, Work
+from skadmm.core.model import Model
 from skadmm.core.parameters import Settings
+from skadmm.core.records import Work
 
 class Minimizer:
     def __init__(self, settings: Settings) -> None: ...

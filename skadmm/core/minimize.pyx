@@ -14,9 +14,9 @@ from skadmm.core.balance cimport balanced_c, rebalanced_c, smooth_c
 from skadmm.core.buffers cimport doubles, new_doubles
 from skadmm.core.newton_polish cimport NewtonPolish
 from skadmm.core.quadratic cimport view_of
+from skadmm.core.records cimport Work as Report
 
 from skadmm.core import balance
-from skadmm.core.model import Work as Report
 
 cnp.import_array()
 
@@ -39,7 +39,10 @@ cdef double FEW = 4, FEW_SHARE = 0.1, FIRST_STAGES = 8, FIRST_SOLVES = 12, SOLVE
 
 
 cdef object reported(Work work):
-    return Report(work.size, work.n_iterations, work.n_inner, work.c, work.decrease, work.defeated)
+    cdef Report report = Report.__new__(Report)
+    report.size, report.n_iterations, report.n_inner = work.size, work.n_iterations, work.n_inner
+    report.c, report.decrease, report.defeated = work.c, work.decrease, work.defeated
+    return report
 
 
 cdef class Minimizer:

@@ -35,25 +35,6 @@ class Model:
     l2: float
 
 
-@dataclass(slots=True)
-class Work:
-    """What ADMM did in one round."""
-
-    size: int
-    n_iterations: int = 0
-    n_inner: int = 0
-    c: float = float("nan")
-    decrease: float = 0.0  # of the model
-    defeated: bool = False  # the iterations ran out
-
-
-@dataclass(slots=True)
-class Round:
-    objective: float
-    gap: float
-    work: Work
-
-
 def subgradients(point: Floats, l1: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """The least and the greatest slope of l1 |w| within the bounds. They differ only at a kink."""
     least = np.where(point <= lower, -np.inf, np.where(point > 0, l1, -l1))

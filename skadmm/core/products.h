@@ -1,6 +1,6 @@
-/* Products of modest size, on the calling thread.
+/* Dense products, each on one thread.
  *
- * BLAS would repack the operands and wake its threads, which costs more than such a product, and
+ * BLAS would repack the operands and wake its threads, which costs more than a modest product, and
  * stalls whenever folds or NumPy's own pool keep the other cores busy.
  */
 
@@ -66,69 +66,54 @@ static inline fused_void dot_lines(
     }
 }
 
-/* out[r * TILE_WIDTH + c] = left[r] . right[c], with all the sums held in registers */
-static inline fused_void dot_tile(
-    const double *const *left, const double *const *right, Py_ssize_t length, double *out)
-{
-    pack sums[TILE_HEIGHT][TILE_WIDTH] = {0};
-    Py_ssize_t i = 0;
-    for (; i + PACK <= length; i += PACK)
-        EACH(c, TILE_WIDTH) EACH(r, TILE_HEIGHT) sums[r][c] += AT(left[r] + i) * AT(right[c] + i);
-    EACH(r, TILE_HEIGHT) EACH(c, TILE_WIDTH) out[r * TILE_WIDTH + c] = SUM(sums[r][c]);
-    for (; i < length; i++)
-        EACH(r, TILE_HEIGHT) EACH(c, TILE_WIDTH) out[r * TILE_WIDTH + c] += left[r][i] * right[c][i];
-}
+#ifdef SKADMM_GNU_C
+#define ADD_SUMS(out, sign, a, b, c, d) do {                                                       \
+    pack ab = (pack) {a[0], b[0], a[2], b[2]} + (pack) {a[1], b[1], a[3], b[3]};                   \
+    pack cd = (pack) {c[0], d[0], c[2], d[2]} + (pack) {c[1], d[1], c[3], d[3]};                   \
+    AT(out) += sign * ((pack) {ab[0], ab[1], cd[0], cd[1]} + (pack) {ab[2], ab[3], cd[2], cd[3]}); \
+} while (0)
+#define SOME(at, count) ((pack) {(at)[0], count > 1 ? (at)[1] : 0, count > 2 ? (at)[2] : 0, 0})
+#define ADD_SOME(at, count, values) EACH(lane, 3) if (lane < count) (at)[lane] += (values)[lane]
+#else
+#define ADD_SUMS(out, sign, a, b, c, d) \
+    out[0] += sign * a, out[1] += sign * b, out[2] += sign * c, out[3] += sign * d
+#define SOME(at, count) *(at)
+#define ADD_SOME(at, count, values) *(at) += values
+#endif
+#define NAME(name) name##_narrow
+#define TARGET fused_void
+#define VECTOR pack
+#define WIDTH PACK
+#define FOLD(sums) sums
+#include "tiles.h"
 
-#define ADD_OUTER(type, packs, step, start)                                                        \
-    for (; i + packs * step <= height; i += packs * step)                                          \
-        for (Py_ssize_t j = 0; j < width; j += 4) {                                                \
-            type sums[4][packs] = {0};                                                             \
-            const double *factors[4];                                                              \
-            EACH(c, 4) factors[c] = b + (j + c < width ? j + c : j) * b_across;                    \
-            for (Py_ssize_t k = first; k < end; k++) {                                             \
-                PREFETCH(a + (start) + i + AHEAD + (j & 8));                                       \
-                EACH(c, 4) EACH(r, packs)                                                          \
-                    sums[c][r] += *(type *) (a + (start) + i + r * step)                           \
-                                  * factors[c][k * b_down];                                        \
-            }                                                                                      \
-            EACH(c, 4) if (j + c < width) EACH(r, packs)                                           \
-                *(type *) (out + (j + c) * out_stride + i + r * step) += sign * sums[c][r];        \
-        }
+#ifdef SKADMM_CLONES
+#include <immintrin.h>
+typedef double broad_pack __attribute__((vector_size(64), aligned(8), may_alias));
+#define NAME(name) name##_broad
+#define TARGET __attribute__((target("avx512f,fma"))) void
+#define VECTOR broad_pack
+#define WIDTH 8
+#define FOLD(sums) (_mm512_castpd512_pd256(sums) + _mm512_extractf64x4_pd(sums, 1))
+#define SOME(at, count) _mm512_maskz_loadu_pd((1 << (count)) - 1, at)
+#define ADD_SOME(at, count, values) \
+    _mm512_mask_storeu_pd(at, (1 << (count)) - 1, SOME(at, count) + values)
+#include "tiles.h"
+#define BROADEST(name) (__builtin_cpu_supports("avx512f") ? name##_broad : name##_narrow)
+#else
+#define BROADEST(name) name##_narrow
+#endif
+#define add_tile BROADEST(add_tile)
+#define add_outer BROADEST(add_outer)
+#define add_lines_to_each BROADEST(add_lines_to_each)
 
-/* out += sign * a @ b. Columns of a and out are contiguous; b[k, j] has the two given steps. */
-static inline fused_void add_outer(
-    Py_ssize_t height, Py_ssize_t width, Py_ssize_t depth, double sign, const double *a,
-    Py_ssize_t a_stride, const double *b, Py_ssize_t b_down, Py_ssize_t b_across, double *out,
-    Py_ssize_t out_stride)
-{
-    for (Py_ssize_t first = 0; first < depth; first += DEPTH) {
-        Py_ssize_t i = 0, end = Py_MIN(first + DEPTH, depth);
-        ADD_OUTER(pack, 3, PACK, k * a_stride)
-        ADD_OUTER(pack, 1, PACK, k * a_stride)
-        ADD_OUTER(double, 1, 1, k * a_stride)
-    }
-}
-
-/* `add_lines` for `width` lines of `out`, each with a line of `b` for its factors */
-static inline fused_void add_lines_to_each(
-    const double *a, const Py_ssize_t *offsets, const double *b, Py_ssize_t count,
-    Py_ssize_t height, Py_ssize_t width, double *out)
-{
-    const double sign = 1;
-    const Py_ssize_t b_down = 1, b_across = count, out_stride = height;
-    for (Py_ssize_t first = 0; first < count; first += DEPTH) {
-        Py_ssize_t i = 0, end = Py_MIN(first + DEPTH, count);
-        ADD_OUTER(pack, 3, PACK, offsets[k])
-        ADD_OUTER(pack, 1, PACK, offsets[k])
-        ADD_OUTER(double, 1, 1, offsets[k])
-    }
-}
-
-/* out = matrix @ vector, reading the lower triangle of a symmetric matrix once */
+/* out += matrix @ vector, for the rows from `top` on of a symmetric matrix's lower triangle, and
+ * their mirror image. `top` is a multiple of 4. */
 static inline fused_void symmetric_times(
-    const double *matrix, Py_ssize_t stride, Py_ssize_t size, const double *vector, double *out)
+    const double *matrix, Py_ssize_t stride, Py_ssize_t top, Py_ssize_t size, const double *vector,
+    double *out)
 {
-    for (Py_ssize_t top = 0; top < size; top += 4) {
+    for (; top < size; top += 4) {
         Py_ssize_t end = Py_MIN(top + 4, size);
         const double *rows[4];
         double f[4];
@@ -146,7 +131,7 @@ static inline fused_void symmetric_times(
             AT(out + j) = total;
         }
         EACH(r, 4) if (top + r < end) {
-            out[top + r] = SUM(sums[r]);
+            out[top + r] += SUM(sums[r]);
             for (Py_ssize_t j = top; j < end; j++)
                 out[top + r] += rows[r][j] * vector[j];
         }

@@ -8,15 +8,14 @@ the minimiser is the same.
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, sqrt
-from scipy.linalg.cython_blas cimport dsymv
 
 from skadmm.core cimport costs
 from skadmm.core.buffers cimport copy_of, doubles, integers, new_doubles
 from skadmm.core.curvature cimport CallbackCurvature
 from skadmm.core.inverses cimport RootInverse, SharedInverse
-from skadmm.core.products cimport has_fused, symmetric_times
 from skadmm.core.prox cimport Face
 from skadmm.core.store cimport Store
+from skadmm.core.team_products cimport multiply_symmetric
 from skadmm.core.vectors cimport clear, copy
 
 from skadmm.core import interrupts
@@ -99,20 +98,15 @@ cdef class Quadratic:
 
     cdef int multiply(self, const double* vector, double* out) except -1 nogil:
         """out = H @ vector"""
-        cdef int j, one = 1
-        cdef double unit = 1, zero = 0
+        cdef int j
         for j in range(self.size):
             self.unscaled[j] = self.scale[j] * vector[j]
         if not self.by_gram:
             self.curvature.multiply(self.unscaled, out)
-        elif self.size < costs.THREADED_SIZE and has_fused():
-            symmetric_times(
-                self.curvature.entries, self.curvature.stride, self.size, self.unscaled, out
-            )
         else:
-            dsymv(
-                "L", &self.size, &unit, <double*> self.curvature.entries, &self.curvature.stride,
-                self.unscaled, &one, &zero, out, &one,
+            multiply_symmetric(
+                self.curvature.team, self.curvature.entries, self.curvature.stride, self.size,
+                self.unscaled, out,
             )
         for j in range(self.size):
             out[j] = self.scale[j] * (out[j] + self.ridge[j] * self.unscaled[j])

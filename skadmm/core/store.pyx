@@ -5,6 +5,13 @@ from cpython.mem cimport PyMem_RawFree, PyMem_RawRealloc
 from libc.string cimport memmove
 
 
+cdef extern from "system.h" nogil:
+    void prefer_large_pages(void*, size_t)
+
+
+cdef size_t LARGE = 2**22  # bytes, as in NumPy
+
+
 @cython.final
 cdef class Store:
     """Growing keeps the contents, but may move them."""
@@ -26,6 +33,8 @@ cdef class Store:
             if grown == NULL:
                 with gil:
                     raise MemoryError(f"Cannot allocate {n_bytes} bytes.")
+            if n_bytes >= LARGE:
+                prefer_large_pages(grown, n_bytes + 64)
             self.allocation, self.data = grown, grown + (-<size_t> grown & 63)
             self.n_bytes = n_bytes
             if self.data != grown + offset:

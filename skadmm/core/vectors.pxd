@@ -8,6 +8,7 @@ from scipy.linalg.cython_blas cimport ddot
 cdef extern from "widest.h":
     ctypedef void widest_void
     ctypedef void fused_void
+    ctypedef void broad_void  # for long loops that arithmetic limits
 
 
 cdef inline double dot(Py_ssize_t size, const double* a, const double* b) noexcept nogil:

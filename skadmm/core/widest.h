@@ -1,4 +1,4 @@
-/* Return types for functions that also get a copy with AVX2, or with FMA, chosen at load time. */
+/* Return types for functions that also get a copy with AVX2, FMA or AVX-512, chosen at load time. */
 
 #ifndef SKADMM_WIDEST_H
 #define SKADMM_WIDEST_H
@@ -25,10 +25,12 @@
 #ifdef SKADMM_CLONES
 #define widest_void __attribute__((target_clones("avx2", "default"))) void
 #define fused_void __attribute__((target_clones("fma", "default"))) void
+#define broad_void __attribute__((target_clones("avx512f", "fma", "default"))) void
 #define has_fused() __builtin_cpu_supports("fma")
 #else
 #define widest_void void
 #define fused_void void
+#define broad_void void
 #define has_fused() 0
 #endif
 

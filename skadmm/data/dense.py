@@ -3,7 +3,7 @@
 import numpy as np
 
 from skadmm.core.arrays import Floats, Indices, inner, stacked
-from skadmm.core.threads import available_threads
+from skadmm.core.team import Team
 from skadmm.data import dense_gram
 from skadmm.data.dense_columns import DenseColumns
 from skadmm.data.dense_kernels import DenseLines
@@ -11,11 +11,9 @@ from skadmm.data.dense_products import products
 from skadmm.data.matrix import Matrix, check_finite, check_sizes, far_columns, most_gathered
 
 # Nanoseconds per multiply-add in a Gram matrix, per entry gathered, and per entry of a product.
-GRAM_COST, GATHER_COST, PRODUCT_COST = 0.05, 0.5, 0.3
+GRAM_COST, GATHER_COST, PRODUCT_COST = 0.024, 0.5, 0.3
 # A product costs less if its matrix stays in the cache.
 CACHED_ENTRIES, CACHED_COST = 10**6, 0.15
-# A smaller product ends before BLAS's threads have paid for waking.
-THREADED_ENTRIES = 2_500_000
 # Picking out a support beats BLAS on all columns while it is under this share of them.
 SPARSE_SHARE = 0.15
 
@@ -23,8 +21,8 @@ SPARSE_SHARE = 0.15
 class DenseMatrix(Matrix):
     key_spacing = 4
 
-    def __init__(self, X: Floats, weights: Floats) -> None:
-        self.lines, self.by_rows = lines_of(X)
+    def __init__(self, X: Floats, weights: Floats, team: Team) -> None:
+        (self.lines, self.by_rows), self.team = lines_of(X), team
         self.n_rows, self.n_bytes, self.weights = X.shape[0], X.nbytes, weights
         self.shifts, self.norms = np.zeros(X.shape[1] + 1), np.ones(X.shape[1] + 1)
         self.means, self.shifts[-1] = self.shifts[:-1], -1
@@ -39,7 +37,7 @@ class DenseMatrix(Matrix):
         # Moments about a row of X keep their digits, and are exactly zero for a constant column.
         if centre:
             self.means[:] = X[weights.argmax()]
-        sums, squares = (part[:-1] for part in self.centred.moments(weights, True))
+        sums, squares = (part[:-1] for part in self.centred.moments(self.team, weights, True))
         if not np.isfinite(squares.max()):
             check_finite("X", X)
         check_sizes(sums, squares)
@@ -53,29 +51,29 @@ class DenseMatrix(Matrix):
         count = np.count_nonzero(coef != 0)
         share = SPARSE_SHARE if len(coef) == 1 else SPARSE_SHARE / 4
         if count <= share * coef.size or not self.suits_blas:
-            return stacked([self.centred.combine(row) for row in coef])
-        out = _multiply(self.lines, coef[:, :-1], along_lines=self.by_rows)
+            return stacked([self.centred.combine(self.team, row) for row in coef])
+        out = products(self.team, self.lines, np.ascontiguousarray(coef[:, :-1]), self.by_rows)
         for margins, row in zip(out, coef):
             margins -= inner(row, self.shifts)
         return out
 
     def transposed_times(self, values: Floats) -> Floats:
+        rows = np.ascontiguousarray(values)
         if not self.suits_blas:
-            rows = np.ascontiguousarray(values)
-            return stacked([self.centred.moments(row, False)[0] for row in rows])
-        return _multiply(self.lines, values, not self.by_rows, self.shifts)
+            return stacked([self.centred.moments(self.team, row, False)[0] for row in rows])
+        return products(self.team, self.lines, rows, not self.by_rows, self.shifts)
 
     def columns(self, n_outputs: int, n_bytes: float) -> DenseColumns:
         return DenseColumns(self, n_outputs, n_bytes // 8, most_gathered(self.n_bytes) // 2)
 
     def squares(self, weights: Floats) -> Floats:
-        return self.centred.moments(weights, True)[1]
+        return self.centred.moments(self.team, weights, True)[1]
 
     def gram(self, columns: Indices, weights: Floats) -> Floats:
-        return dense_gram.gram(self.centred, columns, weights)
+        return dense_gram.gram(self.team, self.centred, columns, weights)
 
     def cross(self, left: Indices, right: Indices, weights: Floats) -> Floats:
-        return dense_gram.cross(self.centred, left, right, weights)
+        return dense_gram.cross(self.team, self.centred, left, right, weights)
 
     def product_cost(self, n_outputs: int) -> float:
         read = CACHED_COST if self.lines.size < CACHED_ENTRIES else PRODUCT_COST
@@ -95,7 +93,7 @@ class DenseMatrix(Matrix):
 
     def of_rows(self, rows: Indices, weights: Floats) -> Matrix:
         X = self.lines[rows] if self.by_rows else self.lines.take(rows, axis=1).T
-        part = DenseMatrix(X, weights)
+        part = DenseMatrix(X, weights, self.team)
         part.means[:], part.norms, part.suits_blas = self.means, self.norms, self.suits_blas
         return part
 
@@ -103,10 +101,3 @@ class DenseMatrix(Matrix):
 def lines_of(X: Floats) -> tuple[Floats, bool]:
     """X or its transpose, whichever is C-contiguous, and whether that is X."""
     return (X.T, False) if X.flags.f_contiguous else (np.ascontiguousarray(X), True)
-
-
-def _multiply(
-    lines: Floats, vectors: Floats, along_lines: bool, shifts: Floats | None = None
-) -> Floats:
-    threaded = lines.size > THREADED_ENTRIES and available_threads() > 1
-    return products(lines, np.ascontiguousarray(vectors), along_lines, threaded, shifts)

@@ -5,6 +5,7 @@ Rows are read a block at a time, so that no whole copy is made. Those without we
 
 import numpy as np
 
+cimport cython
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport sqrt
@@ -12,6 +13,10 @@ from libc.string cimport memcmp
 from scipy.linalg.cython_blas cimport dgemm, dsyrk
 
 from skadmm.core.buffers cimport doubles, integers, new_doubles, new_integers
+from skadmm.core.costs cimport SIGNAL_INTERVAL, tiled_cost
+from skadmm.core.products cimport has_fused
+from skadmm.core.team cimport MOST_PARTS, Part, Team, edge
+from skadmm.core.team_products cimport Dots, add_some_dots, spaced
 from skadmm.core.vectors cimport widest_void
 from skadmm.data.dense_kernels cimport DenseLines
 
@@ -19,22 +24,33 @@ from skadmm.data.gram_kernels import mirror
 
 cnp.import_array()
 
-cdef extern from "dense_tiles.h" nogil:
-    enum: TILE_HEIGHT, TILE_WIDTH, TILE_STEP
-    bint has_tiles()
-    void add_tile(const double*, const double*, Py_ssize_t, Py_ssize_t, double, double*, Py_ssize_t)
-
 cdef enum:
-    NARROW = 240  # the most columns for which tiles beat BLAS
+    WIDEST = 1200  # the most columns for which tiles beat BLAS
     TILED_ROWS = 256
     BLAS_ROWS = 384
-    SIGNAL_ROWS = 4096  # between two looks for Ctrl-C
 
 
+# The left columns go with the right ones, or if there are none with themselves.
+ctypedef struct Task:
+    void* lines
+    const Py_ssize_t* columns
+    int count
+    void* more_lines
+    const Py_ssize_t* more_columns
+    int n_more
+    int n_left
+    int n_right
+    bint tiled
+    Py_ssize_t top
+    Py_ssize_t end
+    void** blocks  # for each part
+
+
+@cython.final
 cdef class Blocks:
     """The rows whose weight has one sign, a block at a time."""
 
-    cdef Py_ssize_t cursor, n_rows, height, unchecked
+    cdef Py_ssize_t cursor, height
     cdef int count, stride
     cdef bint by_rows
     cdef bint negative  # a weight has been seen to be
@@ -45,43 +61,36 @@ cdef class Blocks:
     cdef double* values
 
     def __init__(self, weights, Py_ssize_t height, Py_ssize_t width, bint by_rows):
-        self.n_rows, self.height, self.by_rows = len(weights), min(height, len(weights)), by_rows
+        self.height, self.by_rows = min(height, len(weights)), by_rows
         height = self.height + (-self.height & 7) | 8  # whole cache lines, and no power of two
         self.stride = width if by_rows else height
         rows, values = new_integers(height), new_doubles(height * (width + 1) + 7)
-        self.arrays, self.weights = (weights, rows, values), doubles(weights, self.n_rows)
+        self.arrays, self.weights = (weights, rows, values), doubles(weights, 0)
         self.rows, self.roots = integers(rows, 0), doubles(values, 0)
         self.roots += (-<size_t> self.roots & 63) // sizeof(double)
         self.values = self.roots + height
 
-    cdef bint advance(self, double sign) except -1 nogil:
+    cdef bint advance(self, double sign, Py_ssize_t end) noexcept nogil:
         cdef Py_ssize_t i = self.cursor, count = 0
-        if sign < 0 and not self.negative:
-            return False
-        self.unchecked += self.count
-        if self.unchecked > SIGNAL_ROWS or self.height == BLAS_ROWS:
-            self.unchecked = 0
-            with gil:
-                PyErr_CheckSignals()
         cdef Py_ssize_t* rows = self.rows
         cdef double* roots = self.roots
         cdef const double* weights = self.weights
         cdef double least = 0
-        cdef Py_ssize_t n_rows = self.n_rows, height = self.height
+        cdef Py_ssize_t height = self.height
         cdef size_t span = (height - 1) * sizeof(double)
-        cdef bint full = i + height <= n_rows and sign * weights[i] > 0
+        cdef bint full = i + height <= end and sign * weights[i] > 0
         if full and not memcmp(weights + i, weights + i + 1, span):  # one weight for all its rows
             number_rows(height, i, sqrt(sign * weights[i]), rows, roots)
             self.count, self.cursor = height, i + height
             return True
-        while i < n_rows and count < height:
+        while i < end and count < height:
             rows[count], roots[count] = i, sign * weights[i]
             count += sign * weights[i] > 0
             least = min(least, weights[i])
             i += 1
         self.negative |= least < 0
         take_roots(count, roots)
-        self.count, self.cursor = count, i if count else 0
+        self.count, self.cursor = count, i
         return count > 0
 
     cdef double* column(self, Py_ssize_t place) noexcept nogil:
@@ -96,81 +105,99 @@ cdef class Blocks:
             self.stride if self.by_rows else 1, 1 if self.by_rows else self.stride,
         )
 
-    cdef void add_tiles(self, int size, int padded, double sign, double* out) noexcept nogil:
-        """Add the products of the block's columns to the lower triangle of `out`."""
-        cdef Py_ssize_t i, j, top, left, length = ((self.count - 1) // TILE_STEP + 1) * TILE_STEP
-        for j in range(padded):
-            for i in range(self.count if j < size else 0, length):
-                self.values[j * self.stride + i] = 0
-        for top in range((size - 1) // TILE_HEIGHT + 1):
-            i = top * TILE_HEIGHT
-            for left in range((min(i + TILE_HEIGHT, size) - 1) // TILE_WIDTH + 1):
-                j = left * TILE_WIDTH
-                add_tile(
-                    self.column(i), self.column(j), self.stride, length, sign,
-                    out + i * padded + j, padded,
-                )
+    cdef void add_rows(self, const Task* task, Part part) noexcept nogil:
+        cdef Py_ssize_t n_rows = task.end - task.top
+        cdef double sign = 1
+        self.negative = False
+        for _ in range(2):
+            self.cursor = task.top + edge(n_rows, part, 0)
+            while self.advance(sign, task.top + edge(n_rows, part, 1)):
+                self.fill(<DenseLines> task.lines, task.columns, task.count, 0)
+                if task.n_more:
+                    self.fill(
+                        <DenseLines> task.more_lines, task.more_columns, task.n_more, task.count
+                    )
+                self.add_block(task, sign, part.out)
+            if not self.negative:
+                return
+            sign = -1
+
+    cdef void add_block(self, const Task* task, double sign, double* out) noexcept nogil:
+        cdef int height = task.n_left, width = task.n_right or height
+        cdef double* right = self.column(height if task.n_right else 0)
+        cdef double unit = 1
+        cdef Dots dots = Dots(
+            spaced(height, self.values, self.stride), spaced(width, right, self.stride), self.count,
+            NULL, sign, not task.n_right, width,
+        )
+        if task.tiled:
+            add_some_dots(&dots, Part(0, 1, out))
+        elif task.n_right:
+            dgemm(
+                "N" if self.by_rows else "T", "T" if self.by_rows else "N", &width, &height,
+                &self.count, &sign, right, &self.stride, self.values, &self.stride, &unit, out,
+                &width,
+            )
+        else:
+            dsyrk(
+                "U", "N" if self.by_rows else "T", &width, &self.count, &sign, self.values,
+                &self.stride, &unit, out, &width,
+            )
 
 
-def gram(DenseLines A not None, variables, weights, DenseLines beside=None):
+def gram(Team team not None, DenseLines A not None, variables, weights, DenseLines beside=None):
     """B.T @ diag(weights) @ B for B = A[:, variables], then the stored columns of `beside`."""
     cdef int count = len(variables), extra = 0 if beside is None else beside.n_columns
-    cdef int size = count + extra
-    if len(weights) != A.n_rows or extra and beside.n_rows != A.n_rows:
-        raise ValueError("The matrices and the weights do not match.")
-    cdef bint tiled = size <= NARROW and has_tiles()
-    cdef int padded = size + TILE_WIDTH - 1 if tiled else size
-    cdef Blocks blocks = Blocks(
-        weights, TILED_ROWS if tiled else BLAS_ROWS, padded, A.by_rows and not tiled
-    )
-    result = np.zeros((padded, padded))
+    if extra and beside.n_rows != A.n_rows:
+        raise ValueError("The matrices do not match.")
     others = np.arange(extra, dtype=np.intp) if extra else variables
-    cdef const Py_ssize_t* columns = integers(variables, count)
-    cdef const Py_ssize_t* appended = integers(others, extra)
-    cdef double* out = doubles(result, 0)
-    cdef double sign = 1, unit = 1
-    with nogil:
-        for _ in range(2):
-            while blocks.advance(sign):
-                blocks.fill(A, columns, count, 0)
-                if extra:
-                    blocks.fill(beside, appended, extra, count)
-                if tiled:
-                    blocks.add_tiles(size, padded, sign, out)
-                else:
-                    dsyrk(
-                        "U", "N" if blocks.by_rows else "T", &size, &blocks.count, &sign,
-                        blocks.values, &blocks.stride, &unit, out, &size,
-                    )
-            sign = -sign
-    result = np.ascontiguousarray(result[:size, :size])
+    result = total(team, weights, Task(
+        <void*> A, integers(variables, count), count, <void*> beside, integers(others, extra),
+        extra, count + extra, 0, False, 0, 0, NULL,
+    ))
     mirror(result)
     return result
 
 
-def cross(DenseLines A not None, left, right, weights):
+def cross(Team team not None, DenseLines A not None, left, right, weights):
     """A[:, left].T @ diag(weights) @ A[:, right]"""
     cdef int height = len(left), width = len(right)
-    if len(weights) != A.n_rows:
+    if not width:
+        return np.zeros((height, 0))
+    return total(team, weights, Task(
+        <void*> A, integers(left, height), height, <void*> A, integers(right, width), width,
+        height, width, False, 0, 0, NULL,
+    ))
+
+
+cdef object total(Team team, weights, Task task):
+    cdef DenseLines A = <DenseLines> task.lines
+    cdef Py_ssize_t k, n_parts = 1, size = task.count + task.n_more, n_rows = A.n_rows
+    cdef Py_ssize_t width = task.n_right or size, n_sums = task.n_left * width
+    if len(weights) != n_rows:
         raise ValueError("The matrix and the weights do not match.")
-    cdef Blocks blocks = Blocks(weights, BLAS_ROWS, height + width, A.by_rows)
-    result = np.zeros((height, width))
-    cdef const Py_ssize_t* lefts = integers(left, height)
-    cdef const Py_ssize_t* rights = integers(right, width)
+    cdef double cost = A.picking_cost(size) + tiled_cost(<double> n_rows * n_sums / 2) + 1
+    task.tiled = min(task.n_left, width) <= WIDEST and has_fused()
+    if task.tiled:  # each part needs a table of its own
+        n_parts = min(team.parts_for(cost, n_sums), 1 + n_rows * size // (2 * n_sums + 1))
+    cdef Py_ssize_t height = TILED_ROWS if task.tiled else BLAS_ROWS
+    blocks = [Blocks(weights, height, size, A.by_rows and not task.tiled) for _ in range(n_parts)]
+    cdef void* places[MOST_PARTS]
+    for k in range(n_parts):
+        places[k] = <void*> blocks[k]
+    task.blocks, result = &places[0], np.zeros((task.n_left, width))
     cdef double* out = doubles(result, 0)
-    cdef double sign = 1, unit = 1
-    with nogil:
-        for _ in range(2):
-            while blocks.advance(sign):
-                blocks.fill(A, lefts, height, 0)
-                blocks.fill(A, rights, width, height)
-                dgemm(
-                    "N" if A.by_rows else "T", "T" if A.by_rows else "N", &width, &height,
-                    &blocks.count, &sign, blocks.column(height), &blocks.stride, blocks.values,
-                    &blocks.stride, &unit, out, &width,
-                )
-            sign = -sign
+    height *= n_parts * (1 + <Py_ssize_t> (5.0 * SIGNAL_INTERVAL * n_rows / (cost * height)))
+    while task.end < n_rows and n_sums:
+        task.top, task.end = task.end, min(task.end + height, n_rows)
+        with nogil:
+            team.run(add_rows, &task, n_parts, out, n_sums)
+        PyErr_CheckSignals()
     return result
+
+
+cdef void add_rows(void* task, Part part) noexcept nogil:
+    (<Blocks> (<Task*> task).blocks[part.index]).add_rows(<Task*> task, part)
 
 
 cdef widest_void take_roots(Py_ssize_t count, double* values) noexcept nogil:

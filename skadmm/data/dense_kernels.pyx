@@ -4,12 +4,15 @@ cimport numpy as cnp
 from cython cimport floating
 
 from skadmm.core.buffers cimport checked, doubles, integers, new_doubles, new_integers, new_zeros
+from skadmm.core.costs cimport streaming_cost
+from skadmm.core.team cimport Part, edge
 from skadmm.core.vectors cimport find_nonzero, total_of, widest_void
 
 cnp.import_array()
 
 cdef enum:
     TILE = 16  # rows transposed together, so that each column is written a cache line at a time
+    FEW = 8
 
 
 cdef extern from "dense_sums.h" nogil:
@@ -27,6 +30,14 @@ cdef extern from "dense_sums.h" nogil:
     )
 
 
+# For a job on some columns of a `DenseLines`
+ctypedef struct Task:
+    void* lines
+    const Py_ssize_t* columns
+    Py_ssize_t count
+    const void* given
+
+
 cdef class DenseLines:
     """A = [X, 0] - shifts. `lines` is X if `by_rows`, else X.T, and is C-contiguous."""
 
@@ -37,53 +48,48 @@ cdef class DenseLines:
         self.values = checked(lines, cnp.NPY_FLOAT if self.single else cnp.NPY_DOUBLE, 0)
         self.shifts = doubles(shifts, self.n_columns + 1)
 
-    def moments(self, row_weights, bint squared):
+    def moments(self, Team team not None, row_weights, bint squared):
         """weights @ A, and weights @ A**2 if `squared`."""
         cdef Py_ssize_t n = self.n_rows, p = self.n_columns
-        sums, squares = new_zeros(p + 1), new_zeros(p + 1) if squared else None
+        both = new_zeros((1 + squared) * (p + 1))
         cdef const double* weights = doubles(row_weights, n)
-        cdef const double* shifts = self.shifts
-        cdef double* first = doubles(sums, 0)
-        cdef double* second = doubles(squares, 0) if squared else NULL
+        cdef double* out = doubles(both, 0)
+        cdef Task task = Task(<void*> self, NULL, squared, weights)
+        cdef Py_ssize_t n_sums = len(both) * self.by_rows
         with nogil:
-            if self.single and self.by_rows:
-                sum_rows_f32(<const float*> self.values, n, p, shifts, weights, first, second)
-            elif self.single:
-                sum_columns_f32(<const float*> self.values, p, n, shifts, weights, first, second)
-            elif self.by_rows:
-                sum_rows_f64(<const double*> self.values, n, p, shifts, weights, first, second)
-            else:
-                sum_columns_f64(<const double*> self.values, p, n, shifts, weights, first, second)
-            first[p] = -shifts[p] * total_of(n, weights)
+            team.share(add_moments, &task, streaming_cost(2.0 * n * p), out, n_sums)
+            out[p] = -self.shifts[p] * total_of(n, weights)
             if squared:
-                second[p] = -shifts[p] * first[p]
-        return sums, squares
+                out[2 * p + 1] = -self.shifts[p] * out[p]
+        return both[: p + 1], both[p + 1 :]
 
-    def combine(self, coefficients):
+    def combine(self, Team team not None, coefficients):
         """A @ coefficients, reading only the columns whose coefficient is not zero."""
-        cdef Py_ssize_t i, count, p = self.n_columns
+        cdef Py_ssize_t i, p = self.n_columns
         result, found = new_doubles(self.n_rows), new_integers(p)
         cdef const double* coef = doubles(coefficients, p + 1)
         cdef Py_ssize_t* support = integers(found, 0)
         cdef double* out = doubles(result, 0)
+        cdef Task task = Task(<void*> self, support, 0, coef)
         with nogil:
-            count = find_nonzero(p, coef, support)
+            task.count = find_nonzero(p, coef, support)
             for i in range(self.n_rows):
                 out[i] = -self.shifts[p] * coef[p]
-            if self.single:
-                add_columns(self, <const float*> self.values, support, count, coef, out)
-            else:
-                add_columns(self, <const double*> self.values, support, count, coef, out)
+            team.share(combine_rows, &task, self.picking_cost(task.count), out)
         return result
 
-    cdef void copy_columns(
-        self, const Py_ssize_t* columns, Py_ssize_t count, const Py_ssize_t* starts, double* out
-    ) noexcept nogil:
+    cdef int copy_columns(
+        self, Team team, const Py_ssize_t* columns, Py_ssize_t count, const Py_ssize_t* starts,
+        double* out,
+    ) except -1 nogil:
         """Write each column j to `out`, from `starts[j]` on."""
-        if self.single:
-            read_columns(self, <const float*> self.values, columns, count, starts, out)
-        else:
-            read_columns(self, <const double*> self.values, columns, count, starts, out)
+        cdef Task task = Task(<void*> self, columns, count, starts)
+        return team.share(copy_rows, &task, self.picking_cost(count), out)
+
+    cdef double picking_cost(self, double count) noexcept nogil:
+        """Picking columns from a row also reads their neighbours."""
+        cdef double passed = min(8 * count, <double> self.n_columns) if self.by_rows else count
+        return streaming_cost((2 * count + passed) * self.n_rows)
 
     cdef void gather(
         self, const Py_ssize_t* columns, Py_ssize_t n_columns, const Py_ssize_t* rows,
@@ -110,50 +116,85 @@ cdef class DenseLines:
             first = k + 1
 
 
-cdef void add_columns(
-    DenseLines A, const floating* x, const Py_ssize_t* columns, Py_ssize_t count,
-    const double* coef, double* out,
-) noexcept nogil:
+cdef void add_moments(void* task, Part part) noexcept nogil:
+    """The task's count says whether to add the squares."""
+    take_moments(<DenseLines> (<Task*> task).lines, <Task*> task, part)
+
+
+cdef void take_moments(DenseLines A, const Task* task, Part part) noexcept nogil:
+    cdef Py_ssize_t n = A.n_rows, p = A.n_columns, length = p if A.by_rows else n
+    cdef Py_ssize_t top = edge(n + p - length, part, 0), count = edge(n + p - length, part, 1) - top
+    cdef Py_ssize_t left = 0 if A.by_rows else top
+    cdef const double* weights = <const double*> task.given + top - left
+    cdef const double* shifts = A.shifts + left
+    cdef double* first = part.out + left
+    cdef double* second = first + p + 1 if task.count else NULL
+    if A.single:
+        (sum_rows_f32 if A.by_rows else sum_columns_f32)(
+            <const float*> A.values + top * length, count, length, shifts, weights, first, second
+        )
+    else:
+        (sum_rows_f64 if A.by_rows else sum_columns_f64)(
+            <const double*> A.values + top * length, count, length, shifts, weights, first, second
+        )
+
+
+cdef void combine_rows(void* task, Part part) noexcept nogil:
+    cdef void* A = (<Task*> task).lines
+    if (<DenseLines> A).single:
+        add_columns(<DenseLines> A, <const float*> (<DenseLines> A).values, <Task*> task, part)
+    else:
+        add_columns(<DenseLines> A, <const double*> (<DenseLines> A).values, <Task*> task, part)
+
+
+cdef void copy_rows(void* task, Part part) noexcept nogil:
+    cdef void* A = (<Task*> task).lines
+    if (<DenseLines> A).single:
+        read_columns(<DenseLines> A, <const float*> (<DenseLines> A).values, <Task*> task, part)
+    else:
+        read_columns(<DenseLines> A, <const double*> (<DenseLines> A).values, <Task*> task, part)
+
+
+cdef void add_columns(DenseLines A, const floating* x, const Task* task, Part part) noexcept nogil:
     cdef Py_ssize_t i, j, k, n = A.n_rows, p = A.n_columns
+    cdef const double* coef = <const double*> task.given
     cdef const double* shifts = A.shifts
     cdef double total, shift, factor
     if A.by_rows:
-        for i in range(n):
+        for i in range(edge(n, part, 0), edge(n, part, 1)):
             total = 0
-            for k in range(count):
-                j = columns[k]
+            for k in range(task.count):
+                j = task.columns[k]
                 total += (x[i * p + j] - shifts[j]) * coef[j]
-            out[i] += total
+            part.out[i] += total
     else:
-        for k in range(count):
-            j = columns[k]
+        for k in range(task.count):
+            j = task.columns[k]
             shift, factor = shifts[j], coef[j]
-            for i in range(n):
-                out[i] += (x[j * n + i] - shift) * factor
+            for i in range(edge(n, part, 0), edge(n, part, 1)):
+                part.out[i] += (x[j * n + i] - shift) * factor
 
 
-cdef void read_columns(
-    DenseLines A, const floating* x, const Py_ssize_t* columns, Py_ssize_t count,
-    const Py_ssize_t* starts, double* out,
-) noexcept nogil:
-    cdef Py_ssize_t i, j, k, top = 0, n = A.n_rows, p = A.n_columns
-    cdef Py_ssize_t height = TILE if A.by_rows else n
+cdef void read_columns(DenseLines A, const floating* x, const Task* task, Part part) noexcept nogil:
+    cdef Py_ssize_t i, j, k, n = A.n_rows, p = A.n_columns
+    cdef Py_ssize_t top = edge(n, part, 0), end, last = edge(n, part, 1)
     cdef double shift
     cdef double* target
-    while top < n:
-        for k in range(count):
-            j = columns[k]
-            shift, target = A.shifts[j], out + starts[j]
+    while top < last:
+        end = min(top + TILE, last) if A.by_rows else last
+        for k in range(task.count):
+            j = task.columns[k]
+            shift, target = A.shifts[j], part.out + (<const Py_ssize_t*> task.given)[j]
             if j == p:
-                for i in range(top, min(top + height, n)):
+                for i in range(top, end):
                     target[i] = -shift
             elif A.by_rows:
-                for i in range(top, min(top + height, n)):
+                for i in range(top, end):
                     target[i] = x[i * p + j] - shift
             else:
-                for i in range(n):
+                for i in range(top, end):
                     target[i] = x[j * n + i] - shift
-        top += height
+        top = end
 
 
 cdef widest_void read_block(
@@ -161,7 +202,9 @@ cdef widest_void read_block(
     const Py_ssize_t* rows, const double* factors, Py_ssize_t n_rows, double* out,
     Py_ssize_t row_step, Py_ssize_t column_step,
 ) noexcept nogil:
-    cdef Py_ssize_t i, k, step = A.n_columns if A.by_rows else 1
+    cdef Py_ssize_t i, j, k, top, done = 0, step = A.n_columns if A.by_rows else 1
+    cdef const floating* lines[FEW]
+    cdef double[FEW] kept, picked
     cdef const double* shifts = A.shifts
     cdef const floating* line
     cdef double* target
@@ -180,15 +223,27 @@ cdef widest_void read_block(
                 for k in range(n_columns):
                     target[k] = (line[columns[k]] - shifts[columns[k]]) * factor
         return
+    if A.by_rows and step > TILE and row_step == 1:  # few rows at a time are read in order
+        done = n_rows - n_rows % FEW
+        for top in range(done // FEW):
+            for i in range(FEW):
+                lines[i], kept[i] = x + rows[FEW * top + i] * step, factors[FEW * top + i]
+            for k in range(n_columns):
+                j, target = columns[k], out + k * column_step + FEW * top
+                shift = shifts[j]
+                for i in range(FEW):
+                    picked[i] = lines[i][j]
+                for i in range(FEW):
+                    target[i] = (picked[i] - shift) * kept[i]
     for k in range(n_columns):
         line = x + columns[k] * (1 if A.by_rows else A.n_rows)
         shift, target = shifts[columns[k]], out + k * column_step
         if not adjacent:
-            for i in range(n_rows):
+            for i in range(done, n_rows):
                 target[i * row_step] = (line[rows[i] * step] - shift) * factors[i]
         elif step == 1:
             for i in range(n_rows):
                 target[i] = (line[rows[0] + i] - shift) * factors[i]
         else:
-            for i in range(n_rows):
+            for i in range(done, n_rows):
                 target[i] = (line[(rows[0] + i) * step] - shift) * factors[i]

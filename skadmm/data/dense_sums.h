@@ -9,7 +9,7 @@
 #define LANES 8
 
 #define DEFINE_SUMS(suffix, real)                                                                \
-    static widest_void sum_rows_##suffix(                                                        \
+    static broad_void sum_rows_##suffix(                                                         \
         const real *__restrict x, Py_ssize_t count, Py_ssize_t length,                           \
         const double *__restrict shifts, const double *__restrict weights,                       \
         double *__restrict first, double *__restrict second)                                     \

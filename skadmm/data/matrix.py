@@ -8,6 +8,7 @@ from scipy import sparse
 from sklearn import get_config
 
 from skadmm.core.arrays import Floats, Indices
+from skadmm.core.team import Team
 from skadmm.engine.columns import Columns
 from skadmm.engine.limits import FAR_MEAN
 
@@ -38,6 +39,7 @@ class Matrix(ABC):
     weights: Floats
     n_bytes: int
     n_entries: int
+    team: Team
     key_spacing = 1  # a run is verified from one point in this many, if fewer vectors cost less
 
     @abstractmethod

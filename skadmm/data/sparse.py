@@ -1,7 +1,7 @@
 """A sparse X. It is centred in the algebra, so it stays sparse."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,12 @@ from scipy import sparse
 from scipy.linalg.blas import dger
 
 from skadmm.core.arrays import Floats, Indices, inner, stacked
+from skadmm.core.team import Team
+from skadmm.data import sparse_rows
 from skadmm.data.gram_kernels import centre_half
 from skadmm.data.matrix import Matrix, check_finite, check_sizes, most_gathered
 from skadmm.data.sparse_columns import SparseColumns
-from skadmm.data.sparse_lines import Crew, Lines, places_of
-from skadmm.data.sparse_rows import SparseRows
+from skadmm.data.sparse_lines import Lines
 from skadmm.engine.limits import FAR_MEAN
 
 # Nanoseconds per entry in a product and back, per pair of entries in one row, and per entry of a
@@ -28,12 +29,11 @@ FEW_ENTRIES = 2**17
 
 
 class SparseMatrix(Matrix):
-    def __init__(self, X: Any, weights: Floats) -> None:
-        self.n_rows, self.weights, self.crew = X.shape[0], weights, Crew()
+    def __init__(self, X: Any, weights: Floats, team: Team) -> None:
+        self.n_rows, self.weights, self.team = X.shape[0], weights, team
         self._adopt(_without_duplicates(X))
 
     def assume(self, means: Floats) -> None:
-        self.crew.size = 1  # other threads have the other rows
         self.means, self.shifts, self.norms = means, np.append(means, -1), np.ones(means.size + 1)
 
     def measure(self, centre: bool) -> None:
@@ -56,7 +56,10 @@ class SparseMatrix(Matrix):
     def _adopt(self, X: Any) -> None:
         self.X, self.by_rows, self.width = X, X.format == "csr", X.shape[1] + 1
         self.n_entries, self.n_bytes = X.nnz, X.data.nbytes + X.indices.nbytes
-        self.lines = Lines.of(X, self.crew, spare=not self.by_rows)
+        self.bounds = np.concatenate([X.indptr, X.indptr[-1:][self.by_rows :]], dtype=np.intp)
+        data, indices = np.ascontiguousarray(X.data), np.ascontiguousarray(X.indices)
+        length = self.width if self.by_rows else self.n_rows  # the last column is empty
+        self.lines = Lines(data, indices, self.bounds, length, self.team)
         self.__dict__.pop("tally", None)
 
     @cached_property
@@ -65,17 +68,17 @@ class SparseMatrix(Matrix):
         return self._moments(self.weights)
 
     def _moments(self, weights: Floats) -> Floats:
-        lines = self.lines
+        lines, weights = self.lines, np.ascontiguousarray(weights)
         if self.by_rows:
-            return lines.tally(weights, self.width)
+            return lines.tally(weights)
         sums = lines.collect(weights), lines.collect(weights, squared=True)
-        return np.array([*sums, lines.stops - lines.starts])
+        return np.array([*sums, np.diff(self.bounds)])
 
     def _sums(self, values: Floats) -> Floats:
-        return self.lines.spread(values, self.width) if self.by_rows else self.lines.collect(values)
+        return self.lines.spread(values) if self.by_rows else self.lines.collect(values)
 
     def times(self, coef: Floats) -> Floats:
-        count = np.count_nonzero(coef != 0)
+        coef, count = np.ascontiguousarray(coef), np.count_nonzero(coef != 0)
         if len(coef) > FEW_VECTORS and 4 * count > coef.size:
             out: Floats = np.zeros((len(coef), self.n_rows))
             self.lines.add_products(coef, out, collects=self.by_rows)
@@ -84,7 +87,7 @@ class SparseMatrix(Matrix):
         elif self.by_rows:
             out = stacked([self.lines.collect(row) for row in coef])
         else:
-            out = stacked([self.lines.spread(row, self.n_rows) for row in coef])
+            out = stacked([self.lines.spread(row) for row in coef])
         for margins, row in zip(out, coef):
             margins -= inner(row, self.shifts)
         return out
@@ -94,7 +97,7 @@ class SparseMatrix(Matrix):
         if len(values) > FEW_VECTORS:
             self.lines.add_products(values, out, collects=not self.by_rows)
         else:
-            for k, row in enumerate(values):
+            for k, row in enumerate(np.ascontiguousarray(values)):
                 out[k] += self._sums(row)
         return out
 
@@ -110,58 +113,48 @@ class SparseMatrix(Matrix):
 
     def gram(self, columns: Indices, weights: Floats) -> Floats:
         size, shifts = columns.size, self.shifts[columns]
-        total = self._total(SparseRows.add_half_gram, [columns], weights, (size + 1) * size)
+        total = self._products(columns, None, weights)
         out, sums = total[:-size].reshape(size, size), total[-size:]
         centre_half(out, shifts, sums - weights.sum() / 2 * shifts)
         return out
 
     def cross(self, left: Indices, right: Indices, weights: Floats) -> Floats:
-        ends = np.cumsum([left.size * right.size, left.size, right.size])
-        total = self._total(SparseRows.add_cross, [left, right], weights, ends[-1])
-        out, lefts, rights = np.split(total, ends[:-1])
+        ends = np.cumsum([left.size * right.size, left.size])
+        total = self._products(left, right, weights)
+        out, lefts, rights = np.split(total, ends)
         out = out.reshape(left.size, right.size)
         rights -= weights.sum() * self.shifts[right]
         dger(-1.0, rights, self.shifts[left], a=out.T, overwrite_a=True)
         dger(-1.0, self.shifts[right], lefts, a=out.T, overwrite_a=True)
         return out
 
-    def _total(
-        self, add: Callable[..., None], sets: list[Indices], weights: Floats, size: int
-    ) -> Floats:
-        """What `add` makes of the rows of some sets of columns, in a vector of this size."""
+    def _products(self, left: Indices, right: Indices | None, weights: Floats) -> Floats:
+        columns = left if right is None else np.concatenate([left, right])
+        rows, n_entries = self.lines, self._entries(columns)
         if not self.by_rows:
-            add(*(self._rows(columns, weights) for columns in sets), weights, out := np.zeros(size))
-            return out
-        places = [places_of(columns, self.width) for columns in sets]
-
-        def job(share: slice) -> Floats:
-            out = np.zeros(size)
-            for run in self.lines.runs(share):
-                rows = (self.lines.narrowed(*one, weights, run) for one in places)
-                add(*rows, weights[run], out)
-            return out
-
-        # Each thread has a total of its own.
-        few = size * len(self.lines.shares) < self.X.nnz
-        return self.crew.total(job, self.lines.shares if few else [slice(None)])
+            rows, places = sparse_rows.transposed(rows, columns, n_entries), np.arange(columns.size)
+            left, right = places[: left.size], None if right is None else places[left.size :]
+        return sparse_rows.products(rows, left, right, weights, n_entries)
 
     def operator(self, columns: Indices, weights: Floats) -> Callable[[Floats], Floats]:
-        """The product of `gram(columns, weights)` with a vector, without forming that."""
-        rows, shifts = self._rows(columns, weights), self.shifts[columns]
-        n_shares = self.crew.count_for(rows.n_entries)
+        """The product of `gram(columns, weights)` with a vector, without forming that.
+
+        By rows, a product keeps its two short vectors in the first-level cache.
+        """
+        shifts, n_entries = self.shifts[columns], self._entries(columns)
+        if self.by_rows:
+            rows = sparse_rows.narrowed(self.lines, columns, weights, n_entries)
+        else:
+            rows = sparse_rows.transposed(self.lines, columns, n_entries)
 
         def product(vector: Floats) -> Floats:
-            job = partial(rows.normal, weights, vector, -inner(shifts, vector), n_shares=n_shares)
-            sums = self.crew.total(job, range(n_shares))
+            sums = rows.normal(weights, vector, -inner(shifts, vector))
             return sums[:-1] - sums[-1] * shifts
 
         return product
 
-    def _rows(self, columns: Indices, weights: Floats) -> SparseRows:
-        entries = int(self.tally[2].take(columns).sum())
-        if self.by_rows:
-            return self.lines.narrowed(*places_of(columns, self.width), weights, n_entries=entries)
-        return self.lines.pick(columns).transposed(self.n_rows, entries)
+    def _entries(self, columns: Indices) -> int:
+        return int(self.tally[2].take(columns).sum())
 
     def product_cost(self, n_outputs: int) -> float:
         passes = n_outputs if n_outputs <= FEW_VECTORS else 2 + n_outputs / 4
@@ -184,11 +177,11 @@ class SparseMatrix(Matrix):
         if self.by_rows:
             sizes = self.lines.collect(scales, squared=True)
         else:
-            sizes = self.lines.spread(scales, self.n_rows, squared=True)
+            sizes = self.lines.spread(scales, squared=True)
         return sizes + 1
 
     def of_rows(self, rows: Indices, weights: Floats) -> Matrix:
-        part = SparseMatrix(self.X[rows].tocsr(), weights)
+        part = SparseMatrix(self.X[rows].tocsr(), weights, self.team)
         part.means, part.shifts, part.norms = self.means, self.shifts, self.norms
         return part
 

@@ -11,8 +11,11 @@ from libc.string cimport memset
 from skadmm.core cimport costs
 from skadmm.core.buffers cimport copy_of, doubles, seen_as_list, seen_as_table
 from skadmm.core.store cimport Store
+from skadmm.core.team cimport Part
 from skadmm.core.vectors cimport clear, copy, total_of
 from skadmm.data.sparse_bundles cimport BUNDLE, collect_f64_i32
+from skadmm.data.sparse_lines cimport Lines
+from skadmm.data.sparse_rows cimport copy_columns
 from skadmm.engine.columns cimport Columns, Operator, Outputs, Picks
 from skadmm.losses.loss cimport Loss, Rows
 
@@ -20,12 +23,21 @@ cnp.import_array()
 
 # Any fetch from rows reads all of X, and fetching every column takes as long as this many.
 cdef int FETCHES_FOR_ALL = 3
+# So many entries have left the cache. Only the first few of a product lie in short columns.
+cdef double MANY_ENTRIES = 1e6, SHORT_ENTRIES = 1e5
 
 # On short columns a mispredicted end of a loop costs more than the sums. So columns are padded
 # with zeros to whole steps, and products take them in order of length, up to `LONGEST` steps.
 cdef enum:
     STEP = 4
     LONGEST = 63
+    OVERHEAD = 5  # entries that take as long as turning to a column
+
+cdef enum:
+    COMBINE
+    CORRELATE
+    SQUARE
+    CROSS
 
 
 ctypedef struct Line:
@@ -35,12 +47,28 @@ ctypedef struct Line:
     double shift
 
 
+# For a job on some columns
+ctypedef struct Task:
+    void* columns
+    int kind
+    Picks picks
+    double cost
+    const double* given
+    double total  # of the given vector
+    # For a Gram matrix
+    Picks left
+    const double* sums
+    double* tables
+    Py_ssize_t stride
+
+
 @cython.final
 cdef class SparseColumns(Columns):
     cdef Store value_store, row_store, bounds, spare, table_store
     cdef object tables
+    cdef Lines source
     cdef double* values
-    cdef double* table
+    cdef Py_ssize_t n_tables
     cdef int32_t* rows
     cdef const double* counts
     cdef const double* shifts
@@ -51,11 +79,12 @@ cdef class SparseColumns(Columns):
 
     def __init__(self, matrix, Py_ssize_t n_outputs, double capacity, double skimmed_capacity):
         Columns.__init__(self, matrix, n_outputs, capacity, skimmed_capacity)
-        self.total_entries = matrix.X.nnz
+        self.source, self.total_entries = matrix.lines, matrix.X.nnz
         self.tables = counts, shifts = matrix.tally[2], matrix.shifts
         self.counts, self.shifts = doubles(counts, self.width), doubles(shifts, self.width)
         # On shorter columns, padding would outweigh the entries.
         self.by_rows, self.all_fit = matrix.by_rows, STEP * self.width <= matrix.X.nnz <= capacity
+        self.dear = self.by_rows and self.total_entries > MANY_ENTRIES
         self.table_store, self.spare = Store(), Store()
         self.value_store, self.row_store, self.bounds = Store(), Store(), Store()
 
@@ -82,13 +111,10 @@ cdef class SparseColumns(Columns):
         self.rows = <int32_t*> self.row_store.reserve(end * sizeof(int32_t))
         if self.entries(missing):
             self.n_fetches += 1
-            with gil:
-                cursors = np.zeros(self.width, np.intp)
-                wanted = seen_as_list(missing.columns, missing.size)
-                cursors[wanted] = seen_as_list(self.starts, self.width)[wanted]
-                self.matrix.lines.copy_columns(
-                    self.by_rows, cursors, <int32_t[:end]> self.rows, <double[:end]> self.values
-                )
+            copy_columns(
+                self.source, self.by_rows, missing.columns, missing.size, self.starts, self.counts,
+                self.rows, self.values,
+            )
         for k in range(missing.size):
             start, size = self.starts[missing.columns[k]], self.line(missing.columns[k]).size
             for at in range(start + size, start + padded(size)):
@@ -112,92 +138,122 @@ cdef class SparseColumns(Columns):
             picks.columns[at], picks.places[at] = old[3 * k + 1], old[3 * k + 2]
         return 0
 
+    cdef Task task(self, int kind, Picks picks, const double* given) noexcept nogil:
+        cdef double total = 0 if kind == COMBINE else total_of(self.n_rows, given)
+        cdef double cost = self.entries(picks) + OVERHEAD * picks.size
+        return Task(<void*> self, kind, picks, cost, given, total, picks, NULL, NULL, 0)
+
     cdef int combine_copies(self, Picks picks, const double* coef, double* out) except -1 nogil:
         cdef Py_ssize_t i, k
-        cdef double factor, level = 0
-        cdef Line line
+        cdef double level = 0
+        cdef Task task = self.task(COMBINE, picks, coef)
         for k in range(picks.size):
             level -= coef[picks.places[k]] * self.shifts[picks.columns[k]]
         for i in range(self.n_rows):
             out[i] = level
-        for k in range(picks.size):
-            factor, line = coef[picks.places[k]], self.line(picks.columns[k])
-            if factor != 0:
-                add_line(line, factor, out)
-        return 0
+        return self.team.share(work, &task, task.cost, out, self.n_rows)
 
     cdef int correlate_copies(self, Picks picks, const double* values, double* out) except -1 nogil:
-        cdef Py_ssize_t k
-        cdef double total = total_of(self.n_rows, values)
-        cdef Line line
-        for k in range(picks.size):
-            line = self.line(picks.columns[k])
-            out[picks.places[k]] = dot_line(line, values) - line.shift * total
-        return 0
+        return self.find_each(self.task(CORRELATE, picks, values), out)
 
-    cdef void square_copies(self, Picks picks, const double* weights, double* out) noexcept nogil:
-        cdef Py_ssize_t at, k
-        cdef double term, first, second, total = total_of(self.n_rows, weights)
-        cdef Line line
-        for k in range(picks.size):
-            line, first, second = self.line(picks.columns[k]), 0, 0
-            for at in range(line.size):
-                term = weights[line.rows[at]] * line.values[at]
-                first, second = first + term, second + term * line.values[at]
-            out[picks.places[k]] = max(second - line.shift * (2 * first - total * line.shift), 0.0)
+    cdef int square_copies(self, Picks picks, const double* weights, double* out) except -1 nogil:
+        return self.find_each(self.task(SQUARE, picks, weights), out)
+
+    cdef int find_each(self, Task task, double* out) except -1 nogil:
+        """Threads write in the order of the picks, as their places would share cache lines."""
+        cdef Py_ssize_t k
+        cdef double* found = self.spare.doubles(task.picks.size)
+        self.team.run(work, &task, self.team.parts_for(task.cost, self.n_rows / 2.0), found)
+        for k in range(task.picks.size if out else 0):
+            out[task.picks.places[k]] = found[k]
+        return 0
 
     cdef int cross_copies(
         self, Picks left, Picks right, const double* weights, double* out, Py_ssize_t stride
     ) except -1 nogil:
-        cdef Py_ssize_t b, first = 0
-        cdef double* sums = self.spare.doubles(right.size)
-        if self.table == NULL:
-            self.table = self.table_store.doubles(self.n_rows * BUNDLE)
-            clear(self.n_rows * BUNDLE, self.table)
-        for b in range(right.size):
-            sums[b] = dot_line(self.line(right.columns[b]), weights)
-        while first < left.size:
-            self.cross_bundle(
-                Picks(min(BUNDLE, left.size - first), left.columns + first, left.places + first),
-                right, weights, sums, out, stride,
-            )
-            first += BUNDLE
-        return 0
+        cdef Task task = self.task(CORRELATE, right, weights)
+        cdef Py_ssize_t n_bundles = (left.size + BUNDLE - 1) // BUNDLE, size = self.n_rows * BUNDLE
+        cdef Py_ssize_t n_parts = min(self.team.parts_for(task.cost * n_bundles, size), n_bundles)
+        cdef double total = task.total
+        task.total = 0
+        self.find_each(task, NULL)
+        task.kind, task.total, task.left, task.stride = CROSS, total, left, stride
+        task.sums = self.spare.doubles(0)
+        task.tables = self.table_store.doubles(max(n_parts, self.n_tables) * size)
+        if n_parts > self.n_tables:
+            clear((n_parts - self.n_tables) * size, task.tables + self.n_tables * size)
+            self.n_tables = n_parts
+        return self.team.run(work, &task, n_parts, out) if n_parts else 0
 
-    cdef void cross_bundle(
-        self, Picks left, Picks right, const double* weights, const double* sums, double* out,
-        Py_ssize_t stride,
-    ) noexcept nogil:
+    cdef void work(self, const Task* task, Part part) noexcept nogil:
+        cdef Py_ssize_t at, k, start = 0, end = task.picks.size
+        cdef double term, first, second
+        cdef Line line
+        if task.kind == CROSS:
+            for k in range((task.left.size + BUNDLE - 1) // BUNDLE):
+                at = k % (2 * part.count)  # dealt back and forth, as later ones take longer
+                if min(at, 2 * part.count - 1 - at) == part.index:
+                    self.cross_bundle(task, k * BUNDLE, part)
+            return
+        if part.count > 1:
+            start, end = self.edge(task, part, 0), self.edge(task, part, 1)
+        for k in range(start, end):
+            line = self.line(task.picks.columns[k])
+            if task.kind == CORRELATE:
+                part.out[k] = dot_line(line, task.given) - line.shift * task.total
+            elif task.kind == SQUARE:
+                first = second = 0
+                for at in range(line.size):
+                    term = task.given[line.rows[at]] * line.values[at]
+                    first, second = first + term, second + term * line.values[at]
+                part.out[k] = max(second - line.shift * (2 * first - task.total * line.shift), 0.0)
+            elif (term := task.given[task.picks.places[k]]) != 0:
+                add_line(line, term, part.out)
+
+    cdef Py_ssize_t edge(self, const Task* task, Part part, Py_ssize_t end) noexcept nogil:
+        """Where a part begins, or its `end`. It counts from the last, long columns."""
+        cdef Py_ssize_t k = task.picks.size
+        cdef double rest = task.cost * (part.count - part.index - end) / part.count
+        while k and rest > 0 and part.index + end:
+            k -= 1
+            rest -= self.counts[task.picks.columns[k]] + OVERHEAD
+        return k if part.index + end else 0
+
+    cdef void cross_bundle(self, const Task* task, Py_ssize_t first, Part part) noexcept nogil:
         """The left columns go side by side into the table, which ends as it began: zero."""
-        cdef Py_ssize_t a, b, at
-        cdef double total = total_of(self.n_rows, weights)
+        cdef Py_ssize_t a, b, at, stride = task.stride
+        cdef Picks right = task.picks, left = task.left
+        left = Picks(min(BUNDLE, left.size - first), left.columns + first, left.places + first)
+        cdef const double* weights = task.given
+        cdef const double* sums = task.sums
+        cdef double* table = task.tables + part.index * self.n_rows * BUNDLE
         cdef double[BUNDLE] products, own
         cdef Line line
         for a in range(left.size):
             line = self.line(left.columns[a])
-            own[a] = dot_line(line, weights) - total * line.shift
+            own[a] = dot_line(line, weights) - task.total * line.shift
             for at in range(line.size):
-                self.table[BUNDLE * <Py_ssize_t> line.rows[at] + a] = (
+                table[BUNDLE * <Py_ssize_t> line.rows[at] + a] = (
                     weights[line.rows[at]] * line.values[at]
                 )
         for b in range(right.size):
             if right.places[b] > left.places[left.size - 1]:
                 break
             line = self.line(right.columns[b])
-            collect_f64_i32(line.values, line.rows, line.size, self.table, products)
+            collect_f64_i32(line.values, line.rows, line.size, table, products)
             for a in range(left.size):
                 if right.places[b] <= left.places[a]:
-                    out[left.places[a] * stride + right.places[b]] += (
+                    part.out[left.places[a] * stride + right.places[b]] += (
                         products[a] - self.shifts[left.columns[a]] * sums[b] - own[a] * line.shift
                     )
         for a in range(left.size):
             line = self.line(left.columns[a])
             for at in range(line.size):
-                self.table[BUNDLE * <Py_ssize_t> line.rows[at] + a] = 0
+                table[BUNDLE * <Py_ssize_t> line.rows[at] + a] = 0
 
     cdef double copies_product_cost(self, Outputs picks) noexcept nogil:
         cdef double entries = picks.entries, size = picks.every.size
-        return 1.5 * entries + 8 * size
+        return entries + min(entries / 2, SHORT_ENTRIES) + 8 * size
 
     cdef double copies_gram_cost(self, double entries, double size, double share) noexcept nogil:
         return share * size * (2 * size + entries / (2 * BUNDLE)) + 1.5 * entries
@@ -230,6 +286,10 @@ cdef class RowProducts(Operator):
             image = self.call(seen_as_table(vector, 1, picks.every.size)[0])
             copy(picks.every.size, doubles(image, picks.every.size), out)
         return 0
+
+
+cdef void work(void* task, Part part) noexcept nogil:
+    (<SparseColumns> (<Task*> task).columns).work(<Task*> task, part)
 
 
 cdef inline Py_ssize_t padded(Py_ssize_t size) noexcept nogil:

@@ -1,27 +1,8 @@
-from numpy.typing import NDArray
-
 from skadmm.core.arrays import Floats, Indices
+from skadmm.data.sparse_lines import Lines
 
-class SparseRows:
-    n_rows: int
-    width: int
-    n_entries: int
-    def normal(
-        self, row_weights: Floats, coefficients: Floats, level: float, share: int, n_shares: int
-    ) -> Floats: ...
-    def add_half_gram(self, row_weights: Floats, result: Floats) -> None: ...
-    def add_cross(self, right: SparseRows, row_weights: Floats, result: Floats) -> None: ...
-
-def from_rows(
-    data: Floats,
-    indices: NDArray,
-    starts: Indices,
-    stops: Indices,
-    places: NDArray,
-    width: int,
-    n_entries: int,
-    weights: Floats,
-) -> SparseRows: ...
-def from_columns(
-    data: Floats, indices: NDArray, starts: Indices, stops: Indices, n_rows: int, n_entries: int
-) -> SparseRows: ...
+def narrowed(source: Lines, columns: Indices, weights: Floats, n_entries: int) -> Lines: ...
+def transposed(source: Lines, columns: Indices, n_entries: int) -> Lines: ...
+def products(
+    rows: Lines, left: Indices, right: Indices | None, weights: Floats, n_entries: float
+) -> Floats: ...

@@ -1,4 +1,5 @@
 from skadmm.core.store cimport Store
+from skadmm.core.team cimport Team
 from skadmm.losses.loss cimport Loss, Rows
 from skadmm.penalties.base cimport Scope
 
@@ -27,6 +28,7 @@ cdef class Outputs:
 
 cdef class Operator:
     cdef Py_ssize_t n_rows
+    cdef Team team
     cdef Store moves
 
     cdef int multiply(
@@ -40,6 +42,7 @@ cdef class Columns(Operator):
     cdef Py_ssize_t width, n_held
     cdef double capacity, skimmed_capacity, load  # in entries
     cdef double pass_cost
+    cdef bint dear  # copies cost a single fit more passes than they save
     cdef object matrix, arrays
     cdef const double* norms
     cdef Py_ssize_t* starts  # by column: where its copy begins, or -1
@@ -71,7 +74,7 @@ cdef class Columns(Operator):
     cdef int reorder(self, Picks picks) except -1 nogil
     cdef int combine_copies(self, Picks picks, const double* coef, double* out) except -1 nogil
     cdef int correlate_copies(self, Picks picks, const double* values, double* out) except -1 nogil
-    cdef void square_copies(self, Picks picks, const double* weights, double* out) noexcept nogil
+    cdef int square_copies(self, Picks picks, const double* weights, double* out) except -1 nogil
     cdef int cross_copies(
         self, Picks left, Picks right, const double* weights, double* out, Py_ssize_t stride
     ) except -1 nogil

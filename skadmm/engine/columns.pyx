@@ -1,7 +1,7 @@
 """What the engine asks of a storage: products with some of its centred columns.
 
 They run on gathered copies where those fit and cost less, and otherwise on the `Matrix` itself,
-which takes a call to Python but can use threads and skip rows.
+which takes a call to Python but can skip rows.
 """
 
 import numpy as np
@@ -70,8 +70,8 @@ cdef class Outputs:
 cdef class Operator:
     """Each vector of rows has a line for every output."""
 
-    def __init__(self, Py_ssize_t n_rows):
-        self.n_rows, self.moves = n_rows, Store()
+    def __init__(self, Py_ssize_t n_rows, Team team not None):
+        self.n_rows, self.team, self.moves = n_rows, team, Store()
 
     cdef int multiply(
         self, Outputs picks, Loss loss, const Rows* rows, const double* vector, double* out
@@ -95,7 +95,7 @@ cdef class Columns(Operator):
     """Copies stay until they pass `capacity` entries, and then all go."""
 
     def __init__(self, matrix, Py_ssize_t n_outputs, double capacity, double skimmed_capacity):
-        Operator.__init__(self, matrix.n_rows)
+        Operator.__init__(self, matrix.n_rows, matrix.team)
         self.matrix, self.width = matrix, matrix.norms.size
         self.capacity, self.skimmed_capacity = capacity, skimmed_capacity
         self.pass_cost = matrix.product_cost(n_outputs) + 2 * costs.CALL
@@ -107,11 +107,12 @@ cdef class Columns(Operator):
     cdef int prepare(self, Outputs picks, bint for_products) except -1 nogil:
         """Gather what fits. Once that fails it is not tried again, as working sets grow."""
         cdef Py_ssize_t k
-        picks.entries, picks.held = self.entries(picks.every), self.hold(picks.every)
+        picks.entries = self.entries(picks.every)
+        picks.held = not self.dear and self.hold(picks.every)
         cdef double cost = self.copies_product_cost(picks)
         picks.by_copies = picks.held and cost < self.pass_cost
         picks.product_cost = cost if picks.by_copies else self.pass_cost
-        self.capacity *= picks.held
+        self.capacity *= picks.held or self.dear
         for k in range(picks.n_outputs if for_products and picks.by_copies else 0):
             self.reorder(picks.of(k))
         return 0
@@ -202,8 +203,7 @@ cdef class Columns(Operator):
         cdef Py_ssize_t k
         cdef const double* whole
         if held or not picks.size:
-            self.square_copies(picks, weights, out)
-            return 0
+            return self.square_copies(picks, weights, out)
         with gil:
             found = self.matrix.squares(seen_as_table(weights, 1, self.n_rows)[0])
             whole = doubles(found, self.width)
@@ -280,8 +280,8 @@ cdef class Columns(Operator):
     cdef int correlate_copies(self, Picks picks, const double* values, double* out) except -1 nogil:
         raise NotImplementedError
 
-    cdef void square_copies(self, Picks picks, const double* weights, double* out) noexcept nogil:
-        pass
+    cdef int square_copies(self, Picks picks, const double* weights, double* out) except -1 nogil:
+        raise NotImplementedError
 
     cdef int cross_copies(
         self, Picks left, Picks right, const double* weights, double* out, Py_ssize_t stride

@@ -91,7 +91,8 @@ cdef class GramBlock(Block):
         for k in range(count):
             features[k] *= width
         add_lines_to_each(
-            self.hessian.whole, features, factors, count, width, self.n_outputs, point.gradient
+            self.hessian.whole, features, factors, count, width, self.n_outputs, point.gradient,
+            width,
         )
         return 0
 

@@ -1,7 +1,7 @@
 from typing import Literal
 
-from skadmm.core.model import Round, Work
 from skadmm.core.parameters import Settings
+from skadmm.core.records import Round, Work
 from skadmm.engine.objective import Assessment, Objective
 
 class Referee:

@@ -2,8 +2,8 @@ from collections.abc import Callable
 from typing import Any
 
 from skadmm.core.arrays import Floats
-from skadmm.core.model import Round
 from skadmm.core.parameters import Settings
+from skadmm.core.records import Round
 from skadmm.engine.block import Block
 from skadmm.engine.objective import Assessment, Objective
 from skadmm.engine.point import Point

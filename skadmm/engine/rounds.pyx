@@ -6,13 +6,12 @@ from libc.math cimport pow, sqrt
 from skadmm.core.buffers cimport copy_of, doubles, new_zeros
 from skadmm.core.minimize cimport reported
 from skadmm.core.prox cimport Model
+from skadmm.core.records cimport new_round
 from skadmm.core.vectors cimport clip, copy
 from skadmm.engine.block cimport view_of
 from skadmm.engine.referee cimport GOING
 from skadmm.engine.selection cimport spare
 from skadmm.penalties.base cimport Strengths, member
-
-from skadmm.core.model import Round as Report
 
 cnp.import_array()
 
@@ -94,7 +93,7 @@ cdef class Engine:
         rounds = []
         for k in range(first, end):
             one = self.log[k]
-            rounds.append(Report(one.objective, one.gap, reported(one.work)))
+            rounds.append(new_round(one.objective, one.gap, reported(one.work)))
         return rounds
 
     cdef int iterate(self, Referee referee) except -1 nogil:

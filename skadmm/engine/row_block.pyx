@@ -147,6 +147,7 @@ cdef class RowBlock(Block):
 
     cdef int narrow(self, Scope scope) except -1 nogil:
         self.scope.sort(scope, False)
+        self.columns.dear = False
         if not self.columns.hold(self.scope.every):
             return 0
         self.columns.prepare(self.scope, True)

@@ -42,6 +42,8 @@ cdef class RowHessian(Hessian):
     ):
         Hessian.__init__(self, loss.n_outputs * columns.width)
         self.columns, self.loss, self.exact, self.cap = columns, loss, exact, cap
+        self.team = columns.team
+        columns.dear &= loss.quadratic  # other losses also read them for each diagonal
         self.choose_preconditioner, self.uses = choose_preconditioner, costs.FIRST_PRODUCTS
         self.n_slopes = loss.n_outputs * loss.n_rows
         self.frozen_store, self.spare = Store(), Store()

@@ -4,8 +4,8 @@ from libc.math cimport INFINITY
 
 from skadmm.core cimport costs
 from skadmm.core.curvature cimport Curvature
-from skadmm.core.products cimport add_product
 from skadmm.core.store cimport Store
+from skadmm.core.team_products cimport add_product
 from skadmm.core.vectors cimport clear, copy
 from skadmm.engine.block cimport Block, Point
 from skadmm.penalties.base cimport Scope
@@ -48,7 +48,8 @@ cdef class SharedHessian(Curvature):
         if self.n_copies:
             clear(self.n_copies * size, out)
             add_product(
-                size, self.n_copies, size, self.entries, self.stride, vector, size, False, out, size
+                self.team, size, self.n_copies, size, self.entries, self.stride, vector, size,
+                False, out, size,
             )
         for k in range(0 if self.n_copies else self.n_outputs):
             self.one.multiply(vector + k * size, out + k * size)

@@ -1,6 +1,6 @@
 from skadmm.core.arrays import Floats, Indices
-from skadmm.core.model import Round
 from skadmm.core.parameters import Settings
+from skadmm.core.records import Round
 from skadmm.engine.point import Point
 from skadmm.engine.rounds import Engine
 

@@ -11,6 +11,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from skadmm.core.parameters import Settings
+from skadmm.core.records import plain_values
 from skadmm.solvers.solution import Outcome
 
 ADVICE = {
@@ -47,14 +48,7 @@ PLAIN_LINES = 10
 
 def log_of(outcomes: Sequence[Outcome]) -> list[Any]:
     """For each outcome, in plain values: its objective, its gap, and `HISTORY` for every round."""
-    log = []
-    for outcome in outcomes:
-        entries: list[float] = []
-        for one in outcome.rounds:
-            work = one.work
-            entries += one.objective, one.gap, work.size, work.n_iterations, work.n_inner, work.c
-        log.append((outcome.objective, outcome.gap, tuple(entries)))
-    return log
+    return [(one.objective, one.gap, plain_values(one.rounds)) for one in outcomes]
 
 
 def totals_of(log: list[Any], name: str) -> list[int]:

@@ -10,8 +10,8 @@ import numpy as np
 from skadmm.atoms.choice import atom_rounds
 from skadmm.atoms.rounds import AtomRounds
 from skadmm.core.arrays import EPSILON, Floats
-from skadmm.core.model import Round
 from skadmm.core.parameters import Settings
+from skadmm.core.records import Round
 from skadmm.lifting.handover import Pairs, handed
 from skadmm.lifting.program import Start
 from skadmm.lifting.quantile import QuantileSolver

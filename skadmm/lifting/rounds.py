@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skadmm.core.arrays import EPSILON, Floats
-from skadmm.core.model import Round, Work
 from skadmm.core.parameters import Settings
+from skadmm.core.records import Round, Work
 from skadmm.engine.limits import LIFTED_TOL, MOST_CANCELLATION
 from skadmm.lifting.certificate import Bound, lower_bound
 from skadmm.lifting.polish import GROWTH, polish

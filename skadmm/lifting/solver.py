@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from skadmm.core.arrays import EPSILON, Floats, inner
-from skadmm.core.model import Round, Work
 from skadmm.core.parameters import Settings
 from skadmm.core.ranking import largest
+from skadmm.core.records import Round, Work
 from skadmm.engine.limits import LIFTED_TOL
 from skadmm.lifting.assembly import CONSTRAINT, N_KINDS, Assembly
 from skadmm.lifting.certificate import Bound

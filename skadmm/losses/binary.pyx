@@ -3,7 +3,7 @@
 cimport numpy as cnp
 
 from skadmm.core.buffers cimport doubles
-from skadmm.core.vectors cimport dot, widest_void
+from skadmm.core.vectors cimport broad_void, dot
 from skadmm.losses.loss cimport CHUNK, Loss, Rows
 from skadmm.losses.odds cimport log1ps, logit_step, tails
 
@@ -44,7 +44,7 @@ cdef class BinaryLoss(Loss):
         return logit_step(self.n_rows, rows, step)
 
 
-cdef widest_void add_errors(
+cdef broad_void add_errors(
     Py_ssize_t size, const double* margin, const double* sign, double* loss, double* error
 ) noexcept nogil:
     cdef Py_ssize_t i
@@ -53,7 +53,7 @@ cdef widest_void add_errors(
         loss[i] += max(error[i], 0.0)
 
 
-cdef widest_void differentiate(
+cdef broad_void differentiate(
     Py_ssize_t size, const double* sign, const double* weights, double least_own, double least,
     double* tail, double* slope, double* error,
 ) noexcept nogil:

@@ -7,7 +7,7 @@ cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
 
-from skadmm.core.vectors cimport widest_void
+from skadmm.core.vectors cimport broad_void
 from skadmm.losses.loss cimport Batch, Rows, RowLoss
 from skadmm.losses.odds cimport LogisticFamily, add_bends, log1ps, logit_step, tails
 
@@ -72,7 +72,7 @@ cdef class BinomialLoss(RowLoss):
         return logit_step(self.n_rows, rows, step)
 
 
-cdef widest_void complete(
+cdef broad_void complete(
     Py_ssize_t size, const double* margin, const double* y, const double* entropy, double* loss
 ) noexcept nogil:
     cdef Py_ssize_t i
@@ -81,7 +81,7 @@ cdef widest_void complete(
         loss[i] = max(loss[i] - entropy[i], 0.0)
 
 
-cdef widest_void differentiate(
+cdef broad_void differentiate(
     Py_ssize_t size, const double* margin, const double* y, const double* tail, double* slope,
     double* curvature,
 ) noexcept nogil:

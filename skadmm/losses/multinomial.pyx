@@ -8,7 +8,7 @@ from scipy.linalg.cython_lapack cimport dposv
 
 from skadmm.core.buffers cimport integers
 from skadmm.core.store cimport Store
-from skadmm.core.vectors cimport clear, copy, total_of, widest_void
+from skadmm.core.vectors cimport broad_void, clear, copy, total_of
 from skadmm.losses.loss cimport CHUNK, Loss, Rows
 from skadmm.losses.odds cimport tails
 
@@ -115,7 +115,7 @@ cdef class MultinomialLoss(Loss):
         return not failed and mean == mean and most - least < SURE_STEP
 
 
-cdef widest_void find_odds(
+cdef broad_void find_odds(
     Py_ssize_t count, Py_ssize_t n_classes, Py_ssize_t stride, const double* margins,
     double* largest, double* odds,
 ) noexcept nogil:
@@ -132,7 +132,7 @@ cdef widest_void find_odds(
         tails(count, shifted, odds + k * stride)
 
 
-cdef widest_void differentiate(
+cdef broad_void differentiate(
     Py_ssize_t count, const double* weights, const double* inverse, const double* softened,
     double* odds, double* slopes, double* curvatures,
 ) noexcept nogil:
@@ -145,7 +145,7 @@ cdef widest_void differentiate(
         curvatures[i] = weights[i] * odds[i] * (1 - odds[i])
 
 
-cdef widest_void curve_chunk(
+cdef broad_void curve_chunk(
     Py_ssize_t count, Py_ssize_t n_classes, Py_ssize_t stride, const double* weights,
     const Py_ssize_t* labels, const double* shares, double* moves,
 ) noexcept nogil:

@@ -12,7 +12,7 @@ from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport fabs, log, sqrt
 
 from skadmm.core.buffers cimport doubles
-from skadmm.core.vectors cimport total_of, widest_void
+from skadmm.core.vectors cimport broad_void, total_of
 
 cnp.import_array()
 
@@ -99,7 +99,7 @@ cdef bint logit_step(Py_ssize_t n_rows, const Rows* rows, double* step) noexcept
     return fabs(step[0]) < LONGEST_STEP
 
 
-cdef widest_void take_tails(Py_ssize_t size, const double* margin, double* tail) noexcept nogil:
+cdef broad_void take_tails(Py_ssize_t size, const double* margin, double* tail) noexcept nogil:
     """tail = exp(-|margin|)"""
     cdef Py_ssize_t i
     cdef double rest, power
@@ -108,7 +108,7 @@ cdef widest_void take_tails(Py_ssize_t size, const double* margin, double* tail)
         tail[i] = power * series(EXP_SERIES, EXP_TERMS, rest)
 
 
-cdef widest_void take_logs(Py_ssize_t size, const double* tail, double* out) noexcept nogil:
+cdef broad_void take_logs(Py_ssize_t size, const double* tail, double* out) noexcept nogil:
     """log1p(tail) = 2 atanh(x), for a tail up to 1"""
     cdef Py_ssize_t i
     cdef double x
@@ -117,7 +117,7 @@ cdef widest_void take_logs(Py_ssize_t size, const double* tail, double* out) noe
         out[i] = 2 * x * series(ATANH_SERIES, ATANH_TERMS, x * x)
 
 
-cdef widest_void weigh(
+cdef broad_void weigh(
     Py_ssize_t size, const double* weights, Unshared loss, Unshared bend, Unshared slope,
     Unshared curvature,
 ) noexcept nogil:

@@ -12,7 +12,7 @@ import numpy as np
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, log1p, sqrt
 
-from skadmm.core.vectors cimport clear, total_of, widest_void
+from skadmm.core.vectors cimport broad_void, clear, total_of
 from skadmm.losses.loss cimport Batch, Family, Rows, RowLoss
 from skadmm.losses.odds cimport SATURATED, SEPARATED, Unshared, add_bends, series, split_power
 
@@ -154,7 +154,7 @@ cdef class TweedieLoss(RowLoss):
         return fabs(step[0]) < 10
 
 
-cdef widest_void add_exponential(
+cdef broad_void add_exponential(
     Py_ssize_t size, double rate, const double* margin, const double* log_y, const double* sizes,
     Unshared loss, Unshared slope, Unshared curvature,
 ) noexcept nogil:

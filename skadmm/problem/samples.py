@@ -151,7 +151,7 @@ class ArraySamples:
         return self.loss(self.shares)
 
     def matrix(self, centre: bool) -> Matrix:
-        matrix = matrix_of(self.X, self.shares)
+        matrix = matrix_of(self.X, self.shares, threaded=True)
         matrix.measure(centre)
         return matrix
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 
 from skadmm.core.arrays import Floats
+from skadmm.core.team import Team
 from skadmm.data import dense_gram
 from skadmm.data.dense import lines_of
 from skadmm.data.dense_kernels import DenseLines
@@ -39,7 +40,8 @@ class Summary:
             rows = np.flatnonzero(weights)
             rows = rows[:: rows.size // PIVOT_ROWS + 1]
             # The products skip the other rows, but their values must be valid too.
-            self.finite = bool(np.isfinite(self.features.moments(weights, False)[0]).all())
+            sums = self.features.moments(Team(), weights, False)[0]
+            self.finite = bool(np.isfinite(sums).all())
         if centre:
             sample = np.concatenate([X[rows], targets[rows]], axis=1)
             sample.sort(axis=0)
@@ -50,7 +52,7 @@ class Summary:
 
     def _products(self, weights: Floats) -> Floats:
         columns = np.arange(self.width, dtype=np.intp)
-        return dense_gram.gram(self.features, columns, weights, self.targets)
+        return dense_gram.gram(Team(), self.features, columns, weights, self.targets)
 
     def reweighted(self, weights: Floats) -> "Summary | None":
         """For weights that differ in a few rows, as a fold's do. Only those rows are read."""
@@ -64,7 +66,9 @@ class Summary:
         lost = np.flatnonzero(other.products.diagonal() < COLLAPSE * self.products.diagonal())
         if lost.size:
             # A rare feature may be constant in the rows that are left.
-            if lost[-1] >= self.width - 1 or dense_gram.gram(self.features, lost, weights).any():
+            if lost[-1] >= self.width - 1:
+                return None
+            if dense_gram.gram(Team(), self.features, lost, weights).any():
                 return None
             other.products[lost] = other.products[:, lost] = 0
         return other
@@ -82,7 +86,7 @@ class Summary:
         """Each model's weighted sum. A residual is linear in [X, 1, y], so their products tell."""
         used, values, intercepts = models
         columns = np.append(used, self.width - 1)
-        products = dense_gram.gram(self.features, columns, weights, self.targets)
+        products = dense_gram.gram(Team(), self.features, columns, weights, self.targets)
         vectors = np.full((len(values), used.size + 2), -1.0)
         vectors[:, :-2] = values[:, 0]
         at_pivot = np.einsum("kj,j->k", values[:, 0], self.pivot[used]) + intercepts[:, 0]

@@ -11,7 +11,7 @@ from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memcpy
 
 from skadmm.core.buffers cimport checked, doubles, integers, new_zeros
-from skadmm.core.vectors cimport clear, copy, fused_void, widest_void
+from skadmm.core.vectors cimport broad_void, clear, copy
 from skadmm.losses.loss cimport Batch, RowLoss
 from skadmm.losses.odds cimport series, tails
 
@@ -260,7 +260,7 @@ cdef class Sweeper:
                 self.margins[k * AREA + at] *= own[at]
 
 
-cdef fused_void binary_terms(
+cdef broad_void binary_terms(
     Py_ssize_t size, double least, double* margin, double* pull, double* tail
 ) noexcept nogil:
     """Margins become slopes, weights with the slopes' signs become losses, and tails bends."""
@@ -274,7 +274,7 @@ cdef fused_void binary_terms(
         pull[i] = weight * (max(error, 0.0) + log1p(t, power, power - 1))
 
 
-cdef widest_void multinomial_terms(
+cdef broad_void multinomial_terms(
     Py_ssize_t size, double least, const double* weight, double* loss, double* others, double* own
 ) noexcept nogil:
     """Completes the losses. The odds of the `others` become bends, and `own` the slopes' scale."""

@@ -8,9 +8,9 @@ import numpy as np
 
 from skadmm.core.arrays import Indices
 from skadmm.core.minimize import Minimizer
-from skadmm.core.model import Round, Work
 from skadmm.core.parameters import Settings
 from skadmm.core.ranking import largest
+from skadmm.core.records import Round, Work
 from skadmm.core.root import product
 from skadmm.core.root_polish import RootPolish
 from skadmm.engine.block import DesignBlock

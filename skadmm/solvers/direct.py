@@ -9,10 +9,10 @@ from skadmm.core.arrays import EPSILON, Floats, inner
 from skadmm.core.callbacks import GeneratorProcedure
 from skadmm.core.lbfgs import LBFGS
 from skadmm.core.loop import Loop, Procedure
-from skadmm.core.model import Work
 from skadmm.core.parameters import Settings
 from skadmm.core.procedures import ConjugateGradients
 from skadmm.core.quadratic import Quadratic
+from skadmm.core.records import Work
 from skadmm.engine.point import Point
 from skadmm.problem.problem import Problem
 from skadmm.solvers.solution import Progress, Status

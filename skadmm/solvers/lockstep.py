@@ -16,9 +16,9 @@ from sklearn import get_config
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.minimize import Minimizer
-from skadmm.core.model import Round, Work
 from skadmm.core.parameters import Settings
 from skadmm.core.ranking import largest
+from skadmm.core.records import Round, Work
 from skadmm.engine.objective import Assessment
 from skadmm.engine.point import Point
 from skadmm.problem.design import Design

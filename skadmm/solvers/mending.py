@@ -13,7 +13,8 @@ import numpy as np
 
 from skadmm.core.arrays import EPSILON, Floats, Indices
 from skadmm.core.face import Face, Step
-from skadmm.core.model import Round, subgradients
+from skadmm.core.model import subgradients
+from skadmm.core.records import Round
 from skadmm.core.root import Root
 from skadmm.engine.limits import FORGIVEN
 from skadmm.engine.objective import with_error

@@ -6,8 +6,8 @@ from typing import Literal
 
 from skadmm.core import interrupts
 from skadmm.core.arrays import Floats
-from skadmm.core.model import Round, Work
 from skadmm.core.parameters import Settings
+from skadmm.core.records import Round, Work
 from skadmm.engine.point import Point
 from skadmm.engine.referee import Referee
 from skadmm.problem.design import Design

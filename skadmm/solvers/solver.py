@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from skadmm.core.arrays import Floats
-from skadmm.core.model import Round
 from skadmm.core.parameters import Settings
+from skadmm.core.records import Round
 from skadmm.engine.limits import FEW_VARIABLES
 from skadmm.engine.point import Point
 from skadmm.engine.walker import Walker

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
-from skadmm.core.model import Round
+from skadmm.core.records import Round
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.precise import PreciseDesign

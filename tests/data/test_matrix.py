@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from skadmm.data import sparse_lines
+from skadmm.core import team, threads
 from skadmm.problem.samples import ArraySamples
 
 STORES = [np.ascontiguousarray, np.asfortranarray, sparse.csr_array, sparse.csc_matrix]
@@ -62,11 +62,11 @@ def test_products(n, p, store, dtype, centre, offset, seed):
     check_products(X.astype(np.float64), lambda X: store(X.astype(dtype)), centre, rng)
 
 
-@pytest.mark.parametrize("shape", [(2500, 60), (500, 300)])
+@pytest.mark.parametrize("shape", [(2500, 60), (500, 300), (21, 700), (3, 2)])
 @pytest.mark.parametrize("store", STORES)
 def test_products_in_blocks_and_threads(store, shape, monkeypatch):
-    monkeypatch.setattr(sparse_lines, "ENTRIES_PER_THREAD", 1000)
-    monkeypatch.setattr(sparse_lines.Crew, "size", 3)
+    monkeypatch.setattr(team, "LEAST_PART", 1.0)
+    monkeypatch.setattr(threads, "n_cores", lambda: 3)
     rng = np.random.default_rng(0)
     X = rng.normal(size=shape) * (rng.random(shape) < 0.6)
     check_products(X, store, True, rng)

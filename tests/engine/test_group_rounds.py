@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from skadmm.core.model import Work
+from skadmm.core.records import Work
 from skadmm.fitting.task import Task
 from skadmm.penalties import Groups
 from skadmm.solvers import solver

@@ -62,10 +62,11 @@ def test_skipping_rows_of_nearly_separate_classes_finds_the_optimum(
             return gram(matrix, columns, weights)
 
         monkeypatch.setattr(storage, "gram", watched)
+    monkeypatch.setattr("skadmm.problem.row_design.most_gathered", lambda n_bytes: 0)
     model = InertialADMMLogisticRegression(C=10, l1_ratio=l1_ratio, tol=1e-10).fit(store(X), y)
     assert Objective(model, X, y).violation(model.coef_, model.intercept_) < 1e-5
     assert model.n_iter_[0] <= 30
-    if l1_ratio and not sparse.issparse(store(X)):  # the others prefer CG, or their copies
+    if l1_ratio and not sparse.issparse(store(X)):  # the others prefer CG
         assert min(densities) < 0.5
 
 

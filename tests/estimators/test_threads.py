@@ -17,8 +17,7 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import skadmm
 from skadmm import InertialADMMLasso, InertialADMMLassoCV, InertialADMMLogisticRegressionCV
-from skadmm.core import threads
-from skadmm.data import sparse_lines
+from skadmm.core import team, threads
 from skadmm.fitting import cross_validation
 from skadmm.fitting.task import Task
 from tests.estimators.subjects import CROSS_VALIDATED, each
@@ -121,7 +120,7 @@ def output_of(code):
 
 def test_another_packages_blas_does_not_count():
     pytest.importorskip("cvxpy")
-    code = "from skadmm.data.sparse_lines import Crew; print(Crew().size)"
+    code = "from skadmm.core.threads import available_threads; print(available_threads())"
     assert output_of(f"import cvxpy; {code}") == output_of(code)
 
 
@@ -186,7 +185,8 @@ def test_a_small_gram_matrix_takes_one_fold_at_a_time(plans, monkeypatch, store,
 
 @each(CROSS_VALIDATED)
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
-def test_any_number_of_threads_gives_the_same_bits(subject, store):
+def test_any_number_of_threads_gives_the_same_bits(subject, store, monkeypatch):
+    monkeypatch.setattr(team, "LEAST_PART", 50.0)
     X, y = subject.data(n_features=40)
     alone, *others = (subject.run(store(X), y, n_jobs=n_jobs) for n_jobs in (1, None, 3))
     for run in others:
@@ -194,17 +194,19 @@ def test_any_number_of_threads_gives_the_same_bits(subject, store):
         assert_array_equal(run.estimator.cv_curve_["mean"], alone.estimator.cv_curve_["mean"])
 
 
-def test_folds_in_threads_do_their_own_sparse_products(monkeypatch):
-    prepare, sizes = Task.prepare, []
+def test_folds_in_threads_do_their_own_products(monkeypatch):
+    prepare, teams = Task.prepare, []
 
     def record(task, n_fits):
-        sizes.append(sparse_lines.Crew().size)
-        return prepare(task, n_fits)
+        prepared = prepare(task, n_fits)
+        teams.append(prepared.designs[0].matrix.team)
+        return prepared
 
     monkeypatch.setattr(Task, "prepare", record)
+    monkeypatch.setattr(team, "LEAST_PART", 1.0)
     X, y = make_data()
     InertialADMMLassoCV(alphas=[0.1], cv=3).fit(sparse.csr_array(X), y)
-    assert sorted(sizes) == [1, 1, 1, 2]
+    assert sorted(one.n_helpers for one in teams) == [0, 0, 0, 1]
 
 
 def test_by_default_a_scorer_is_called_in_order_on_the_calling_thread(plans):

@@ -1,0 +1,37 @@
+"""The record of a round. Many targets make thousands, which the garbage collector need not see."""
+
+cimport cython
+from libc.math cimport NAN
+
+
+@cython.final
+cdef class Work:
+    """What ADMM did in one round."""
+
+    def __init__(
+        self, Py_ssize_t size, Py_ssize_t n_iterations=0, Py_ssize_t n_inner=0, double c=NAN
+    ):
+        self.size, self.n_iterations, self.n_inner, self.c = size, n_iterations, n_inner, c
+
+
+@cython.final
+@cython.no_gc
+cdef class Round:
+    def __init__(self, double objective, double gap, Work work not None):
+        self.objective, self.gap, self.work = objective, gap, work
+
+
+cdef Round new_round(double objective, double gap, Work work):
+    cdef Round one = Round.__new__(Round)
+    one.objective, one.gap, one.work = objective, gap, work
+    return one
+
+
+def plain_values(rounds):
+    """For one round after another: objective, gap, size, iterations, inner steps and c."""
+    cdef Round one
+    cdef list values = []
+    for one in rounds:
+        work = one.work
+        values += one.objective, one.gap, work.size, work.n_iterations, work.n_inner, work.c
+    return tuple(values)

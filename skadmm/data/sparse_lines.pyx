@@ -1,0 +1,217 @@
+"""Products with the lines of a compressed sparse matrix: the rows of CSR, or columns of CSC."""
+
+import numpy as np
+
+cimport numpy as cnp
+
+from skadmm.core.buffers cimport checked, doubles, integers, new_doubles, new_zeros
+from skadmm.data cimport sparse_bundles as bundles
+from skadmm.data.sparse_bundles cimport BUNDLE
+
+cnp.import_array()
+
+# Nanoseconds on one thread, for an entry and for a line
+cdef double ENTRY_COST = 0.7, LINE_COST = 5
+
+cdef enum:
+    COLLECT
+    COLLECT_SQUARES
+    COLLECT_BUNDLE
+    SPREAD
+    SPREAD_SQUARES
+    SPREAD_BUNDLE
+    TALLY
+    NORMAL
+
+
+ctypedef struct Task:
+    Compressed lines
+    int kind
+    const double* given
+    const double* weights
+    double level
+    Py_ssize_t length
+
+
+cdef class Lines:
+    """No line may repeat an index."""
+
+    def __init__(
+        self, cnp.ndarray data not None, cnp.ndarray indices not None, bounds, Py_ssize_t length,
+        Team team not None,
+    ):
+        cdef bint single = data.itemsize == 4, long_indices = indices.itemsize == 8
+        cdef Py_ssize_t size = len(bounds) - 1
+        cdef const Py_ssize_t* edges = integers(bounds, 1)
+        self.arrays, self.length, self.team = (data, indices, bounds), length, team
+        self.lines = Compressed(
+            size, edges, checked(data, cnp.NPY_FLOAT if single else cnp.NPY_DOUBLE, edges[size]),
+            checked(indices, cnp.NPY_INT64 if long_indices else cnp.NPY_INT32, edges[size]), single,
+            long_indices,
+        )
+
+    def collect(self, vector, bint squared=False):
+        """lines @ vector, or lines**2 @ vector."""
+        out = new_doubles(self.lines.size)
+        self.run(COLLECT + squared, doubles(vector, self.length), out, 1, False)
+        return out
+
+    def spread(self, vector, bint squared=False):
+        """vector @ lines, or vector @ lines**2."""
+        out = new_zeros(self.length)
+        self.run(SPREAD + squared, doubles(vector, self.lines.size), out, 1, True)
+        return out
+
+    def tally(self, weights):
+        """weights @ lines, weights @ lines**2 and the count of entries, at each position."""
+        out = np.zeros((self.length, 3))
+        self.run(TALLY, doubles(weights, self.lines.size), out, 2, True)
+        return np.ascontiguousarray(out.T)
+
+    def add_products(self, const double[:, :] vectors, double[:, ::1] out, bint collects):
+        """out += vectors @ lines.T if it `collects`, else vectors @ lines.
+
+        One pass serves a bundle of vectors.
+        """
+        cdef Py_ssize_t i, k, count, first = 0
+        cdef Py_ssize_t n_given = self.length if collects else self.lines.size
+        cdef Py_ssize_t n_found = self.lines.size if collects else self.length
+        if vectors.shape[1] > n_given or out.shape[1] > n_found or len(out) != len(vectors):
+            raise ValueError("The matrices do not match.")
+        given_table, found_table = aligned_table(n_given), aligned_table(n_found)
+        cdef double* given = doubles(given_table, 0)
+        cdef double* found = doubles(found_table, 0)
+        while first < vectors.shape[0]:
+            count = min(BUNDLE, vectors.shape[0] - first)
+            with nogil:
+                for i in range(vectors.shape[1]):
+                    for k in range(count):
+                        given[BUNDLE * i + k] = vectors[first + k, i]
+            self.run(
+                COLLECT_BUNDLE if collects else SPREAD_BUNDLE, given, found_table, 4, not collects
+            )
+            with nogil:
+                for i in range(out.shape[1]):
+                    for k in range(count):
+                        out[first + k, i] += found[BUNDLE * i + k]
+                        found[BUNDLE * i + k] = 0
+            first += BUNDLE
+
+    def normal(self, weights, vector, double level):
+        """slopes @ [lines, 1] for slopes = weights * (lines @ vector + level).
+
+        Each line is read once for both directions.
+        """
+        result = new_zeros(self.length + 1)
+        cdef double* out = doubles(result, 0)
+        cdef Task task = Task(
+            self.lines, NORMAL, doubles(vector, self.length), doubles(weights, self.lines.size),
+            level, self.length,
+        )
+        with nogil:
+            self.team.share(dispatch, &task, 2 * self.pass_cost(), out, self.length + 1)
+        return result
+
+    cdef double pass_cost(self) noexcept nogil:
+        return ENTRY_COST * self.lines.bounds[self.lines.size] + LINE_COST * self.lines.size
+
+    cdef int run(self, int kind, const double* given, out, double cost, bint adds) except -1:
+        """The cost is in passes."""
+        cdef Task task = Task(self.lines, kind, given, NULL, 0, self.length)
+        cdef double* target = doubles(out, 0)
+        cdef Py_ssize_t n_sums = cnp.PyArray_SIZE(out) * adds
+        with nogil:
+            return self.team.share(dispatch, &task, cost * self.pass_cost(), target, n_sums)
+
+
+cdef cnp.ndarray aligned_table(Py_ssize_t size):
+    """Zeros for so many bundles, none of which then touches three cache lines."""
+    room = new_zeros(BUNDLE * size + 8)
+    cdef Py_ssize_t skipped = (-<size_t> doubles(room, 0) & 63) // sizeof(double)
+    return room[skipped : skipped + BUNDLE * size]
+
+
+cdef void dispatch(void* task, Part part) noexcept nogil:
+    cdef Compressed lines = (<Task*> task).lines
+    if lines.single and lines.long_indices:
+        work(<float*> lines.data, <int64_t*> lines.indices, (<Task*> task)[0], part)
+    elif lines.single:
+        work(<float*> lines.data, <int32_t*> lines.indices, (<Task*> task)[0], part)
+    elif lines.long_indices:
+        work(<double*> lines.data, <int64_t*> lines.indices, (<Task*> task)[0], part)
+    else:
+        work(<double*> lines.data, <int32_t*> lines.indices, (<Task*> task)[0], part)
+
+
+cdef void work(const floating* data, const index* indices, Task task, Part part) noexcept nogil:
+    cdef Py_ssize_t k, at, start, stop
+    cdef const double* given = task.given
+    cdef double* out = part.out
+    cdef double* sums
+    cdef double term, total = 0
+    for k in range(first_line(task.lines, part, 0), first_line(task.lines, part, 1)):
+        start, stop = task.lines.bounds[k], task.lines.bounds[k + 1]
+        if task.kind == NORMAL:
+            term = task.weights[k] * (dot_line(data, indices, start, stop, given) + task.level)
+            add_line(data, indices, start, stop, term, out)
+            total += term
+        elif task.kind == COLLECT:
+            out[k] = dot_line(data, indices, start, stop, given)
+        elif task.kind == SPREAD and given[k] != 0:
+            add_line(data, indices, start, stop, given[k], out)
+        elif task.kind == COLLECT_BUNDLE:
+            pass_line(data + start, indices + start, stop - start, given, out + BUNDLE * k, True)
+        elif task.kind == SPREAD_BUNDLE:
+            pass_line(data + start, indices + start, stop - start, given + BUNDLE * k, out, False)
+        elif task.kind == TALLY:
+            total = given[k]
+            for at in range(start, stop):
+                sums, term = out + 3 * <Py_ssize_t> indices[at], total * data[at]
+                sums[0], sums[1], sums[2] = sums[0] + term, sums[1] + term * data[at], sums[2] + 1
+        elif task.kind == COLLECT_SQUARES:
+            term = 0
+            for at in range(start, stop):
+                term += given[indices[at]] * data[at] * data[at]
+            out[k] = term
+        elif task.kind == SPREAD_SQUARES:
+            for at in range(start, stop):
+                out[indices[at]] += given[k] * data[at] * data[at]
+    if task.kind == NORMAL:
+        out[task.length] += total
+
+
+cdef inline double dot_line(
+    const floating* data, const index* indices, Py_ssize_t at, Py_ssize_t stop, const double* vector
+) noexcept nogil:
+    cdef double a = 0, b = 0, c = 0, d = 0  # apart, so that the additions overlap
+    while at + 3 < stop:
+        a += vector[indices[at]] * data[at]
+        b += vector[indices[at + 1]] * data[at + 1]
+        c += vector[indices[at + 2]] * data[at + 2]
+        d += vector[indices[at + 3]] * data[at + 3]
+        at += 4
+    for at in range(at, stop):
+        a += vector[indices[at]] * data[at]
+    return (a + b) + (c + d)
+
+
+cdef inline void pass_line(
+    const floating* data, const index* indices, Py_ssize_t size, const double* source,
+    double* target, bint collects,
+) noexcept nogil:
+    if floating is float and index is int32_t:
+        (bundles.collect_f32_i32 if collects else bundles.spread_f32_i32)(
+            data, indices, size, source, target
+        )
+    elif floating is float:
+        (bundles.collect_f32_i64 if collects else bundles.spread_f32_i64)(
+            data, indices, size, source, target
+        )
+    elif index is int32_t:
+        (bundles.collect_f64_i32 if collects else bundles.spread_f64_i32)(
+            data, indices, size, source, target
+        )
+    else:
+        (bundles.collect_f64_i64 if collects else bundles.spread_f64_i64)(
+            data, indices, size, source, target
+        )
