@@ -17,6 +17,7 @@ from benchmarks.speed.ladder import TARGETS
 from benchmarks.speed.machine import with_peak_memory
 
 LEAST_CAP, CAP, LONG_CAP, LARGE_CAP, SET_UP_CAP = 1.0, 3.0, 10.0, 20.0, 60.0
+ROUNDS = 3
 TIGHT = min(TARGETS.values())
 
 
@@ -64,6 +65,15 @@ def capped(produce: Callable[[Case], Iterator], case: Case, cap: float) -> Itera
 
 
 def compare(case: Case, libraries: list[str]) -> Times:
+    """The medians of some rounds, as the machine's speed drifts."""
+    rounds = [_round(case, libraries) for _ in range(ROUNDS)]
+    return {
+        name: {key: sorted(one[name][key] for one in rounds)[ROUNDS // 2] for key in TARGETS}
+        for name in libraries
+    }
+
+
+def _round(case: Case, libraries: list[str]) -> Times:
     """The first solver tries every setting. The others stop once they match the best so far."""
     best, null, runs, bounds = np.inf, case.null(), [], {library: [] for library in libraries}
 

@@ -5,7 +5,7 @@ import statistics
 from scipy import sparse
 
 from benchmarks.lifted.cases import Case
-from benchmarks.lifted.measure import CAP, LARGE_CAP, LONG_CAP, Time, Times
+from benchmarks.lifted.measure import CAP, LARGE_CAP, LONG_CAP, ROUNDS, Time, Times
 from benchmarks.lifted.solvers import MOST_REPEATS, REPEATS, SHORT
 from benchmarks.speed.ladder import TARGETS
 from benchmarks.speed.machine import hardware
@@ -17,9 +17,8 @@ GOALS = (
     ("Quantile, 10,000 rows or more", "tall", ("quantreg",), (2, 1)),
     ("Quantile, 10,000 rows or more", "tall", ("scikit-learn",), (100, 30)),
     ("Quantile, wide or small", "small", ("scikit-learn",), (2, 1)),
-    ("Fused or constrained, one fit", "fit", ("clarabel", "osqp"), (10, 10)),
+    ("Fused, generalised or constrained, one fit", "fit", ("clarabel", "osqp"), (10, 10)),
     ("Fused or constrained, a path", "path", ("clarabel", "osqp"), (30, 30)),
-    ("Other matrices and constraints", "other", ("clarabel", "osqp"), (10, 10)),
     ("SLOPE", "slope", ("sortedl1", "skglm"), (1.5, 3)),
 )
 LEAST = {"small": 0.5}  # a goal for every single case
@@ -38,6 +37,7 @@ METHOD = f"""## Method
 - Each solver runs on one thread, at the loosest power of ten of its tolerance that is accurate
   enough. A fit under {SHORT:g} s is the median of {REPEATS} to {MOST_REPEATS} more,
   as many as take that long again ({REPEATS} in R). Others run once.
+- All that is done {ROUNDS} times, the solvers taking turns, and the median counts.
 - A fit is stopped at {CAP:g} s, or {LONG_CAP:g} s for scikit-learn and quantreg.
 - y and the columns are standardised, except that scd14 has centred log(1 + count). cps1988 loses
   one redundant column. Only the quantile models fit an intercept. Paths have 20 points.

@@ -19,8 +19,17 @@ def hardware() -> str:
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
     return (
         f"{model[1] if model else platform.processor()}, {os.cpu_count()} cores, "
-        f"{memory:.0f} GB, {platform.system()} {platform.machine()}"
+        f"{memory:.0f} GB, {platform.system()} {platform.machine()}, {_blas()}"
     )
+
+
+def _blas() -> str:
+    """SciPy's. Its kernels can be chosen by hand, which changes every peer's speed."""
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import threadpool_info
+
+    kernels = {library.get("architecture") for library in threadpool_info()} - {None}
+    return f"BLAS kernels for {' and '.join(sorted(kernels)) or 'an unknown processor'}"
 
 
 def version(library: str) -> str | None:

@@ -1,7 +1,5 @@
 """Recognises the penalties that have atoms."""
 
-from typing import Any
-
 import numpy as np
 
 from skadmm.atoms.base import Atoms
@@ -16,6 +14,7 @@ from skadmm.core.parameters import Settings
 from skadmm.data.matrix import largest_gram
 from skadmm.penalties.dual_sets import DualSet, SortedBall
 from skadmm.penalties.maps import differences_of
+from skadmm.penalties.rows import Rows
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Constraints, Penalty
 from skadmm.problem.quantile_design import QuantileDesign
@@ -68,12 +67,11 @@ def _places(
     return members, weights, loose.nonzero()[0], penalty.norms
 
 
-def _stencils(matrix: Any, order: int) -> tuple[Indices, Floats] | None:
+def _stencils(matrix: Rows, order: int) -> tuple[Indices, Floats] | None:
     """Each row's columns and first entry, if all are multiples of a difference of this order."""
-    if (matrix.indptr[1:] - matrix.indptr[:-1] != order + 1).any():
+    if (matrix.counts != order + 1).any():
         return None
-    matrix = matrix if matrix.has_sorted_indices else matrix.sorted_indices()
-    columns, entries = (a.reshape(-1, order + 1) for a in (matrix.indices, matrix.data))
+    columns, entries = matrix.columns.reshape(-1, order + 1), matrix.values.reshape(-1, order + 1)
     if (entries != entries[:, :1] * differences_of(order)).any() or not entries.all():
         return None
     return columns, entries[:, 0]
@@ -87,10 +85,10 @@ def _ranks(penalty: Penalty, slopes: DualSet) -> Atoms | None:
     return Ranks(*_places(penalty, members, penalty.l1[members]), costs)
 
 
-def _chain(penalty: Penalty, matrix: Any) -> Atoms | None:
+def _chain(penalty: Penalty, matrix: Rows) -> Atoms | None:
     """If every row is a difference of neighbouring columns."""
     share, held = penalty.options.group_share, _held(penalty)
-    order = matrix.indptr.item(1) - 1 if matrix.shape[0] else 0
+    order = matrix.counts.item(0) - 1 if matrix.counts.size else 0
     if not 0 < order <= (HIGHEST_ORDER if share == 1 else 1):
         return None
     if (stencils := _stencils(matrix, order)) is None:
@@ -104,7 +102,7 @@ def _chain(penalty: Penalty, matrix: Any) -> Atoms | None:
     return Knots(*chain, order) if share == 1 else Plateaus(*chain, 1 - share)
 
 
-def _regions(penalty: Penalty, matrix: Any) -> Atoms | None:
+def _regions(penalty: Penalty, matrix: Rows | None) -> Atoms | None:
     """If every row, a constraint's too, compares two columns, and any bounds are signs."""
     options, movable = penalty.options, penalty.lower < penalty.upper
     share, weights = 0.0, np.ones(movable.size)
@@ -143,24 +141,24 @@ def _forbidden(limits: Floats) -> Floats | None:
 def _pairs(penalty: Penalty, constraints: Constraints) -> Atoms | None:
     """If every row must be zero, and no two share a variable."""
     (matrix, lower, upper), held = constraints, _held(penalty)
-    if lower.any() or upper.any() or not (matrix.data.all() and held[matrix.indices].all()):
+    if lower.any() or upper.any() or not (matrix.values.all() and held[matrix.columns].all()):
         return None
-    counts, edges = np.bincount(matrix.indices, minlength=held.size), matrix.indptr.astype(np.intp)
-    if counts.max() != 1 or (edges[1:] == edges[:-1]).any():
+    counts, edges = np.bincount(matrix.columns, minlength=held.size), matrix.bounds()
+    if counts.max() != 1 or not matrix.counts.all():
         return None
     untied = (held & (counts == 0)).nonzero()[0]
-    members = np.concatenate([untied, matrix.indices])
-    weights = np.concatenate([np.ones(untied.size), matrix.data])
+    members = np.concatenate([untied, matrix.columns])
+    weights = np.concatenate([np.ones(untied.size), matrix.values])
     costs = penalty.l1[members] / np.abs(weights)
     return Pairs(*_places(penalty, members, weights), costs, edges + untied.size)
 
 
 def _shares(penalty: Penalty, constraints: Constraints) -> Atoms | None:
     """If the features form a simplex, on which the L1 norm is constant."""
-    (matrix, lower, upper), members = constraints, constraints.matrix.indices.astype(np.intp)
-    if not (lower.size == 1 and lower[0] == upper[0] > 0 and (matrix.data > 0).all()):
+    (matrix, lower, upper), members = constraints, constraints.matrix.columns
+    if not (lower.size == 1 and lower[0] == upper[0] > 0 and (matrix.values > 0).all()):
         return None
-    places, costs = _places(penalty, members, matrix.data), penalty.l1[members] / matrix.data
+    places, costs = _places(penalty, members, matrix.values), penalty.l1[members] / matrix.values
     loose = places[2]
     if penalty.lower[members].any() or (costs != costs[0]).any() or penalty.l1[loose].any():
         return None

@@ -7,12 +7,18 @@ from numpy.typing import NDArray
 
 from skadmm.core.sums import inner
 
-__all__ = ["EPSILON", "Floats", "Indices", "inner", "stacked"]
+__all__ = ["EPSILON", "Floats", "Indices", "inner", "median", "stacked"]
 
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 
 EPSILON = float(np.finfo(np.float64).eps)
+
+
+def median(values: Floats) -> float:
+    """Of a few values, for which NumPy's takes ten times as long."""
+    ordered = np.sort(values)
+    return (ordered.item(values.size // 2) + ordered.item((values.size - 1) // 2)) / 2
 
 
 def stacked(rows: list[Floats]) -> Floats:

@@ -6,11 +6,11 @@ from skadmm.core cimport costs
 from skadmm.core.products cimport has_fused
 from skadmm.core.team cimport Part, edge
 from skadmm.core.team_products cimport Product, add_part
-from skadmm.core.vectors cimport fused_void
+from skadmm.core.vectors cimport broad_void
 
 cdef enum:
     PANEL = 8  # columns factored together; the rest of the work is then a matrix product
-    WIDE_PANEL = 32  # the same in a large factor
+    WIDE_PANEL = 16  # the same in a large factor
     WIDE_SIZE = 200
 
 
@@ -85,7 +85,7 @@ cdef void finish_rows(void* task, Part part) noexcept nogil:
             return
 
 
-cdef fused_void finish_column(
+cdef broad_void finish_column(
     double* top, const double* pivots, Py_ssize_t stride, Py_ssize_t count, Py_ssize_t height
 ) noexcept nogil:
     """Eliminate `count` finished columns from the next. `pivots` is its diagonal's row."""

@@ -1,9 +1,13 @@
 """Passes over a dense X that centre it and widen it to float64 on the fly."""
 
+import numpy as np
+
 cimport numpy as cnp
 from cython cimport floating
 
-from skadmm.core.buffers cimport checked, doubles, integers, new_doubles, new_integers, new_zeros
+from skadmm.core.buffers cimport (
+    checked, doubles, integers, new_doubles, new_integers, new_table, new_zeros,
+)
 from skadmm.core.costs cimport streaming_cost
 from skadmm.core.team cimport Part, edge
 from skadmm.core.vectors cimport find_nonzero, total_of, widest_void
@@ -77,6 +81,17 @@ cdef class DenseLines:
                 out[i] = -self.shifts[p] * coef[p]
             team.share(combine_rows, &task, self.picking_cost(task.count), out)
         return result
+
+    def whole(self, Team team not None):
+        """A, in Fortran order."""
+        cdef Py_ssize_t width = self.n_columns + 1
+        result = new_table(width, self.n_rows)
+        numbers = np.outer([1, self.n_rows], np.arange(width, dtype=np.intp))
+        cdef const Py_ssize_t* columns = integers(numbers, 2 * width)
+        cdef double* out = doubles(result, 0)
+        with nogil:
+            self.copy_columns(team, columns, width, columns + width, out)
+        return result.T
 
     cdef int copy_columns(
         self, Team team, const Py_ssize_t* columns, Py_ssize_t count, const Py_ssize_t* starts,

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from skadmm.penalties.maps import checked_map
+from skadmm.penalties.rows import Rows
 from skadmm.problem.penalty import Constraints, FeatureOptions
 
 INFEASIBLE = 2  # milp's status
@@ -26,7 +27,7 @@ def checked_constraints(given: Any, options: FeatureOptions, n_features: int) ->
     if not listed:
         return None
     maps = [checked_map("The matrix of constraints", one.A, n_features) for one in listed]
-    limits = [np.empty((2, one.shape[0])) for one in maps]
+    limits = [np.empty((2, one.counts.size)) for one in maps]
     for table, one in zip(limits, listed):
         table[0], table[1] = one.lb, one.ub
     lower, upper = np.concatenate(limits, axis=1)
@@ -39,7 +40,7 @@ def checked_constraints(given: Any, options: FeatureOptions, n_features: int) ->
         raise ValueError(
             f"constraints are infeasible: row {k} has the limits [{lower[k]:g}, {upper[k]:g}]."
         )
-    constraints = Constraints(sparse.vstack(maps, "csr") if maps[1:] else maps[0], lower, upper)
+    constraints = Constraints(Rows.stacked(maps), lower, upper)
     if not _is_feasible(constraints, options, n_features):
         raise ValueError(
             "constraints are infeasible: no coefficients meet them all, together with any "
@@ -49,24 +50,25 @@ def checked_constraints(given: Any, options: FeatureOptions, n_features: int) ->
 
 
 def _is_feasible(constraints: Constraints, options: FeatureOptions, n_features: int) -> bool:
-    matrix, lower, upper = constraints
+    rows, lower, upper = constraints
     excluded = np.zeros(n_features) + options.factors == np.inf
     least, most = (np.where(excluded, 0, ends) for ends in (options.lower, options.upper))
     start = np.minimum(np.maximum(least, 0), most)
-    nearest = matrix @ start
+    nearest = rows.times(start)
     if not (broken := (nearest < lower) | (nearest > upper)).any():
         return True
     if lower.size == 1:  # as for a simplex, where the solver would take longer than the fit
-        used = matrix.data != 0
-        ends = matrix.data[used] * np.array([least, most])[:, matrix.indices[used]]
+        used = rows.values != 0
+        ends = rows.values[used] * np.array([least, most])[:, rows.columns[used]]
         if ends.min(axis=0).sum() <= upper[0] and lower[0] <= ends.max(axis=0).sum():
             return True
     # The solver's tolerance is absolute, so the rows and the coefficients get units to suit it.
+    matrix = rows.matrix()
     sizes = abs(matrix).max(axis=1).toarray().ravel()
     sizes[sizes == 0] = 1
     missed = (np.clip(nearest, lower, upper) / sizes)[broken]
     unit = max(np.abs(missed).max(), np.abs(start).max()) / TYPICAL_SIZE
     scaled = sparse.csc_matrix(sparse.diags(1 / sizes) @ matrix)
-    rows = LinearConstraint(scaled, lower / sizes / unit, upper / sizes / unit)
-    found = milp(np.zeros(n_features), bounds=Bounds(least / unit, most / unit), constraints=rows)
+    rule = LinearConstraint(scaled, lower / sizes / unit, upper / sizes / unit)
+    found = milp(np.zeros(n_features), bounds=Bounds(least / unit, most / unit), constraints=rule)
     return found.status != INFEASIBLE

@@ -44,7 +44,7 @@ def feature_options(estimator: Any, n_features: int, names: Any) -> FeatureOptio
     if not (estimator.penalty_factor is estimator.lower_bounds is estimator.upper_bounds is None):
         _check_together(options, lower_name, n_features, names)
     if other and other[1] is None and np.ndim(factors) and share:
-        free, held = (abs(other[0]) @ mask > 0 for mask in (factors == 0, factors > 0))
+        free, held = (abs(other[0].matrix()) @ mask > 0 for mask in (factors == 0, factors > 0))
         if (free & held).any():
             warn(
                 "The structure joins a column whose penalty_factor is 0 to others, which it then "

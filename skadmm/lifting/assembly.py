@@ -5,12 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.core.arrays import Floats, Indices, inner, median
 from skadmm.lifting.program import Part, Program, Smooth
-from skadmm.penalties.dual_sets import Balls, Box, DualSet, SortedBall, picks
-from skadmm.penalties.groups import Partition
+from skadmm.penalties.dual_sets import Balls, Box, DualSet, SortedBall
+from skadmm.penalties.rows import Rows
 from skadmm.problem.penalty import Penalty
 
 # ADMM's c is a row's slope over a typical coefficient, within these multiples of the curvature.
@@ -29,43 +28,38 @@ class Assembly:
         self.fixed = smooth.whole(np.zeros(variables.size))
         options, size, width = penalty.options, penalty.l1.size, smooth.design.norms.size
         share = options.group_share if options.groups or options.structure else 0
-        # From the variables to each output's coefficients
-        features = picks(np.flatnonzero(np.arange(size) % width < width - 1), size)
-        outputs, weighted = sparse.identity(size // width), features * penalty.l1
         hinges = {OWN: _own_rows(penalty, 1 - share)}
         self.parts: list[Part] = []
         if options.constraints:
             matrix, *limits = options.constraints
-            matrix = sparse.kron(outputs, matrix, "csr") @ features
-            hinges[CONSTRAINT] = _limit_rows(matrix, *np.tile(limits, size // width))
+            used, *rest = _limit_rows(*np.tile(limits, size // width))
+            hinges[CONSTRAINT] = matrix.for_each_output(size // width).take(used), *rest
         if share:
-            if options.groups:
-                matrix, slopes = _copies(options.groups, size // width)
-            else:
-                matrix, slopes = options.structure
-                matrix = sparse.kron(outputs, matrix, "csr")
-            matrix = sparse.csr_array(share * (matrix @ weighted))
-            ones = np.ones(matrix.shape[0])
+            matrix, slopes = options.structure or _copies(options.groups, size // width)
+            rows = matrix.for_each_output(size // width)
+            rows = rows._replace(values=share * (rows.values * penalty.l1[rows.columns]))
+            numbers, ones = np.arange(rows.counts.size), np.ones(rows.counts.size)
             if slopes is None:
-                hinges[MAPPED] = np.arange(ones.size), matrix, 0 * ones, -ones, ones
+                hinges[MAPPED] = rows, numbers, 0 * ones, -ones, ones
             elif ones.size:
-                self._add("structure", np.arange(ones.size), matrix, 0 * ones, slopes)
-        rows = np.concatenate([N_KINDS * one[0] + kind for kind, one in hinges.items()])
-        matrix = sparse.vstack([one[1] for one in hinges.values()], format="csr")
+                self._add("structure", rows, numbers, 0 * ones, slopes)
+        numbers = np.concatenate([N_KINDS * one[1] + kind for kind, one in hinges.items()])
         shift, *ends = (np.concatenate([one[k] for one in hinges.values()]) for k in (2, 3, 4))
-        if rows.size:
-            self._add("hinges", rows, matrix, shift, Box(*ends))
+        if numbers.size:
+            rows = Rows.stacked([one[0] for one in hinges.values()])
+            self._add("hinges", rows, numbers, shift, Box(*ends))
 
-    def _add(self, name: str, rows: Indices, matrix: Any, shift: Floats, slopes: DualSet) -> None:
-        matrix.eliminate_zeros()
-        part = Part(name, rows, matrix, shift - matrix @ self.fixed, slopes, np.ones(rows.size))
-        self.parts += _narrowed(part, self.smooth.variables)
+    def _add(self, name: str, rows: Rows, numbers: Indices, shift: Floats, slopes: DualSet) -> None:
+        part = Part(name, numbers, None, shift - rows.times(self.fixed), slopes, 0 * shift + 1)
+        self.parts += _narrowed(part, rows, self.smooth.variables)
 
     def on(self, smooth: Smooth) -> "Assembly":
         """For some of the variables. The others must rest at zero."""
         other, places = copy(self), self.smooth.variables.searchsorted(smooth.variables)
         other.smooth = smooth
-        other.parts = [part for one in self.parts for part in _narrowed(one, places)]
+        other.parts = [
+            part for one in self.parts for part in _narrowed(one, Rows.of(one.matrix), places)
+        ]
         vars(other).pop("_weights", None)
         return other
 
@@ -84,12 +78,12 @@ class Assembly:
     def _norms(self, l1: float, slope: float) -> Floats:
         """A variable's scale is its column's. But a penalty holds a tiny column like any other."""
         norms = self.penalty.norms[self.smooth.variables]
-        pulls = sum((p.sizes.back(w) for p, w in zip(self.parts, self._weights)), 0 * norms)
+        pulls = sum((p.map.sizes_back(w) for p, w in zip(self.parts, self._weights)), 0 * norms)
         if (held := (pulls > 0) & (norms > 0)).any():
-            usual = float(np.median(norms[held] / pulls[held]))
+            usual = median(norms[held] / pulls[held])
             norms = np.maximum(norms, pulls * min(FELT * l1 / slope, usual / USUAL_RANGE))
         known = self.penalty.norms[self.smooth.variables] > 0
-        return np.where(known, norms, np.median(norms[known]) if known.any() else 1)
+        return np.where(known, norms, median(norms[known]) if known.any() else 1)
 
     def program(self, l1: float, l2: float, stiffness: float, c: float | None) -> Program:
         """An infinite `l1` turns the penalty into constraints. `c` is the user's."""
@@ -97,7 +91,7 @@ class Assembly:
         norms = self._norms(l1, stiffness * self.smooth.unit)
         typical = stiffness * self.smooth.unit / max(variables.size, 1)
         for part, weights in zip(self.parts, self._weights):
-            slopes, squares = part.slopes, part.squares @ norms**-2.0
+            slopes, squares = part.slopes, part.map.squares_times(norms**-2.0)
             if not l1 and weights.all():
                 continue
             squares[squares == 0] = squares[squares > 0].min(initial=squares.max() or 1)
@@ -119,7 +113,7 @@ class Assembly:
 
     def norm_terms(self, w: Floats) -> float:
         """The size of the terms that the norm sums."""
-        return sum(inner(p.sizes.times(abs(w)), k) for p, k in zip(self.parts, self._weights))
+        return sum(inner(p.map.sizes_times(abs(w)), k) for p, k in zip(self.parts, self._weights))
 
     def holding(self, multipliers: dict[str, Floats]) -> float:
         """The least strength that allows these multipliers."""
@@ -127,10 +121,10 @@ class Assembly:
         return max((part.slopes.gauge(multipliers[part.name]) for part in used), default=0.0)
 
 
-def _narrowed(part: Part, columns: Indices) -> list[Part]:
-    """Without the rows that then add nothing, if any are left."""
-    matrix, slopes = sparse.csr_array(part.matrix[:, columns]), part.slopes
-    used = np.diff(matrix.indptr) > 0
+def _narrowed(part: Part, rows: Rows, columns: Indices) -> list[Part]:
+    """With some columns of these rows. Without those that then add nothing, if any are left."""
+    rows, slopes = rows.on(columns), part.slopes
+    used = rows.counts > 0
     if isinstance(slopes, Box):
         used |= (part.shift != 0) & (slopes.finite[1] > 0)
         slopes = Box(slopes.below[used], slopes.above[used])
@@ -140,38 +134,33 @@ def _narrowed(part: Part, columns: Indices) -> list[Part]:
         slopes = SortedBall(slopes.weights[: used.sum() // len(table)])
     else:
         used[:] = True
-    matrix = matrix if used.all() else matrix[np.flatnonzero(used)]
+    matrix = rows._replace(counts=rows.counts[used]).matrix()
     kept = Part(part.name, part.rows[used], matrix, part.shift[used], slopes, part.c[used])
     return [kept] * bool(used.any())
 
 
 def _own_rows(penalty: Penalty, share: float) -> tuple[Any, ...]:
-    """Row numbers, matrix, shifts and both slopes: of the L1 term, and then of the bounds."""
+    """Rows, numbers, shifts and both slopes: of the L1 term, and then of the bounds."""
     size, weights = penalty.l1.size, share * penalty.l1
     used = np.flatnonzero(weights)
-    own = used + 2 * size, picks(used, size), np.zeros(used.size), -weights[used], weights[used]
-    limits = _limit_rows(picks(np.arange(size), size), penalty.lower, penalty.upper)
-    return tuple(
-        sparse.vstack(pair) if k == 1 else np.concatenate(pair)
-        for k, pair in enumerate(zip(own, limits))
-    )
+    own = used, used + 2 * size, np.zeros(used.size), -weights[used], weights[used]
+    columns, *rest = map(np.concatenate, zip(own, _limit_rows(penalty.lower, penalty.upper)))
+    return Rows.picking(columns.astype(np.intp), size), *rest
 
 
-def _limit_rows(matrix: Any, lower: Floats, upper: Floats) -> tuple[Any, ...]:
-    """A row for each finite limit, or one for an equality."""
+def _limit_rows(lower: Floats, upper: Floats) -> tuple[Any, ...]:
+    """A row for each finite limit, or one for an equality. First come the places of the limits."""
     low, high = np.flatnonzero(lower > -np.inf), np.flatnonzero((lower < upper) & (upper < np.inf))
     below = np.append(np.full(low.size, -np.inf), np.zeros(high.size))
     above = np.append(np.where(lower[low] == upper[low], np.inf, 0), np.full(high.size, np.inf))
     numbers, shift = np.append(low, high + lower.size), np.append(lower[low], upper[high])
-    return numbers, matrix[np.append(low, high)], shift, below, above
+    return np.append(low, high), numbers, shift, below, above
 
 
-def _copies(groups: Partition, n_outputs: int) -> tuple[Any, Balls]:
+def _copies(groups: Any, n_outputs: int) -> tuple[Rows, Balls]:
     """A copy of each coefficient for every penalised group that has it."""
-    n_features = groups.numbers.size
     features, numbers = np.array([*enumerate(groups.numbers.tolist()), *groups.shared]).T
     kept = groups.weights[numbers] > 0
     labels, numbers = np.unique(numbers[kept], return_inverse=True)
-    columns = (features[kept] + n_features * np.arange(n_outputs)[:, None]).ravel()
     balls = Balls(np.tile(numbers, n_outputs), groups.weights[labels])
-    return picks(columns, n_outputs * n_features), balls
+    return Rows.picking(features[kept], groups.numbers.size), balls

@@ -54,7 +54,7 @@ def lower_bound(model: Model, found: Iterate, w: Floats) -> Bound:
         value, gradient = program.evaluate(w)
         terms = own + np.abs(program.ridge * w)
         for part, p in zip(parts, multipliers):
-            gradient, terms = gradient + part.back(p), terms + part.sizes.back(np.abs(p))
+            gradient, terms = gradient + part.map.back(p), terms + part.map.sizes_back(np.abs(p))
         excess = (
             np.abs(gradient) / np.maximum(terms, norms * (terms / norms).max() * 1e-2 + 1e-300)
         ).max()
@@ -73,7 +73,7 @@ def lower_bound(model: Model, found: Iterate, w: Floats) -> Bound:
             system = System(model, DAMPING * program.stiffness * norms**2, weights)
             trials.clear()
         step = system.solve(gradient, CG_ACCURACY)
-        moves = (system.weigh(k, part.times(step)) for k, part in enumerate(parts))
+        moves = (system.weigh(k, part.map.times(step)) for k, part in enumerate(parts))
         trials.append((step * norms, [w - step, *map(np.subtract, multipliers, moves)]))
         w, *multipliers = _mixed(trials)
         for k, (part, p) in enumerate(zip(parts, multipliers)):

@@ -57,20 +57,20 @@ def _stage(model: Model, start: Iterate, boost: float) -> tuple[Iterate, float]:
     noise = 1e-28 * boost * program.stiffness * program.margin(w) ** 2
     for _ in range(MOST_STEPS):
         latest = [part.slopes.project(v) for part, v in zip(parts, points)]
-        gradient = sum((part.back(p) for part, p in zip(parts, latest)), smooth)
+        gradient = sum((part.map.back(p) for part, p in zip(parts, latest)), smooth)
         secants = [part.slopes.secant(v, q, caution) for part, v, q in zip(parts, points, guesses)]
         system = System(model, extra, [weighted(one, c) for one, c in zip(secants, cs)])
         step = system.solve(-gradient, CG_ACCURACY)
         n_inner += system.n_steps
         if not (promised := -inner(gradient, step)) > 0:
             break
-        moves, change = [part.times(step) for part in parts], model.product(step) + extra * step
+        moves, change = [part.map.times(step) for part in parts], model.product(step) + extra * step
         shifts, bend = [c * move for c, move in zip(cs, moves)], inner(step, change)
 
         def slope(t: float) -> float:
             total = t * bend - promised  # noqa: B023
             for part, v, p, move, shift in zip(parts, points, latest, moves, shifts):  # noqa: B023
-                total += inner(part.slopes.project(v + t * shift) - p, move)
+                total += part.slopes.rise(v, p, shift, move, t)
             return total
 
         guesses = [p + one.diagonal * shift for p, one, shift in zip(latest, secants, shifts)]

@@ -3,20 +3,20 @@
 f is the smooth loss with the L2 term. Each g is known by its `DualSet`.
 """
 
-import math
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import dgemv, dsymv
+from scipy.linalg.blas import dsymv
 
 from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.data.linear_map import LinearMap
 from skadmm.data.matrix import largest_gram
-from skadmm.penalties.dual_sets import SMALL, Box, DualSet
+from skadmm.penalties.dual_sets import Box, DualSet
 from skadmm.problem.design import Design
 
 # Nanoseconds for each cube of a factor's size, and for a step of CG besides its product.
@@ -29,7 +29,7 @@ ROUNDING = 1e-13  # of a constraint, as a share of its terms
 class Part:
     name: str
     rows: Indices  # its rows' numbers, among all that a part of this name could have
-    matrix: Any  # CSR, or an array in C order
+    matrix: Any  # CSR, or an array in Fortran order
     shift: Floats
     slopes: DualSet
     c: Floats  # ADMM's penalty for each row. It is the same for all, unless they are a `Box`.
@@ -40,27 +40,12 @@ class Part:
         return self.name == "rows"
 
     @cached_property
-    def table(self) -> Floats | None:
-        """The matrix as an array, if it is one or is small."""
-        if not sparse.issparse(self.matrix):
-            return self.matrix
-        return self.matrix.toarray() if 0 < math.prod(self.matrix.shape) <= SMALL else None
+    def map(self) -> LinearMap:
+        return LinearMap(self.matrix)
 
     @cached_property
     def transpose(self) -> Any:
         return self.matrix.T.tocsr()
-
-    @cached_property
-    def sizes(self) -> "Part":
-        return replace(self, matrix=abs(self._fastest))
-
-    @cached_property
-    def squares(self) -> Any:
-        return self._fastest * self._fastest
-
-    @property
-    def _fastest(self) -> Any:
-        return self.matrix if self.table is None else self.table
 
     @cached_property
     def is_diagonal(self) -> bool:
@@ -72,14 +57,8 @@ class Part:
         vars(other).update(slopes=slopes, c=c)
         return other
 
-    def times(self, w: Floats) -> Floats:
-        return self.matrix @ w if self.table is None else dgemv(1, self.table.T, w, trans=1)
-
     def at(self, w: Floats) -> Floats:
-        return self.times(w) - self.shift
-
-    def back(self, p: Floats) -> Floats:
-        return self.transpose @ p if self.table is None else dgemv(1, self.table.T, p)
+        return self.map.times(w) - self.shift
 
 
 class Hessian(NamedTuple):
@@ -158,7 +137,8 @@ class Program:
         if not isinstance(part.slopes, Box) or part.is_loss:
             return np.zeros(part.shift.size, bool)
         sizes = ROUNDING * np.abs(w) + share * np.abs(w).max(initial=0)
-        return part.slopes.forbids(part.at(w), part.sizes.times(sizes) + ROUNDING * abs(part.shift))
+        rounding = part.map.sizes_times(sizes) + ROUNDING * abs(part.shift)
+        return part.slopes.forbids(part.at(w), rounding)
 
     def allows(self, w: Floats, share: float = 0.0) -> bool:
         return not any(self.forbidden(part, w, share).any() for part in self.parts)

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from skadmm.core.arrays import Floats, Indices
+from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.core.parameters import Settings
 from skadmm.core.ranking import largest
+from skadmm.data.linear_map import LinearMap
 from skadmm.data.matrix import largest_gram, most_gathered
 from skadmm.lifting.assembly import Assembly
 from skadmm.lifting.certificate import Bound
@@ -68,10 +69,8 @@ class QuantileSolver(LiftedSolver):
     @cached_property
     def reach(self) -> Floats:
         """How far each row's residual moves with the fit. A rare level's moves far."""
-        rows, scales = self.design.rows, np.where(self.design.norms > 0, self.design.norms, 1) ** -2
-        if sparse.issparse(rows):
-            return np.sqrt(rows.power(2) @ scales)
-        return np.sqrt(np.einsum("ij,ij,j->i", rows, rows, scales))
+        norms = self.design.norms
+        return np.sqrt(self.design.map.squares_times(np.where(norms > 0, norms, 1) ** -2))
 
     def _loss(self, coef: Floats) -> float:
         return self.design.loss(self.design.residuals(coef))
@@ -85,7 +84,7 @@ class QuantileSolver(LiftedSolver):
         return slopes
 
     def _first_gradient(self, start: Start) -> Floats:
-        return self._slopes(start) @ self.design.rows
+        return self.design.map.back(self._slopes(start))
 
     def _gradient(self, program: Program, bound: Bound) -> Floats:
         rows, found, weights = program.parts[-1].rows, bound.multipliers[-1], self.design.weights
@@ -93,7 +92,7 @@ class QuantileSolver(LiftedSolver):
         slopes[rows] = found
         for side, slope in zip(self._sides(), slopes[-2:]):
             slopes[:-2] += side * (slope / (side.sum() or 1))
-        return slopes[:-2] @ self.design.rows
+        return self.design.map.back(slopes[:-2])
 
     def _sides(self) -> list[Floats]:
         """The weights of the rows that are summed."""
@@ -140,20 +139,22 @@ class QuantileSolver(LiftedSolver):
     ) -> tuple[Program, Start]:
         design, unit = self.design, assembly.smooth.unit
         rows, weights = self.sample or (np.flatnonzero(self.band), design.weights[self.band])
-        matrix, y = design.rows if rows.size == design.y.size else design.rows[rows], design.y[rows]
-        typical = np.abs(y - matrix @ start.coef).mean()
+        matrix, y, sums = _some(design.rows, rows), design.y[rows], []
+        typical = np.abs(y - LinearMap(matrix).times(start.coef)).mean()
         c = weights / np.clip(typical, LEAST_SCALE * unit * weights.sum(), unit)
         if not (self.sample or self.band.all()):
             slopes = self._slopes(start)[rows]
             for k, side in enumerate(self._sides()):
                 if total := side.sum():
-                    matrix = _below(matrix, side @ design.rows / total)
-                    y, rows = np.append(y, side @ design.y / total), np.append(rows, side.size + k)
+                    sums.append(design.map.back(side) / total)
+                    y = np.append(y, inner(side, design.y) / total)
+                    rows = np.append(rows, side.size + k)
                     weights, c = np.append(weights, total), np.append(c, c.mean())
                     # It is far from its kink, and ADMM would take long to find its slope.
                     slopes = np.append(slopes, total * (k - design.quantile))
             start = replace(start, multipliers=start.multipliers | {"rows": (rows, slopes)})
-        shift = y - matrix @ assembly.fixed
+        matrix = _below(matrix, sums)
+        shift = y - LinearMap(matrix).times(assembly.fixed)
         matrix = _columns(matrix, assembly.smooth.variables, design.n_bytes)
         ends = Box(-design.quantile * weights, (1 - design.quantile) * weights)
         program = assembly.program(l1, l2, c.sum(), settings.c)
@@ -161,17 +162,26 @@ class QuantileSolver(LiftedSolver):
         return program, start
 
 
-def _below(matrix: Any, row: Floats) -> Any:
+def _some(matrix: Any, rows: Indices) -> Any:
+    if rows.size == matrix.shape[0]:
+        return matrix
+    return matrix[rows] if sparse.issparse(matrix) else matrix.T.take(rows, axis=1).T
+
+
+def _below(matrix: Any, rows: list[Floats]) -> Any:
+    if not rows:
+        return matrix
     if sparse.issparse(matrix):
-        return sparse.vstack([matrix, sparse.csr_array(row[None])], format="csr")
-    return np.vstack([matrix, row])
+        return sparse.vstack([matrix, sparse.csr_array(np.array(rows))], format="csr")
+    whole = np.empty((len(matrix) + len(rows), matrix.shape[1]), order="F")
+    return np.concatenate([matrix, rows], out=whole)
 
 
 def _columns(matrix: Any, variables: Indices, n_bytes: int) -> Any:
     """Dense, unless that would be large or mostly zeros."""
-    matrix = matrix if variables.size == matrix.shape[1] else matrix[:, variables]
     if not sparse.issparse(matrix):
-        return np.ascontiguousarray(matrix)
+        return matrix if variables.size == matrix.shape[1] else matrix.T.take(variables, axis=0).T
+    matrix = matrix if variables.size == matrix.shape[1] else matrix[:, variables]
     size = matrix.shape[0] * matrix.shape[1]
     dense = 8 * size <= most_gathered(n_bytes) and size <= max(20 * matrix.nnz, 10**4)
-    return matrix.toarray() if dense else sparse.csr_array(matrix)
+    return matrix.toarray(order="F") if dense else sparse.csr_array(matrix)

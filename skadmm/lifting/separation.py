@@ -22,7 +22,7 @@ def separating(penalty: Penalty, program: Program, w: Floats, step: Floats) -> l
         binds = np.ones(part.c.size, bool)
         if isinstance(part.slopes, Box):  # the search knows of bounds
             binds = (np.diff(part.matrix.indptr) > 1) | (part.slopes.finite[1] > 0)
-        held |= part.sizes.back(1.0 * binds) > 0
+        held |= part.map.sizes_back(1.0 * binds) > 0
     precise, width = PreciseDesign(smooth.design), smooth.design.norms.size
     coef, free = precise.adopt(smooth.whole(w)), smooth.variables[~held]
     move = precise.adopt(smooth.whole(w + step)) - coef
@@ -39,9 +39,9 @@ def separating(penalty: Penalty, program: Program, w: Floats, step: Floats) -> l
 
 def _is_free(program: Program, move: Floats) -> bool:
     for part in program.parts:
-        moves, resists = part.times(move), np.ones(part.c.size, bool)
+        moves, resists = part.map.times(move), np.ones(part.c.size, bool)
         if isinstance(part.slopes, Box):
             resists = np.where(moves > 0, part.slopes.above, part.slopes.below) != 0
-        if (np.abs(moves) > FREE * part.sizes.times(np.abs(move)))[resists].any():
+        if (np.abs(moves) > FREE * part.map.sizes_times(np.abs(move)))[resists].any():
             return False
     return not (program.ridge * move).any()

@@ -135,7 +135,7 @@ class LiftedSolver:
         noise = 16 * EPSILON * (program.smooth.terms(program.margin(bound.w)) or 1)
         for part in self.whole.parts:
             if part.name == "hinges":  # of its rows, only the constraints' add to a pull
-                gradient[movable] += part.back(
+                gradient[movable] += part.map.back(
                     found[part.name] * (part.rows % N_KINDS == CONSTRAINT)
                 )
         gradient += np.copysign(noise * self.penalty.norms, gradient) * (0 < l1 < np.inf)

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import dsyrk
-from scipy.linalg.lapack import dpotrf, dpotrs
 from scipy.sparse.linalg import splu
 
 from skadmm.core import interrupts
 from skadmm.core.arrays import Floats, inner
+from skadmm.lifting.exact import Factor
 from skadmm.lifting.program import Model, Part
 from skadmm.penalties.dual_sets import Jacobian
 
@@ -22,6 +21,8 @@ MOST_STEPS = 2000
 
 class System:
     """`weights` has the D of each part. With a dense Hessian it is factored, and so `exact`."""
+
+    factor: Any
 
     def __init__(self, model: Model, extra: Floats, weights: list[Jacobian]) -> None:
         self.model, self.extra, self.n_steps = model, extra, 0
@@ -38,9 +39,8 @@ class System:
             add_gram(matrix, part, one)
         diagonal, shift = diagonal + np.maximum(matrix.diagonal(), 0), LEAST_SHIFT
         while not self.exact and shift < LARGEST_SHIFT:
-            np.fill_diagonal(matrix, diagonal * (1 + shift))
-            self.factor, failed = dpotrf(matrix, lower=True, clean=False)
-            self.exact, shift = not failed, 100 * shift
+            self.factor = Factor(matrix, diagonal * (1 + shift))
+            self.exact, shift = not self.factor.failed, 100 * shift
         if not self.exact:
             raise FloatingPointError("A Hessian is not finite.")
 
@@ -52,7 +52,7 @@ class System:
     def product(self, v: Floats) -> Floats:
         total = self.model.product(v) + self.extra * v
         for k, (part, _) in enumerate(self.terms):
-            total += part.back(self.weigh(k, part.times(v)))
+            total += part.map.back(self.weigh(k, part.map.times(v)))
         return total
 
     def solve(self, target: Floats, accuracy: float) -> Floats:
@@ -60,7 +60,7 @@ class System:
         interrupts.check()
         if self.exact:
             self.n_steps += 1
-            return dpotrs(self.factor, target, lower=True)[0]
+            return self.factor.solve(target)
         solution, residual = np.zeros(target.size), target.copy()
         direction = self.factor.solve(residual)
         size = first = inner(residual, direction)
@@ -77,33 +77,18 @@ class System:
         return solution
 
 
-def _sparse_gram(part: Part, weights: Floats) -> Any:
+def _short_gram(part: Part, weights: Floats) -> Any:
+    if part.is_loss or part.is_diagonal:
+        return sparse.diags(part.map.squares_back(weights))
     weighted = part.transpose.copy()
-    weighted.data *= weights[weighted.indices]
+    weighted.data *= (weights * (np.diff(part.matrix.indptr) <= LONGEST_ROW))[weighted.indices]
     weighted.eliminate_zeros()
     return weighted @ part.matrix
 
 
-def _short_gram(part: Part, weights: Floats) -> Any:
-    if part.is_loss or part.is_diagonal:
-        return sparse.diags(weights @ part.squares)
-    return _sparse_gram(part, weights * (np.diff(part.matrix.indptr) <= LONGEST_ROW))
-
-
 def add_gram(matrix: Floats, part: Part, weights: Jacobian) -> None:
     """At least to the lower triangle of a matrix in Fortran order."""
-    if part.is_diagonal:
-        entries, columns = part.matrix.data, part.matrix.indices
-        used = weights.diagonal[part.matrix.indptr[1:] > part.matrix.indptr[:-1]]
-        matrix[np.diag_indices(len(matrix))] += np.bincount(columns, used * entries**2, len(matrix))
-    elif part.table is None:
-        entries = _sparse_gram(part, weights.diagonal)
-        rows = np.arange(len(matrix)).repeat(np.diff(entries.indptr))
-        matrix[rows, entries.indices] += entries.data
-    elif (rows := np.flatnonzero(weights.diagonal)).size:
-        roots = part.table.take(rows, axis=0)
-        roots *= np.sqrt(weights.diagonal[rows, None])
-        dsyrk(1.0, roots.T, 1.0, matrix, lower=True, overwrite_c=True)
+    part.map.add_gram(matrix, weights.diagonal)
     if weights.lost is not None and weights.lost.size:
-        lost = weights.lost @ (part.matrix if part.table is None else part.table)
+        lost = weights.lost @ part.matrix
         matrix -= (lost.T @ lost).toarray() if sparse.issparse(lost) else lost.T @ lost

@@ -13,6 +13,7 @@ from skadmm.core.arrays import Floats
 from skadmm.core.root import Products, Root, inverted, product, root_of
 from skadmm.engine.limits import FORGIVEN
 from skadmm.lifting.certificate import Bound
+from skadmm.lifting.exact import Factor
 from skadmm.lifting.program import Part, Program
 from skadmm.lifting.system import add_gram
 from skadmm.penalties.dual_sets import Box, Jacobian
@@ -23,6 +24,8 @@ NEGLIGIBLE = 0.01
 # Curvature must hold up for this many times the step that rounding could hide. It is tried along
 # so many directions, if they are this much longer than a unit column's.
 REACH, MOST_TRIED, LONG = 100, 8, 1e3
+# A direction is not thin if it keeps this share of its columns' curvature.
+THICK = 1e-6
 
 
 def overlooked(
@@ -34,7 +37,10 @@ def overlooked(
         return 0.0, 0 * bound.w
     gain, allowed = objective, max(allowed, FORGIVEN * objective)
     for level in objective, allowed:
-        hidden, blame = Stiffness(program, bound, hessian, level / objective**2).hidden()
+        stiffness = Stiffness(program, bound, hessian, level / objective**2)
+        if (rough := (stiffness.most_hidden() * level) ** 0.5) <= NEGLIGIBLE * min(allowed, level):
+            return max(rough - FORGIVEN * objective, 0), 0 * bound.w
+        hidden, blame = stiffness.hidden()
         if hidden < level and (gain := min(gain, (hidden * level) ** 0.5)) <= NEGLIGIBLE * allowed:
             break
     return max(gain - FORGIVEN * objective, 0), blame
@@ -49,15 +55,25 @@ class Stiffness:
 
     def __init__(self, program: Program, bound: Bound, hessian: Floats, weight: float) -> None:
         self.program, self.bound, self.hessian, self.rows = program, bound, hessian, []
-        self.added = np.asfortranarray(np.diag(program.ridge))  # its lower triangle
+        self.added = np.diag(program.ridge).T  # its lower triangle
         noise = (bound.doubt / program.norms).max()
         for part, p in zip(program.parts, bound.multipliers):
-            squares = part.squares @ program.norms**-2.0
+            squares = part.map.squares_times(program.norms**-2.0)
             holds = _holds(part, p * (np.abs(p) * squares**0.5 > noise))
             stiffest = program.stiffness / np.where(squares > 0, squares, 1)
             weights = np.minimum(weight * holds**2, stiffest)
             self.rows.append((part, weights))
             add_gram(self.added, part, Jacobian(weights))
+
+    def most_hidden(self) -> float:
+        """A quick bound on `hidden`, if no direction is thin. Curvature must be constant."""
+        if not self.program.smooth.quadratic:
+            return np.inf
+        gram = self.added + self.hessian.T
+        diagonal = gram.diagonal()
+        if not diagonal.all() or Factor(gram, (1 - THICK) * diagonal).failed:
+            return np.inf
+        return float((self.bound.doubt**2 / diagonal).sum() / THICK)
 
     def hidden(self) -> tuple[float, Floats]:
         """What the bound's doubt would gain, and the blame."""

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.penalties import boxes
 from skadmm.penalties.pooling import pooled
 
 # A matrix with this few entries is faster as an array.
@@ -52,6 +53,10 @@ class DualSet(ABC):
         """For a Newton step that may end near `guess`. Full `caution` never overshoots."""
         diagonal, lost = self.jacobian(v)
         return Jacobian(diagonal, None if lost is None else lost * (1 - caution) ** 0.5)
+
+    def rise(self, v: Floats, p: Floats, shift: Floats, move: Floats, length: float) -> float:
+        """Of the slope along `move`, as v, whose projection is p, goes a length along `shift`."""
+        return inner(self.project(v + length * shift) - p, move)
 
     def face(self, v: Floats) -> Any:
         """Rows E with E @ prox(v) = 0: its zeros, and its ties in size."""
@@ -107,15 +112,10 @@ class Box(DualSet):
 
     def secant(self, v: Floats, guess: Floats, caution: float) -> Jacobian:
         """A row that has just left its kink keeps some stiffness, or steps would be tiny."""
-        p, guess = self.project(v), self.project(guess)
-        outside = p != v
-        slopes = np.divide(p - guess, v - guess, out=np.ones(v.size), where=outside)
-        if caution:
-            slopes += np.divide(caution * (1 - slopes) * p, v, out=np.zeros(v.size), where=outside)
-        return Jacobian(slopes)
+        return Jacobian(boxes.secants(self.below, self.above, v, guess, caution))
 
-    def face(self, v: Floats) -> Any:
-        return picks(np.flatnonzero(self.jacobian(v).diagonal), v.size)
+    def rise(self, v: Floats, p: Floats, shift: Floats, move: Floats, length: float) -> float:
+        return boxes.rise(self.below, self.above, v, p, shift, move, length)
 
     def forbids(self, u: Floats, rounding: Floats) -> np.ndarray:
         return (u > rounding) & (self.above == np.inf) | (u < -rounding) & (self.below == -np.inf)

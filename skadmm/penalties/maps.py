@@ -10,6 +10,7 @@ from scipy import sparse
 from skadmm.core.parameters import check_integer
 from skadmm.penalties.dual_sets import picks
 from skadmm.penalties.groups import column_of, positions_of
+from skadmm.penalties.rows import Rows
 from skadmm.penalties.structure import Structure, is_list
 
 
@@ -40,19 +41,18 @@ class Fused(Structure):
     def __init__(self, edges: Any = None, order: int = 1) -> None:
         self.edges, self.order = edges, order
 
-    def _lift(self, n_features: int, names: Any) -> tuple[Any, None]:
+    def _lift(self, n_features: int, names: Any) -> tuple[Rows, None]:
         order = check_integer("order", self.order, 1)
         if self.edges is None:
             count, stencil = max(n_features - order, 0), differences_of(min(order, n_features))
             columns = np.arange(count)[:, None] + np.arange(len(stencil))
-            starts = np.arange(0, columns.size + 1, len(stencil))
-            entries = (0.0 * columns + stencil).ravel(), columns.ravel(), starts
-            return sparse.csr_array(entries, (count, n_features)), None
+            values, counts = (0.0 * columns + stencil).ravel(), np.full(count, len(stencil))
+            return Rows(values, columns.ravel(), counts, n_features), None
         first, second = (picks(ends, n_features) for ends in _ends(self.edges, n_features, names))
         matrix = differences = first - second
         for k in range(1, order):
             matrix = (differences.T if k % 2 else differences) @ matrix
-        return matrix, None
+        return Rows.of(matrix), None
 
 
 def differences_of(order: int) -> list[float]:
@@ -88,15 +88,14 @@ class Generalized(Structure):
     def __init__(self, matrix: Any) -> None:
         self.matrix = matrix
 
-    def _lift(self, n_features: int, names: Any) -> tuple[Any, None]:
+    def _lift(self, n_features: int, names: Any) -> tuple[Rows, None]:
         matrix = self.matrix
         if names is not None and sorted(map(str, getattr(matrix, "columns", ()))) == sorted(names):
             matrix = matrix[list(names)]
         return checked_map("The matrix of Generalized", matrix, n_features), None
 
 
-def checked_map(subject: str, matrix: Any, n_features: int) -> Any:
-    """A copy in CSR form."""
+def checked_map(subject: str, matrix: Any, n_features: int) -> Rows:
     try:
         values = matrix if sparse.issparse(matrix) else np.asarray(matrix)
     except ValueError:  # its rows differ in length
@@ -108,14 +107,7 @@ def checked_map(subject: str, matrix: Any, n_features: int) -> Any:
             f"{subject} must have a column for each of the {n_features} features; "
             f"got shape {values.shape}."
         )
-    if sparse.issparse(values):
-        values = sparse.csr_array(values, dtype=np.float64, copy=True)
-        values.sum_duplicates()
-    else:  # SciPy's own way takes as long as a small fit
-        rows, columns = values.nonzero()
-        starts = rows.searchsorted(np.arange(len(values) + 1))
-        entries = values[rows, columns].astype(np.float64), columns.copy(), starts
-        values = sparse.csr_array(entries, values.shape)
-    if not np.isfinite(values.data).all():
+    rows = Rows.of(values)
+    if not np.isfinite(rows.values).all():
         raise ValueError(f"{subject} must be finite.")
-    return values
+    return rows

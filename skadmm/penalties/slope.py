@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from skadmm.core.parameters import check_real
-from skadmm.penalties.dual_sets import DualSet, SortedBall, picks
+from skadmm.penalties.dual_sets import DualSet, SortedBall
 from skadmm.penalties.groups import numbers_of
+from skadmm.penalties.rows import Rows
 from skadmm.penalties.structure import Structure
 
 
@@ -28,7 +29,7 @@ class Sorted(Structure):
     def __init__(self, weights: Any = None, q: float = 0.1) -> None:
         self.weights, self.q = weights, q
 
-    def _lift(self, n_features: int, names: Any) -> tuple[Any, DualSet]:
+    def _lift(self, n_features: int, names: Any) -> tuple[Rows, DualSet]:
         q = check_real("q", self.q, 0, 1, "()")
         weights = -ndtri(q * np.arange(1, n_features + 1) / (2 * n_features))
         if self.weights is not None:
@@ -46,4 +47,4 @@ class Sorted(Structure):
                 f"The weights of Sorted must not increase; weight {k} is {weights[k]:g} and the "
                 f"next is {weights[k + 1]:g}."
             )
-        return picks(np.arange(n_features), n_features), SortedBall(weights)
+        return Rows.picking(np.arange(n_features), n_features), SortedBall(weights)

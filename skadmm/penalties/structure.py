@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 
 from skadmm.core.arrays import Floats
 from skadmm.penalties.dual_sets import DualSet, UsersBall
+from skadmm.penalties.rows import Rows
 
 AGREEMENT = 1e-4  # between the methods of a user's norm, whose prox may be iterative
 
@@ -54,13 +55,13 @@ class Structure(BaseEstimator):
             return NotImplemented
         return _plain(self.get_params()) == _plain(other.get_params())
 
-    def _lift(self, n_features: int, names: Any) -> tuple[Any, DualSet | None]:
+    def _lift(self, n_features: int, names: Any) -> tuple[Rows, DualSet | None]:
         """M, and the set of the norm on M @ w, or None for L1. Checks the arguments."""
         for method in "value", "prox", "dual_norm":
             if getattr(type(self), method) is getattr(Structure, method):
                 raise ValueError(f"The structure {self!r} needs a {method} method.")
         _check_methods_agree(self, n_features)
-        return sparse.identity(n_features), UsersBall(self, n_features)
+        return Rows.picking(np.arange(n_features), n_features), UsersBall(self, n_features)
 
 
 def _check_methods_agree(structure: Structure, n_features: int) -> None:

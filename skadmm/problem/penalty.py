@@ -10,6 +10,7 @@ from skadmm.core.arrays import Floats, Indices
 from skadmm.penalties.base import BasePenalty
 from skadmm.penalties.grouped import GroupPenalty
 from skadmm.penalties.groups import Partition
+from skadmm.penalties.rows import Rows
 from skadmm.penalties.separable import SeparablePenalty
 from skadmm.problem.design import Design
 
@@ -17,7 +18,7 @@ from skadmm.problem.design import Design
 class Constraints(NamedTuple):
     """lower <= matrix @ w <= upper, for each output."""
 
-    matrix: Any
+    matrix: Rows
     lower: Floats
     upper: Floats
 

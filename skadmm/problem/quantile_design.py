@@ -1,12 +1,16 @@
 """The rows of a quantile regression. Its loss is not smooth, so only lifting can fit it."""
 
+from math import ceil
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.core.arrays import Floats, Indices, inner, median
 from skadmm.core.model import Curvature
+from skadmm.data.dense import lines_of
+from skadmm.data.dense_kernels import DenseLines
+from skadmm.data.linear_map import LinearMap
 from skadmm.data.sparse import minus_row
 from skadmm.engine.point import Point
 from skadmm.problem.centring import check_target_size
@@ -29,8 +33,9 @@ class QuantileDesign(Design):
             X = minus_row(sparse.csr_array(X)[kept], self.means)
             self.rows: Any = sparse.hstack([X, sparse.csr_array(np.ones((kept.size, 1)))], "csr")
         else:
-            self.rows = np.ones((kept.size, self.norms.size))
-            np.subtract(X if kept.size == len(X) else X[kept], self.means, out=self.rows[:, :-1])
+            X = X if kept.size == len(X) else X[kept]
+            self.rows = DenseLines(*lines_of(X), np.append(self.means, -1)).whole(matrix.team)
+        self.map = LinearMap(self.rows, threaded=True)
         y, self.weights = samples.y[kept, 0], samples.shares[kept]
         self.quantile, self.free_intercept = quantile, intercept
         self.prior = np.array([_quantile(y, self.weights, quantile) if intercept else 0.0])
@@ -38,10 +43,10 @@ class QuantileDesign(Design):
         sizes = np.abs(self.y)
         self.mean_size = inner(self.weights, sizes)
         check_target_size(self.mean_size)
-        self.unit = float(np.median(sizes[:: 1 + y.size // 1000])) or self.mean_size
+        self.unit = median(sizes[:: 1 + y.size // 1000]) or self.mean_size
 
     def residuals(self, coef: Floats) -> Floats:
-        return self.y - self.rows @ coef
+        return self.y - self.map.times(coef)
 
     def loss(self, residuals: Floats) -> float:
         return inner(self.weights, pinball(residuals, self.quantile))
@@ -50,7 +55,7 @@ class QuantileDesign(Design):
         """With one of the subgradients."""
         residuals = self.residuals(coef)
         slopes = self.weights * ((residuals < 0) - self.quantile)
-        return Point(coef, self.loss(residuals), np.inf, slopes @ self.rows)
+        return Point(coef, self.loss(residuals), np.inf, self.map.back(slopes))
 
     def curvature(self, coef: Floats, variables: Indices) -> Curvature:
         raise NotImplementedError("The pinball loss has no Hessian.")
@@ -69,6 +74,7 @@ def pinball(residuals: Floats, quantile: float) -> Floats:
 
 def _quantile(y: Floats, weights: Floats, share: float) -> float:
     if not np.ptp(weights):
-        return float(np.quantile(y, share, method="inverted_cdf"))
+        place = max(ceil(share * y.size) - 1, 0)
+        return float(np.partition(y, place)[place])
     order = y.argsort()
     return float(y[order[weights[order[:-1]].cumsum().searchsorted(share)]])

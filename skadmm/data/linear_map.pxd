@@ -1,0 +1,22 @@
+cimport cython
+
+from skadmm.core.team cimport Team
+
+
+cdef enum Entries:
+    PLAIN
+    SIZES
+    SQUARES
+
+
+@cython.final
+cdef class LinearMap:
+    cdef readonly Py_ssize_t height, width
+    cdef object arrays
+    cdef Team team
+    cdef const double* values
+    cdef const Py_ssize_t* columns  # or NULL, if the values are a whole table
+    cdef const Py_ssize_t* bounds
+
+    cdef int add(self, Entries kind, bint back, const double* vector, double* out) except -1 nogil
+    cdef object product(self, Entries kind, bint back, vector)
