@@ -1,9 +1,12 @@
 """Confirms that a lifted problem has no optimum, before a warning says so."""
 
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 from skadmm.core.arrays import Floats
-from skadmm.lifting.program import Program
+from skadmm.lifting.program import Part, Program
 from skadmm.penalties.dual_sets import Box
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.precise import PreciseDesign
@@ -34,7 +37,21 @@ def separating(penalty: Penalty, program: Program, w: Floats, step: Floats) -> l
     for rough, direction in (step, move), (w, coef):
         if _is_free(program, rough) and (found := search.along(direction[smooth.variables])):
             return found
+    if program.parts and (loose := program.ridge == 0).any():
+        mix = search.within(sparse.vstack([*map(_limits, program.parts)], "csr"), loose)
+        if mix is not None and _is_free(program, mix):
+            return search.along(mix)
     return []
+
+
+def _limits(part: Part) -> Any:
+    """Rows that are not negative on any move that costs nothing."""
+    ends = [np.ones(part.c.size)] * 2
+    if isinstance(part.slopes, Box):
+        ends = [part.slopes.below, part.slopes.above]
+    return sparse.vstack(
+        [part.matrix[np.flatnonzero(ends[0])], -part.matrix[np.flatnonzero(ends[1])]]
+    )
 
 
 def _is_free(program: Program, move: Floats) -> bool:

@@ -98,10 +98,14 @@ class Generalized(Structure):
 def checked_map(subject: str, matrix: Any, n_features: int) -> Rows:
     try:
         values = matrix if sparse.issparse(matrix) else np.asarray(matrix)
+        if values.dtype == object and values.ndim == 2:  # as from a frame of several types
+            values = np.array(values.tolist())
     except ValueError:  # its rows differ in length
         values = np.asarray(None)
     if values.dtype.kind not in "biuf" or values.ndim != 2:
-        raise ValueError(f"{subject} must be a table of numbers; got {reprlib.repr(matrix)}.")
+        raise ValueError(
+            f"{subject} must be a table of numbers, in two dimensions; got {reprlib.repr(matrix)}."
+        )
     if values.shape[1] != n_features:
         raise ValueError(
             f"{subject} must have a column for each of the {n_features} features; "

@@ -82,6 +82,10 @@ class Separation:
         found = self._as_it_is(direction)
         return [] if found is None else self._ranked(found).tolist()
 
+    def within(self, limits: Any, allowed: np.ndarray) -> Floats | None:
+        """A separating direction of the `allowed` variables, on which no limit is negative."""
+        return self._programmed(None, allowed, limits) if self.few else None
+
     def _ranked(self, direction: Floats) -> Indices:
         weights = np.bincount(self.features, self._moves(direction))
         return np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
@@ -132,7 +136,9 @@ class Separation:
         moving = self.features[moves >= SUSPECT_SHARE * moves.max()]
         return np.isin(self.features, moving) | ~self.is_feature
 
-    def _programmed(self, guide: Floats | None, allowed: np.ndarray) -> Floats | None:
+    def _programmed(
+        self, guide: Floats | None, allowed: np.ndarray, limits: Any = None
+    ) -> Floats | None:
         """The direction of least L1 norm that gains 1 in every pair that flees along `guide`.
 
         That names every column to blame. With no guide, the unlikely pairs gain 1 between them.
@@ -145,6 +151,8 @@ class Separation:
                 [sparse.csr_array(gains.reshape(1, -1)[:, self.places[chosen]])],
                 [np.ones(1)],
             )
+        if limits is not None:
+            rows, needs = [*rows, limits[:, chosen]], [*needs, np.zeros(limits.shape[0])]
         for _ in range(MAX_PROGRAMS):
             if rows:
                 solution = self._least_norm(sparse.vstack(rows), np.concatenate(needs), chosen)

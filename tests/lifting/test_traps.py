@@ -75,6 +75,26 @@ def test_separation_is_named_only_if_it_is_real(structure):
     assert model.fit(X, y).converged_
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("order", [1, 2])
+def test_one_class_may_separate_along_what_a_structure_leaves_free(order, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(60, 4))
+    y = np.where(X @ (1 + (order - 1) * np.arange(4)) > 1, 2, rng.integers(2, size=60))
+    model = LogisticRegression(l1_ratio=1, structure=Fused(order=order))
+    with pytest.warns(ConvergenceWarning, match="separable by column"):
+        model.fit(X, y)
+    y[X.sum(axis=1).argmin()] = 2
+    assert model.fit(X, y).converged_
+
+
+def test_a_frame_of_several_types_is_a_matrix():
+    X, y = data_for("squares")
+    frame = pd.DataFrame(np.eye(6)).astype({0: bool, 1: "Int64"})
+    found = Lasso(0.1, structure=Generalized(frame), tol=1e-10).fit(X, y)
+    assert_allclose(found.coef_, Lasso(0.1, tol=1e-10).fit(X, y).coef_, atol=1e-7)
+
+
 @pytest.mark.parametrize("structure", ["chain", "sorted", "trend"])
 @pytest.mark.parametrize("wobble", [1e-15, 1e-12, 1e-10, 1e-8])
 def test_an_order_on_columns_whose_scales_nearly_agree(structure, wobble):
