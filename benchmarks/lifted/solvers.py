@@ -33,8 +33,10 @@ def _ladder(name: str, fit: Callable[[Any], Fit], settings: list = TOLS) -> Fits
     for setting in settings:
         seconds, *model = fit(setting)
         if seconds < SHORT:
-            count = min(max(int(SHORT / seconds), REPEATS), MOST_REPEATS)
-            seconds = statistics.median(fit(setting)[0] for _ in range(count))
+            times = [fit(setting)[0] for _ in range(REPEATS)]
+            while sum(times) < SHORT and len(times) < MOST_REPEATS:
+                times.append(fit(setting)[0])
+            seconds = statistics.median(times)
         yield name, (seconds, *model)
 
 

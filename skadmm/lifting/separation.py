@@ -46,7 +46,7 @@ def separating(penalty: Penalty, program: Program, w: Floats, step: Floats) -> l
 
 def _limits(part: Part) -> Any:
     """Rows that are not negative on any move that costs nothing."""
-    ends = [np.ones(part.c.size)] * 2
+    ends: list[Floats] = [np.ones(part.c.size)] * 2
     if isinstance(part.slopes, Box):
         ends = [part.slopes.below, part.slopes.above]
     return sparse.vstack(
