@@ -43,6 +43,10 @@ cdef inline const double* line_of(Bunch lines, Py_ssize_t k) noexcept nogil:
     return lines.base + (lines.offsets[k] if lines.offsets else k * lines.step)
 
 
+cdef inline Py_ssize_t place_of(Bunch lines, Py_ssize_t k) noexcept nogil:
+    return lines.places[k] if lines.places else k
+
+
 cdef int add_combination(
     Team team, Bunch lines, Py_ssize_t length, const double* factors, double* out
 ) except -1 nogil

@@ -230,10 +230,6 @@ cdef inline void add_panel(
                         part.out[row * dots.out_stride + columns[c]] += targets[r][c]
 
 
-cdef inline Py_ssize_t place_of(Bunch lines, Py_ssize_t k) noexcept nogil:
-    return lines.places[k] if lines.places else k
-
-
 cdef broad_void multiply(
     Py_ssize_t size, const double* first, const double* second, double* out
 ) noexcept nogil:

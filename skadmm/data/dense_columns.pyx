@@ -13,6 +13,7 @@ from skadmm.core.vectors cimport broad_void, clear
 from skadmm.engine.columns cimport Columns, Operator, Outputs, Picks
 from skadmm.data.dense_kernels cimport DenseLines
 from skadmm.data.dense_panels cimport DensePanels
+from skadmm.data.repeats cimport add_dots_of_repeats, mostly_repeats
 
 cdef enum:
     LANES = 32  # sums kept apart, so that they vectorise
@@ -135,6 +136,10 @@ cdef class DenseColumns(Columns):
             1, True, stride,
         )
         dots.left.places, dots.right.places = left.places, right.places
+        if mostly_repeats(&dots):
+            return self.team.share(
+                add_dots_of_repeats, &dots, tiled_cost(self.entries(left) * right.size / 8), out
+            )
         return add_dots(self.team, dots, out)
 
     cdef double copies_product_cost(self, Outputs picks) noexcept nogil:

@@ -19,6 +19,7 @@ from skadmm.core.team cimport MOST_PARTS, Part, Team, edge
 from skadmm.core.team_products cimport Dots, add_some_dots, spaced
 from skadmm.core.vectors cimport widest_void
 from skadmm.data.dense_kernels cimport DenseLines
+from skadmm.data.repeats cimport add_dots_of_repeats, mostly_repeats
 
 from skadmm.data.gram_kernels import mirror
 
@@ -26,7 +27,7 @@ cnp.import_array()
 
 cdef enum:
     WIDEST = 1200  # the most columns for which tiles beat BLAS
-    TILED_ROWS = 256
+    TILED_ROWS = 224
     BLAS_ROWS = 384
 
 
@@ -130,7 +131,9 @@ cdef class Blocks:
             spaced(height, self.values, self.stride), spaced(width, right, self.stride), self.count,
             NULL, sign, not task.n_right, width,
         )
-        if task.tiled:
+        if task.tiled and mostly_repeats(&dots):
+            add_dots_of_repeats(&dots, Part(0, 1, out))
+        elif task.tiled:
             add_some_dots(&dots, Part(0, 1, out))
         elif task.n_right:
             dgemm(
