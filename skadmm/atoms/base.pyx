@@ -4,8 +4,6 @@ An atom is a direction such as a step along a chain. The norm of a point is the 
 building it from atoms, so on a list of atoms the problem is a Lasso in their sizes.
 """
 
-import numpy as np
-
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs
 from libc.stdlib cimport qsort
@@ -40,15 +38,22 @@ cdef class Atoms:
     def __init__(self, members, weights, loose, norms):
         self.n_members, self.n_places = len(members), len(members) + len(loose)
         cdef Py_ssize_t room = self.n_places + 1
-        self.store, self.arrays = Store(), (
-            np.concatenate([members, loose]), np.concatenate([weights, np.ones(len(loose))]),
-            new_integers(room), new_zeros(4 * room), np.abs(norms[members] / weights),
-        )
-        self.variables, self.weights = integers(self.arrays[0], 0), doubles(self.arrays[1], 0)
-        self.places, self.levels = integers(self.arrays[2], 0), doubles(self.arrays[3], 0)
+        self.store, self.arrays = Store(), (new_integers(2 * room), new_zeros(6 * room))
+        self.places, self.levels = integers(self.arrays[0], 0), doubles(self.arrays[1], 0)
+        cdef Py_ssize_t i, n = self.n_members
+        cdef Py_ssize_t* variables = self.places + room
+        cdef const Py_ssize_t* held = integers(members, n)
+        cdef const Py_ssize_t* others = integers(loose, 0)
+        cdef const double* given = doubles(weights, n)
+        cdef const double* sizes = doubles(norms, self.n_places)
+        cdef double* scales = self.levels + 4 * room
+        cdef double* terms = scales + room
+        for i in range(self.n_places):
+            variables[i], scales[i] = held[i] if i < n else others[i - n], given[i] if i < n else 1
+            terms[i] = fabs(sizes[variables[i]] / scales[i])
+        self.variables, self.weights, self.terms = variables, scales, terms
         self.pulls, self.work = self.levels + room, self.levels + 2 * room
-        self.cheapest = INFINITY
-        self.terms, self.used = doubles(self.arrays[4], 0), Scope(self.n_places, NULL)
+        self.cheapest, self.used = INFINITY, Scope(self.n_places, NULL)
 
     cdef double largest_terms(self) noexcept nogil:
         cdef Py_ssize_t i

@@ -9,7 +9,7 @@ from skadmm.atoms.ranks import Ranks
 from skadmm.atoms.regions import Regions
 from skadmm.atoms.rounds import AtomRounds
 from skadmm.atoms.shares import Shares
-from skadmm.core.arrays import Floats, Indices
+from skadmm.core.arrays import Floats, Indices, every, some
 from skadmm.core.parameters import Settings
 from skadmm.data.matrix import largest_gram
 from skadmm.penalties.dual_sets import DualSet, SortedBall
@@ -69,12 +69,13 @@ def _places(
 
 def _stencils(matrix: Rows, order: int) -> tuple[Indices, Floats] | None:
     """Each row's columns and first entry, if all are multiples of a difference of this order."""
-    if (matrix.counts != order + 1).any():
+    if some(matrix.counts != order + 1):
         return None
     columns, entries = matrix.columns.reshape(-1, order + 1), matrix.values.reshape(-1, order + 1)
-    if (entries != entries[:, :1] * differences_of(order)).any() or not entries.all():
+    scales, weights = entries[:, 0], differences_of(order)
+    if any(some(entries[:, k] != weights[k] * scales) for k in range(1, order + 1)):
         return None
-    return columns, entries[:, 0]
+    return (columns, scales) if every(scales) else None
 
 
 def _ranks(penalty: Penalty, slopes: DualSet) -> Atoms | None:
@@ -94,7 +95,7 @@ def _chain(penalty: Penalty, matrix: Rows) -> Atoms | None:
     if (stencils := _stencils(matrix, order)) is None:
         return None
     columns, scales = stencils
-    if (columns[:, -1] - columns[:, 0] != order).any() or not held[columns].all():
+    if some(columns[:, -1] - columns[:, 0] != order) or not every(held[columns]):
         return None
     members = (np.bincount(columns.ravel()) if share == 1 else held).nonzero()[0]
     costs = np.bincount(columns[:, -1], share * np.abs(scales), held.size)
@@ -108,7 +109,7 @@ def _regions(penalty: Penalty, matrix: Rows | None) -> Atoms | None:
     share, weights = 0.0, np.ones(movable.size)
     ends, costs = np.empty((0, 2), np.intp), np.empty((0, 2))
     if matrix is not None:
-        if (stencils := _stencils(matrix, 1)) is None or not _held(penalty)[stencils[0]].all():
+        if (stencils := _stencils(matrix, 1)) is None or not every(_held(penalty)[stencils[0]]):
             return None
         share, (ends, scales) = options.group_share, stencils
         weights[ends], costs = penalty.l1[ends], share * np.abs(scales)[:, None].repeat(2, axis=1)
@@ -118,14 +119,14 @@ def _regions(penalty: Penalty, matrix: Rows | None) -> Atoms | None:
         pairs, scales = stencils
         limits = np.column_stack(options.constraints[:0:-1])
         prices = _forbidden(np.where(scales[:, None] > 0, limits, limits[:, ::-1]))
-        if prices is None or (weights[pairs[:, 0]] != weights[pairs[:, 1]]).any():
+        if prices is None or some(weights[pairs[:, 0]] != weights[pairs[:, 1]]):
             return None
         ends, costs = np.concatenate([ends, pairs]), np.concatenate([costs, prices])
     own = _forbidden(np.column_stack([penalty.upper, penalty.lower]))
-    if own is None or not (ends.size and movable[ends].all()):
+    if own is None or not (ends.size and every(movable[ends])):
         return None
     own += ((1 - share) * penalty.l1 / weights)[:, None]
-    chosen = movable & own.any(axis=1)
+    chosen = movable & (own[:, 0] + own[:, 1] > 0)
     chosen[ends] = True
     members = chosen.nonzero()[0]
     places = _places(penalty, members, weights[members])
@@ -135,16 +136,16 @@ def _regions(penalty: Penalty, matrix: Rows | None) -> Atoms | None:
 def _forbidden(limits: Floats) -> Floats | None:
     """The price of passing each limit, if all are zero or infinite."""
     binding = limits == 0
-    return np.where(binding, np.inf, 0) if (binding | np.isinf(limits)).all() else None
+    return np.where(binding, np.inf, 0) if every(binding | np.isinf(limits)) else None
 
 
 def _pairs(penalty: Penalty, constraints: Constraints) -> Atoms | None:
     """If every row must be zero, and no two share a variable."""
     (matrix, lower, upper), held = constraints, _held(penalty)
-    if lower.any() or upper.any() or not (matrix.values.all() and held[matrix.columns].all()):
+    if some(lower) or some(upper) or not (every(matrix.values) and every(held[matrix.columns])):
         return None
     counts, edges = np.bincount(matrix.columns, minlength=held.size), matrix.bounds()
-    if counts.max() != 1 or not matrix.counts.all():
+    if some(counts > 1) or not every(matrix.counts):
         return None
     untied = (held & (counts == 0)).nonzero()[0]
     members = np.concatenate([untied, matrix.columns])
@@ -156,14 +157,16 @@ def _pairs(penalty: Penalty, constraints: Constraints) -> Atoms | None:
 def _shares(penalty: Penalty, constraints: Constraints) -> Atoms | None:
     """If the features form a simplex, on which the L1 norm is constant."""
     (matrix, lower, upper), members = constraints, constraints.matrix.columns
-    if not (lower.size == 1 and lower[0] == upper[0] > 0 and (matrix.values > 0).all()):
+    if not (lower.size == 1 and lower[0] == upper[0] > 0 and every(matrix.values > 0)):
         return None
     places, costs = _places(penalty, members, matrix.values), penalty.l1[members] / matrix.values
     loose = places[2]
-    if penalty.lower[members].any() or (costs != costs[0]).any() or penalty.l1[loose].any():
+    if some(penalty.lower[members]) or some(costs != costs[0]) or some(penalty.l1[loose]):
         return None
-    if np.isfinite(
-        np.concatenate([penalty.lower[loose], penalty.upper[loose], penalty.upper[members]])
-    ).any():
+    if some(
+        np.isfinite(
+            np.concatenate([penalty.lower[loose], penalty.upper[loose], penalty.upper[members]])
+        )
+    ):
         return None
     return Shares(*places, lower[0], costs[0])

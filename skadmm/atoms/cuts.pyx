@@ -1,7 +1,5 @@
 """A minimum cut, by Goldberg and Tarjan's pushing and relabelling. SciPy's takes only integers."""
 
-import numpy as np
-
 cimport numpy as cnp
 
 from skadmm.core.buffers cimport doubles, integers, new_doubles, new_integers
@@ -13,13 +11,24 @@ cdef class Network:
     """`ends` has the two nodes of each edge. The caller fills in `room` and `excess`."""
 
     def __init__(self, ends, Py_ssize_t size):
-        tails, heads = ends.ravel(), ends[:, ::-1].flatten()
-        arcs = tails.argsort(kind="stable")
-        starts = tails[arcs].searchsorted(np.arange(size + 1))
-        self.arrays = heads, arcs, starts, new_integers(2 * size), new_doubles(size + len(arcs))
-        self.size, self.heads, self.arcs = size, integers(heads, 0), integers(arcs, 0)
-        self.starts, self.labels = integers(starts, 0), integers(self.arrays[3], 0)
-        self.excess = doubles(self.arrays[4], 0)
+        cdef Py_ssize_t a, i, n_arcs = ends.size
+        cdef const Py_ssize_t* tails = integers(ends, n_arcs)
+        self.arrays = new_integers(2 * n_arcs + 3 * size + 1), new_doubles(size + n_arcs)
+        cdef Py_ssize_t* heads = integers(self.arrays[0], 0)
+        cdef Py_ssize_t* arcs = heads + n_arcs
+        cdef Py_ssize_t* starts = arcs + n_arcs
+        for i in range(size + 1):
+            starts[i] = 0
+        for a in range(n_arcs):
+            starts[tails[a]] += 1
+        for i in range(size):
+            starts[i + 1] += starts[i]
+        for a in reversed(range(n_arcs)):  # a counting sort, by tail
+            starts[tails[a]] -= 1
+            arcs[starts[tails[a]]], heads[a] = a, tails[a ^ 1]
+        self.size, self.heads, self.arcs, self.starts = size, heads, arcs, starts
+        self.labels = starts + size + 1
+        self.excess = doubles(self.arrays[1], 0)
         self.queue, self.room = self.labels + size, self.excess + size
 
     cdef double cut(self) noexcept nogil:

@@ -10,7 +10,7 @@ from skadmm.penalties.base cimport Scope
 cdef class AtomHessian(Curvature):
     cdef Atoms atoms
     cdef Block block
-    cdef Py_ssize_t size, n_known, n_focused
+    cdef Py_ssize_t size, n_known, n_focused, n_nested
     cdef bint constant, by_gram
     cdef double l2, spent
     cdef object arrays
@@ -22,11 +22,12 @@ cdef class AtomHessian(Curvature):
     cdef double* direction  # by variable, and zero between products
     cdef double* image
     cdef double* packed
+    cdef double* nested  # a packed direction, and its product
     cdef double* levels
 
     cdef int renew(self, Point* point, Scope support, double l2, double slack) except -1 nogil
     cdef Py_ssize_t inherit(self, Py_ssize_t* sources) except -1 nogil
     cdef int focus(self, Point* point, Scope support, double slack, double count) except -1 nogil
     cdef int is_thin(self, const double* floors) except -1 nogil
-    cdef void add_rows(self, double* out) noexcept nogil
+    cdef void multiply_by_rows(self, double* out) noexcept nogil
     cdef int write_row(self, Py_ssize_t k) except -1 nogil

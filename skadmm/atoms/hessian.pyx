@@ -7,7 +7,7 @@ from scipy.linalg.cython_lapack cimport dpotrf
 from skadmm.core cimport costs
 from skadmm.core.buffers cimport doubles, integers, new_integers, new_zeros
 from skadmm.core.products cimport add_lines
-from skadmm.core.vectors cimport clear, find_nonzero
+from skadmm.core.vectors cimport clear, copy, find_nonzero
 from skadmm.penalties.base cimport member
 
 cnp.import_array()
@@ -24,10 +24,11 @@ cdef class AtomHessian(Curvature):
     def __init__(self, Atoms atoms not None, Block block not None, ridge, bint constant):
         cdef Py_ssize_t size = len(ridge)
         self.atoms, self.block, self.constant, self.size = atoms, block, constant, size
-        self.arrays = ridge, new_zeros(5 * size + 1), new_integers(2 * size + 2)
+        self.arrays = ridge, new_zeros(7 * size + 1), new_integers(2 * size + 2)
         self.ridge, self.direction = doubles(ridge, size), doubles(self.arrays[1], 0)
         self.image, self.packed = self.direction + size, self.direction + 2 * size
-        self.levels, self.focused = self.direction + 4 * size, integers(self.arrays[2], 0)
+        self.nested = self.direction + 4 * size
+        self.levels, self.focused = self.direction + 6 * size, integers(self.arrays[2], 0)
         self.store, self.spare, self.key_store, self.numbers = Store(), Store(), Store(), Store()
         self.gram_cost, self.product_cost = 0, INFINITY
 
@@ -39,7 +40,7 @@ cdef class AtomHessian(Curvature):
         cdef Py_ssize_t* sources = self.numbers.integers(count)
         cdef double largest = 0
         self.n_known *= self.constant and l2 == self.l2
-        self.l2, self.spent = l2, 0
+        self.l2, self.spent, self.n_nested = l2, 0, 0
         cdef Py_ssize_t n_new = self.inherit(sources)
         if n_new:
             self.focus(point, support, slack, n_new)
@@ -103,13 +104,26 @@ cdef class AtomHessian(Curvature):
             dpotrf("L", &size, part, &size, &failed)
         return failed != 0
 
-    cdef void add_rows(self, double* out) noexcept nogil:
-        """Of the block's Gram matrix, for the packed direction. Most atoms touch few variables."""
+    cdef void multiply_by_rows(self, double* out) noexcept nogil:
+        """Of the block's Gram matrix, for the packed direction. Most atoms touch few variables.
+
+        Large ones nest, so one that holds the largest so far only adds to that one's product.
+        """
+        cdef Py_ssize_t i, count = 0, size = self.n_focused, stride = self.block.curvature.stride
         cdef Py_ssize_t* rows = self.focused + self.size + 1
-        cdef Py_ssize_t i, count = find_nonzero(self.n_focused, self.packed, rows)
-        for i in range(count):
-            self.image[i], rows[i] = self.packed[rows[i]], rows[i] * self.block.curvature.stride
-        add_lines(self.block.curvature.entries, rows, self.image, count, self.n_focused, out)
+        cdef bint holds = self.n_nested > 0
+        for i in range(size * holds):
+            holds &= (self.nested[i] == 0) | (self.nested[i] == self.packed[i])
+        for i in range(size):
+            self.image[count], rows[count] = self.packed[i], i * stride
+            count += (self.packed[i] != 0) & (not holds or self.nested[i] == 0)
+        if holds:
+            copy(size, self.nested + size, out)
+        add_lines(self.block.curvature.entries, rows, self.image, count, size, out)
+        if holds or count > self.n_nested:
+            self.n_nested = count + holds * self.n_nested
+            copy(size, self.packed, self.nested)
+            copy(size, out, self.nested + size)
 
     cdef int write_row(self, Py_ssize_t k) except -1 nogil:
         cdef Py_ssize_t i, j, size = self.n_focused, count = self.atoms.count
@@ -122,7 +136,7 @@ cdef class AtomHessian(Curvature):
         for i in range(size):
             self.packed[i], product[i] = self.direction[self.focused[i]], 0
         if self.by_gram:
-            self.add_rows(product)
+            self.multiply_by_rows(product)
         else:
             self.block.curvature.multiply(self.packed, product)
         for i in range(size):

@@ -15,6 +15,8 @@ from skadmm.core.buffers cimport doubles
 from skadmm.core.store cimport Store
 from skadmm.core.vectors cimport clear
 
+from skadmm.core.arrays import some
+
 cnp.import_array()
 
 
@@ -49,16 +51,18 @@ cdef class Regions(Atoms):
         self.costs, self.own = doubles(costs, ends.size), doubles(own, 2 * self.n_members)
         self.node_store, self.ranks, self.totals = Store(), Store(), Store()
         self.nodes = <Node*> self.node_store.reserve(self.n_members * sizeof(Node))
-        self.floats, self.forgives = not own.any(), True
-        self.cheapest = (costs if self.floats else own).min(initial=INFINITY)
+        cdef Py_ssize_t n_costs = ends.size, n_own = 2 * self.n_members
+        self.floats, self.forgives = not some(own), True
+        self.cheapest = (
+            least(n_costs, self.costs, -1) if self.floats else least(n_own, self.own, -1)
+        )
         for i in range(self.n_members):
             degree, total = 0, total + self.terms[i]
             for k in range(self.network.starts[i], self.network.starts[i + 1]):
                 if self.weights[i] != self.weights[self.network.heads[self.network.arcs[k]]]:
                     degree += finite(self.costs[self.network.arcs[k]])
             self.blur = max(self.blur, 2 * DBL_EPSILON * degree)
-        least = min(prices[prices > 0].min(initial=INFINITY) for prices in (costs, own))
-        self.leverage = 2 * total / least
+        self.leverage = 2 * total / min(least(n_costs, self.costs, 0), least(n_own, self.own, 0))
 
     cdef int adopt(self, const double* coef) except -1 nogil:
         cdef Py_ssize_t a
@@ -181,6 +185,14 @@ cdef class Regions(Atoms):
         for k in range(first, self.count):
             if self.atoms[k].end >= 0:
                 out[self.atoms[k].end] += out[k]
+
+
+cdef double least(Py_ssize_t size, const double* prices, double above) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double found = INFINITY
+    for i in range(size):
+        found = min(found, prices[i] if prices[i] > above else INFINITY)
+    return found
 
 
 cdef inline bint is_level(Ranked first, Ranked second) noexcept nogil:

@@ -10,7 +10,7 @@ from libc.math cimport INFINITY
 
 from skadmm.atoms.base cimport Atom, Atoms
 from skadmm.atoms.position cimport Position, strongest
-from skadmm.core.buffers cimport doubles, integers
+from skadmm.core.buffers cimport doubles, integers, new_zeros
 from skadmm.core.minimize cimport Minimizer, reported
 from skadmm.core.prox cimport Model
 from skadmm.core.vectors cimport clear
@@ -47,7 +47,7 @@ cdef class AtomRounds(Position):
 
     def __init__(self, design, Atoms atoms not None, ridge, settings, coef, Py_ssize_t most):
         Position.__init__(self, design, atoms, ridge, coef, most)
-        costs, zeros, lower = self.terms_table = np.zeros((3, most))
+        costs, zeros, lower = self.terms_table = new_zeros(most), new_zeros(most), new_zeros(most)
         penalty = SeparablePenalty(costs, zeros, lower, zeros + INFINITY, zeros)
         self.minimizer, self.numbering = Minimizer(settings), np.arange(most, dtype=np.intp)
         self.minimizer.attach(self.hessian, penalty.prox())

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skadmm.core.sums import inner
+from skadmm.core.sums import every, inner, some
 
-__all__ = ["EPSILON", "Floats", "Indices", "inner", "median", "stacked"]
+__all__ = ["EPSILON", "Floats", "Indices", "every", "inner", "median", "some", "stacked"]
 
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]

@@ -1,4 +1,4 @@
-"""The inner product for Python code."""
+"""Reductions for Python code. On a small array, NumPy's take longer to start than to run."""
 
 cimport numpy as cnp
 
@@ -6,6 +6,10 @@ from skadmm.core.buffers cimport doubles
 from skadmm.core.vectors cimport dot
 
 cnp.import_array()
+
+
+cdef extern from "numpy/arrayobject.h":
+    Py_ssize_t PyArray_CountNonzero(cnp.ndarray) except -1
 
 
 def inner(a, b):
@@ -16,3 +20,11 @@ def inner(a, b):
     a = cnp.PyArray_FROM_OTF(a, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
     b = cnp.PyArray_FROM_OTF(b, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
     return dot(size, doubles(a, size), doubles(b, size))
+
+
+def some(cnp.ndarray values not None):
+    return PyArray_CountNonzero(values) > 0
+
+
+def every(cnp.ndarray values not None):
+    return PyArray_CountNonzero(values) == cnp.PyArray_SIZE(values)

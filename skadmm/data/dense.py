@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skadmm.core.arrays import Floats, Indices, inner, stacked
+from skadmm.core.arrays import Floats, Indices, every, inner, some, stacked
 from skadmm.core.team import Team
 from skadmm.data import dense_gram
 from skadmm.data.dense_columns import DenseColumns
@@ -38,14 +38,14 @@ class DenseMatrix(Matrix):
         if centre:
             self.means[:] = X[weights.argmax()]
         sums, squares = (part[:-1] for part in self.centred.moments(self.team, weights, True))
-        if not np.isfinite(squares.max()):
+        if not every(np.isfinite(squares)):
             check_finite("X", X)
         check_sizes(sums, squares)
         if centre:
             self.means += sums
             squares = np.maximum(squares - sums * sums, 0)
         norms = np.sqrt(squares, out=self.norms[:-1])
-        self.suits_blas &= not far_columns(self.means, norms).any()
+        self.suits_blas &= not some(far_columns(self.means, norms))
 
     def times(self, coef: Floats) -> Floats:
         count = np.count_nonzero(coef != 0)
@@ -68,6 +68,9 @@ class DenseMatrix(Matrix):
 
     def squares(self, weights: Floats) -> Floats:
         return self.centred.moments(self.team, weights, True)[1]
+
+    def table(self, columns: Indices) -> Floats:
+        return self.centred.table(self.team, columns)
 
     def gram(self, columns: Indices, weights: Floats) -> Floats:
         return dense_gram.gram(self.team, self.centred, columns, weights)

@@ -1,7 +1,5 @@
 """Passes over a dense X that centre it and widen it to float64 on the fly."""
 
-import numpy as np
-
 cimport numpy as cnp
 from cython cimport floating
 
@@ -82,16 +80,18 @@ cdef class DenseLines:
             team.share(combine_rows, &task, self.picking_cost(task.count), out)
         return result
 
-    def whole(self, Team team not None):
-        """A, in Fortran order."""
-        cdef Py_ssize_t width = self.n_columns + 1
-        result = new_table(width, self.n_rows)
-        numbers = np.outer([1, self.n_rows], np.arange(width, dtype=np.intp))
-        cdef const Py_ssize_t* columns = integers(numbers, 2 * width)
+    def table(self, Team team not None, chosen):
+        """A[:, chosen].T, for different columns."""
+        cdef Py_ssize_t k, count = len(chosen)
+        result, places = new_table(count, self.n_rows), new_integers(self.n_columns + 1)
+        cdef const Py_ssize_t* columns = integers(chosen, count)
+        cdef Py_ssize_t* starts = integers(places, 0)
         cdef double* out = doubles(result, 0)
         with nogil:
-            self.copy_columns(team, columns, width, columns + width, out)
-        return result.T
+            for k in range(count):
+                starts[columns[k]] = k * self.n_rows
+            self.copy_columns(team, columns, count, starts, out)
+        return result
 
     cdef int copy_columns(
         self, Team team, const Py_ssize_t* columns, Py_ssize_t count, const Py_ssize_t* starts,

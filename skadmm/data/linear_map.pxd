@@ -19,4 +19,6 @@ cdef class LinearMap:
     cdef const Py_ssize_t* bounds
 
     cdef int add(self, Entries kind, bint back, const double* vector, double* out) except -1 nogil
+    cdef inline Py_ssize_t span(self, Py_ssize_t i) noexcept nogil
+    cdef void add_pairs(self, row_weights, Py_ssize_t reach, double* out) except *
     cdef object product(self, Entries kind, bint back, vector)

@@ -6,7 +6,7 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport fabs
 
-from skadmm.core.buffers cimport doubles, integers, new_zeros
+from skadmm.core.buffers cimport doubles, integers, new_integers, new_zeros
 from skadmm.core.team_products cimport add_combination, add_correlations, spaced
 from skadmm.core.vectors cimport total_of, widest_void
 
@@ -53,20 +53,55 @@ cdef class LinearMap:
 
     def add_gram(self, matrix, row_weights):
         """At least to the lower triangle of a matrix in Fortran order."""
-        cdef Py_ssize_t i, a, b, j, k, width = self.width
-        cdef const double* weights = doubles(row_weights, self.height)
-        cdef double* out = doubles(matrix.T, width * width)
+        cdef Py_ssize_t width = self.width
         if self.columns == NULL:
             table = DenseLines(self.arrays[0], False, new_zeros(width + 1))
             every = np.arange(width, dtype=np.intp)
             matrix += dense_gram.gram(self.team, table, every, row_weights).T
-            return
+        else:
+            self.add_pairs(row_weights, width, doubles(matrix.T, width * width))
+
+    def add_band(self, band, row_weights):
+        """Of the sparse rows that fit in it. Its row j starts at the Gram matrix's entry j, j."""
+        cdef Py_ssize_t size = band.shape[1]
+        self.add_pairs(row_weights, size - 1, doubles(band, self.width * size))
+
+    def spans(self):
+        """How far each sparse row's last column is from its first."""
+        cdef Py_ssize_t i
+        result = new_integers(self.height)
+        cdef Py_ssize_t* out = integers(result, 0)
+        for i in range(self.height):
+            out[i] = self.span(i)
+        return result
+
+    def dense_rows(self, rows):
+        """Some of the sparse ones."""
+        cdef Py_ssize_t at, i, k
+        result = np.zeros((len(rows), self.width))
+        cdef double* out = doubles(result, 0)
+        for k, i in enumerate(rows):
+            for at in range(self.bounds[i], self.bounds[i + 1]):
+                out[k * self.width + self.columns[at]] = self.values[at]
+        return result
+
+    cdef inline Py_ssize_t span(self, Py_ssize_t i) noexcept nogil:
+        cdef Py_ssize_t at, first = self.width, last = 0
+        for at in range(self.bounds[i], self.bounds[i + 1]):
+            first, last = min(first, self.columns[at]), max(last, self.columns[at])
+        return max(last - first, 0)
+
+    cdef void add_pairs(self, row_weights, Py_ssize_t reach, double* out) except *:
+        cdef Py_ssize_t i, a, b, j, k
+        cdef const double* weights = doubles(row_weights, self.height)
         with nogil:
             for i in range(self.height):
-                for a in range(self.bounds[i], self.bounds[i + 1] if weights[i] else 0):
+                if not weights[i] or self.span(i) > reach:
+                    continue
+                for a in range(self.bounds[i], self.bounds[i + 1]):
                     for b in range(a, self.bounds[i + 1]):
                         j, k = self.columns[a], self.columns[b]
-                        out[min(j, k) * width + max(j, k)] += (
+                        out[min(j, k) * reach + max(j, k)] += (
                             weights[i] * self.values[a] * self.values[b]
                         )
 

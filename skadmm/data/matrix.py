@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from sklearn import get_config
 
-from skadmm.core.arrays import Floats, Indices
+from skadmm.core.arrays import Floats, Indices, every
 from skadmm.core.team import Team
 from skadmm.engine.columns import Columns
 from skadmm.engine.limits import FAR_MEAN
@@ -61,6 +61,10 @@ class Matrix(ABC):
     @abstractmethod
     def squares(self, weights: Floats) -> Floats:
         """weights @ A**2"""
+
+    @abstractmethod
+    def table(self, columns: Indices) -> Floats:
+        """A[:, columns].T, as a new array, for increasing columns."""
 
     @abstractmethod
     def gram(self, columns: Indices, weights: Floats) -> Floats:
@@ -155,7 +159,7 @@ def check_finite(name: str, values: Floats) -> None:
 
 def check_sizes(sums: Floats, squares: Floats) -> None:
     """Refuse columns whose squares overflow or vanish, given their first two moments."""
-    if squares.min() >= SMALLEST_SIZE**2 and squares.max() <= LARGEST_SIZE**2:
+    if every(squares >= SMALLEST_SIZE**2) and every(squares <= LARGEST_SIZE**2):
         return
     large = ~(squares <= LARGEST_SIZE**2)
     bad = large | ((squares < SMALLEST_SIZE**2) & (sums != 0))

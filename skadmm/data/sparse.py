@@ -111,6 +111,11 @@ class SparseMatrix(Matrix):
         capacity = min(n_bytes // 12, max(useful, FEW_ENTRIES))
         return SparseColumns(self, n_outputs, capacity, most_gathered(self.n_bytes) // 6)
 
+    def table(self, columns: Indices) -> Floats:
+        stored, out = columns[columns < self.width - 1], np.zeros((columns.size, self.n_rows))
+        out[: stored.size] = self.X[:, stored].T.toarray()
+        return out - self.shifts[columns, None]
+
     def gram(self, columns: Indices, weights: Floats) -> Floats:
         size, shifts = columns.size, self.shifts[columns]
         total = self._products(columns, None, weights)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from skadmm.core.arrays import Floats, every, some
 from skadmm.penalties.maps import checked_map
 from skadmm.penalties.rows import Rows
 from skadmm.problem.penalty import Constraints, FeatureOptions
@@ -30,38 +31,45 @@ def checked_constraints(given: Any, options: FeatureOptions, n_features: int) ->
     limits = [np.empty((2, one.counts.size)) for one in maps]
     for table, one in zip(limits, listed):
         table[0], table[1] = one.lb, one.ub
-    lower, upper = np.concatenate(limits, axis=1)
-    if (bad := np.isnan(lower) | np.isnan(upper)).any():
+    table = limits[0] if len(limits) == 1 else np.concatenate(limits, axis=1)
+    constraints = Constraints(Rows.stacked(maps), table[0], table[1])
+    zero_allowed = np.asarray((options.lower <= 0) & (options.upper >= 0))
+    if not (constraints.allow_zero() and every(zero_allowed)):
+        _check_limits(constraints.lower, constraints.upper)
+        if not _is_feasible(constraints, options, n_features):
+            raise ValueError(
+                "constraints are infeasible: no coefficients meet them all, together with any "
+                "lower_bounds, upper_bounds, positive and infinite penalty_factor."
+            )
+    return constraints
+
+
+def _check_limits(lower: Floats, upper: Floats) -> None:
+    if some(bad := np.isnan(lower) | np.isnan(upper)):
         raise ValueError(
             f"constraints has a NaN limit in row {bad.argmax()}. Use infinity for none."
         )
-    if (bad := ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)).any():
+    if some(bad := ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)):
         k = bad.argmax()
         raise ValueError(
             f"constraints are infeasible: row {k} has the limits [{lower[k]:g}, {upper[k]:g}]."
         )
-    constraints = Constraints(Rows.stacked(maps), lower, upper)
-    if not _is_feasible(constraints, options, n_features):
-        raise ValueError(
-            "constraints are infeasible: no coefficients meet them all, together with any "
-            "lower_bounds, upper_bounds, positive and infinite penalty_factor."
-        )
-    return constraints
 
 
 def _is_feasible(constraints: Constraints, options: FeatureOptions, n_features: int) -> bool:
     rows, lower, upper = constraints
-    excluded = np.zeros(n_features) + options.factors == np.inf
-    least, most = (np.where(excluded, 0, ends) for ends in (options.lower, options.upper))
+    least, most = bounds = np.empty((2, n_features))
+    least[:], most[:] = options.lower, options.upper
+    np.copyto(bounds, 0, where=options.factors == np.inf)
+    if lower.size == 1 and every(rows.values):  # the solver would take longer than a simplex's fit
+        first, second = rows.values * bounds.take(rows.columns, axis=1)
+        lowest, highest = np.minimum(first, second).sum(), np.maximum(first, second).sum()
+        if lowest <= upper[0] and lower[0] <= highest:
+            return True
     start = np.minimum(np.maximum(least, 0), most)
     nearest = rows.times(start)
-    if not (broken := (nearest < lower) | (nearest > upper)).any():
+    if not some(broken := (nearest < lower) | (nearest > upper)):
         return True
-    if lower.size == 1:  # as for a simplex, where the solver would take longer than the fit
-        used = rows.values != 0
-        ends = rows.values[used] * np.array([least, most])[:, rows.columns[used]]
-        if ends.min(axis=0).sum() <= upper[0] and lower[0] <= ends.max(axis=0).sum():
-            return True
     # The solver's tolerance is absolute, so the rows and the coefficients get units to suit it.
     matrix = rows.matrix()
     sizes = abs(matrix).max(axis=1).toarray().ravel()

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,7 +50,7 @@ def feature_options(estimator: Any, n_features: int, names: Any) -> FeatureOptio
                 "pulls towards zero. To leave a column alone, leave it out of the edges or matrix."
             )
     if constraints := checked_constraints(estimator.constraints, options, n_features):
-        return replace(options, constraints=constraints, lifted=True)
+        return options._replace(constraints=constraints, lifted=True)
     return options
 
 

@@ -44,7 +44,7 @@ def refitted(task: Task, prepared: Prepared, fits: Fits) -> tuple[Models, np.nda
         if is_new and support.sum() <= n_rows - SPARE_ROWS:
             factors = np.full(fits.n_features, np.inf)
             factors[features[support]] = 1
-            free = replace(options, factors=factors, groups=None, structure=None)
+            free = options._replace(factors=factors, groups=None, structure=None)
             only = Prepared(prepared.designs, Penalty.of(prepared.designs[0], free, None))
             start = (last.coef(0), last.models.intercepts[0]) if last else None
             refit = task.solve(only, np.zeros(1), 1.0, start)

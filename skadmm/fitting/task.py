@@ -267,7 +267,7 @@ class QuantileTask(Task):
     quantile: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "options", replace(self.options, lifted=True))
+        object.__setattr__(self, "options", self.options._replace(lifted=True))
 
     def designs(self, n_fits: int) -> Sequence[Design]:
         return [QuantileDesign(self.samples, self.quantile, self.intercept)]

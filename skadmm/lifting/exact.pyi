@@ -1,11 +1,7 @@
 from skadmm.core.arrays import Floats
 from skadmm.core.loop import Procedure, Prox
 from skadmm.data.linear_map import LinearMap
-
-class Factor:
-    failed: bool
-    def __init__(self, matrix: Floats, diagonal: Floats) -> None: ...
-    def solve(self, target: Floats) -> Floats: ...
+from skadmm.lifting.factors import Factor
 
 class ExactPairs(Procedure):
     def __init__(

@@ -1,50 +1,15 @@
 """ADMM's steps where the system has a factor and the slopes are boxes, with no call to Python."""
 
-cimport cython
 cimport numpy as cnp
 
-from skadmm.core.buffers cimport copy_of, doubles
-from skadmm.core.factors cimport factor, substitute_backward, substitute_forward
+from skadmm.core.buffers cimport doubles
 from skadmm.core.loop cimport Procedure, Prox
 from skadmm.core.store cimport Store
-from skadmm.core.team cimport Team
-from skadmm.core.vectors cimport clear, clip, copy
+from skadmm.core.vectors cimport clear, clip
 from skadmm.data.linear_map cimport PLAIN, LinearMap
+from skadmm.lifting.factors cimport Factor
 
 cnp.import_array()
-
-
-@cython.final
-cdef class Factor:
-    """Cholesky's, of the lower triangle of a matrix in Fortran order, with another diagonal."""
-
-    cdef readonly bint failed
-    cdef Store store
-    cdef double* lower
-    cdef int size, stride
-
-    def __init__(self, matrix, diagonal):
-        cdef Py_ssize_t j, size = len(diagonal)
-        cdef const double* entries = doubles(matrix.T, size * size)
-        cdef const double* pivots = doubles(diagonal, size)
-        cdef Team team = Team()
-        self.store, self.size = Store(), size
-        self.lower = self.store.square(size or 1, 0, &self.stride)
-        with nogil:
-            for j in range(size):
-                clear(j, self.lower + j * self.stride)
-                copy(size - j, entries + j * (size + 1), self.lower + j * (self.stride + 1))
-                self.lower[j * (self.stride + 1)] = pivots[j]
-            self.failed = not factor(team, self.lower, self.stride, size, 0, False)
-
-    def solve(self, target):
-        result = copy_of(doubles(target, self.size), self.size)
-        self.undo(doubles(result, 0))
-        return result
-
-    cdef void undo(self, double* vector) noexcept nogil:
-        substitute_forward(self.lower, self.stride, self.size, vector)
-        substitute_backward(self.lower, self.stride, self.size, vector)
 
 
 cdef class ExactPairs(Procedure):

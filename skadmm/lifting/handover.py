@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, some
 from skadmm.engine.limits import MARGIN_ROUNDING
 from skadmm.engine.objective import with_error
 from skadmm.problem.design import Design
@@ -31,7 +31,7 @@ def handed(
     outputs, features, values, slopes, intercepts, levels = nonzeros(design, None, table, table)
     if isinstance(design, QuantileDesign):  # its intercept is a move from the prior
         intercepts += design.prior * design.free_intercept
-    if intercepts.any():
+    if some(intercepts):
         terms = np.abs(values * design.means[features])
         blurs = MARGIN_ROUNDING * (terms.sum(axis=1) + np.abs(intercepts).max(axis=1))
         for outcome, blur, blame in zip(outcomes, blurs.tolist(), terms):

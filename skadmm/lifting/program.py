@@ -16,11 +16,12 @@ from scipy.linalg.blas import dsymv
 from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.data.linear_map import LinearMap
 from skadmm.data.matrix import largest_gram
+from skadmm.lifting.bands import FACTOR_COST, Band, band_of
 from skadmm.penalties.dual_sets import Box, DualSet
 from skadmm.problem.design import Design
 
-# Nanoseconds for each cube of a factor's size, and for a step of CG besides its product.
-FACTOR_COST, STEP_COST = 0.01, 5e4
+# Nanoseconds for a step of CG besides its product.
+STEP_COST = 5e4
 TYPICAL_STEPS = 100
 ROUNDING = 1e-13  # of a constraint, as a share of its terms
 
@@ -62,11 +63,12 @@ class Part:
 
 
 class Hessian(NamedTuple):
-    """Of the loss. Without a `matrix`, systems are solved by CG."""
+    """Of the loss. With neither a `matrix` nor a `root`, systems are solved by CG."""
 
     diagonal: Floats
     product: Callable[[Floats], Floats]
     matrix: Floats | None
+    root: Floats | None = None
 
 
 class Smooth:
@@ -77,7 +79,7 @@ class Smooth:
     def __init__(self, design: Design, variables: Indices, rest: Floats) -> None:
         self.design, self.variables, self.rest = design, variables, rest
         self.quadratic, self.unit = design.quadratic, design.unit or 1.0
-        self._known: Hessian | None = None
+        self._known: dict[bool, Hessian] = {}
 
     def whole(self, w: Floats) -> Floats:
         coef = self.rest.copy()
@@ -88,16 +90,22 @@ class Smooth:
         point = self.design.evaluate(self.whole(w))
         return point.loss, point.gradient[self.variables]
 
-    def hessian(self, w: Floats) -> Hessian:
-        if self._known is None or not self.quadratic:
-            curvature = self.design.curvature(self.whole(w), self.variables)
-            cheap = FACTOR_COST * w.size**3 <= TYPICAL_STEPS * (curvature.product_cost + STEP_COST)
-            if cheap and w.size <= largest_gram(self.design.n_bytes or 2**60):
-                gram = np.ascontiguousarray(curvature.gram())
-                self._known = Hessian(gram.diagonal(), lambda v: dsymv(1.0, gram.T, v), gram)
-            else:
-                self._known = Hessian(curvature.diagonal(), curvature.product, None)
-        return self._known
+    def hessian(self, w: Floats, band: Band | None = None) -> Hessian:
+        if (banded := band is not None) not in self._known or not self.quadratic:
+            self._known[banded] = self._measured(self.whole(w), band)
+        return self._known[banded]
+
+    def _measured(self, coef: Floats, band: Band | None) -> Hessian:
+        curvature, size = self.design.curvature(coef, self.variables), self.variables.size
+        by_cg = TYPICAL_STEPS * (curvature.product_cost + STEP_COST)
+        if band and band.cost <= by_cg:
+            root = LinearMap((table := self.design.hessian_root(coef, self.variables)).T)
+            diagonal = root.squares_back(np.ones(root.height))
+            return Hessian(diagonal, lambda v: root.back(root.times(v)), None, table)
+        if FACTOR_COST * size**3 <= by_cg and size <= largest_gram(self.design.n_bytes or 2**60):
+            gram = np.ascontiguousarray(curvature.gram())
+            return Hessian(gram.diagonal(), lambda v: dsymv(1.0, gram.T, v), gram)
+        return Hessian(curvature.diagonal(), curvature.product, None)
 
     def terms(self, margin: float) -> float:
         """The size of those of a unit column's slope, if a margin's have this size."""
@@ -116,6 +124,15 @@ class Program:
     norms: Floats  # of the variables' columns, and never zero
     stiffness: float  # a typical curvature, per unit column
     bounds: tuple[Floats, Floats]
+
+    @cached_property
+    def band(self) -> Band | None:
+        if not self.smooth.has_loss or not all(isinstance(p.slopes, Box) for p in self.parts):
+            return None
+        return band_of([part.map for part in self.parts], self.smooth.design, self.norms.size)
+
+    def model(self, w: Floats) -> "Model":
+        return Model(self, self.smooth.hessian(w, self.band), w, self.evaluate(w)[1])
 
     def evaluate(self, w: Floats) -> tuple[float, Floats]:
         """f and its gradient."""

@@ -17,6 +17,7 @@ from skadmm.core.ranking import largest
 from skadmm.data.linear_map import LinearMap
 from skadmm.data.matrix import largest_gram, most_gathered
 from skadmm.lifting.assembly import Assembly
+from skadmm.lifting.bands import Band
 from skadmm.lifting.certificate import Bound
 from skadmm.lifting.program import Hessian, Part, Program, Smooth, Start
 from skadmm.lifting.rounds import rough_point
@@ -44,7 +45,7 @@ class NoLoss(Smooth):
     def evaluate(self, w: Floats) -> tuple[float, Floats]:
         return 0.0, np.zeros(w.size)
 
-    def hessian(self, w: Floats) -> Hessian:
+    def hessian(self, w: Floats, band: Band | None = None) -> Hessian:
         fits = w.size <= largest_gram(self.design.n_bytes)
         return Hessian(0 * w, np.zeros_like, np.zeros((w.size, w.size)) if fits else None)
 

@@ -12,7 +12,7 @@ from skadmm.core.records import Round, Work
 from skadmm.engine.limits import LIFTED_TOL, MOST_CANCELLATION
 from skadmm.lifting.certificate import Bound, lower_bound
 from skadmm.lifting.polish import GROWTH, polish
-from skadmm.lifting.program import Iterate, Model, Program, Start
+from skadmm.lifting.program import Iterate, Program, Start
 from skadmm.lifting.separation import separating
 from skadmm.lifting.snapping import snapped
 from skadmm.lifting.splitting import run_admm
@@ -75,7 +75,7 @@ def solve(
     latest, gap, idle, scale, boost, care = bound, value * bool(best.size), 0, 1.0, 1.0, FIRST_CARE
     while status == "max_iter" and len(rounds) < settings.max_rounds:
         before = value
-        model = Model(program, smooth.hessian(best), best, program.evaluate(best)[1])
+        model = program.model(best)
         count = UNPOLISHED if not polishes else WARM if rounds or start.multipliers else COLD
         found, balanced = run_admm(model, found, scale, count, settings)
         if polishes:
@@ -132,8 +132,7 @@ def rough_point(program: Program, start: Start, settings: Settings) -> Floats:
     """From the ADMM and the polish of one round, with no proof. It may break constraints."""
     w = start.coef[program.smooth.variables]
     found = Iterate(w, [start.multiplier(part) for part in program.parts])
-    model = Model(program, program.smooth.hessian(w), w, program.evaluate(w)[1])
-    polishes = _polishes(program, settings)
+    model, polishes = program.model(w), _polishes(program, settings)
     found = run_admm(model, found, 1.0, ROUGH if polishes else UNPOLISHED, settings)[0]
     if polishes:
         found = polish(model, found, 1.0, FIRST_CARE * settings.tol * program.objective(w))[0]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, some
 from skadmm.lifting.program import Iterate, Program
 from skadmm.lifting.ties import classes
 from skadmm.penalties.dual_sets import Box
@@ -64,7 +64,7 @@ def _nearest(w: Floats, norms: Floats, rows: Rows, shift: Floats) -> Floats:
     values[labels[pinned]] = signs[pinned] * shift[pins] / entries[firsts[pins]]
     others = counts > 1
     others[pairs] = False
-    if others.any():
+    if some(others):
         reach = masses**-0.5
         reach[labels[pinned]] = 0
         rest = rows.take(np.flatnonzero(others))

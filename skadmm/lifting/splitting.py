@@ -26,7 +26,8 @@ def run_admm(
 ) -> tuple[Iterate, float]:
     """With each c times `scale`. Also returns the scale that would have balanced its progress."""
     program, parts, size = model.program, model.program.parts, start.w.size
-    share = OWN_SHARE if model.hessian.matrix is not None else OWN_SHARE_FOR_CG
+    by_cg = model.hessian.matrix is None and model.hessian.root is None
+    share = OWN_SHARE_FOR_CG if by_cg else OWN_SHARE
     own, cs = share * program.stiffness * program.norms**2, [scale * part.c for part in parts]
     system, root = (
         System(model, own, [Jacobian(c) for c in cs]),

@@ -1,5 +1,7 @@
 """Solves with the matrix of every step: a Hessian, a diagonal, and the sum of M.T @ D @ M."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,8 @@ from scipy.sparse.linalg import splu
 
 from skadmm.core import interrupts
 from skadmm.core.arrays import Floats, inner
-from skadmm.lifting.exact import Factor
+from skadmm.lifting.bands import Band
+from skadmm.lifting.factors import BandFactor, Factor
 from skadmm.lifting.program import Model, Part
 from skadmm.penalties.dual_sets import Jacobian
 
@@ -16,33 +19,44 @@ from skadmm.penalties.dual_sets import Jacobian
 LONGEST_ROW = 50
 # The diagonal is raised by this share, or by more until the matrix can be factored.
 LEAST_SHIFT, LARGEST_SHIFT = 1e-15, 1e100
+# Woodbury's identity subtracts, so a band's diagonal needs this share of the root's squares.
+LEAST_BESIDE_ROOT = 1e-10
 MOST_STEPS = 2000
 
 
 class System:
-    """`weights` has the D of each part. With a dense Hessian it is factored, and so `exact`."""
+    """`weights` has the D of each part. A `factor` that is not `exact` preconditions CG."""
 
     factor: Any
 
     def __init__(self, model: Model, extra: Floats, weights: list[Jacobian]) -> None:
         self.model, self.extra, self.n_steps = model, extra, 0
         self.terms, self.exact = list(zip(model.program.parts, weights)), False
-        diagonal, hessian = extra + model.program.ridge, model.hessian
-        if hessian.matrix is None:
+        diagonal, hessian, band = extra + model.program.ridge, model.hessian, model.program.band
+        if hessian.matrix is not None:
+            matrix = hessian.matrix.copy().T
+            for part, one in self.terms:
+                add_gram(matrix, part, one)
+            diagonal += np.maximum(matrix.diagonal(), 0)
+            self.factor, self.exact = _factored(partial(Factor, matrix), diagonal), True
+        elif band and hessian.root is not None:
+            self._factor_band(band, hessian.root, diagonal)
+        else:
             short = sum(_short_gram(part, one.diagonal) for part, one in self.terms)
             matrix = sparse.csc_matrix(short + sparse.diags(diagonal + hessian.diagonal))
             matrix += sparse.diags(LEAST_SHIFT * matrix.diagonal(), format="csc")
             self.factor = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-            return
-        matrix = hessian.matrix.copy().T
-        for part, one in self.terms:
-            add_gram(matrix, part, one)
-        diagonal, shift = diagonal + np.maximum(matrix.diagonal(), 0), LEAST_SHIFT
-        while not self.exact and shift < LARGEST_SHIFT:
-            self.factor = Factor(matrix, diagonal * (1 + shift))
-            self.exact, shift = not self.factor.failed, 100 * shift
-        if not self.exact:
-            raise FloatingPointError("A Hessian is not finite.")
+
+    def _factor_band(self, band: Band, root: Floats, diagonal: Floats) -> None:
+        table, squares = np.zeros((diagonal.size, band.reach + 1)), self.model.hessian.diagonal
+        for (part, one), (rows, columns) in zip(self.terms, band.long_rows):
+            part.map.add_band(table, one.diagonal)
+            if rows.size:
+                columns = columns * np.sqrt(one.diagonal[rows])
+                root, squares = np.hstack([root, columns]), squares + (columns**2).sum(axis=1)
+        raised = np.maximum(diagonal, LEAST_BESIDE_ROOT * squares)
+        self.exact = not np.count_nonzero(raised > diagonal)
+        self.factor = _factored(partial(BandFactor, table, root=root), raised + table[:, 0])
 
     def weigh(self, k: int, moves: Floats) -> Floats:
         """The D of a part, times some moves of its rows."""
@@ -75,6 +89,14 @@ class System:
             direction = eased + size / last * direction
             self.n_steps += 1
         return solution
+
+
+def _factored(factor: Callable[[Floats], Factor], diagonal: Floats) -> Factor:
+    shift = LEAST_SHIFT
+    while (found := factor(diagonal * (1 + shift))).failed:
+        if (shift := 100 * shift) >= LARGEST_SHIFT:
+            raise FloatingPointError("A Hessian is not finite.")
+    return found
 
 
 def _short_gram(part: Part, weights: Floats) -> Any:

@@ -13,7 +13,7 @@ from skadmm.core.arrays import Floats
 from skadmm.core.root import Products, Root, inverted, product, root_of
 from skadmm.engine.limits import FORGIVEN
 from skadmm.lifting.certificate import Bound
-from skadmm.lifting.exact import Factor
+from skadmm.lifting.factors import Factor
 from skadmm.lifting.program import Part, Program
 from skadmm.lifting.system import add_gram
 from skadmm.penalties.dual_sets import Box, Jacobian

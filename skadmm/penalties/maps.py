@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from skadmm.core.arrays import every
 from skadmm.core.parameters import check_integer
 from skadmm.penalties.dual_sets import picks
 from skadmm.penalties.groups import column_of, positions_of
@@ -45,9 +46,11 @@ class Fused(Structure):
         order = check_integer("order", self.order, 1)
         if self.edges is None:
             count, stencil = max(n_features - order, 0), differences_of(min(order, n_features))
-            columns = np.arange(count)[:, None] + np.arange(len(stencil))
-            values, counts = (0.0 * columns + stencil).ravel(), np.full(count, len(stencil))
-            return Rows(values, columns.ravel(), counts, n_features), None
+            values = np.empty((count, len(stencil)))
+            columns = np.empty(values.shape, np.intp)
+            for k, weight in enumerate(stencil):
+                values[:, k], columns[:, k] = weight, np.arange(k, k + count)
+            return Rows(values.ravel(), columns.ravel(), np.full(count, k + 1), n_features), None
         first, second = (picks(ends, n_features) for ends in _ends(self.edges, n_features, names))
         matrix = differences = first - second
         for k in range(1, order):
@@ -112,6 +115,6 @@ def checked_map(subject: str, matrix: Any, n_features: int) -> Rows:
             f"got shape {values.shape}."
         )
     rows = Rows.of(values)
-    if not np.isfinite(rows.values).all():
+    if not every(np.isfinite(rows.values)):
         raise ValueError(f"{subject} must be finite.")
     return rows

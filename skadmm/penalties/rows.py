@@ -55,7 +55,9 @@ class Rows(NamedTuple):
         return np.arange(self.counts.size).repeat(self.counts)
 
     def bounds(self) -> Indices:
-        return np.concatenate([[0], self.counts]).cumsum()
+        bounds = np.zeros(self.counts.size + 1, np.intp)
+        np.add.accumulate(self.counts, out=bounds[1:])
+        return bounds
 
     def times(self, vector: Floats) -> Floats:
         sums = np.bincount(self.owners(), self.values * vector[self.columns], self.counts.size)

@@ -33,6 +33,7 @@ class Design(ABC):
 
     quadratic: bool
     n_rows: float = inf  # where known, a limit on how many variables can matter
+    rank: float = inf  # the columns of a Hessian's root, if there is one
     means: Floats  # subtracted from the features
     norms: Floats  # the root mean square of each centred feature, then 1
     unit: float  # a typical size of a margin
@@ -77,6 +78,10 @@ class Design(ABC):
     @abstractmethod
     def curvature(self, coef: Floats, variables: Indices) -> Curvature:
         """The Hessian at `coef`, on some sorted variables."""
+
+    def hessian_root(self, coef: Floats, variables: Indices) -> Floats:
+        """R, with a row for each variable, where the Hessian is R @ R.T. It needs a `rank`."""
+        raise NotImplementedError
 
     def block(self, selective: bool) -> Block:
         """The engine's view of this design. `selective` rounds take few of the variables."""

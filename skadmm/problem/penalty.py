@@ -1,12 +1,11 @@
 """Weighted L1 and L2 terms, groups and bounds, laid out over a design's variables."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from skadmm.core.arrays import Floats, Indices
+from skadmm.core.arrays import Floats, Indices, every
 from skadmm.penalties.base import BasePenalty
 from skadmm.penalties.grouped import GroupPenalty
 from skadmm.penalties.groups import Partition
@@ -22,9 +21,11 @@ class Constraints(NamedTuple):
     lower: Floats
     upper: Floats
 
+    def allow_zero(self) -> bool:
+        return every(self.lower <= 0) and every(self.upper >= 0)
 
-@dataclass(frozen=True)
-class FeatureOptions:
+
+class FeatureOptions(NamedTuple):
     """A user's choices, each one value for all features or one for each."""
 
     factors: Floats | float = 1.0
@@ -75,11 +76,12 @@ class Penalty:
         """`spreads` are the features' standard deviations, if they are to be standardised."""
         table = np.empty((5, design.prior.size, design.norms.size))
         table[:, :, -1] = 0
-        l1, l2, lower, upper, _ = table[:, :, :-1]
+        own = table[:, :, :-1]
+        l1, l2, lower, upper = own[0], own[1], own[2], own[3]
         l1[:], lower[:], upper[:] = options.factors, options.lower, options.upper
         # A feature that cannot change the loss stays as near zero as it may.
         excluded = options.factors == np.inf
-        if np.count_nonzero(design.norms) < design.norms.size or np.count_nonzero(excluded):
+        if not every(design.norms) or excluded is not False and np.any(excluded):
             tied = bool(options.structure or options.constraints)  # and so may move with others
             idle = np.flatnonzero((design.norms[:-1] == 0) & (not tied) | excluded)
             lower[:, idle] = upper[:, idle] = np.clip(0, lower[:, idle], upper[:, idle])
@@ -94,19 +96,15 @@ class Penalty:
         table[4] = design.norms
         groups = None if options.lifted else options.groups
         ties = None if groups is None else _tie(table, groups, options.group_share)
-        weights, ridge, least, most, norms = table.reshape(5, -1)
-        return cls(weights, ridge, least, most, norms, ties, options)
+        lines = table.reshape(5, -1)
+        return cls(lines[0], lines[1], lines[2], lines[3], lines[4], ties, options)
 
     def project(self, coef: Floats) -> Floats:
         return np.minimum(np.maximum(coef, self.lower), self.upper)
 
     def allows_zero(self) -> bool:
         limits = self.options.constraints
-        return not (
-            self.table.excludes_zero
-            or limits
-            and (limits.lower.max(initial=0) > 0 or limits.upper.min(initial=0) < 0)
-        )
+        return not self.table.excludes_zero and (not limits or limits.allow_zero())
 
     def at_infinite_strength(self) -> "Penalty":
         """The penalty that leaves only the unpenalised variables free."""

@@ -34,7 +34,8 @@ class QuantileDesign(Design):
             self.rows: Any = sparse.hstack([X, sparse.csr_array(np.ones((kept.size, 1)))], "csr")
         else:
             X = X if kept.size == len(X) else X[kept]
-            self.rows = DenseLines(*lines_of(X), np.append(self.means, -1)).whole(matrix.team)
+            lines = DenseLines(*lines_of(X), np.append(self.means, -1))
+            self.rows = lines.table(matrix.team, np.arange(self.norms.size, dtype=np.intp)).T
         self.map = LinearMap(self.rows, threaded=True)
         y, self.weights = samples.y[kept, 0], samples.shares[kept]
         self.quantile, self.free_intercept = quantile, intercept

@@ -35,6 +35,8 @@ class RowDesign(Design):
         self.n_slopes, self.n_bytes = loss.n_outputs * matrix.n_rows, matrix.n_bytes
         self.cap = largest_gram(matrix.n_bytes)
         self.most_swept = 0 if loss.couples_rows else self.cap // 2  # as several are kept
+        if loss.n_outputs == 1 and not loss.couples_rows:
+            self.rank = matrix.n_rows
 
     def evaluate(self, coef: Floats) -> Point:
         terms = self.loss.at(self.matrix.times(coef.reshape(self.loss.n_outputs, -1)))
@@ -99,3 +101,7 @@ class RowDesign(Design):
 
     def curvature(self, coef: Floats, variables: Indices) -> RowCurvature:
         return RowCurvature(self._exact_block(False), coef, variables)
+
+    def hessian_root(self, coef: Floats, variables: Indices) -> Floats:
+        curvatures = self.loss.at(self.matrix.times(coef[None])).curvatures.ravel()
+        return self.matrix.table(variables) * np.sqrt(curvatures)

@@ -35,6 +35,7 @@ def check_products(X, store, centre, rng):
             close(matrix.times(coef), coef @ A.T)
             close(matrix.times(coef + 1), (coef + 1) @ A.T)
             close(matrix.transposed_times(values), values @ A)
+        close(matrix.table(np.sort(columns)), A[:, np.sort(columns)].T)
         close(matrix.squares(h), h @ A**2)
         close(matrix.gram(columns, h), B.T * h @ B)
         close(matrix.cross(some, columns, -h), A[:, some].T * -h @ B)

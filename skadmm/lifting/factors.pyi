@@ -1,0 +1,9 @@
+from skadmm.core.arrays import Floats
+
+class Factor:
+    failed: bool
+    def __init__(self, matrix: Floats, diagonal: Floats) -> None: ...
+    def solve(self, target: Floats) -> Floats: ...
+
+class BandFactor(Factor):
+    def __init__(self, band: Floats, diagonal: Floats, root: Floats) -> None: ...
