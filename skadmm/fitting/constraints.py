@@ -72,11 +72,18 @@ def _is_feasible(constraints: Constraints, options: FeatureOptions, n_features: 
         return True
     # The solver's tolerance is absolute, so the rows and the coefficients get units to suit it.
     matrix = rows.matrix()
-    sizes = abs(matrix).max(axis=1).toarray().ravel()
-    sizes[sizes == 0] = 1
+    sizes = _largest_entries(matrix, 1)
+    matrix = sparse.diags(1 / sizes) @ matrix
+    reaches = _largest_entries(matrix, 0)
     missed = (np.clip(nearest, lower, upper) / sizes)[broken]
-    unit = max(np.abs(missed).max(), np.abs(start).max()) / TYPICAL_SIZE
-    scaled = sparse.csc_matrix(sparse.diags(1 / sizes) @ matrix)
+    unit = max(np.abs(missed).max(), np.abs(start * reaches).max()) / TYPICAL_SIZE
+    scaled = sparse.csc_matrix(matrix @ sparse.diags(1 / reaches))
     rule = LinearConstraint(scaled, lower / sizes / unit, upper / sizes / unit)
-    found = milp(np.zeros(n_features), bounds=Bounds(least / unit, most / unit), constraints=rule)
+    box = Bounds(least * reaches / unit, most * reaches / unit)
+    found = milp(np.zeros(n_features), bounds=box, constraints=rule)
     return found.status != INFEASIBLE
+
+
+def _largest_entries(matrix: Any, axis: int) -> Floats:
+    sizes = abs(matrix).max(axis=axis).toarray().ravel()
+    return np.where(sizes > 0, sizes, 1)

@@ -95,6 +95,16 @@ def test_every_way_in_refuses_infeasible_constraints():
             call(*data_for(loss, 20, 4))
 
 
+def test_tiny_entries_count_towards_feasibility():
+    X, y = data_for("squares", 20, 4)
+    X[:, :2] *= 1e-10
+    rule = LinearConstraint(np.hstack([1e-10 * np.eye(2), np.eye(2)]), 1)
+    model = Lasso(1e-12, constraints=rule, upper_bounds=[np.inf, np.inf, 0, 0], standardize=True)
+    assert (rule.A @ model.fit(X, y).coef_ >= 1 - 1e-12).all()
+    with pytest.raises(ValueError, match="infeasible"):
+        model.set_params(upper_bounds=[9e9, np.inf, 0, 0]).fit(X, y)
+
+
 def largest_but(method, replacement):
     return type("Mine", (Largest,), {method: replacement})()
 
