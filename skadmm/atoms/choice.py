@@ -163,10 +163,7 @@ def _shares(penalty: Penalty, constraints: Constraints) -> Atoms | None:
     loose = places[2]
     if some(penalty.lower[members]) or some(costs != costs[0]) or some(penalty.l1[loose]):
         return None
-    if some(
-        np.isfinite(
-            np.concatenate([penalty.lower[loose], penalty.upper[loose], penalty.upper[members]])
-        )
-    ):
+    others = np.concatenate([penalty.lower[loose], penalty.upper[loose], penalty.upper[members]])
+    if some(np.isfinite(others)):
         return None
     return Shares(*places, lower[0], costs[0])

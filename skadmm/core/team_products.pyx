@@ -37,10 +37,7 @@ cdef void combine_some(void* task, Part part) noexcept nogil:
     cdef Pass given = (<Pass*> task)[0]
     cdef Py_ssize_t size, left = 0, right = given.length, top = 0, end = given.lines.size
     cdef Py_ssize_t[BATCH] offsets
-    if right > LONG * end:
-        left, right = edge(right, part, 0), edge(right, part, 1)
-    else:
-        top, end = edge(end, part, 0), edge(end, part, 1)
+    cut(part, &top, &end, &left, &right)
     while top < end:
         size = list_offsets(given.lines, top, end, offsets)
         add_lines(
@@ -65,16 +62,23 @@ cdef void correlate_some(void* task, Part part) noexcept nogil:
     cdef Py_ssize_t k, size, left = 0, right = given.length, top = 0, end = given.lines.size
     cdef Py_ssize_t[BATCH] offsets
     cdef double[BATCH] found
-    if right > LONG * end:
-        left, right = edge(right, part, 0), edge(right, part, 1)
-    else:
-        top, end = edge(end, part, 0), edge(end, part, 1)
+    cut(part, &top, &end, &left, &right)
     while top < end:
         size = list_offsets(given.lines, top, end, offsets)
         dot_lines(given.lines.base + left, offsets, given.vector + left, size, right - left, found)
         for k in range(size):
             part.out[top + k] += found[k]
         top += size
+
+
+cdef inline void cut(
+    Part part, Py_ssize_t* top, Py_ssize_t* end, Py_ssize_t* left, Py_ssize_t* right
+) noexcept nogil:
+    """Narrow all the lines and values to a part's: some of each long line, or some whole lines."""
+    if right[0] > LONG * end[0]:
+        left[0], right[0] = edge(right[0], part, 0), edge(right[0], part, 1)
+    else:
+        top[0], end[0] = edge(end[0], part, 0), edge(end[0], part, 1)
 
 
 cdef inline Py_ssize_t list_offsets(

@@ -31,7 +31,7 @@ def checked_constraints(given: Any, options: FeatureOptions, n_features: int) ->
     limits = [np.empty((2, one.counts.size)) for one in maps]
     for table, one in zip(limits, listed):
         table[0], table[1] = one.lb, one.ub
-    table = limits[0] if len(limits) == 1 else np.concatenate(limits, axis=1)
+    table = np.concatenate(limits, axis=1)
     constraints = Constraints(Rows.stacked(maps), table[0], table[1])
     zero_allowed = np.asarray((options.lower <= 0) & (options.upper >= 0))
     if not (constraints.allow_zero() and every(zero_allowed)):

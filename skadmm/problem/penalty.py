@@ -81,7 +81,7 @@ class Penalty:
         l1[:], lower[:], upper[:] = options.factors, options.lower, options.upper
         # A feature that cannot change the loss stays as near zero as it may.
         excluded = options.factors == np.inf
-        if not every(design.norms) or excluded is not False and np.any(excluded):
+        if not every(design.norms) or np.count_nonzero(excluded):
             tied = bool(options.structure or options.constraints)  # and so may move with others
             idle = np.flatnonzero((design.norms[:-1] == 0) & (not tied) | excluded)
             lower[:, idle] = upper[:, idle] = np.clip(0, lower[:, idle], upper[:, idle])
