@@ -1,93 +1,110 @@
-"""The polish for a face too large to factor: CG on the signs that ADMM found.
+"""The polish for a face too large to factor: CG that mends signs as it goes.
 
-Each stage runs CG on the face, puts every variable that passed a kink back on it, and lets the
-violators in. Stages go on for as long as they lower the model.
+Each step is cut off at the kinks before it is multiplied, so a face changes without a restart or
+a product of its own. That takes a guess at the step's length, which is the last one. The exact
+line search follows. It may carry the iterate past a kink, and the next step brings it back.
+On a face that stands still, this is plain CG.
 """
 
 from libc.math cimport sqrt
 
 from skadmm.core.prox cimport nearest_subgradient
-from skadmm.core.vectors cimport clip, copy, dot
+from skadmm.core.vectors cimport clear, clip, copy, dot, widest_void
 
-# A stage ends at this share of its residual: the face may be wrong, so more would be wasted.
-cdef double STAGE_REDUCTION = 0.05
-cdef int STAGE_STEPS = 30
+# Steps that count as one solve of the budget.
+cdef int STEPS = 8
+# After this many steps that lead uphill, rounding or a singular face has won.
+cdef int MOST_RESTARTS = 3
 
 
 cdef class IterativePolish(Polish):
     cdef int run(
         self, double* z, double* gradient, Py_ssize_t budget, double accuracy
     ) except -1 nogil:
-        cdef Py_ssize_t j, size = self.quadratic.size
-        cdef double change
-        self.low = self.store.doubles(6 * size)
-        self.high, self.residual = self.low + size, self.low + 2 * size
-        self.direction, self.image = self.low + 3 * size, self.low + 4 * size
-        self.trial = self.low + 5 * size
-        cdef double* trial = self.trial
-        cdef double* trial_gradient = self.image
-        for _ in range(budget):
-            self.open_face(z, gradient)
-            self.descend(accuracy)
-            for j in range(size):
-                trial[j] = clip(trial[j], self.low[j], self.high[j])
-            self.quadratic.gradient_at(trial, trial_gradient)
-            change = self.prox.change(z, trial)
-            for j in range(size):
-                change += (gradient[j] + trial_gradient[j]) * (trial[j] - z[j]) / 2
-            if not change < 0:
-                break
-            copy(size, trial, z)
-            copy(size, trial_gradient, gradient)
-            if self.quadratic.violation(z, gradient) <= accuracy:
-                break
-        return 0
-
-    cdef void open_face(self, const double* z, const double* gradient) noexcept nogil:
-        """Find the kinks on either side of each variable, which are equal if it is off the face."""
-        cdef int j
-        cdef double l1, lower, upper, heading
-        for j in range(self.quadratic.size):
-            l1, lower, upper = self.prox.l1[j], self.prox.lower[j], self.prox.upper[j]
-            self.trial[j] = z[j]
-            self.residual[j] = -gradient[j] - nearest_subgradient(
-                -gradient[j], z[j], l1, lower, upper
+        cdef Py_ssize_t j, size = self.quadratic.size, restarts = 0
+        cdef double* iterate = self.store.doubles(7 * size)
+        cdef double* slope = iterate + size
+        cdef double* residual = iterate + 2 * size
+        cdef double* low = iterate + 3 * size
+        cdef double* high = iterate + 4 * size
+        cdef double* step = iterate + 5 * size
+        cdef double* image = iterate + 6 * size
+        cdef double length = 1, curvature = 0, carried, share
+        cdef bint astray = False
+        copy(size, z, iterate)
+        copy(size, gradient, slope)
+        clear(size, step)
+        for _ in range(STEPS * budget):
+            open_face(
+                size, z, slope, self.prox.l1, self.prox.lower, self.prox.upper, residual, low, high
             )
-            heading = z[j] if z[j] != 0 else self.residual[j]
-            if self.residual[j] == 0 and not (lower < z[j] < upper and (z[j] != 0 or l1 == 0)):
-                lower = upper = z[j]
-            elif l1 > 0 and heading > 0:
-                lower = max(lower, 0.0)
-            elif l1 > 0:
-                upper = min(upper, 0.0)
-            self.low[j], self.high[j] = lower, upper
-
-    cdef int descend(self, double accuracy) except -1 nogil:
-        """CG on the face, from the trial point, ignoring the kinks."""
-        cdef int j, size = self.quadratic.size
-        cdef double* residual = self.residual
-        cdef double* direction = self.direction
-        cdef double* image = self.image
-        cdef double* trial = self.trial
-        cdef double square = dot(size, residual, residual), length, curvature, carried, past, total
-        cdef double enough = max(STAGE_REDUCTION * sqrt(square), accuracy / 2)
-        copy(size, residual, direction)
-        for _ in range(STAGE_STEPS):
-            self.quadratic.multiply(direction, image)
-            curvature = dot(size, direction, image)
-            if not curvature > 0:
+            if not astray and sqrt(dot(size, residual, residual)) <= accuracy:
                 break
-            length, total = square / curvature, 0
+            carried = max(-dot(size, residual, image) / curvature, 0.0) if curvature else 0
+            aim(size, iterate, residual, low, high, length, carried, z, step)
+            self.quadratic.multiply(step, image)
             for j in range(size):
-                trial[j] += length * direction[j]
-                residual[j] -= length * image[j] * (self.low[j] < self.high[j])
-                past = trial[j] - clip(trial[j], self.low[j], self.high[j])
-                total += past * past
-            carried, square = square, dot(size, residual, residual)
-            # The overshoot of kinks will be undone, so it must not outweigh the residual.
-            if square <= max(enough * enough, total):
+                gradient[j] = slope[j] + image[j]
+            curvature = dot(size, step, image)
+            if not curvature > 0 or self.quadratic.violation(z, gradient) <= accuracy:
+                return 0
+            share = dot(size, residual, step) / curvature
+            if not share > 0:
+                share, curvature, restarts = 1, 0, restarts + 1
+            length *= share
+            advance(size, share, step, image, low, high, iterate, slope, z, &astray)
+            if restarts > MOST_RESTARTS:
                 break
-            carried = square / carried
-            for j in range(size):
-                direction[j] = residual[j] + carried * direction[j]
+        if astray:
+            return self.quadratic.gradient_at(z, gradient)
+        copy(size, slope, gradient)
         return 0
+
+
+cdef widest_void open_face(
+    Py_ssize_t size, const double* z, const double* gradient, const double* l1,
+    const double* lower, const double* upper, double* residual, double* low, double* high,
+) noexcept nogil:
+    """Find the kinks on either side of each variable, which are equal if it is off the face."""
+    cdef Py_ssize_t j
+    cdef double heading, below, above
+    cdef bint held
+    for j in range(size):
+        residual[j] = -gradient[j] - nearest_subgradient(
+            -gradient[j], z[j], l1[j], lower[j], upper[j]
+        )
+    for j in range(size):
+        heading = z[j] if z[j] != 0 else residual[j]
+        below = max(lower[j], 0.0) if (l1[j] > 0) & (heading >= 0) else lower[j]
+        held = (residual[j] == 0) & ((z[j] <= lower[j]) | (z[j] >= upper[j]))
+        low[j] = z[j] if held else below
+    for j in range(size):
+        heading = z[j] if z[j] != 0 else residual[j]
+        above = min(upper[j], 0.0) if (l1[j] > 0) & (heading <= 0) else upper[j]
+        held = (residual[j] == 0) & ((z[j] <= lower[j]) | (z[j] >= upper[j]))
+        high[j] = z[j] if held else above
+
+
+cdef widest_void aim(
+    Py_ssize_t size, const double* iterate, const double* residual, const double* low,
+    const double* high, double length, double carried, double* z, double* step,
+) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(size):
+        z[j] = clip(iterate[j] + length * (residual[j] + carried * step[j]), low[j], high[j])
+    for j in range(size):
+        step[j] = z[j] - iterate[j]
+
+
+cdef widest_void advance(
+    Py_ssize_t size, double share, const double* step, const double* image, const double* low,
+    const double* high, double* iterate, double* slope, double* z, bint* astray,
+) noexcept nogil:
+    cdef Py_ssize_t j, count = 0
+    for j in range(size):
+        slope[j] += share * image[j]
+    for j in range(size):
+        iterate[j] += share * step[j]
+        z[j] = clip(iterate[j], low[j], high[j])
+        count += z[j] != iterate[j]
+    astray[0] = count > 0

@@ -39,13 +39,13 @@ cdef class Minimizer:
     cdef bint may_polish
     cdef bint polishes  # as the prox has a face
     # What earlier solves showed
-    cdef double expected_products, pace, spent
+    cdef double expected_products, pace, spent, correlation, measured_size
     cdef bint warm
     # The present solve
     cdef Work work
     cdef double products, best_c
     cdef Py_ssize_t max_iterations, stage_end
-    cdef bint finite, dragging
+    cdef bint finite, dragging, mild
     cdef double* x
     cdef double* z
     cdef double* p
@@ -56,9 +56,12 @@ cdef class Minimizer:
     ) except -1 nogil
     cdef void release(self) noexcept nogil
     cdef bint suits_gram(self, const Model* model, Py_ssize_t n_violators) noexcept nogil
+    cdef bint has_factor(self, const Model* model) noexcept nogil
     cdef bint suits_root(self, const Model* model) noexcept nogil
     cdef int open(self, const Model* model, bint by_gram, double reduction) except -1 nogil
     cdef int by_columns(self, bint near) except -1 nogil
+    cdef int without_factor(self, bint near, Py_ssize_t n_violators) except -1 nogil
+    cdef int open_products(self, bint near) except -1 nogil
     cdef int by_gram(self, bint near, bint inherits, Py_ssize_t n_violators) except -1 nogil
     cdef int renew_inverse(self) except -1 nogil
     cdef int start_at_best(self) except -1 nogil

@@ -22,6 +22,10 @@ cnp.import_array()
 
 # Without a factor CG's steps are the cost, and this power of c, nearer to 1, needs fewer.
 cdef double CG_POWER = 0.35
+# Under this correlation, as among words, a few products solve a model: c is 1, inner solves are
+# rough and no factor is needed. Over it, rough solves would spread weight over near copies, and
+# the working sets would swell. It is measured whenever the models have grown by this factor.
+cdef double MILD = 0.07, REMEASURED = 1.5
 # A solve drags if it outlasts this many iterations. Each later stage is twice as long.
 cdef Py_ssize_t FIRST_STAGE = 100
 # With the polish, a solve that passes these limits has met a direction too thin for its Hessian.
@@ -29,7 +33,7 @@ cdef Py_ssize_t MAX_ITERATIONS = 400, MAX_SMOOTH_ITERATIONS = 130
 cdef Py_ssize_t MAX_UNPOLISHED_ITERATIONS = 10_000
 # Iterations before the first polish. A factor costs as much as many, so it waits for more of
 # the violators to find their signs.
-cdef double WAIT = 3, WAIT_PER_VIOLATOR = 0.1
+cdef double WAIT = 3, MILD_WAIT = 2, WAIT_PER_VIOLATOR = 0.1
 # Once a face is factored, solving it to the end costs next to nothing.
 cdef double POLISH_REDUCTION = 1e-9
 # After a first solve, signs are nearly right if the violators are at most this few, plus this
@@ -101,8 +105,10 @@ cdef class Minimizer:
         self.open(model, by_gram, reduction)
         if not by_gram:
             self.by_columns(near)
+        elif self.mild and not self.has_factor(model):
+            self.without_factor(near, n_violators)
         if self.unfinished():
-            self.by_gram(near and by_gram, by_gram, n_violators)
+            self.by_gram(near and by_gram and not self.products, by_gram, n_violators)
         elif by_gram and not self.quadratic.curvature.extends:
             self.factored_polish.forget()
         if self.products:
@@ -132,11 +138,14 @@ cdef class Minimizer:
             return False
         if costs.break_even(setup, product, model.size) <= self.expected_products:
             return True
-        if not (self.quadratic.curvature.extends and self.factored_polish.serves(model)):
+        if not self.has_factor(model):
             setup += costs.factor_cost(model.size)
         setup /= self.quadratic.curvature.lifetime
         setup += costs.polish_cost(model.size, n_violators)
         return self.warm and self.polishes and setup <= self.expected_products * product
+
+    cdef bint has_factor(self, const Model* model) noexcept nogil:
+        return self.quadratic.curvature.extends and self.factored_polish.serves(model)
 
     cdef bint suits_root(self, const Model* model) noexcept nogil:
         """Whether a matrix of rows by rows costs less than the Gram matrix and its factor."""
@@ -158,6 +167,11 @@ cdef class Minimizer:
         self.monitor.open(reduction)
         self.work = Work(size, 0, 0, self.given_c, 0, False)
         self.start_at_best()
+        self.mild = self.polishes and self.quadratic.prox.has_face and not model.smooth
+        self.mild &= self.correlation < MILD
+        if self.mild and size >= REMEASURED * self.measured_size:
+            self.measured_size, self.correlation = size, self.monitor.correlation(self.p)
+            self.mild = self.correlation < MILD
         if not self.given_c and model.smooth:
             self.work.c = smooth_c()
         elif not self.given_c:
@@ -172,7 +186,6 @@ cdef class Minimizer:
         return 0
 
     cdef int by_columns(self, bint near) except -1 nogil:
-        cdef Py_ssize_t first = self.quadratic.n_products
         cdef double product = self.quadratic.curvature.product_cost
         cdef double budget = costs.break_even(
             self.quadratic.curvature.gram_cost, product, self.work.size
@@ -181,12 +194,7 @@ cdef class Minimizer:
             budget = max(budget, <double> costs.DRAGGING_PRODUCTS)
         cdef double renewal = self.quadratic.inverse_cost() / product
         cdef bint was_slow = self.expected_products > costs.SLOW_PRODUCTS and self.spent > renewal
-        cdef bint polishes = self.polishes and not self.monitor.smooth  # or CG is that polish
-        self.monitor.plan_polish(<Py_ssize_t> WAIT if polishes else PY_SSIZE_T_MAX, 1)
-        if near and polishes and self.unfinished():
-            self.monitor.polish_first(self.column_polish, <Py_ssize_t> FIRST_STAGES)
-            self.products = self.quadratic.n_products - first
-            self.start_at_best()
+        self.open_products(near)
         # A preconditioner is renewed once slow solves have cost as much as it would.
         renewal = 0 if was_slow else max(renewal, <double> costs.SLOW_PRODUCTS)
         if renewal < budget:
@@ -198,6 +206,32 @@ cdef class Minimizer:
         self.spent += self.products
         return 0
 
+    cdef int without_factor(self, bint near, Py_ssize_t n_violators) except -1 nogil:
+        """On the Gram matrix, for as long as that costs less than the factors would."""
+        cdef double size = self.work.size
+        cdef double factored = (2 - near) * costs.factor_cost(size)  # the polish's, and ADMM's
+        factored /= self.quadratic.curvature.lifetime
+        factored += costs.polish_cost(size, min(n_violators, FEW_SHARE * size))
+        cdef double budget = factored / costs.product_cost(size)
+        if factored > costs.FEW_CALLS and self.expected_products < budget:
+            self.open_products(near)
+            self.run(self.column_polish, budget - self.products, False)
+        return 0
+
+    cdef int open_products(self, bint near) except -1 nogil:
+        """Plan a solve without a factor, and let the polish try first if it is `near`."""
+        cdef Py_ssize_t first = self.quadratic.n_products
+        cdef Py_ssize_t wait = <Py_ssize_t> (MILD_WAIT if self.mild else WAIT)
+        cdef bint polishes = self.polishes and not self.monitor.smooth  # or CG is that polish
+        self.monitor.plan_polish(wait if polishes else PY_SSIZE_T_MAX, 1)
+        if self.mild and not self.given_c:
+            self.work.c = 1
+        if near and polishes and self.unfinished():
+            self.monitor.polish_first(self.column_polish, <Py_ssize_t> FIRST_STAGES)
+            self.products = self.quadratic.n_products - first
+            self.start_at_best()
+        return 0
+
     cdef int by_gram(self, bint near, bint inherits, Py_ssize_t n_violators) except -1 nogil:
         """A factor passes between models that `inherit`: those scaled by their Gram matrix."""
         cdef double break_even = costs.factor_products(self.work.size)
@@ -207,6 +241,9 @@ cdef class Minimizer:
         cdef bint flat = self.gram_polish is self.factored_polish
         if flat:
             self.factored_polish.open(inherits)
+        if self.mild and self.products:
+            self.start_at_best()
+            self.work.c = self.given_c or self.best_c
         cdef Py_ssize_t wait = <Py_ssize_t> (WAIT + WAIT_PER_VIOLATOR * n_violators)
         self.monitor.plan_polish(
             wait if self.polishes else PY_SSIZE_T_MAX, POLISH_REDUCTION if flat else 1
@@ -262,7 +299,7 @@ cdef class Minimizer:
         loop.open(self.z, self.p, self.work.c)
         loop.sigma, loop.max_inner = self.sigma, <int> min(budget + 1, 1000.0)
         loop.inertia, loop.rho = self.pairs[self.dragging][0], self.pairs[self.dragging][1]
-        loop.inner_floor = self.monitor.accuracy / 2 if self.monitor.smooth else 0
+        loop.inner_floor = self.monitor.accuracy / 2 if self.monitor.smooth or self.mild else 0
         while loop.c == self.work.c and loop.rho == self.pairs[self.dragging][1]:
             iterations, inner, products = loop.n_iterations, loop.n_inner, self.quadratic.n_products
             self.monitor.run(loop, polish, self.stage_end - self.work.n_iterations, budget)

@@ -18,6 +18,7 @@ cdef class Monitor:
     cdef double* gradient
 
     cdef int open(self, double reduction) except -1 nogil
+    cdef double correlation(self, const double* p) except? -1 nogil
     cdef void plan_polish(self, Py_ssize_t wait, double reduction) noexcept nogil
     cdef int polish_first(self, Polish polish, Py_ssize_t budget) except -1 nogil
     cdef int run(

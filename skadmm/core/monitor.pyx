@@ -41,6 +41,15 @@ cdef class Monitor:
         self.amplification, self.decrease, self.iterations = 0.5, 0, 0
         return 0
 
+    cdef double correlation(self, const double* p) except? -1 nogil:
+        """The mean one among the variables, as the origin's violation weighs them."""
+        cdef int j
+        for j in range(self.size):
+            self.trial[j] = self.best_gradient[j] + p[j]
+        self.quadratic.multiply(self.trial, self.gradient)
+        cdef double square = dot(self.size, self.trial, self.trial)
+        return (dot(self.size, self.trial, self.gradient) / square - 1) / self.size if square else 0
+
     cdef void plan_polish(self, Py_ssize_t wait, double reduction) noexcept nogil:
         """Polish once `wait` iterations are done. It aims for `reduction` if that is less."""
         self.polish_due = wait
