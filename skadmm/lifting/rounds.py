@@ -32,6 +32,8 @@ FIRST_CARE = 0.3
 NEWTON_ROUNDS, LEAST_GAIN = 60, 1e-12
 # Rows may be separated if so many rounds take much the same step, and now gain only this share.
 DRIFT, FLAT = 5, 1e-9
+# The gap to an infimum can be small too. Its proof then lies this many typical margins away.
+FAR = 1
 
 # Hears each round and its best point, and says whether to stop.
 Listener = Callable[[Round, Floats], bool]
@@ -123,6 +125,9 @@ def solve(
             status = "separable"
         elif status == "imprecise":
             columns = blamed(smooth.variables, np.abs(latest.step), smooth.design.norms.size)
+    elif status == "converged" and (abs(bound.w - best) * program.norms > FAR * smooth.unit).any():
+        if columns := separating(penalty, program, best, bound.w - best):
+            status = "separable"
     multipliers = {part.name: (part.rows, p) for part, p in zip(parts, found.multipliers(parts))}
     onward = Start(smooth.whole(best), status == "converged", multipliers)
     return Answer(onward, Outcome(status, value, gap, rounds, columns), bound)
