@@ -95,7 +95,7 @@ cdef void fill(Panel* panel, Bunch lines) noexcept nogil:
     cdef Py_ssize_t most = min(MOST_LINES, lines.size - panel.first)
     cdef const double* line
     panel.size = panel.bounds[0] = 0
-    while panel.size < most and panel.bounds[panel.size] + CHUNK < MOST_EXCEPTIONS:
+    while panel.size < most and panel.bounds[panel.size] + CHUNK + 1 < MOST_EXCEPTIONS:
         line = line_of(lines, panel.first + panel.size) + panel.top
         if not list_exceptions(panel, line, majority(line, panel.length)):
             list_exceptions(panel, line, 0)
@@ -116,7 +116,9 @@ cdef bint list_exceptions(Panel* panel, const double* line, double usual) noexce
         panel.starts[end], panel.factors[end] = i * STRIP, panel.weights[i] * (line[i] - usual)
         end, weight = end + (panel.weights[i] != 0), weight - fabs(panel.weights[i])
     panel.starts[end], panel.factors[end] = CHUNK * STRIP, usual
-    panel.bounds[panel.size + 1] = end + (usual != 0)
+    end += usual != 0
+    panel.starts[end], panel.factors[end] = CHUNK * STRIP, 0  # the kernel takes them in pairs
+    panel.bounds[panel.size + 1] = end + (end & 1)
     return weight >= LEAST_SHARE * panel.total_weight
 
 
