@@ -9,7 +9,7 @@ cdef class RowHessian(Hessian):
     cdef Loss loss
     cdef Py_ssize_t cap, n_slopes
     cdef bint exact
-    cdef Store frozen_store, spare, parted, rest_store
+    cdef Store frozen_store, stray_store, spare, parted, rest_store
     # The present model
     cdef Rows now
     cdef Outputs outputs, fastest
@@ -26,6 +26,8 @@ cdef class RowHessian(Hessian):
     cdef Rows frozen  # its rows' terms
     cdef double frozen_cut
     cdef double to_mend  # the share of the rows
+    cdef double* floors  # of the drift that is mended in each row, or NULL if all have one
+    cdef double* true_diagonal
     cdef bint is_large
 
     cdef Py_ssize_t focus(
@@ -33,9 +35,11 @@ cdef class RowHessian(Hessian):
     ) except -1 nogil
     cdef int is_cheap(self) except -1 nogil
     cdef int can_serve(self) except -1 nogil
+    cdef double share_to_mend(self) noexcept nogil
     cdef inline double change(self, Py_ssize_t i) noexcept nogil
     cdef bint may_have_strayed(self) noexcept nogil
-    cdef int has_strayed(self) except -1 nogil
+    cdef inline bint strays(self, Py_ssize_t k) noexcept nogil
+    cdef int can_keep_strays(self) except -1 nogil
     cdef int price(self) except -1 nogil
     cdef int weigh(self, const double* weights, bint alike, double* out) except -1 nogil
     cdef int open_products(self) except -1 nogil

@@ -23,6 +23,8 @@ cnp.import_array()
 cdef double LIGHT = 0.5
 # One variable's curvature may be off by this many times the slack, which limits the mean.
 cdef double WORST_DRIFT = 3
+# A row of such a variable is mended once it alone is off by this share of the slack.
+cdef double RARE_DRIFT = 0.005
 # Mending pays up to this share of the rows. Under the next, only light ones may still be moving.
 cdef double MOST_MENDED = 0.8, FEW_MENDED = 0.05
 # With one output, products leave out light rows only if that leaves this share of the entries.
@@ -46,7 +48,7 @@ cdef class RowHessian(Hessian):
         columns.dear &= loss.quadratic  # other losses also read them for each diagonal
         self.choose_preconditioner, self.uses = choose_preconditioner, costs.FIRST_PRODUCTS
         self.n_slopes = loss.n_outputs * loss.n_rows
-        self.frozen_store, self.spare = Store(), Store()
+        self.frozen_store, self.stray_store, self.spare = Store(), Store(), Store()
         self.parted, self.rest_store = Store(), Store()
         self.outputs = self.fastest = Outputs(loss.n_outputs, columns.width)
         if columns.capacity:  # products with copies take them in an order of their own
@@ -58,6 +60,7 @@ cdef class RowHessian(Hessian):
         """As `Block.focus`."""
         cdef Py_ssize_t i
         self.now, self.slack, self.cut, self.to_mend = now, slack * (not self.exact), 0, 0
+        self.floors = NULL
         cdef bint stale = self.continues and not self.loss.quadratic
         cdef bint by_rows = not (self.loss.quadratic or self.loss.couples_rows)
         if by_rows:
@@ -70,7 +73,7 @@ cdef class RowHessian(Hessian):
         self.columns.prepare(self.outputs, False)
         self.alike = smooth and self.loss.n_outputs > 1 and have_same_columns(self.outputs)
         stale &= self.continues and self.to_mend < FEW_MENDED
-        if stale and self.may_have_strayed() and (not by_rows or self.has_strayed()):
+        if stale and self.may_have_strayed() and not (by_rows and self.can_keep_strays()):
             self.forget()
         self.extends = self.continues and not self.to_mend
         self.uses, self.n_products = self.n_products or self.uses, 0
@@ -97,8 +100,7 @@ cdef class RowHessian(Hessian):
 
     cdef int can_serve(self) except -1 nogil:
         """Whether the Gram matrix is within the slack in all, or can be mended."""
-        cdef Py_ssize_t i, changed = 0
-        cdef double drift
+        cdef double drift, share
         add_distances(self.n_slopes, self.now.curvatures, self.frozen.curvatures, &drift)
         drift /= total_of(self.n_slopes, self.now.curvatures)
         if drift <= min(self.slack, self.enough):  # a better one would save no round
@@ -107,17 +109,22 @@ cdef class RowHessian(Hessian):
             return False
         if not self.is_large or self.loss.n_outputs > 1:
             return drift <= self.slack
+        if (share := self.share_to_mend()) > MOST_MENDED:
+            return drift <= self.slack
+        self.to_mend = share
+        return True
+
+    cdef double share_to_mend(self) noexcept nogil:
+        cdef Py_ssize_t i, changed = 0
         for i in range(self.n_slopes):
             changed += self.change(i) != 0
-        if changed > MOST_MENDED * self.n_slopes:
-            return drift <= self.slack
-        self.to_mend = <double> changed / self.n_slopes
-        return True
+        return <double> changed / self.n_slopes
 
     cdef inline double change(self, Py_ssize_t i) noexcept nogil:
         """What mending adds to a row's weight."""
         cdef double now = self.now.curvatures[i], drift = now - self.frozen.curvatures[i]
-        return drift if fabs(drift) > self.slack * now + self.cut / 5 else 0
+        cdef double least = self.floors[i] if self.floors else self.cut / 5
+        return drift if fabs(drift) > self.slack * now + least else 0
 
     cdef bint may_have_strayed(self) noexcept nogil:
         """No variable's curvature is further off than some row's."""
@@ -128,16 +135,29 @@ cdef class RowHessian(Hessian):
         )
         return count > 0
 
-    cdef int has_strayed(self) except -1 nogil:
-        """Whether one variable's curvature is far off, as a rare feature's can be."""
-        cdef Py_ssize_t k
-        cdef double* diagonal = self.rest_store.doubles(self.size)
-        cdef double most = WORST_DRIFT * self.slack
-        self.weigh(self.now.curvatures, False, diagonal)
+    cdef inline bint strays(self, Py_ssize_t k) noexcept nogil:
+        """Whether a variable's curvature is far off, as a rare feature's can be."""
+        cdef double ratio = self.matrix[k * (self.stride + 1)] / self.true_diagonal[k]
+        return fabs(ratio - 1) > WORST_DRIFT * self.slack
+
+    cdef int can_keep_strays(self) except -1 nogil:
+        """Whether no variable strays, or mending can take in the light rows that hold them."""
+        cdef Py_ssize_t i, k, n_strays = 0, n = self.loss.n_rows
+        self.true_diagonal = self.stray_store.doubles(2 * self.size + n)
+        cdef double* scales = self.true_diagonal + self.size
+        self.weigh(self.now.curvatures, False, self.true_diagonal)
+        clear(self.size, scales)
         for k in range(self.n_known):
-            if fabs(self.matrix[k * (self.stride + 1)] / diagonal[k] - 1) > most:
-                return True
-        return False
+            if self.strays(k):
+                scales[k], n_strays = 1 / sqrt(self.true_diagonal[k]), n_strays + 1
+        if not (n_strays and self.is_large and self.loss.n_outputs == 1):
+            return not n_strays
+        self.floors = scales + self.size
+        self.columns.combine(self.outputs, scales, self.floors)
+        for i in range(n):
+            self.floors[i] = min(self.cut / 5, RARE_DRIFT * self.slack / self.floors[i] ** 2)
+        self.to_mend = self.share_to_mend()
+        return 0 < self.to_mend <= MOST_MENDED
 
     cdef int price(self) except -1 nogil:
         """Also decides whether to tell light rows apart."""
@@ -323,7 +343,7 @@ cdef class RowHessian(Hessian):
         if known.size:
             self.columns.cross(known, known, self.outputs.held, changes, self.matrix, self.stride)
         for i in range(known.size):
-            if self.matrix[i * (self.stride + 1)] < least[i]:
+            if self.matrix[i * (self.stride + 1)] < least[i] or self.floors and self.strays(i):
                 self.forget()
         return 0
 
