@@ -21,8 +21,8 @@ from skadmm.losses.loss cimport Loss, Rows
 
 cnp.import_array()
 
-# Any fetch from rows reads all of X, and fetching every column takes as long as this many.
-cdef int FETCHES_FOR_ALL = 3
+# Any fetch from rows scans all of X, and fetching every column takes as long as this many scans.
+cdef int FETCHES_FOR_ALL = 6
 # So many entries have left the cache. Only the first few of a product lie in short columns.
 cdef double MANY_ENTRIES = 1e6, SHORT_ENTRIES = 1e5
 
