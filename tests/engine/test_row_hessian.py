@@ -97,3 +97,23 @@ def test_products_keep_their_digits_when_a_class_is_certain(store, lead):
     own = np.exp(lead) * other
     expected = np.array([2, -1, -1, 0, 0]) * own * other / 3
     assert_allclose(curvature.product(np.eye(5)[0]), expected, rtol=1e-12)
+
+
+def test_rare_levels_that_saturate_cost_only_their_own_rows(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(3000, 150))
+    y = X[:, :20].sum(axis=1) + 3 * rng.logistic(size=3000) > 0
+    X[:, 100:] = 0
+    for j in range(100, 150):
+        X[rng.choice(np.flatnonzero(y == j % 2), 2), j] = 1
+    shares = []
+
+    def watched(matrix, columns, weights, gram=DenseMatrix.gram):
+        shares.append(np.mean(weights != 0) * (columns.size / 151) ** 2)
+        return gram(matrix, columns, weights)
+
+    monkeypatch.setattr(DenseMatrix, "gram", watched)
+    monkeypatch.setattr("skadmm.problem.row_design.most_gathered", lambda n_bytes: 0)
+    model = InertialADMMLogisticRegression(C=1e5, l1_ratio=1, tol=1e-8).fit(X, y)
+    assert Objective(model, X, y).violation(model.coef_, model.intercept_) < 1e-5
+    assert 1 <= sum(shares) <= 4  # a new matrix whenever one strays would make it 8
