@@ -36,6 +36,10 @@ cdef class Block:
         """Find the loss. `support` lists the coefficients that are not zero."""
         raise NotImplementedError
 
+    cdef int stretch(self, Point* point, Scope support, double norm, double ridge) except -1 nogil:
+        """Multiply a probed point by the t that is best, at a penalty of norm t + ridge t**2."""
+        return 0
+
     cdef int complete(self, Point* point, Scope scope, bint settle) except -1 nogil:
         """Find a probed point's gradient. `settle` allows better intercepts first."""
         return 0

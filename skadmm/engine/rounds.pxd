@@ -44,4 +44,5 @@ cdef class Engine:
     cdef Point* spare_point(self, const Point* taken) except NULL nogil
     cdef Point* moved(self, Scope variables, const double* target, double length) except NULL nogil
     cdef double probe(self, Point* point) except? -1 nogil
+    cdef int stretch(self, Point* point) except -1 nogil
     cdef int accept(self, Point* point, bint settle) except -1 nogil

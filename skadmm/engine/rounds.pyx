@@ -28,6 +28,8 @@ cdef int MAX_SHORTENINGS = 60
 # A logistic loss flattens as margins grow, so Newton's step falls short. One that gains this
 # many times what its model promised is tried at twice the length.
 cdef double SURPRISE = 1.2
+# A step is long if it gains this share. Rows are many if each variable in use has this many.
+cdef double LONG_STEP = 0.01, TALL = 30
 
 
 cdef class Engine:
@@ -260,7 +262,27 @@ cdef class Engine:
         self.block.probe(point, self.objective.support)
         return point.loss + penalty
 
+    cdef int stretch(self, Point* point) except -1 nogil:
+        """Newton's steps fall short in the size of a model more than in its direction.
+
+        But a model that lacks violators would overfit few rows, and take rounds to undo that.
+        """
+        cdef Strengths both = self.objective.strengths
+        cdef double penalty = self.objective.penalty_at(point.coef), value = point.loss + penalty
+        cdef Scope support = self.objective.support
+        cdef bint whole = self.selector.last_newcomers >= self.seems.survey.n_violators
+        if self.objective.table.bounded or self.objective.frees_features():
+            return 0
+        if self.seems.objective - value <= LONG_STEP * value:
+            return 0
+        if whole or TALL * support.size < self.selector.n_rows:
+            value = self.objective.table.value(point.coef, support, Strengths(both.l1, 0))
+            self.block.stretch(point, support, value, penalty - value)
+        return 0
+
     cdef int accept(self, Point* point, bint settle) except -1 nogil:
+        if settle and not self.objective.quadratic:
+            self.stretch(point)
         self.block.complete(point, self.objective.scope, settle)
         self.current = point
         return 0

@@ -1,11 +1,11 @@
 """Any loss on a matrix in memory."""
 
 cimport numpy as cnp
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 
 from skadmm.core.buffers cimport copy_of, doubles, integers, new_doubles, new_integers
 from skadmm.core.store cimport Store
-from skadmm.core.vectors cimport copy, dot, find_nonzero, total_of
+from skadmm.core.vectors cimport clear, clip, copy, dot, find_nonzero, total_of
 from skadmm.engine.block cimport Block, Point
 from skadmm.engine.columns cimport Columns, Outputs
 from skadmm.engine.row_hessian cimport RowHessian
@@ -17,6 +17,9 @@ cnp.import_array()
 # A sample's Hessian serves until its expected error passes this share, or until more than this
 # many rounds have failed to divide their gain by this factor.
 cdef double ROUGHEST = 0.15, MOST_SLOW = 2, BRISK = 3
+# A point is stretched by at most so many steps, each of at least this share.
+cdef int MOST_STRETCHES = 3
+cdef double LEAST_STRETCH = 0.03
 
 
 cdef class RowBlock(Block):
@@ -72,6 +75,36 @@ cdef class RowBlock(Block):
             self.loss.shift(rows.margins)
             self.loss.evaluate(rows)
         return rows
+
+    cdef int stretch(self, Point* point, Scope support, double norm, double ridge) except -1 nogil:
+        """By Newton's method on the margins, which takes no pass."""
+        cdef Py_ssize_t i, k, n = self.n_slopes
+        cdef Rows* rows = self.rows_at(point, support, False)
+        cdef double* line = self.step.doubles(2 * n)
+        cdef double* moves = line + n
+        cdef double trial, value, t = 1, best = rows.value + norm + ridge
+        cdef bint spoilt = False
+        clear(n, line)
+        self.loss.shift(line)
+        for i in range(n):
+            line[i] = rows.margins[i] - line[i]
+        for _ in range(MOST_STRETCHES):
+            copy(n, line, moves)
+            self.loss.curve(rows, moves)
+            trial = dot(n, line, rows.slopes) + norm + 2 * ridge * t
+            trial = clip(t - trial / (dot(n, line, moves) + 2 * ridge), t / 2, 2 * t)
+            if not fabs(trial - t) > LEAST_STRETCH * t:
+                break
+            for i in range(n):
+                rows.margins[i] += (trial - t) * line[i]
+            self.loss.evaluate(rows)
+            value, spoilt = rows.value + (norm + ridge * trial) * trial, True
+            if not value < best:
+                break
+            t, best = trial, value
+        for k in range(support.size):
+            point.coef[support.members[k]] *= t
+        return self.probe(point, support) if spoilt else 0  # a proof needs true margins
 
     cdef int complete(self, Point* point, Scope scope, bint settle) except -1 nogil:
         self.latest = self.owners[1] == point.place
