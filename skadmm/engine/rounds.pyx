@@ -273,7 +273,7 @@ cdef class Engine:
         cdef bint whole = self.selector.last_newcomers >= self.seems.survey.n_violators
         if self.objective.table.bounded or self.objective.frees_features():
             return 0
-        if self.seems.objective - value <= LONG_STEP * value:
+        if self.seems.objective - value <= LONG_STEP * value or self.objective.family.spiky:
             return 0
         if whole or TALL * support.size < self.selector.n_rows:
             value = self.objective.table.value(point.coef, support, Strengths(both.l1, 0))
