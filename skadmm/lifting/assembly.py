@@ -95,9 +95,10 @@ class Assembly:
             if not l1 and weights.all():
                 continue
             squares[squares == 0] = squares[squares > 0].min(initial=squares.max() or 1)
-            if not isinstance(slopes, Box):
+            if not isinstance(slopes, Box) and l1 < np.inf:
                 squares[:] = np.exp(np.log(squares).mean())
-                slopes = slopes if l1 < np.inf else Box(-weights, weights)
+            elif not isinstance(slopes, Box):
+                slopes = Box(-weights, weights)
             share: Any = FOR_CONSTRAINTS if c is None else c
             if c is None and l1 < np.inf:
                 balanced = np.clip(2 * l1 * weights * np.sqrt(squares) / typical, SOFTEST, STIFFEST)

@@ -144,7 +144,8 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
         ratio = solver.gain(null.coef, coef) / added if added > noise else 0.0
         if ratio > trial * (1 - HEADROOM / 2) and ratio > bottom * (1 + HEADROOM):
             bottom, trial = ratio, ratio * (1 + HEADROOM)
+            top = top if bottom < top * (1 + HEADROOM) else np.inf  # an unproved fit gave that
         else:
             top, trial = trial, trial / 4
-    top = top if bottom else typical
+    top = typical if not bottom else top if top < np.inf else trial
     return top if top > EPSILON * natural else 0.0

@@ -28,6 +28,8 @@ PATIENCE, UNPOLISHED_PATIENCE, PROGRESS = 6, 30, 0.01
 MOST_HALVINGS = 40
 # The first polish aims at this share of the allowed gap.
 FIRST_CARE = 0.3
+# A row this near its kink, as a share of that aim, is put on it. Ties in y leave such rows.
+DUST = 0.03
 # So many rounds may go by on gains of this share of the objective, with no proof in sight.
 NEWTON_ROUNDS, LEAST_GAIN = 60, 1e-12
 # Rows may be separated if so many rounds take much the same step, and now gain only this share.
@@ -86,7 +88,8 @@ def solve(
             )
         elif settings.c is None:
             scale = balanced
-        if (target := snapped(program, found)) is not None:
+        dust = DUST * care * allowed / smooth.loss_terms(smooth.unit)
+        if (target := snapped(program, found, dust)) is not None:
             ceiling = value + rounding * (-1 if trusted else 1) if feasible else np.inf
             if stepped := _step(program, best, target, ceiling):
                 (best, value), trusted, feasible = stepped, False, True
@@ -98,7 +101,7 @@ def solve(
         moves.append((best - model.origin) * program.norms)
         gained = not smooth.quadratic and gain > LEAST_GAIN * size and len(rounds) < NEWTON_ROUNDS
         idle = 0 if gap < (1 - PROGRESS) * last or gained else idle + 1
-        care *= 0.01 if smooth.quadratic or idle else 1
+        care *= 0.01 if idle or not gained else 1
         work = Work(best.size, found.n_iterations, found.n_inner, settings.c or scale)
         rounds.append(Round(value, gap, work))
         stopped = listener(rounds[-1], smooth.whole(best))

@@ -19,8 +19,8 @@ SLACK = 1e-14
 CANCELLED = 1e-10  # of the terms of a sum
 
 
-def snapped(program: Program, found: Iterate, faces: bool = True) -> Floats | None:
-    """None if the face has no point that meets the constraints."""
+def snapped(program: Program, found: Iterate, dust: float, faces: bool = True) -> Floats | None:
+    """None if the face has no point that meets the constraints. `dust` is in typical margins."""
     rows, shifts = [], []
     for part, v in zip(program.parts, found.points):
         if part.is_loss:
@@ -30,7 +30,9 @@ def snapped(program: Program, found: Iterate, faces: bool = True) -> Floats | No
             rows.append(Rows.of(face @ part.matrix))
             shifts.append(face @ part.shift)
         else:
-            kinked = np.flatnonzero(faces and part.slopes.jacobian(v).diagonal)
+            near = part.map.sizes_times(dust * program.smooth.unit / program.norms)
+            near = np.abs(part.at(found.w)) < near
+            kinked = np.flatnonzero(faces and near + part.slopes.jacobian(v).diagonal)
             rows.append(Rows.of(part.matrix).take(kinked))
             shifts.append(part.shift[kinked])
     for _ in range(ATTEMPTS if rows else 0):
@@ -45,7 +47,7 @@ def snapped(program: Program, found: Iterate, faces: bool = True) -> Floats | No
         if len(rows) == count:
             return w
     if rows and faces:  # a wrong face may have no room for the constraints
-        return snapped(program, found, False)
+        return snapped(program, found, dust, False)
     return None if rows else found.w
 
 

@@ -84,16 +84,21 @@ class Generalized(Structure):
     Parameters
     ----------
     matrix : array-like or sparse matrix of shape (n_terms, n_features)
-        Each row is a combination of the coefficients that should often be zero. A frame with the
-        same column names as X goes by them.
+        Each row is a combination of the coefficients that should often be zero. If it and X are
+        frames with named columns, it goes by those names.
     """
 
     def __init__(self, matrix: Any) -> None:
         self.matrix = matrix
 
     def _lift(self, n_features: int, names: Any) -> tuple[Rows, None]:
-        matrix = self.matrix
-        if names is not None and sorted(map(str, getattr(matrix, "columns", ()))) == sorted(names):
+        matrix, own = self.matrix, list(getattr(self.matrix, "columns", ()))
+        if names is not None and len(own) == n_features and all(isinstance(n, str) for n in own):
+            if missing := sorted(set(names) - set(own)):
+                raise ValueError(
+                    f"The matrix of Generalized lacks the columns {reprlib.repr(missing)} of X. "
+                    "Name them as X does, or pass an array to go by position."
+                )
             matrix = matrix[list(names)]
         return checked_map("The matrix of Generalized", matrix, n_features), None
 

@@ -132,3 +132,11 @@ def test_to_sklearn():
 def test_a_bad_argument_is_named(name, value):
     with pytest.raises(ValueError, match=name):
         Ours(**{name: value}).fit(X, y)
+
+
+def test_ties_in_y_leave_no_specks():
+    rng = np.random.default_rng(11)
+    X = (rng.exponential(size=(300, 30)) * (rng.random((300, 30)) < 0.1)).round(2)
+    y = 1.0 * (X[:, :4].sum(axis=1) + rng.normal(size=300) / 3 > 0.9)
+    expected = np.abs(Theirs(alpha=3e-3).fit(X, y).coef_) > 1e-9
+    assert_array_equal(Ours(alpha=3e-3).fit(X, y).coef_ != 0, expected)

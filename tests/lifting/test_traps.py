@@ -10,8 +10,8 @@ from scipy.optimize import LinearConstraint
 from sklearn.exceptions import ConvergenceWarning
 
 from skadmm.linear_model import Lasso, LogisticRegression
-from skadmm.penalties import Fused, Generalized
-from tests.lifting.statements import assert_proved, data_for, model_for
+from skadmm.penalties import Fused, Generalized, Groups
+from tests.lifting.statements import Largest, assert_proved, data_for, model_for
 from tests.references import make_data
 
 X, y = make_data()
@@ -123,3 +123,31 @@ def test_a_grid_is_not_made_of_rounding():
     X[:, 1] = 2  # which lets the line through the others be straight
     model = Lasso(structure=Fused(order=2), positive=True)
     assert model.path(X, X[:, 0] + np.sin(np.arange(40)), alphas=3).alphas[0] == 1
+
+
+def test_a_frame_with_other_names_is_refused():
+    frame = pd.DataFrame(np.eye(3), columns=["age", "dose", "bmi"])
+    matrix = pd.DataFrame([[1, 0, 0]], columns=["bmi", "dose", "Age"])
+    with pytest.raises(ValueError, match=r"lacks the columns \['age'\]"):
+        Lasso(structure=Generalized(matrix)).fit(frame, [1, 2, 3])
+
+
+@pytest.mark.parametrize("spread", [1e3, 1e7, 1e9])
+@pytest.mark.parametrize("structure", [Largest(), Groups([[0, 1, 2], [2, 3, 4]])])
+def test_a_grid_starts_at_the_null_model_beside_a_timestamp(structure, spread):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(100, 8))
+    y = X.sum(axis=1) + rng.normal(size=100)
+    X[:, 0] = 1.7e9 + spread * X[:, 0]
+    path = Lasso(structure=structure).path(X, y, alphas=2, eps=0.99)
+    assert_array_equal(path.n_nonzero > 0, [False, True])
+
+
+@pytest.mark.parametrize("seed", [13, 16, 23])
+def test_the_null_model_is_proved_where_its_multipliers_barely_fit(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(100, 14))
+    y = X @ np.repeat([0.3, -0.2], 7) + rng.logistic(size=100) > 0
+    groups = Groups([list(range(first, first + 4)) for first in range(0, 11, 2)])
+    path = LogisticRegression(l1_ratio=1, structure=groups).path(X, y, Cs=2)
+    assert path.n_nonzero[0] == 0 and path.n_iters[0] <= 5
