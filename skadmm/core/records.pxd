@@ -15,4 +15,11 @@ cdef class Round:
     cdef readonly Work work
 
 
+@cython.final
+cdef class Outcome:
+    cdef public object status, columns
+    cdef public double objective, gap
+    cdef public tuple rounds  # which, unlike a list, the collector soon forgets
+
+
 cdef Round new_round(double objective, double gap, Work work)

@@ -17,4 +17,19 @@ class Round:
     work: Work
     def __init__(self, objective: float, gap: float, work: Work) -> None: ...
 
+class Outcome:
+    status: str
+    objective: float
+    gap: float
+    rounds: tuple[Round, ...]
+    columns: Sequence[int]
+    def __init__(
+        self,
+        status: str,
+        objective: float,
+        gap: float,
+        rounds: Sequence[Round],
+        columns: Sequence[int] = ...,
+    ) -> None: ...
+
 def plain_values(rounds: Sequence[Round]) -> tuple[float, ...]: ...

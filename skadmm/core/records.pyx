@@ -1,4 +1,4 @@
-"""The record of a round. Many targets make thousands, which the garbage collector need not see."""
+"""The records of a fit. Many targets make thousands, which the garbage collector need not see."""
 
 cimport cython
 from libc.math cimport NAN
@@ -19,6 +19,16 @@ cdef class Work:
 cdef class Round:
     def __init__(self, double objective, double gap, Work work not None):
         self.objective, self.gap, self.work = objective, gap, work
+
+
+@cython.final
+@cython.no_gc
+cdef class Outcome:
+    """How a fit ended. `columns` are the features to blame, if it did not converge."""
+
+    def __init__(self, status, double objective, double gap, rounds, columns=()):
+        self.status, self.objective, self.gap = status, objective, gap
+        self.rounds, self.columns = tuple(rounds), columns
 
 
 cdef Round new_round(double objective, double gap, Work work):

@@ -31,7 +31,7 @@ cdef class Engine:
 
     cdef int take(self, point) except -1
     cdef object export(self)
-    cdef list rounds_between(self, Py_ssize_t first, Py_ssize_t end)
+    cdef tuple rounds_between(self, Py_ssize_t first, Py_ssize_t end)
     cdef int iterate(self, Referee referee) except -1 nogil
     cdef int run_round(self, Referee referee) except -1 nogil
     cdef double* propose(self, Referee referee) except NULL nogil

@@ -89,14 +89,14 @@ cdef class Engine:
         self.exported = self.block.export(self.current, self.size)
         return self.exported
 
-    cdef list rounds_between(self, Py_ssize_t first, Py_ssize_t end):
+    cdef tuple rounds_between(self, Py_ssize_t first, Py_ssize_t end):
         cdef Py_ssize_t k
         cdef Round one
         rounds = []
         for k in range(first, end):
             one = self.log[k]
             rounds.append(new_round(one.objective, one.gap, reported(one.work)))
-        return rounds
+        return tuple(rounds)
 
     cdef int iterate(self, Referee referee) except -1 nogil:
         """From an assessed point to the best one, assessed."""

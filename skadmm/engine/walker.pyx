@@ -10,6 +10,7 @@ cimport numpy as cnp
 from libc.math cimport INFINITY, fabs
 
 from skadmm.core.buffers cimport copy_of, doubles, integers, new_doubles, new_integers
+from skadmm.core.records cimport Outcome
 from skadmm.core.store cimport Store
 from skadmm.core.vectors cimport clear, copy, widest_void
 from skadmm.engine.block cimport N_PLACES, Point
@@ -42,7 +43,7 @@ ctypedef struct Stop:
 
 cdef class Walker(Engine):
     cdef readonly Py_ssize_t position  # of the first point that is not finished
-    cdef readonly list carried  # its rounds so far, or None before it is begun
+    cdef readonly tuple carried  # its rounds so far, or None before it is begun
     cdef Referee referee
     cdef object arrays, variables
     cdef Store coef_store, gradient_store, stop_store, earlier_store
@@ -85,7 +86,7 @@ cdef class Walker(Engine):
         """The start and the rounds so far of the next point, for solving it elsewhere."""
         if self.carried is None:
             self.predict(self.position)
-        return self.export(), self.carried or []
+        return self.export(), self.carried or ()
 
     def finish(self, point):
         """Go on from where the rounds of that point ended."""
@@ -176,8 +177,8 @@ cdef class Walker(Engine):
     def collect(self):
         """The run's proved points, which are then finished.
 
-        Returns the candidates or None for all, the coefficients and gradients on them, and for
-        each point its objective, gap and rounds.
+        Returns the candidates or None for all, the coefficients and gradients on them, and
+        each point's `Outcome`.
         """
         cdef Py_ssize_t k, first = 0, count = self.n_proved
         outcomes = []
@@ -186,7 +187,9 @@ cdef class Walker(Engine):
             self.carried = self.carried + rounds if self.carried else rounds
             first = self.stops[k].n_logged
             if k < count:
-                outcomes.append((self.stops[k].objective, self.stops[k].gap, self.carried))
+                outcomes.append(
+                    Outcome("converged", self.stops[k].objective, self.stops[k].gap, self.carried)
+                )
                 self.carried = None
         self.position += count
         cdef Py_ssize_t size = self.candidates.size

@@ -11,6 +11,7 @@ from sklearn.utils.metadata_routing import MethodMapping
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import INERTIA, SIGMA, check_flag
+from skadmm.core.records import Outcome
 from skadmm.estimators.classifier import LinearClassifier
 from skadmm.estimators.logistic import InertialADMMLogisticRegression
 from skadmm.fitting import versions
@@ -29,7 +30,6 @@ from skadmm.fitting.scoring import fold_scorer, is_built_in, is_routed, named_sc
 from skadmm.fitting.task import Fits
 from skadmm.fitting.validation import is_dask
 from skadmm.problem.scores import Models
-from skadmm.solvers.solution import Outcome
 
 
 @documented

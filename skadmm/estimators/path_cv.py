@@ -12,6 +12,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skadmm.core.arrays import Floats
+from skadmm.core.records import Outcome
 from skadmm.estimators.base import LinearModel
 from skadmm.estimators.cox import InertialADMMCoxRegression
 from skadmm.estimators.tracing import packed
@@ -23,7 +24,6 @@ from skadmm.fitting.relaxation import blend, refitted
 from skadmm.fitting.report import warn
 from skadmm.fitting.scoring import fold_scorer, is_built_in, is_routed
 from skadmm.fitting.task import Fits, Prepared, Task
-from skadmm.solvers.solution import Outcome
 
 DEFAULT_BLENDS = 0, 0.25, 0.5, 0.75, 1
 FORWARDED = {

@@ -12,6 +12,7 @@ from sklearn import config_context, get_config
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import check_choice
+from skadmm.core.records import Outcome
 from skadmm.core.threads import available_threads, map_in_threads, n_cores
 from skadmm.fitting.arguments import check_jobs
 from skadmm.fitting.callbacks import Watch
@@ -20,7 +21,6 @@ from skadmm.fitting.relaxation import relaxed
 from skadmm.fitting.report import progress, warn_if_short
 from skadmm.fitting.task import Fits, RegressionTask, Task
 from skadmm.problem.samples import ArraySamples
-from skadmm.solvers.solution import Outcome
 
 # From the training rows, the held-out rows and a path's models to their scores. Higher is better.
 FoldScorer = Callable[[Any, Any, Fits], Floats]

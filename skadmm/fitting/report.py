@@ -11,8 +11,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from skadmm.core.parameters import Settings
-from skadmm.core.records import plain_values
-from skadmm.solvers.solution import Outcome
+from skadmm.core.records import Outcome, plain_values
 
 ADVICE = {
     "max_iter": "Raise max_iter (now {max_iter}) or tol.",

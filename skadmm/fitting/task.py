@@ -9,6 +9,7 @@ import numpy as np
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings, check_flag, check_real
+from skadmm.core.records import Outcome
 from skadmm.fitting.arguments import check_multi_class
 from skadmm.fitting.feature_options import feature_options
 from skadmm.lifting import path as lifted_path
@@ -21,7 +22,6 @@ from skadmm.problem.samples import ArraySamples, Samples, target_designs
 from skadmm.problem.scores import Models
 from skadmm.solvers import path as engine_path
 from skadmm.solvers.single import in_single
-from skadmm.solvers.solution import Outcome
 from skadmm.solvers.stretch import Stretch
 from skadmm.solvers.targets import go_together, solve_targets
 
@@ -51,7 +51,7 @@ class Fits:
 
     models: Models
     n_features: int
-    outcomes: list[list[Outcome]]  # per target, per point; all classes share one
+    outcomes: Sequence[Sequence[Outcome]]  # per target, per point; all classes share one
     dtype: Any  # that of X, unless only float64 can hold the models
 
     def coef(self, point: int) -> Floats:
@@ -199,6 +199,7 @@ class Task(ABC):
                     tick()
                 if max_features is not None and stretch.most_features() > max_features:
                     break
+        outcomes: Sequence[Sequence[Outcome]]
         outcomes = [[outcome for part in path for outcome in part.outcomes] for path in paths]
         n_features = self.samples.n_features
         models = _joined(paths, max(map(len, outcomes)), width, n_features)
@@ -209,7 +210,7 @@ class Task(ABC):
             outcomes = [target[: len(models.values)] for target in outcomes]
         if together:  # its points are the targets
             models = Models(models.features, models.values.swapaxes(0, 1), models.intercepts.T)
-            outcomes = [[outcome] for outcome in outcomes[0]]
+            outcomes = list(zip(outcomes[0]))
         return Fits(models, n_features, outcomes, np.float32 if single else np.float64)
 
 

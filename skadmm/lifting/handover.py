@@ -3,6 +3,7 @@
 import numpy as np
 
 from skadmm.core.arrays import Floats, some
+from skadmm.core.records import Outcome
 from skadmm.engine.limits import MARGIN_ROUNDING
 from skadmm.engine.objective import with_error
 from skadmm.problem.design import Design
@@ -10,7 +11,6 @@ from skadmm.problem.penalty import Penalty
 from skadmm.problem.quantile_design import QuantileDesign
 from skadmm.solvers.mending import blamed
 from skadmm.solvers.nonzeros import nonzeros
-from skadmm.solvers.solution import Outcome
 from skadmm.solvers.stretch import Stretch, centred
 
 # A charge under this share of a typical loss never undoes a proof.

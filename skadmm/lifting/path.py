@@ -11,7 +11,7 @@ from skadmm.atoms.choice import atom_rounds
 from skadmm.atoms.rounds import AtomRounds
 from skadmm.core.arrays import EPSILON, Floats
 from skadmm.core.parameters import Settings
-from skadmm.core.records import Round
+from skadmm.core.records import Outcome, Round
 from skadmm.lifting.handover import Pairs, handed
 from skadmm.lifting.program import Start
 from skadmm.lifting.quantile import QuantileSolver
@@ -21,7 +21,7 @@ from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.quantile_design import QuantileDesign
 from skadmm.solvers import path as engine_path
-from skadmm.solvers.solution import Outcome, announce
+from skadmm.solvers.solution import announce
 from skadmm.solvers.stretch import Stretch
 
 TOP_TOL, TOP_ROUNDS, HEADROOM, MOST_TRIALS = 1e-11, 30, 1e-6, 12
@@ -68,7 +68,7 @@ def walk(
     for pair in pairs:
         asked = replace(settings, max_rounds=settings.max_rounds - len(rounds))
         start, outcome = solver.solve(*pair, start, asked, _listener(design, settings, len(rounds)))
-        outcome.rounds[:0], rounds = rounds, []
+        outcome.rounds, rounds = (*rounds, *outcome.rounds), []
         yield handed(design, penalty, settings.tol, [pair], [start.coef], [outcome])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from skadmm.core.arrays import EPSILON, Floats
 from skadmm.core.parameters import Settings
-from skadmm.core.records import Round, Work
+from skadmm.core.records import Outcome, Round, Work
 from skadmm.engine.limits import LIFTED_TOL, MOST_CANCELLATION
 from skadmm.lifting.certificate import Bound, lower_bound
 from skadmm.lifting.polish import GROWTH, polish
@@ -19,7 +19,7 @@ from skadmm.lifting.splitting import run_admm
 from skadmm.lifting.thin import overlooked
 from skadmm.problem.penalty import Penalty
 from skadmm.solvers.mending import blamed
-from skadmm.solvers.solution import Outcome, Status
+from skadmm.solvers.solution import Status
 
 # ADMM's iterations in a round: the first, a later one, a rough one, and one with no polish.
 COLD, WARM, ROUGH, UNPOLISHED = 60, 5, 10, 100
@@ -129,8 +129,8 @@ def solve(
         elif status == "imprecise":
             columns = blamed(smooth.variables, np.abs(latest.step), smooth.design.norms.size)
     elif status == "converged" and (abs(bound.w - best) * program.norms > FAR * smooth.unit).any():
-        if columns := separating(penalty, program, best, bound.w - best):
-            status = "separable"
+        columns = separating(penalty, program, best, bound.w - best)
+        status = "separable" if columns else status
     multipliers = {part.name: (part.rows, p) for part, p in zip(parts, found.multipliers(parts))}
     onward = Start(smooth.whole(best), status == "converged", multipliers)
     return Answer(onward, Outcome(status, value, gap, rounds, columns), bound)

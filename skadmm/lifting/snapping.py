@@ -30,8 +30,8 @@ def snapped(program: Program, found: Iterate, dust: float, faces: bool = True) -
             rows.append(Rows.of(face @ part.matrix))
             shifts.append(face @ part.shift)
         else:
-            near = part.map.sizes_times(dust * program.smooth.unit / program.norms)
-            near = np.abs(part.at(found.w)) < near
+            reach = part.map.sizes_times(dust * program.smooth.unit / program.norms)
+            near = np.abs(part.at(found.w)) < reach
             kinked = np.flatnonzero(faces and near + part.slopes.jacobian(v).diagonal)
             rows.append(Rows.of(part.matrix).take(kinked))
             shifts.append(part.shift[kinked])

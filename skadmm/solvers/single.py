@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
+from skadmm.core.records import Outcome
 from skadmm.solvers.stretch import Stretch
 
 SINGLE_EPSILON = float(np.finfo(np.float32).eps)
@@ -49,7 +50,10 @@ def _rounded(exact: Stretch, tol: float) -> Stretch | None:
         spare = budget - outcome.gap if outcome.status == "converged" else budget
         if not (cost <= max(spare, 0) and square <= budget):
             return None
-        outcomes.append(replace(outcome, gap=outcome.gap + cost))
+        gap = outcome.gap + cost
+        outcomes.append(
+            Outcome(outcome.status, outcome.objective, gap, outcome.rounds, outcome.columns)
+        )
     return replace(exact, values=rounded, intercepts=intercepts, outcomes=outcomes)
 
 

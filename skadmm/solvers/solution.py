@@ -7,7 +7,7 @@ from typing import Literal
 from skadmm.core import interrupts
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings
-from skadmm.core.records import Round, Work
+from skadmm.core.records import Outcome, Round, Work
 from skadmm.engine.point import Point
 from skadmm.engine.referee import Referee
 from skadmm.problem.design import Design
@@ -15,17 +15,6 @@ from skadmm.problem.precise import most_variables
 from skadmm.problem.problem import Problem
 
 Status = Literal["converged", "max_iter", "stalled", "separable", "imprecise"]
-
-
-@dataclass(slots=True)
-class Outcome:
-    """How a fit ended."""
-
-    status: Status
-    objective: float
-    gap: float
-    rounds: list[Round]
-    columns: Sequence[int] = ()  # the features to blame, if it did not converge
 
 
 @dataclass(slots=True)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
-from skadmm.core.records import Round
+from skadmm.core.records import Outcome
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.precise import PreciseDesign
 from skadmm.solvers.nonzeros import nonzeros
-from skadmm.solvers.solution import Outcome, Solution
+from skadmm.solvers.solution import Solution
 
 
 @dataclass(slots=True)
@@ -57,13 +57,12 @@ class Stretch:
         candidates: Indices | None,
         coefs: Floats,
         gradients: Floats,
-        ends: list[tuple[float, float, list[Round]]],
+        outcomes: list[Outcome],
     ) -> "Stretch":
         """From what a `Walker` collects."""
         outputs, features, values, slopes, intercepts, levels = nonzeros(
             design, candidates, coefs, gradients
         )
-        outcomes = [Outcome("converged", objective, gap, rounds) for objective, gap, rounds in ends]
         found = outputs, features, values, slopes, centred(intercepts, design), levels, outcomes
         return cls(design, penalty, strengths, *found)
 
