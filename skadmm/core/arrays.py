@@ -5,9 +5,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skadmm.core.sums import every, inner, some
+from skadmm.core.sums import every, inner, some, symmetric_times
 
-__all__ = ["EPSILON", "Floats", "Indices", "every", "inner", "median", "some", "stacked"]
+__all__ = [
+    "EPSILON",
+    "Floats",
+    "Indices",
+    "every",
+    "inner",
+    "median",
+    "some",
+    "stacked",
+    "symmetric_times",
+]
 
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]

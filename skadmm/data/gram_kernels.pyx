@@ -39,6 +39,18 @@ def centre_half(half, shifts, sums):
                         entries[i * size + j] = entries[j * size + i] = entry
 
 
+def add_outer(matrix, left, right):
+    """matrix += outer(left, right). BLAS would wake its threads, which then spin."""
+    cdef Py_ssize_t i, j, height = len(left), width = len(right)
+    cdef double* entries = doubles(matrix, height * width)
+    cdef const double* a = doubles(left, height)
+    cdef const double* b = doubles(right, width)
+    with nogil:
+        for i in range(height):
+            for j in range(width):
+                entries[i * width + j] += a[i] * b[j]
+
+
 def principal(gram, variables):
     """gram[np.ix_(variables, variables)]"""
     cdef Py_ssize_t i, j, size = len(variables), stride = len(gram)

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import dger
 
 from skadmm.core.arrays import Floats, Indices, inner, stacked
 from skadmm.core.team import Team
 from skadmm.data import sparse_rows
-from skadmm.data.gram_kernels import centre_half
+from skadmm.data.gram_kernels import add_outer, centre_half
 from skadmm.data.matrix import Matrix, check_finite, check_sizes, most_gathered
 from skadmm.data.sparse_columns import SparseColumns
 from skadmm.data.sparse_lines import Lines
@@ -129,8 +128,8 @@ class SparseMatrix(Matrix):
         out, lefts, rights = np.split(total, ends)
         out = out.reshape(left.size, right.size)
         rights -= weights.sum() * self.shifts[right]
-        dger(-1.0, rights, self.shifts[left], a=out.T, overwrite_a=True)
-        dger(-1.0, self.shifts[right], lefts, a=out.T, overwrite_a=True)
+        add_outer(out, -self.shifts[left], rights)
+        add_outer(out, lefts, -self.shifts[right])
         return out
 
     def _products(self, left: Indices, right: Indices | None, weights: Floats) -> Floats:

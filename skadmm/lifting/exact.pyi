@@ -1,7 +1,7 @@
 from skadmm.core.arrays import Floats
+from skadmm.core.dense_factor import Factor
 from skadmm.core.loop import Procedure, Prox
 from skadmm.data.linear_map import LinearMap
-from skadmm.lifting.factors import Factor
 
 class ExactPairs(Procedure):
     def __init__(

@@ -3,11 +3,11 @@
 cimport numpy as cnp
 
 from skadmm.core.buffers cimport doubles
+from skadmm.core.dense_factor cimport Factor
 from skadmm.core.loop cimport Procedure, Prox
 from skadmm.core.store cimport Store
 from skadmm.core.vectors cimport clear, clip
 from skadmm.data.linear_map cimport PLAIN, LinearMap
-from skadmm.lifting.factors cimport Factor
 
 cnp.import_array()
 

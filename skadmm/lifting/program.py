@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import dsymv
 
-from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.core.arrays import Floats, Indices, inner, symmetric_times
 from skadmm.data.linear_map import LinearMap
 from skadmm.data.matrix import largest_gram
 from skadmm.lifting.bands import FACTOR_COST, Band, band_of
@@ -104,7 +103,7 @@ class Smooth:
             return Hessian(diagonal, lambda v: root.back(root.times(v)), None, table)
         if FACTOR_COST * size**3 <= by_cg and size <= largest_gram(self.design.n_bytes or 2**60):
             gram = np.ascontiguousarray(curvature.gram())
-            return Hessian(gram.diagonal(), lambda v: dsymv(1.0, gram.T, v), gram)
+            return Hessian(gram.diagonal(), lambda v: symmetric_times(gram, v), gram)
         return Hessian(curvature.diagonal(), curvature.product, None)
 
     def terms(self, margin: float) -> float:

@@ -10,8 +10,9 @@ from scipy.sparse.linalg import splu
 
 from skadmm.core import interrupts
 from skadmm.core.arrays import Floats, inner
+from skadmm.core.dense_factor import Factor
+from skadmm.lifting.band_factor import BandFactor
 from skadmm.lifting.bands import Band
-from skadmm.lifting.factors import BandFactor, Factor
 from skadmm.lifting.program import Model, Part
 from skadmm.penalties.dual_sets import Jacobian
 

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.linalg.blas import dsymm
 
 from skadmm.core.arrays import Floats
+from skadmm.core.dense_factor import Factor
 from skadmm.core.root import Products, Root, inverted, product, root_of
 from skadmm.engine.limits import FORGIVEN
 from skadmm.lifting.certificate import Bound
-from skadmm.lifting.factors import Factor
 from skadmm.lifting.program import Part, Program
 from skadmm.lifting.system import add_gram
 from skadmm.penalties.dual_sets import Box, Jacobian

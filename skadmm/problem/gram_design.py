@@ -6,9 +6,8 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import dsymv
 
-from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.core.arrays import Floats, Indices, inner, symmetric_times
 from skadmm.data.gram_kernels import principal
 from skadmm.engine.gram_block import GramBlock
 from skadmm.engine.point import Point
@@ -28,7 +27,7 @@ class GramDesign(Design):
         self.norms = np.sqrt(np.maximum(gram.diagonal(), 0))
 
     def evaluate(self, coef: Floats) -> Point:
-        gradient = dsymv(1.0, self.matrix.T, coef, -1.0, self.moments)
+        gradient = symmetric_times(self.matrix, coef) - self.moments
         loss = max(self.square + inner(coef, gradient - self.moments), 0.0) / 2
         return Point(coef, loss, loss, gradient)
 
@@ -85,4 +84,4 @@ class KnownCurvature:
         return self.matrix
 
     def product(self, vector: Floats) -> Floats:
-        return dsymv(1.0, self.matrix.T, vector)
+        return symmetric_times(self.matrix, vector)

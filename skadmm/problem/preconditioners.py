@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.linalg.blas import dtrsv
-from scipy.linalg.lapack import dpotrf
 
 from skadmm.core.arrays import Floats, Indices
+from skadmm.core.dense_factor import Factor, solve_each
 from skadmm.data.matrix import GRAM_COPIES, Matrix
 
 # A row under this share of its class's mean curvature counts on the diagonal alone.
@@ -47,9 +46,7 @@ class ClassBlocks(Blocks):
         for weights, heavy in zip(self.curvatures, _heavy(self.curvatures)):
             block = self.matrix.gram(self.columns, weights * heavy)
             rest = self.matrix.squares(weights * ~heavy + shift)[self.columns]
-            block[np.diag_indices_from(block)] += rest + ridge
-            factor, failed = dpotrf(block.T, lower=True, clean=False, overwrite_a=True)
-            if failed:
+            if (factor := Factor(block.T, block.diagonal() + rest + ridge)).failed:
                 return None
             factors.append(factor)
             light += rest / len(self.curvatures)
@@ -59,8 +56,7 @@ class ClassBlocks(Blocks):
         def solve(table: Floats) -> Floats:
             mean = table.mean(axis=0)
             out = table - mean
-            for row, factor in zip(out, factors):
-                row[:] = dtrsv(factor, dtrsv(factor, row, lower=True), lower=True, trans=True)
+            solve_each(self.matrix.team, factors, out)
             out += common * mean - out.mean(axis=0)
             return out
 

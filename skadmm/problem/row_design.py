@@ -47,7 +47,7 @@ class RowDesign(Design):
     def sweep(
         self, coefs: Floats, variables: Indices | None, rough: bool
     ) -> tuple[list[Point], Floats | None]:
-        job = Sweep.of(self, coefs)
+        job = Sweep.of(self, coefs, self.matrix.team)
         points = job.points(self.source.total(job))
         if variables is None:
             return points, None

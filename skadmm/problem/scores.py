@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import dgemm, dgemv
 from scipy.special import logsumexp
 
 from skadmm.core.arrays import EPSILON, Floats, Indices
+from skadmm.core.team import Team
+from skadmm.data import dense_products
 
 # From margins shaped (rows, models, outputs) and y, to a score per row and model.
 # The margins may be overwritten.
@@ -67,7 +68,7 @@ def total_scores(block: Any, rows: Indices, models: Models, score: Score) -> Flo
     width = models.intercepts.size + (0 if sparse.issparse(block.X) else models.features.size)
     totals = np.zeros(len(models.values))
     for some, margins in _margins(block, rows, models, BLOCK_ENTRIES // width):
-        totals += dgemv(1.0, score(margins, block.y[some]).T, block.weights[some])
+        totals += np.einsum("i,ik->k", block.weights[some], score(margins, block.y[some]))
     return totals
 
 
@@ -92,7 +93,7 @@ def _margins(
 ) -> Iterator[tuple[Indices, Floats]]:
     """Some rows at a time, with their offsets. Only the features in use are read."""
     X, (used, values, intercepts), height = block.X, models, max(height, FEWEST_ROWS)
-    table = values.reshape(intercepts.size, used.size)
+    table = np.ascontiguousarray(values.reshape(intercepts.size, used.size), np.float64)
     if sparse.issparse(X):
         X, table = X[:, used].tocsr(), np.ascontiguousarray(table.T)
     for start in range(0, rows.size, height):
@@ -102,7 +103,8 @@ def _margins(
         elif sparse.issparse(X):
             products = X[some] @ table
         else:
-            products = dgemm(1.0, table.T, X[some[:, None], used].T, trans_a=True).T
+            part = np.ascontiguousarray(X[some[:, None], used], np.float64)
+            products = dense_products.products(Team(False), table, part, True)
         margins = products.reshape(some.size, *intercepts.shape)
         margins += intercepts
         if block.offset is not None:

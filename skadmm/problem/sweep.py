@@ -1,15 +1,14 @@
 """One pass for the losses and gradients of many models."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from skadmm.core import interrupts
-from skadmm.core.arrays import Floats, Indices
-from skadmm.core.threads import available_threads, map_in_threads
+from skadmm.core.arrays import Floats
+from skadmm.core.team import Team
 from skadmm.data.matrix import far_columns
 from skadmm.engine.point import Point
 from skadmm.problem.chunks import FEWEST_ROWS, cut
@@ -17,9 +16,8 @@ from skadmm.problem.design import Design
 from skadmm.problem.sweep_kernel import Sweeper
 
 # Rows go to the kernel in chunks of about this many entries, so that a copy stays in the cache.
-ENTRIES = 2**18
-# A thread is started for each run of this many products of an entry and a coefficient.
-THREAD_PRODUCTS = 2_000_000
+# Those that are read in place are this many times as large.
+ENTRIES, IN_PLACE = 2**18, 8
 
 
 @dataclass(frozen=True)
@@ -30,33 +28,29 @@ class Sweep:
     pivots: Floats  # the means that must be subtracted before a product
     shifts: Floats  # the other means
     total_weight: float
-    threaded: bool  # Dask shares out the cores itself
+    team: Team | None  # Dask shares out the cores itself
 
     @classmethod
-    def of(cls, design: Design, coefs: Floats) -> "Sweep":
+    def of(cls, design: Design, coefs: Floats, team: Team | None = None) -> "Sweep":
         pivots = design.means * far_columns(design.means, design.norms[:-1])
         coefs = coefs.reshape(len(coefs), design.prior.size, -1)
         weight = design.source.total_weight
-        return cls(coefs, pivots, design.means - pivots, weight, design.n_bytes > 0)
+        return cls(coefs, pivots, design.means - pivots, weight, team)
 
     def __call__(self, block: Any, _: object) -> Floats | None:
         rows = np.flatnonzero(block.weights != 0)
         if not rows.size:
             return None
-        count = min(1 + block.X.size * self.coefs[..., 0].size // THREAD_PRODUCTS, rows.size)
-        count = min(count, available_threads()) if self.threaded else 1
-        shares = np.array_split(rows, count)
-        return np.sum(map_in_threads(partial(self._sums, block), shares, count), axis=0)
-
-    def _sums(self, block: Any, rows: Indices) -> Floats:
         X, coefs, dense = block.X, self.coefs.copy(), not sparse.issparse(block.X)
         coefs[..., -1] -= np.einsum("mkj,j->mk", coefs[..., :-1], self.shifts)
-        sweeper, total = Sweeper(coefs, dense), np.zeros((*coefs.shape[:2], X.shape[1] + 3))
+        sweeper = Sweeper(coefs, dense, self.team or Team(False))
+        total = np.zeros((*coefs.shape[:2], X.shape[1] + 3))
         # A sparse chunk must also outweigh the table of gradients that it adds to.
         height = max(ENTRIES // (X.size // X.shape[0] + 1), FEWEST_ROWS, 0 if dense else X.shape[1])
         if self.pivots.any() or not _is_readable(X):
             chunks = cut(X, rows, height, self.pivots)
         else:
+            height *= IN_PLACE
             chunks = ((rows[top : top + height], X) for top in range(0, rows.size, height))
         for some, part in chunks:
             interrupts.check()

@@ -11,6 +11,7 @@ from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memcpy
 
 from skadmm.core.buffers cimport checked, doubles, integers, new_zeros
+from skadmm.core.team cimport MOST_PARTS, Part, Team, edge
 from skadmm.core.vectors cimport broad_void, clear, copy
 from skadmm.losses.loss cimport Batch, RowLoss
 from skadmm.losses.odds cimport series, tails
@@ -44,26 +45,35 @@ cdef enum:
 cdef double[ATANH_TERMS] ATANH_SERIES = [2.0 / (2 * k + 1) for k in range(ATANH_TERMS)]
 cdef double LEAST = LEAST_PROBABILITY
 cdef double[TILE] ZEROS
+# Nanoseconds for each model: of an entry, and of a row's loss.
+cdef double ENTRY_COST = 0.1, ROW_COST = 1.5
+
+
+# Some rows, for one bundle
+ctypedef struct Tile:
+    Py_ssize_t top  # among the rows of this call
+    Py_ssize_t count
+    int lanes
+    double* margins  # for each output. They turn into slopes.
+    double* spare
 
 
 cdef class Sweeper:
     """`coefs` is (models, outputs, features and a constant)."""
 
-    cdef Py_ssize_t n_models, n_outputs, n_features, n_used, count
-    cdef Py_ssize_t ahead  # the offset of the next tile
-    cdef int lanes
+    cdef Py_ssize_t n_models, n_outputs, n_features, n_used
+    cdef Team team
     cdef list arrays
     cdef object used
     # For each bundle and output: a line for each feature in use, and for the constant.
     cdef double* coefs
     # For each bundle and output: a line for each feature, the constant, the loss and the bend.
     cdef double* sums
-    cdef double* margins  # of the tile, for each output. They turn into slopes.
-    cdef double* spare
-    # The tile's rows, and X. A dense one has no `indices`, and is read by offsets.
+    cdef double* tables[MOST_PARTS]  # for the tile of each part
+    # The rows of a call, and X. A dense one has no `indices`, and is read by offsets.
     cdef const Py_ssize_t* rows
     cdef RowLoss loss  # or None for labels
-    cdef Py_ssize_t top, n_rows  # the tile's first row among those of this call, and their number
+    cdef Py_ssize_t n_rows
     cdef const Py_ssize_t* labels
     cdef const double* weights
     cdef const double* offsets
@@ -73,24 +83,23 @@ cdef class Sweeper:
     cdef const Py_ssize_t* columns
     cdef const Py_ssize_t* used_columns
 
-    def __init__(self, coefs, bint dense):
+    def __init__(self, coefs, bint dense, Team team not None):
         self.n_models, self.n_outputs, width = coefs.shape
-        self.n_features, self.arrays = width - 1, []
+        self.n_features, self.arrays, self.team = width - 1, [], team
         if dense:
             self.used = np.flatnonzero(coefs[..., :-1].any(axis=(0, 1)))
             coefs = coefs[..., np.append(self.used, -1)]
         self.n_used = coefs.shape[2] - 1
-        cdef Py_ssize_t j, k, model, n_lanes = self.n_models + 3
+        cdef Py_ssize_t j, k, model, lanes, n_lanes = self.n_models + 3
         cdef Py_ssize_t size = self.n_outputs * (self.n_used + 1)
         self.coefs = self.aligned(n_lanes * size)
         self.sums = self.aligned(n_lanes * self.n_outputs * (width + 2))
-        self.margins, self.spare = self.aligned(self.n_outputs * AREA), self.aligned(7 * AREA)
         coefs = np.ascontiguousarray(coefs)
         cdef const double* given = doubles(coefs, self.n_models * size)
         for model in range(self.n_models):
-            k, self.lanes = model % MOST_LANES, self.lanes_of(model)
+            k, lanes = model % MOST_LANES, self.lanes_of(model)
             for j in range(size):
-                self.coefs[(model - k) * size + j * self.lanes + k] = given[model * size + j]
+                self.coefs[(model - k) * size + j * lanes + k] = given[model * size + j]
 
     cdef double* aligned(self, Py_ssize_t size) except NULL:
         self.arrays.append(array := new_zeros(size + 8))
@@ -101,12 +110,12 @@ cdef class Sweeper:
 
     cdef object take_sums(self):
         result = np.empty((self.n_models, self.n_outputs, self.n_features + 3))
-        cdef Py_ssize_t j, k, model, size = self.n_outputs * (self.n_features + 3)
+        cdef Py_ssize_t j, k, model, lanes, size = self.n_outputs * (self.n_features + 3)
         cdef double* out = doubles(result, 0)
         for model in range(self.n_models):
-            k, self.lanes = model % MOST_LANES, self.lanes_of(model)
+            k, lanes = model % MOST_LANES, self.lanes_of(model)
             for j in range(size):
-                out[model * size + j] = self.sums[(model - k) * size + j * self.lanes + k]
+                out[model * size + j] = self.sums[(model - k) * size + j * lanes + k]
         clear((self.n_models + 3) * size, self.sums)
         return result
 
@@ -118,6 +127,7 @@ cdef class Sweeper:
         loss and bend.
         """
         cdef Py_ssize_t top, first, n_rows = len(rows)
+        cdef double cost = n_rows * (ENTRY_COST * X.size / X.shape[0] + ROW_COST)
         if self.used is None:
             first, top = rows[0], rows[n_rows - 1] + 1
             entries = slice(X.indptr[first], X.indptr[top])
@@ -133,7 +143,7 @@ cdef class Sweeper:
             self.data = <double*> cnp.PyArray_DATA(<cnp.ndarray?> X)
             self.columns, self.used_columns = integers(columns, 0), integers(used, 0)
         self.rows, self.weights = integers(rows, n_rows), doubles(weights, n_rows)
-        self.top, self.n_rows, self.offsets = 0, n_rows, NULL
+        self.n_rows, self.offsets = n_rows, NULL
         if isinstance(targets, RowLoss):
             self.loss = targets
         else:
@@ -141,123 +151,137 @@ cdef class Sweeper:
         if offset is not None:
             offset = np.ascontiguousarray(offset.T)
             self.offsets = doubles(offset, self.n_outputs * n_rows)
+        cdef Py_ssize_t n_lines = (self.n_models + 3) * self.n_outputs
+        cdef Py_ssize_t k, n_sums = n_lines * (self.n_features + 3)
+        cdef Py_ssize_t n_parts = self.team.parts_for(cost * n_lines, n_sums)
+        for k in range(n_parts):
+            if self.tables[k] == NULL:
+                self.tables[k] = self.aligned((self.n_outputs + 7) * AREA)
         with nogil:
-            while n_rows > 0:
-                self.count = min(TILE, n_rows)
-                self.ahead = self.rows[TILE] - self.rows[0] if n_rows > TILE else 0
-                for first in range((self.n_models - 1) // MOST_LANES + 1):
-                    self.add_bundle(first * MOST_LANES)
-                n_rows -= TILE
-                self.rows += TILE
-                self.labels += TILE
-                self.weights += TILE
-                self.top += TILE
+            self.team.run(add_part, <void*> self, n_parts, self.sums, n_sums)
         return self.take_sums()
 
-    cdef void add_bundle(self, Py_ssize_t first) noexcept nogil:
+    cdef void add_tiles(self, Part part) noexcept nogil:
+        cdef Py_ssize_t k, end = edge(self.n_rows, part, 1)
+        cdef double* table = self.tables[part.index]
+        cdef Tile tile = Tile(edge(self.n_rows, part, 0), 0, 0, table + 7 * AREA, table)
+        while tile.top < end:
+            tile.count = min(TILE, end - tile.top)
+            for k in range((self.n_models - 1) // MOST_LANES + 1):
+                tile.lanes = self.lanes_of(k * MOST_LANES)
+                self.add_bundle(tile, k * MOST_LANES, part.out)
+            tile.top += TILE
+
+    cdef void add_bundle(self, Tile tile, Py_ssize_t first, double* sums) noexcept nogil:
         cdef Py_ssize_t k, width = self.n_features
-        cdef int lanes = self.lanes_of(first)
+        cdef int lanes = tile.lanes
+        cdef const Py_ssize_t* rows = self.rows + tile.top
+        cdef Py_ssize_t ahead = rows[TILE] - rows[0] if tile.top + TILE < self.n_rows else 0
         cdef double* table
-        cdef double* tile
+        cdef double* line
         cdef const double* offsets = ZEROS
-        self.lanes = lanes
         for k in range(self.n_outputs):
             table = self.coefs + (first * self.n_outputs + k * lanes) * (self.n_used + 1)
-            tile = self.margins + k * AREA
+            line = tile.margins + k * AREA
             if self.offsets:
-                offsets = self.offsets + k * self.n_rows + self.top
-            fill_lanes(lanes, self.count, table + lanes * self.n_used, offsets, tile)
+                offsets = self.offsets + k * self.n_rows + tile.top
+            fill_lanes(lanes, tile.count, table + lanes * self.n_used, offsets, line)
             if self.indices:
                 collect_rows(
-                    lanes, self.data, self.indices, self.bounds, self.rows, self.count, table, tile
+                    lanes, self.data, self.indices, self.bounds, rows, tile.count, table, line
                 )
             else:
                 add_dense(
-                    lanes, self.data, self.rows, self.count, self.used_columns, self.n_used,
-                    self.ahead, table, tile,
+                    lanes, self.data, rows, tile.count, self.used_columns, self.n_used,
+                    ahead, table, line,
                 )
         if self.loss is not None:
-            self.by_loss()
+            self.by_loss(tile)
         elif self.n_outputs == 1:
-            self.binary()
+            self.binary(tile)
         else:
-            self.multinomial()
-        table = self.sums + first * self.n_outputs * (width + 3)
+            self.multinomial(tile)
+        table = sums + first * self.n_outputs * (width + 3)
         for k in range(2):
-            add_up(lanes, self.count, self.spare + k * AREA, table + lanes * (width + 1 + k))
+            add_up(lanes, tile.count, tile.spare + k * AREA, table + lanes * (width + 1 + k))
         for k in range(self.n_outputs):
-            tile = self.margins + k * AREA
-            add_up(lanes, self.count, tile, table + lanes * width)
+            line = tile.margins + k * AREA
+            add_up(lanes, tile.count, line, table + lanes * width)
             if self.indices:
                 spread_rows(
-                    lanes, self.data, self.indices, self.bounds, self.rows, self.count, tile, table
+                    lanes, self.data, self.indices, self.bounds, rows, tile.count, line, table
                 )
             else:
                 add_dense(
-                    lanes, self.data, self.columns, width, self.rows, self.count, self.ahead, tile,
+                    lanes, self.data, self.columns, width, rows, tile.count, ahead, line,
                     table,
                 )
             table += lanes * (width + 3)
 
-    cdef void by_loss(self) noexcept nogil:
+    cdef void by_loss(self, Tile tile) noexcept nogil:
         """Margins become slopes. The first two spare tables get the losses and the bends."""
-        cdef double* spare = self.spare
+        cdef double* spare = tile.spare
         cdef Batch batch = Batch(
-            self.count * self.lanes, self.margins, spare + 4 * AREA, spare + 5 * AREA,
+            tile.count * tile.lanes, tile.margins, spare + 4 * AREA, spare + 5 * AREA,
             spare + 6 * AREA, spare, spare + AREA, spare + 2 * AREA, spare + 3 * AREA,
         )
-        fill_lanes(self.lanes, self.count, ZEROS, self.weights, spare + 4 * AREA)
-        fill_lanes(self.lanes, self.count, ZEROS, self.loss.first + self.top, spare + 5 * AREA)
-        fill_lanes(self.lanes, self.count, ZEROS, self.loss.second + self.top, spare + 6 * AREA)
+        fill_lanes(tile.lanes, tile.count, ZEROS, self.weights + tile.top, spare + 4 * AREA)
+        fill_lanes(tile.lanes, tile.count, ZEROS, self.loss.first + tile.top, spare + 5 * AREA)
+        fill_lanes(tile.lanes, tile.count, ZEROS, self.loss.second + tile.top, spare + 6 * AREA)
         self.loss.work_out(batch)
-        copy(batch.size, batch.slopes, self.margins)
+        copy(batch.size, batch.slopes, tile.margins)
 
-    cdef void binary(self) noexcept nogil:
-        cdef Py_ssize_t i, size = self.count * self.lanes
+    cdef void binary(self, Tile tile) noexcept nogil:
+        cdef Py_ssize_t i, size = tile.count * tile.lanes
         cdef double[TILE] pull
-        for i in range(self.count):
-            pull[i] = self.weights[i] * (1 - 2 * self.labels[i])
-        fill_lanes(self.lanes, self.count, ZEROS, pull, self.spare)
-        tails(size, self.margins, self.spare + AREA)
-        binary_terms(size, LEAST, self.margins, self.spare, self.spare + AREA)
+        for i in range(tile.count):
+            pull[i] = self.weights[tile.top + i] * (1 - 2 * self.labels[tile.top + i])
+        fill_lanes(tile.lanes, tile.count, ZEROS, pull, tile.spare)
+        tails(size, tile.margins, tile.spare + AREA)
+        binary_terms(size, LEAST, tile.margins, tile.spare, tile.spare + AREA)
 
-    cdef void multinomial(self) noexcept nogil:
-        cdef Py_ssize_t i, k, at, lanes = self.lanes, size = self.count * lanes
-        cdef double* loss = self.spare
+    cdef void multinomial(self, Tile tile) noexcept nogil:
+        cdef Py_ssize_t i, k, at, lanes = tile.lanes, size = tile.count * lanes
+        cdef double* loss = tile.spare
         cdef double* others = loss + AREA
         cdef double* own = others + AREA
         cdef double* largest = own + AREA
         cdef double* odds
+        cdef const Py_ssize_t* labels = self.labels + tile.top
         for at in range(size):
-            largest[at], others[at] = self.margins[at], 0
+            largest[at], others[at] = tile.margins[at], 0
         for k in range(1, self.n_outputs):
             for at in range(size):
-                largest[at] = max(largest[at], self.margins[k * AREA + at])
-        for i in range(self.count):
+                largest[at] = max(largest[at], tile.margins[k * AREA + at])
+        for i in range(tile.count):
             for at in range(i * lanes, (i + 1) * lanes):
-                loss[at] = largest[at] - self.margins[self.labels[i] * AREA + at]
+                loss[at] = largest[at] - tile.margins[labels[i] * AREA + at]
         for k in range(self.n_outputs):
-            odds = self.margins + k * AREA
+            odds = tile.margins + k * AREA
             for at in range(size):
                 own[at] = odds[at] - largest[at]
             tails(size, own, odds)
         # The other classes are summed apart, so that a small loss keeps its digits.
-        for i in range(self.count):
-            odds = self.margins + self.labels[i] * AREA
+        for i in range(tile.count):
+            odds = tile.margins + labels[i] * AREA
             for at in range(i * lanes, (i + 1) * lanes):
                 own[at], odds[at] = odds[at], 0
         for k in range(self.n_outputs):
             for at in range(size):
-                others[at] += self.margins[k * AREA + at]
-        for i in range(self.count):
-            odds = self.margins + self.labels[i] * AREA
+                others[at] += tile.margins[k * AREA + at]
+        for i in range(tile.count):
+            odds = tile.margins + labels[i] * AREA
             for at in range(i * lanes, (i + 1) * lanes):
                 odds[at] = -others[at]
-        fill_lanes(lanes, self.count, ZEROS, self.weights, largest)
+        fill_lanes(lanes, tile.count, ZEROS, self.weights + tile.top, largest)
         multinomial_terms(size, LEAST, largest, loss, others, own)
         for k in range(self.n_outputs):
             for at in range(size):
-                self.margins[k * AREA + at] *= own[at]
+                tile.margins[k * AREA + at] *= own[at]
+
+
+cdef void add_part(void* sweeper, Part part) noexcept nogil:
+    (<Sweeper> sweeper).add_tiles(part)
 
 
 cdef broad_void binary_terms(

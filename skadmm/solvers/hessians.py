@@ -4,10 +4,11 @@ from bisect import bisect
 from math import inf
 
 import numpy as np
-from scipy.linalg.blas import daxpy, dgemm, dger, dsymv
+from scipy.linalg.blas import dgemm
 from scipy.linalg.lapack import dposv
 
-from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.core.arrays import Floats, Indices, inner, symmetric_times
+from skadmm.data.gram_kernels import add_outer
 
 MOST_KEPT = 8
 # Two Hessians are alike if no diagonal entry differs by this share.
@@ -38,11 +39,11 @@ class Hessians:
     def at(self, place: float) -> Floats:
         """A new matrix."""
         (share, first), (rest, second) = self._mix(place)
-        return daxpy(second.ravel(), share * first.ravel(), a=rest).reshape(first.shape)
+        return share * first + rest * second
 
     def times(self, place: float, vector: Floats) -> Floats:
         (share, first), (rest, second) = self._mix(place)
-        return dsymv(share, first.T, vector) + dsymv(rest, second.T, vector)
+        return share * symmetric_times(first, vector) + rest * symmetric_times(second, vector)
 
     def _mix(self, place: float) -> tuple[tuple[float, Floats], tuple[float, Floats]]:
         """The matrices on both sides of a place, with their shares."""
@@ -73,10 +74,11 @@ class Hessians:
 
 def corrected(matrix: Floats, step: Floats, change: Floats) -> Floats:
     """The BFGS update, in place. The matrix then agrees with the gradient's change over a step."""
-    expected = dsymv(1.0, matrix.T, step)
+    expected = symmetric_times(matrix, step)
     modelled, found = inner(step, expected), inner(step, change)
     flat = modelled <= RIDGE * inner(step * step, matrix.diagonal().copy())  # so mostly rounding
     if flat or not modelled / SURPRISE < found < modelled * SURPRISE:
         return matrix
-    less = dger(-1 / modelled, expected, expected, a=matrix.T, overwrite_a=True)
-    return dger(1 / found, change, change, a=less, overwrite_a=True).T
+    add_outer(matrix, expected, expected / -modelled)
+    add_outer(matrix, change, change / found)
+    return matrix

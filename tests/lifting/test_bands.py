@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from skadmm.lifting import bands, system
-from skadmm.lifting.factors import BandFactor
+from skadmm.lifting.band_factor import BandFactor
 from tests.lifting.statements import assert_proved, data_for, model_for
 from tests.lifting.test_optimum import examples, random_fit
 

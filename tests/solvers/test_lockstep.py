@@ -62,7 +62,7 @@ def counts(monkeypatch):
     monkeypatch.setattr(RowDesign, "curvature", counted_curvature)
     monkeypatch.setattr(RowDesign, "suits_sweeps", lambda *_: True)
     monkeypatch.setattr(RowDesign, "block", Design.block)  # so that ordinary rounds are counted
-    monkeypatch.setattr(sweep, "THREAD_PRODUCTS", 1000)
+    monkeypatch.setattr("skadmm.core.team.LEAST_PART", 100.0)
     monkeypatch.setattr(sweep, "ENTRIES", 2**11)
     return counts
 

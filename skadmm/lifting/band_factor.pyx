@@ -1,43 +1,18 @@
-"""Factors of a lifted system's matrix, each with a diagonal of the caller's."""
+"""The factor of a lifted system on wide data."""
 
 cimport numpy as cnp
 from libc.math cimport sqrt
 
-from skadmm.core.buffers cimport copy_of, doubles, integers, new_doubles, new_integers
-from skadmm.core.factors cimport factor, substitute_backward, substitute_forward
+from skadmm.core.buffers cimport doubles, integers, new_doubles, new_integers
+from skadmm.core.dense_factor cimport Factor
+from skadmm.core.factors cimport factor
 from skadmm.core.products cimport add_lines, dot_lines
+from skadmm.core.store cimport Store
 from skadmm.core.team cimport Team
 from skadmm.core.team_products cimport add_product
-from skadmm.core.vectors cimport clear, copy, widest_void
+from skadmm.core.vectors cimport clear, widest_void
 
 cnp.import_array()
-
-
-cdef class Factor:
-    """Cholesky's, of the lower triangle of a matrix in Fortran order."""
-
-    def __init__(self, matrix, diagonal):
-        cdef Py_ssize_t j, size = len(diagonal)
-        cdef const double* entries = doubles(matrix.T, size * size)
-        cdef const double* pivots = doubles(diagonal, size)
-        cdef Team team = Team()
-        self.store, self.size, self.rank = Store(), size, size
-        self.lower = self.store.square(size or 1, 0, &self.stride)
-        with nogil:
-            for j in range(size):
-                clear(j, self.lower + j * self.stride)
-                copy(size - j, entries + j * (size + 1), self.lower + j * (self.stride + 1))
-                self.lower[j * (self.stride + 1)] = pivots[j]
-            self.failed = not factor(team, self.lower, self.stride, size, 0, False)
-
-    def solve(self, target):
-        result = copy_of(doubles(target, self.size), self.size)
-        self.undo(doubles(result, 0))
-        return result
-
-    cdef void undo(self, double* vector) noexcept nogil:
-        substitute_forward(self.lower, self.stride, self.rank, vector)
-        substitute_backward(self.lower, self.stride, self.rank, vector)
 
 
 cdef class BandFactor(Factor):
