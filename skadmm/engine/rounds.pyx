@@ -270,12 +270,13 @@ cdef class Engine:
         cdef Strengths both = self.objective.strengths
         cdef double penalty = self.objective.penalty_at(point.coef), value = point.loss + penalty
         cdef Scope support = self.objective.support
-        cdef bint whole = self.selector.last_newcomers >= self.seems.survey.n_violators
-        if self.objective.table.bounded or self.objective.frees_features():
+        cdef bint safe = self.selector.last_newcomers >= self.seems.survey.n_violators
+        if self.objective.table.bounded or self.objective.table.excludes_zero:
             return 0
-        if self.seems.objective - value <= LONG_STEP * value or self.objective.family.spiky:
+        if self.objective.frees_features() or self.objective.family.spiky:
             return 0
-        if whole or TALL * support.size < self.selector.n_rows:
+        safe |= TALL * support.size < self.selector.n_rows
+        if safe and self.seems.objective - value > LONG_STEP * value:
             value = self.objective.table.value(point.coef, support, Strengths(both.l1, 0))
             self.block.stretch(point, support, value, penalty - value)
         return 0

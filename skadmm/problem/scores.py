@@ -99,7 +99,7 @@ def _margins(
     for start in range(0, rows.size, height):
         some = rows[start : start + height]
         if not used.size:
-            products = np.zeros((some.size, intercepts.size))
+            products: Floats = np.zeros((some.size, intercepts.size))
         elif sparse.issparse(X):
             products = X[some] @ table
         else:
