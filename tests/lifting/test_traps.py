@@ -75,7 +75,8 @@ def test_separation_is_named_only_if_it_is_real(structure):
     assert model.fit(X, y).converged_
 
 
-@pytest.mark.parametrize("seed, tol", [(0, 1e-4), (1, 1e-2), (2, 1e-8), (9, 1e-4), (57, 1e-2)])
+@pytest.mark.parametrize("tol", [1e-2, 1e-4, 1e-8])
+@pytest.mark.parametrize("seed", [0, 1, 2, 9, 57])
 @pytest.mark.parametrize("order", [1, 2])
 def test_one_class_may_separate_along_what_a_structure_leaves_free(order, seed, tol):
     rng = np.random.default_rng(seed)

@@ -64,6 +64,7 @@ def counts(monkeypatch):
     monkeypatch.setattr(RowDesign, "block", Design.block)  # so that ordinary rounds are counted
     monkeypatch.setattr("skadmm.core.team.LEAST_PART", 100.0)
     monkeypatch.setattr(sweep, "ENTRIES", 2**11)
+    monkeypatch.setattr(sweep, "IN_PLACE", 1)
     return counts
 
 
