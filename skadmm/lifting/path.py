@@ -147,5 +147,8 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
             top = top if bottom < top * (1 + HEADROOM) else np.inf  # an unproved fit gave that
         else:
             top, trial = trial, trial / 4
-    top = typical if not bottom else top if top < np.inf else trial
+    if not bottom:
+        top = typical
+    elif top == np.inf:  # the trials ran out while still rising
+        top = trial
     return top if top > EPSILON * natural else 0.0
