@@ -4,8 +4,7 @@ from typing import Any
 from skadmm.atoms.base import Atoms
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings
-from skadmm.core.records import Round
-from skadmm.solvers.solution import Status
+from skadmm.core.records import Round, Status
 
 class AtomRounds:
     objective: float

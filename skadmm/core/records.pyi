@@ -1,4 +1,7 @@
 from collections.abc import Sequence
+from typing import Literal
+
+Status = Literal["converged", "max_iter", "stalled", "separable", "imprecise"]
 
 class Work:
     size: int
@@ -18,14 +21,14 @@ class Round:
     def __init__(self, objective: float, gap: float, work: Work) -> None: ...
 
 class Outcome:
-    status: str
+    status: Status
     objective: float
     gap: float
     rounds: tuple[Round, ...]
     columns: Sequence[int]
     def __init__(
         self,
-        status: str,
+        status: Status,
         objective: float,
         gap: float,
         rounds: Sequence[Round],

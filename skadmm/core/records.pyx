@@ -1,7 +1,11 @@
 """The records of a fit. Many targets make thousands, which the garbage collector need not see."""
 
+from typing import Literal
+
 cimport cython
 from libc.math cimport NAN
+
+Status = Literal["converged", "max_iter", "stalled", "separable", "imprecise"]
 
 
 @cython.final

@@ -8,7 +8,7 @@ import numpy as np
 
 from skadmm.core.arrays import EPSILON, Floats
 from skadmm.core.parameters import Settings
-from skadmm.core.records import Outcome, Round, Work
+from skadmm.core.records import Outcome, Round, Status, Work
 from skadmm.engine.limits import LIFTED_TOL, MOST_CANCELLATION
 from skadmm.lifting.certificate import Bound, lower_bound
 from skadmm.lifting.polish import GROWTH, polish
@@ -19,7 +19,6 @@ from skadmm.lifting.splitting import run_admm
 from skadmm.lifting.thin import overlooked
 from skadmm.problem.penalty import Penalty
 from skadmm.solvers.mending import blamed
-from skadmm.solvers.solution import Status
 
 # ADMM's iterations in a round: the first, a later one, a rough one, and one with no polish.
 COLD, WARM, ROUGH, UNPOLISHED = 60, 5, 10, 100

@@ -12,7 +12,7 @@ import numpy as np
 from skadmm.core.arrays import EPSILON, Floats, inner
 from skadmm.core.parameters import Settings
 from skadmm.core.ranking import largest
-from skadmm.core.records import Outcome, Round, Work
+from skadmm.core.records import Outcome, Round, Status, Work
 from skadmm.engine.limits import LIFTED_TOL
 from skadmm.lifting.assembly import CONSTRAINT, N_KINDS, Assembly
 from skadmm.lifting.certificate import Bound
@@ -20,7 +20,6 @@ from skadmm.lifting.program import Program, Smooth, Start
 from skadmm.lifting.rounds import Listener, solve
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
-from skadmm.solvers.solution import Status
 
 # A working set admits this many columns, or this share more.
 FIRST_COLUMNS, GROWTH = 30, 1.0

@@ -10,7 +10,7 @@ from skadmm.core.arrays import Indices
 from skadmm.core.minimize import Minimizer
 from skadmm.core.parameters import Settings
 from skadmm.core.ranking import largest
-from skadmm.core.records import Round, Work
+from skadmm.core.records import Round, Status, Work
 from skadmm.core.root import product
 from skadmm.core.root_polish import RootPolish
 from skadmm.engine.block import DesignBlock
@@ -22,7 +22,7 @@ from skadmm.problem.gram_design import KnownCurvature
 from skadmm.problem.problem import Problem
 from skadmm.solvers.mending import Local, Proof
 from skadmm.solvers.proof import Prover
-from skadmm.solvers.solution import Progress, Solution, Status
+from skadmm.solvers.solution import Progress, Solution
 
 # The newcomers that a round always admits, and the share of its violation that ADMM leaves.
 NEWCOMERS, REDUCTION = 30, 0.2

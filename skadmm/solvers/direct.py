@@ -12,10 +12,10 @@ from skadmm.core.loop import Loop, Procedure
 from skadmm.core.parameters import Settings
 from skadmm.core.procedures import ConjugateGradients
 from skadmm.core.quadratic import Quadratic
-from skadmm.core.records import Work
+from skadmm.core.records import Status, Work
 from skadmm.engine.point import Point
 from skadmm.problem.problem import Problem
-from skadmm.solvers.solution import Progress, Status
+from skadmm.solvers.solution import Progress
 
 # A round is a block of iterations. Blocks grow, so that easy fits end soon and hard ones fit
 # within the default number of rounds.

@@ -14,14 +14,13 @@ import numpy as np
 from skadmm.core.arrays import EPSILON, Floats, Indices
 from skadmm.core.face import Face, Step
 from skadmm.core.model import subgradients
-from skadmm.core.records import Outcome, Round
+from skadmm.core.records import Outcome, Round, Status
 from skadmm.core.root import Root
 from skadmm.engine.limits import FORGIVEN
 from skadmm.engine.objective import with_error
 from skadmm.engine.point import Point
 from skadmm.problem.precise import Errors, PreciseDesign
 from skadmm.problem.problem import Problem
-from skadmm.solvers.solution import Status
 
 # Each attempt adds to the face the variables that the last one left in doubt.
 ATTEMPTS = 3

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 from skadmm.core import interrupts
 from skadmm.core.arrays import Floats
@@ -13,8 +12,6 @@ from skadmm.engine.referee import Referee
 from skadmm.problem.design import Design
 from skadmm.problem.precise import most_variables
 from skadmm.problem.problem import Problem
-
-Status = Literal["converged", "max_iter", "stalled", "separable", "imprecise"]
 
 
 @dataclass(slots=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings
-from skadmm.core.records import Round
+from skadmm.core.records import Round, Status
 from skadmm.engine.limits import FEW_VARIABLES
 from skadmm.engine.point import Point
 from skadmm.engine.walker import Walker
@@ -18,7 +18,7 @@ from skadmm.solvers.careful import solve_carefully
 from skadmm.solvers.direct import solve_directly
 from skadmm.solvers.mending import Proof
 from skadmm.solvers.proof import Prover
-from skadmm.solvers.solution import Progress, Solution, Status
+from skadmm.solvers.solution import Progress, Solution
 
 # If a proof misses by under this factor, the rounds aim lower by this one more, so many times.
 NARROW, TIGHTENING, RETRIES = 100, 0.1, 2
