@@ -2,7 +2,7 @@
 
 cimport numpy as cnp
 from libc.float cimport DBL_MAX
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -84,9 +84,13 @@ cdef class SeparablePenalty(BasePenalty):
             if plain and l1 > 0 and noise < scores[j] < INFINITY:
                 # A violator at zero, of which there can be thousands, only limits the scale.
                 survey.n_violators += 1
-                slope = fabs(gradient[j]) - noise * self.norms[j] + radius
-                if l1 < survey.lasso_scale * slope:
-                    survey.lasso_scale = survey.largest_scale = l1 / slope
+                limit_plainly(survey, fabs(gradient[j]) - noise * self.norms[j] + radius, l1)
+            elif plain and l1 > 0 and coef[j] != 0 and scores[j] == INFINITY:
+                slope = copysign(l1, coef[j])
+                slope += shrink(-gradient[j] - slope, noise * self.norms[j])
+                limit_plainly(survey, fabs(slope) + radius, l1)
+                survey.members[survey.n_members], survey.slopes[survey.n_members] = j, slope
+                survey.n_members, survey.n_moving = survey.n_members + 1, survey.n_moving + 1
             else:
                 slope = 0 if survey.balanced and l1 + l2 == 0 else -gradient[j]
                 scores[j] = examine(self, survey, j, coef[j], slope, radius, l1, l2)
@@ -99,6 +103,9 @@ cdef class SeparablePenalty(BasePenalty):
             j = survey.members[k]
             l1, l2 = survey.strengths.l1 * self.l1[j], survey.strengths.l2 * self.l2[j]
             u, radius = scale * survey.slopes[k], scale * radius_of(self, survey, j, l1 + l2)
+            if l2 == 0 and not self.bounded:
+                total += (l1 + radius) * fabs(coef[j]) - u * coef[j]
+                continue
             # A term is convex in u, so it is largest at an end of u's interval.
             term = conjugate_term(self, j, coef[j], u + radius, l1, l2)
             if radius:
@@ -233,6 +240,12 @@ cdef inline void limit_scale(Survey survey, double pull, double l1, bint unlimit
             survey.lasso_scale = min(survey.lasso_scale, l1 / pull)
         if unlimited:
             survey.largest_scale = min(survey.largest_scale, l1 / pull)
+
+
+cdef inline void limit_plainly(Survey survey, double pull, double l1) noexcept nogil:
+    """For an L1 term alone. It seldom divides."""
+    if l1 < survey.lasso_scale * pull:
+        survey.lasso_scale = survey.largest_scale = l1 / pull
 
 
 cdef inline double conjugate_term(
