@@ -15,7 +15,7 @@ cdef class Cholesky:
 
     def __init__(self, Quadratic quadratic not None):
         self.quadratic = quadratic
-        self.triangle, self.spare, self.numbers = Store(), Store(), Store()
+        self.triangle, self.spare, self.numbers = Store(paged=True), Store(), Store()
 
     cdef int make_room(self) except -1 nogil:
         """For all the variables of the quadratic."""

@@ -6,6 +6,7 @@ cdef class Store:
     cdef char* allocation
     cdef char* data  # its first whole cache line
     cdef size_t n_bytes
+    cdef bint paged
 
     cdef void release(self) noexcept nogil
     cdef void* reserve(self, size_t n_bytes) except NULL nogil

@@ -9,12 +9,22 @@ cdef extern from "system.h" nogil:
     void prefer_large_pages(void*, size_t)
 
 
-cdef size_t LARGE = 2**22  # bytes, as in NumPy
+# In bytes
+cdef size_t CACHE_LINE = 64, LARGE_PAGE = 2**21, HUGE = 2**24
+# With room for the allocator's header a huge store maps whole pages, and so moves between them.
+cdef size_t HEADER = 256
 
 
 @cython.final
 cdef class Store:
-    """Growing keeps the contents, but may move them."""
+    """Growing keeps the contents, but may move them.
+
+    A table that keeps growing should be `paged`. It then takes whole large pages, whose first
+    touch costs a tenth as much.
+    """
+
+    def __cinit__(self, bint paged=False):
+        self.paged = paged
 
     def __dealloc__(self):
         PyMem_RawFree(self.allocation)
@@ -25,21 +35,28 @@ cdef class Store:
         self.n_bytes = 0
 
     cdef void* reserve(self, size_t n_bytes) except NULL nogil:
-        cdef char* grown
+        if n_bytes < self.n_bytes:
+            return self.data
         cdef size_t offset = self.data - self.allocation, kept = self.n_bytes
-        if n_bytes >= self.n_bytes:
-            n_bytes = max(n_bytes + 8, self.n_bytes + self.n_bytes // 8)
-            grown = <char*> PyMem_RawRealloc(self.allocation, n_bytes + 64)
-            if grown == NULL:
-                with gil:
-                    raise MemoryError(f"Cannot allocate {n_bytes} bytes.")
-            if n_bytes >= LARGE:
-                prefer_large_pages(grown, n_bytes + 64)
-            self.allocation, self.data = grown, grown + (-<size_t> grown & 63)
-            self.n_bytes = n_bytes
-            if self.data != grown + offset:
-                memmove(self.data, grown + offset, kept)
-        return self.data
+        n_bytes = max(n_bytes + 8, kept + kept // 8)
+        cdef size_t step = LARGE_PAGE if self.paged and 2 * n_bytes >= LARGE_PAGE else CACHE_LINE
+        n_bytes += -n_bytes & step - 1
+        # realloc would copy to small pages, but it spares a huge store the second copy.
+        cdef bint afresh = step == LARGE_PAGE and kept < HUGE
+        cdef size_t whole = n_bytes + step + (step - HEADER) * (step == LARGE_PAGE and not afresh)
+        cdef char* grown = <char*> PyMem_RawRealloc(NULL if afresh else self.allocation, whole)
+        if grown == NULL:
+            with gil:
+                raise MemoryError(f"Cannot allocate {n_bytes} bytes.")
+        cdef char* data = grown + (-<size_t> grown & step - 1)
+        if whole >= 2 * LARGE_PAGE:
+            prefer_large_pages(grown, whole)
+        if kept and (afresh or data != grown + offset):
+            memmove(data, self.data if afresh else grown + offset, kept)
+        if afresh:
+            PyMem_RawFree(self.allocation)
+        self.allocation, self.data, self.n_bytes = grown, data, n_bytes
+        return data
 
     cdef double* doubles(self, Py_ssize_t count) except NULL nogil:
         return <double*> self.reserve(count * sizeof(double))

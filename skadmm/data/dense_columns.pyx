@@ -37,7 +37,7 @@ cdef class DenseColumns(Columns):
     def __init__(self, matrix, Py_ssize_t n_outputs, double capacity, double skimmed_capacity):
         Columns.__init__(self, matrix, n_outputs, capacity, skimmed_capacity)
         self.source, self.stride = matrix.centred, self.n_rows + (-self.n_rows & 7)
-        self.store, self.numbers, self.spare = Store(), Store(), Store()
+        self.store, self.numbers, self.spare = Store(paged=True), Store(), Store()
 
     cdef double entries(self, Picks picks) noexcept nogil:
         return <double> picks.size * self.n_rows

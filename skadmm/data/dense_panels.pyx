@@ -37,7 +37,7 @@ cdef class DensePanels(Operator):
         Operator.__init__(self, source.n_rows, team)
         self.source, self.arrays = source, norms
         self.norms = doubles(norms, source.n_columns + 1)
-        self.store, self.numbers, self.spare = Store(), Store(), Store()
+        self.store, self.numbers, self.spare = Store(paged=True), Store(), Store()
 
     cdef int pack(self, Outputs picks, const double* weights) except -1 nogil:
         cdef Py_ssize_t i, j, k, count = 0, total = 0, n = self.n_rows

@@ -20,7 +20,7 @@ cdef class Hessian(Curvature):
 
     def __init__(self, Py_ssize_t n_variables):
         members, marks = new_integers(n_variables), np.zeros(n_variables, np.int8)
-        self.arrays, self.store, self.numbers = (members, marks), Store(), Store()
+        self.arrays, self.store, self.numbers = (members, marks), Store(paged=True), Store()
         self.members, self.marks = integers(members, 0), <char*> cnp.PyArray_DATA(marks)
 
     cdef Py_ssize_t arrange(self, Py_ssize_t* variables, Py_ssize_t count) except -1 nogil:
