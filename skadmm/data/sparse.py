@@ -1,6 +1,5 @@
 """A sparse X. It is centred in the algebra, so it stays sparse."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -16,13 +15,17 @@ from skadmm.data.sparse_columns import SparseColumns
 from skadmm.data.sparse_lines import Lines
 from skadmm.engine.limits import FAR_MEAN
 
-# Nanoseconds per entry in a product and back, per pair of entries in one row, and per entry of a
-# Gram matrix. The cost of a pair allows for rows of uneven length.
-PRODUCT_COST, PAIR_COST, GRAM_ENTRY_COST = 1.2, 1.5, 2.0
+# Nanoseconds per entry in a product and back, per entry that a Gram matrix looks at, per pair of
+# entries in one row, and per entry of that matrix.
+PRODUCT_COST, READ_COST, PAIR_COST, GRAM_ENTRY_COST = 1.2, 1.5, 0.75, 2.0
 # Pairs cost twice as much in a Gram matrix of this size, which has left the cache.
-UNCACHED_SIZE = 500
+UNCACHED_SIZE = 1000
+# Stands in for `_unevenness` where the rows' lengths are not at hand.
+USUAL_UNEVENNESS = 1.5
 # More vectors than this share one pass.
 FEW_VECTORS = 2
+# Past this many rows or columns such a pass leaves the cache, so a run is verified from its ends.
+CACHED_BUNDLES, KEY_SPACING = 15_000, 12
 # Columns may always be copied out up to this many entries.
 FEW_ENTRIES = 2**17
 
@@ -59,6 +62,7 @@ class SparseMatrix(Matrix):
         data, indices = np.ascontiguousarray(X.data), np.ascontiguousarray(X.indices)
         length = self.width if self.by_rows else self.n_rows  # the last column is empty
         self.lines = Lines(data, indices, self.bounds, length, self.team)
+        self.key_spacing = KEY_SPACING if length > CACHED_BUNDLES else 1
         self.__dict__.pop("tally", None)
 
     @cached_property
@@ -140,23 +144,6 @@ class SparseMatrix(Matrix):
             left, right = places[: left.size], None if right is None else places[left.size :]
         return sparse_rows.products(rows, left, right, weights, n_entries)
 
-    def operator(self, columns: Indices, weights: Floats) -> Callable[[Floats], Floats]:
-        """The product of `gram(columns, weights)` with a vector, without forming that.
-
-        By rows, a product keeps its two short vectors in the first-level cache.
-        """
-        shifts, n_entries = self.shifts[columns], self._entries(columns)
-        if self.by_rows:
-            rows = sparse_rows.narrowed(self.lines, columns, weights, n_entries)
-        else:
-            rows = sparse_rows.transposed(self.lines, columns, n_entries)
-
-        def product(vector: Floats) -> Floats:
-            sums = rows.normal(weights, vector, -inner(shifts, vector))
-            return sums[:-1] - sums[-1] * shifts
-
-        return product
-
     def _entries(self, columns: Indices) -> int:
         return int(self.tally[2].take(columns).sum())
 
@@ -169,9 +156,18 @@ class SparseMatrix(Matrix):
     def gram_cost(
         self, entries: float, size: int, share: float, density: float, n_reads: float
     ) -> float:
-        pairs = PAIR_COST * (1 + size / UNCACHED_SIZE) * entries**2 / self.n_rows / 2
+        pairs = self._unevenness * entries**2 / self.n_rows / 2
+        pairs *= PAIR_COST * (1 + size / UNCACHED_SIZE)
         read = n_reads**2 * self.X.nnz * density if self.by_rows else 3 * n_reads * entries
-        return share * (density * pairs + GRAM_ENTRY_COST * size**2) + PRODUCT_COST * read
+        return share * (density * pairs + GRAM_ENTRY_COST * size**2) + READ_COST * read
+
+    @cached_property
+    def _unevenness(self) -> float:
+        """How many times more pairs the rows hold than if they were equally long."""
+        if not self.by_rows:
+            return USUAL_UNEVENNESS
+        lengths = np.diff(self.bounds).astype(float)
+        return inner(lengths, lengths) * self.n_rows / max(self.n_entries, 1) ** 2
 
     def importance(self) -> Floats | None:
         """A row with a rare level counts for more."""

@@ -1,23 +1,20 @@
 """Copies of a sparse matrix's columns. They are centred in the algebra, and so stay sparse."""
 
-import numpy as np
-
 cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 from libc.string cimport memset
 
-from skadmm.core cimport costs
-from skadmm.core.buffers cimport copy_of, doubles, seen_as_list, seen_as_table
+from skadmm.core.buffers cimport doubles
 from skadmm.core.store cimport Store
 from skadmm.core.team cimport Part
-from skadmm.core.vectors cimport clear, copy, total_of
+from skadmm.core.vectors cimport clear, total_of
 from skadmm.data.sparse_bundles cimport BUNDLE, collect_f64_i32
-from skadmm.data.sparse_lines cimport Lines
+from skadmm.data.sparse_lines cimport COLLECT, SPREAD, Lines, run
+from skadmm.data.sparse_panel cimport SparsePanel
 from skadmm.data.sparse_rows cimport copy_columns
 from skadmm.engine.columns cimport Columns, Operator, Outputs, Picks
-from skadmm.losses.loss cimport Loss, Rows
 
 cnp.import_array()
 
@@ -25,6 +22,8 @@ cnp.import_array()
 cdef int FETCHES_FOR_ALL = 6
 # So many entries have left the cache. Only the first few of a product lie in short columns.
 cdef double MANY_ENTRIES = 1e6, SHORT_ENTRIES = 1e5
+# For an entry of X's own rows: in packing some columns, and in a product and back.
+cdef double PACKING_COST = 2.5, UNPACKED_COST = 1.3
 
 # On short columns a mispredicted end of a loop costs more than the sums. So columns are padded
 # with zeros to whole steps, and products take them in order of length, up to `LONGEST` steps.
@@ -76,6 +75,8 @@ cdef class SparseColumns(Columns):
     cdef double total_entries
     cdef int n_fetches
     cdef bint by_rows, all_fit
+    cdef SparsePanel all_rows, panel
+    cdef bint packs  # as the last `skimmed_cost` assumed
 
     def __init__(self, matrix, Py_ssize_t n_outputs, double capacity, double skimmed_capacity):
         Columns.__init__(self, matrix, n_outputs, capacity, skimmed_capacity)
@@ -85,8 +86,10 @@ cdef class SparseColumns(Columns):
         # On shorter columns, padding would outweigh the entries.
         self.by_rows, self.all_fit = matrix.by_rows, STEP * self.width <= matrix.X.nnz <= capacity
         self.dear = self.by_rows and self.total_entries > MANY_ENTRIES
-        self.table_store, self.spare = Store(), Store()
-        self.value_store, self.row_store, self.bounds = Store(), Store(), Store()
+        self.all_rows = SparsePanel(self.source, shifts, self.n_rows)
+        self.panel = SparsePanel(self.source, shifts, self.n_rows)
+        self.table_store, self.spare, self.bounds = Store(), Store(), Store()
+        self.value_store, self.row_store = Store(paged=True), Store(paged=True)
 
     cdef inline Line line(self, Py_ssize_t column) noexcept nogil:
         cdef Py_ssize_t start = self.starts[column], size = <Py_ssize_t> self.counts[column]
@@ -137,6 +140,33 @@ cdef class SparseColumns(Columns):
             edges[old[3 * k]] = at + 1
             picks.columns[at], picks.places[at] = old[3 * k + 1], old[3 * k + 2]
         return 0
+
+    cdef int combine(self, Outputs picks, const double* coef, double* out) except -1 nogil:
+        if picks.by_copies or picks.n_outputs > 1 or not self.by_rows:
+            return Columns.combine(self, picks, coef, out)
+        self.all_rows.read_in_place(NULL)
+        return self.all_rows.combine(picks, coef, out)
+
+    cdef int correlate_all(
+        self, Py_ssize_t count, const double* values, double* out
+    ) except -1 nogil:
+        cdef Py_ssize_t j
+        if count > 1:
+            return Columns.correlate_all(self, count, values, out)
+        clear(self.width, out)
+        run(self.team, self.source.lines, SPREAD if self.by_rows else COLLECT, values, out)
+        cdef double total = total_of(self.n_rows, values)
+        for j in range(self.width):
+            out[j] -= total * self.shifts[j]
+        return 0
+
+    cdef int squares(
+        self, Picks picks, bint held, const double* weights, double* out
+    ) except -1 nogil:
+        if held or not self.by_rows:
+            return Columns.squares(self, picks, held, weights, out)
+        self.all_rows.read_in_place(weights)
+        return self.all_rows.diagonal(picks, out)
 
     cdef Task task(self, int kind, Picks picks, const double* given) noexcept nogil:
         cdef double total = 0 if kind == COMBINE else total_of(self.n_rows, given)
@@ -259,33 +289,29 @@ cdef class SparseColumns(Columns):
         return share * size * (2 * size + entries / (2 * BUNDLE)) + 1.5 * entries
 
     cdef double skimmed_cost(self, Outputs picks, double entries, double uses) noexcept nogil:
-        cdef double packing = self.total_entries if self.by_rows else 3 * picks.entries
-        cdef bint thin = picks.entries < STEP * picks.every.size  # the vectors outweigh the copy
-        if picks.n_outputs > 1 or thin or entries > self.skimmed_capacity:
+        self.packs = False
+        if picks.n_outputs > 1:
             return INFINITY
-        return entries + 3 * self.n_rows + 1.2 * packing / uses + costs.CALL
+        cdef double whole = INFINITY, packed = INFINITY, share = entries / max(picks.entries, 1.0)
+        cdef double packing = 3 * picks.entries
+        if self.by_rows:
+            packing = PACKING_COST * share * self.total_entries
+            whole = UNPACKED_COST * share * self.total_entries + 3 * self.width
+        # With fewer entries the vectors outweigh the copy.
+        if STEP * picks.every.size <= picks.entries and entries <= self.skimmed_capacity:
+            packed = entries + packing / uses
+        self.packs = packed < whole
+        return min(packed, whole) + 3 * self.n_rows
 
     cdef Operator skimmed(self, Outputs picks, const double* weights):
-        columns = np.empty(picks.every.size, np.intp)
-        columns[seen_as_list(picks.every.places, columns.size)] = seen_as_list(
-            picks.every.columns, columns.size
-        )
-        return RowProducts(self.matrix.operator(columns, copy_of(weights, self.n_rows)))
-
-
-cdef class RowProducts(Operator):
-    cdef object call
-
-    def __init__(self, call):
-        self.call = call
-
-    cdef int multiply(
-        self, Outputs picks, Loss loss, const Rows* rows, const double* vector, double* out
-    ) except -1 nogil:
-        with gil:
-            image = self.call(seen_as_table(vector, 1, picks.every.size)[0])
-            copy(picks.every.size, doubles(image, picks.every.size), out)
-        return 0
+        if not self.packs:
+            self.panel.read_in_place(weights)
+        elif self.by_rows:
+            with nogil:
+                self.panel.pack_rows(picks, weights)
+        else:
+            self.panel.pack_columns(picks, weights)
+        return self.panel
 
 
 cdef void work(void* task, Part part) noexcept nogil:

@@ -1,4 +1,3 @@
-from cython cimport floating
 from libc.stdint cimport int32_t, int64_t
 
 from skadmm.core.team cimport Part, Team
@@ -6,6 +5,23 @@ from skadmm.core.team cimport Part, Team
 ctypedef fused index:
     int32_t
     int64_t
+
+# The last stands for entries that are all one, as indicators are. Those are never read.
+ctypedef fused stored:
+    float
+    double
+    char
+
+cdef enum Kind:
+    COLLECT  # out = lines @ given
+    COLLECT_SQUARES
+    COLLECT_BUNDLE
+    SPREAD  # out += given @ lines
+    SPREAD_SQUARES
+    SPREAD_BUNDLE
+    MOMENTS  # both spreads, side by side
+    TALLY  # those and the count
+    NORMAL  # out += slopes @ [lines, 1], for slopes = weights * (lines @ given + level)
 
 
 # Line k holds the entries from bounds[k] to bounds[k + 1].
@@ -16,16 +32,34 @@ ctypedef struct Compressed:
     void* indices
     bint single  # the data is float32
     bint long_indices
+    bint ones  # never with long indices
+    Py_ssize_t length  # of each line
 
 
 cdef class Lines:
     cdef Compressed lines
     cdef Team team
-    cdef readonly Py_ssize_t length  # of each line
     cdef object arrays
 
-    cdef double pass_cost(self) noexcept nogil
-    cdef int run(self, int kind, const double* given, out, double cost, bint adds) except -1
+    cdef object result(self, Kind kind, const double* given, out)
+
+
+cdef int run(
+    Team team, Compressed lines, Kind kind, const double* given, double* out,
+    const double* weights=*, double level=*,
+) except -1 nogil
+
+
+cdef inline double pass_cost(Compressed lines) noexcept nogil:
+    """Nanoseconds on one thread."""
+    return 0.7 * lines.bounds[lines.size] + 5 * lines.size
+
+
+cdef inline double entry(const stored* data, Py_ssize_t at) noexcept nogil:
+    if stored is char:
+        return 1
+    else:
+        return data[at]
 
 
 cdef inline Py_ssize_t first_line(Compressed lines, Part part, Py_ssize_t end) noexcept nogil:
@@ -41,16 +75,16 @@ cdef inline Py_ssize_t first_line(Compressed lines, Part part, Py_ssize_t end) n
 
 
 cdef inline void add_line(
-    const floating* data, const index* indices, Py_ssize_t at, Py_ssize_t stop, double factor,
+    const stored* data, const index* indices, Py_ssize_t at, Py_ssize_t stop, double factor,
     double* out,
 ) noexcept nogil:
     cdef Py_ssize_t a, b, c, d
     while at + 3 < stop:  # the indices differ, so all can be read before any is set
         a, b, c, d = indices[at], indices[at + 1], indices[at + 2], indices[at + 3]
         out[a], out[b], out[c], out[d] = (
-            out[a] + factor * data[at], out[b] + factor * data[at + 1],
-            out[c] + factor * data[at + 2], out[d] + factor * data[at + 3],
+            out[a] + factor * entry(data, at), out[b] + factor * entry(data, at + 1),
+            out[c] + factor * entry(data, at + 2), out[d] + factor * entry(data, at + 3),
         )
         at += 4
     for at in range(at, stop):
-        out[indices[at]] += factor * data[at]
+        out[indices[at]] += factor * entry(data, at)

@@ -3,6 +3,7 @@
 import numpy as np
 
 cimport numpy as cnp
+from libc.string cimport memcmp
 
 from skadmm.core.buffers cimport checked, doubles, integers, new_doubles, new_zeros
 from skadmm.data cimport sparse_bundles as bundles
@@ -10,27 +11,13 @@ from skadmm.data.sparse_bundles cimport BUNDLE
 
 cnp.import_array()
 
-# Nanoseconds on one thread, for an entry and for a line
-cdef double ENTRY_COST = 0.7, LINE_COST = 5
-
-cdef enum:
-    COLLECT
-    COLLECT_SQUARES
-    COLLECT_BUNDLE
-    SPREAD
-    SPREAD_SQUARES
-    SPREAD_BUNDLE
-    TALLY
-    NORMAL
-
 
 ctypedef struct Task:
     Compressed lines
-    int kind
+    Kind kind
     const double* given
     const double* weights
     double level
-    Py_ssize_t length
 
 
 cdef class Lines:
@@ -43,30 +30,30 @@ cdef class Lines:
         cdef bint single = data.itemsize == 4, long_indices = indices.itemsize == 8
         cdef Py_ssize_t size = len(bounds) - 1
         cdef const Py_ssize_t* edges = integers(bounds, 1)
-        self.arrays, self.length, self.team = (data, indices, bounds), length, team
+        cdef Py_ssize_t count = edges[size], step = data.itemsize
+        cdef char* values = <char*> checked(data, cnp.NPY_FLOAT if single else cnp.NPY_DOUBLE, count)
+        cdef bint ones = count and not long_indices and data[0] == 1
+        self.arrays, self.team = (data, indices, bounds), team
         self.lines = Compressed(
-            size, edges, checked(data, cnp.NPY_FLOAT if single else cnp.NPY_DOUBLE, edges[size]),
-            checked(indices, cnp.NPY_INT64 if long_indices else cnp.NPY_INT32, edges[size]), single,
-            long_indices,
+            size, edges, values,
+            checked(indices, cnp.NPY_INT64 if long_indices else cnp.NPY_INT32, count), single,
+            long_indices, ones and not memcmp(values, values + step, (count - 1) * step), length,
         )
 
     def collect(self, vector, bint squared=False):
         """lines @ vector, or lines**2 @ vector."""
-        out = new_doubles(self.lines.size)
-        self.run(COLLECT + squared, doubles(vector, self.length), out, 1, False)
-        return out
+        cdef Kind kind = COLLECT_SQUARES if squared else COLLECT
+        return self.result(kind, doubles(vector, self.lines.length), new_doubles(self.lines.size))
 
     def spread(self, vector, bint squared=False):
         """vector @ lines, or vector @ lines**2."""
-        out = new_zeros(self.length)
-        self.run(SPREAD + squared, doubles(vector, self.lines.size), out, 1, True)
-        return out
+        cdef Kind kind = SPREAD_SQUARES if squared else SPREAD
+        return self.result(kind, doubles(vector, self.lines.size), new_zeros(self.lines.length))
 
     def tally(self, weights):
         """weights @ lines, weights @ lines**2 and the count of entries, at each position."""
-        out = np.zeros((self.length, 3))
-        self.run(TALLY, doubles(weights, self.lines.size), out, 2, True)
-        return np.ascontiguousarray(out.T)
+        out = np.zeros((self.lines.length, 3))
+        return self.result(TALLY, doubles(weights, self.lines.size), out).T.copy()
 
     def add_products(self, const double[:, :] vectors, double[:, ::1] out, bint collects):
         """out += vectors @ lines.T if it `collects`, else vectors @ lines.
@@ -74,8 +61,8 @@ cdef class Lines:
         One pass serves a bundle of vectors.
         """
         cdef Py_ssize_t i, k, count, first = 0
-        cdef Py_ssize_t n_given = self.length if collects else self.lines.size
-        cdef Py_ssize_t n_found = self.lines.size if collects else self.length
+        cdef Py_ssize_t n_given = self.lines.length if collects else self.lines.size
+        cdef Py_ssize_t n_found = self.lines.size if collects else self.lines.length
         if vectors.shape[1] > n_given or out.shape[1] > n_found or len(out) != len(vectors):
             raise ValueError("The matrices do not match.")
         given_table, found_table = aligned_table(n_given), aligned_table(n_found)
@@ -87,41 +74,31 @@ cdef class Lines:
                 for i in range(vectors.shape[1]):
                     for k in range(count):
                         given[BUNDLE * i + k] = vectors[first + k, i]
-            self.run(
-                COLLECT_BUNDLE if collects else SPREAD_BUNDLE, given, found_table, 4, not collects
-            )
-            with nogil:
+                run(self.team, self.lines, COLLECT_BUNDLE if collects else SPREAD_BUNDLE, given, found)
                 for i in range(out.shape[1]):
                     for k in range(count):
                         out[first + k, i] += found[BUNDLE * i + k]
                         found[BUNDLE * i + k] = 0
             first += BUNDLE
 
-    def normal(self, weights, vector, double level):
-        """slopes @ [lines, 1] for slopes = weights * (lines @ vector + level).
-
-        Each line is read once for both directions.
-        """
-        result = new_zeros(self.length + 1)
-        cdef double* out = doubles(result, 0)
-        cdef Task task = Task(
-            self.lines, NORMAL, doubles(vector, self.length), doubles(weights, self.lines.size),
-            level, self.length,
-        )
-        with nogil:
-            self.team.share(dispatch, &task, 2 * self.pass_cost(), out, self.length + 1)
-        return result
-
-    cdef double pass_cost(self) noexcept nogil:
-        return ENTRY_COST * self.lines.bounds[self.lines.size] + LINE_COST * self.lines.size
-
-    cdef int run(self, int kind, const double* given, out, double cost, bint adds) except -1:
-        """The cost is in passes."""
-        cdef Task task = Task(self.lines, kind, given, NULL, 0, self.length)
+    cdef object result(self, Kind kind, const double* given, out):
         cdef double* target = doubles(out, 0)
-        cdef Py_ssize_t n_sums = cnp.PyArray_SIZE(out) * adds
         with nogil:
-            return self.team.share(dispatch, &task, cost * self.pass_cost(), target, n_sums)
+            run(self.team, self.lines, kind, given, target)
+        return out
+
+
+cdef int run(
+    Team team, Compressed lines, Kind kind, const double* given, double* out,
+    const double* weights=NULL, double level=0,
+) except -1 nogil:
+    cdef Task task = Task(lines, kind, given, weights, level)
+    cdef Py_ssize_t each = 3 if kind == TALLY else 2 if kind == MOMENTS else 1
+    cdef double passes = 2 if kind >= MOMENTS else 1
+    if kind == COLLECT_BUNDLE or kind == SPREAD_BUNDLE:
+        each, passes, task.lines.ones = BUNDLE, 4, False
+    cdef Py_ssize_t n_sums = each * lines.length * (kind >= SPREAD) + (kind == NORMAL)
+    return team.share(dispatch, &task, passes * pass_cost(lines), out, n_sums)
 
 
 cdef cnp.ndarray aligned_table(Py_ssize_t size):
@@ -133,7 +110,9 @@ cdef cnp.ndarray aligned_table(Py_ssize_t size):
 
 cdef void dispatch(void* task, Part part) noexcept nogil:
     cdef Compressed lines = (<Task*> task).lines
-    if lines.single and lines.long_indices:
+    if lines.ones:
+        work(<char*> lines.data, <int32_t*> lines.indices, (<Task*> task)[0], part)
+    elif lines.single and lines.long_indices:
         work(<float*> lines.data, <int64_t*> lines.indices, (<Task*> task)[0], part)
     elif lines.single:
         work(<float*> lines.data, <int32_t*> lines.indices, (<Task*> task)[0], part)
@@ -143,7 +122,7 @@ cdef void dispatch(void* task, Part part) noexcept nogil:
         work(<double*> lines.data, <int32_t*> lines.indices, (<Task*> task)[0], part)
 
 
-cdef void work(const floating* data, const index* indices, Task task, Part part) noexcept nogil:
+cdef void work(const stored* data, const index* indices, Task task, Part part) noexcept nogil:
     cdef Py_ssize_t k, at, start, stop
     cdef const double* given = task.given
     cdef double* out = part.out
@@ -151,7 +130,7 @@ cdef void work(const floating* data, const index* indices, Task task, Part part)
     cdef double term, total = 0
     for k in range(first_line(task.lines, part, 0), first_line(task.lines, part, 1)):
         start, stop = task.lines.bounds[k], task.lines.bounds[k + 1]
-        if task.kind == NORMAL:
+        if task.kind == NORMAL and task.weights[k] != 0:
             term = task.weights[k] * (dot_line(data, indices, start, stop, given) + task.level)
             add_line(data, indices, start, stop, term, out)
             total += term
@@ -163,47 +142,55 @@ cdef void work(const floating* data, const index* indices, Task task, Part part)
             pass_line(data + start, indices + start, stop - start, given, out + BUNDLE * k, True)
         elif task.kind == SPREAD_BUNDLE:
             pass_line(data + start, indices + start, stop - start, given + BUNDLE * k, out, False)
+        elif task.kind == MOMENTS and given[k] != 0:
+            total = given[k]
+            for at in range(start, stop):
+                sums, term = out + 2 * <Py_ssize_t> indices[at], total * entry(data, at)
+                sums[0], sums[1] = sums[0] + term, sums[1] + term * entry(data, at)
         elif task.kind == TALLY:
             total = given[k]
             for at in range(start, stop):
-                sums, term = out + 3 * <Py_ssize_t> indices[at], total * data[at]
-                sums[0], sums[1], sums[2] = sums[0] + term, sums[1] + term * data[at], sums[2] + 1
+                sums, term = out + 3 * <Py_ssize_t> indices[at], total * entry(data, at)
+                sums[0], sums[1] = sums[0] + term, sums[1] + term * entry(data, at)
+                sums[2] += 1
         elif task.kind == COLLECT_SQUARES:
             term = 0
             for at in range(start, stop):
-                term += given[indices[at]] * data[at] * data[at]
+                term += given[indices[at]] * entry(data, at) * entry(data, at)
             out[k] = term
         elif task.kind == SPREAD_SQUARES:
             for at in range(start, stop):
-                out[indices[at]] += given[k] * data[at] * data[at]
+                out[indices[at]] += given[k] * entry(data, at) * entry(data, at)
     if task.kind == NORMAL:
-        out[task.length] += total
+        out[task.lines.length] += total
 
 
 cdef inline double dot_line(
-    const floating* data, const index* indices, Py_ssize_t at, Py_ssize_t stop, const double* vector
+    const stored* data, const index* indices, Py_ssize_t at, Py_ssize_t stop, const double* vector
 ) noexcept nogil:
     cdef double a = 0, b = 0, c = 0, d = 0  # apart, so that the additions overlap
     while at + 3 < stop:
-        a += vector[indices[at]] * data[at]
-        b += vector[indices[at + 1]] * data[at + 1]
-        c += vector[indices[at + 2]] * data[at + 2]
-        d += vector[indices[at + 3]] * data[at + 3]
+        a += vector[indices[at]] * entry(data, at)
+        b += vector[indices[at + 1]] * entry(data, at + 1)
+        c += vector[indices[at + 2]] * entry(data, at + 2)
+        d += vector[indices[at + 3]] * entry(data, at + 3)
         at += 4
     for at in range(at, stop):
-        a += vector[indices[at]] * data[at]
+        a += vector[indices[at]] * entry(data, at)
     return (a + b) + (c + d)
 
 
 cdef inline void pass_line(
-    const floating* data, const index* indices, Py_ssize_t size, const double* source,
+    const stored* data, const index* indices, Py_ssize_t size, const double* source,
     double* target, bint collects,
 ) noexcept nogil:
-    if floating is float and index is int32_t:
+    if stored is char:
+        pass  # `run` has bundles read their entries
+    elif stored is float and index is int32_t:
         (bundles.collect_f32_i32 if collects else bundles.spread_f32_i32)(
             data, indices, size, source, target
         )
-    elif floating is float:
+    elif stored is float:
         (bundles.collect_f32_i64 if collects else bundles.spread_f32_i64)(
             data, indices, size, source, target
         )

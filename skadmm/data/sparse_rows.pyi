@@ -1,7 +1,6 @@
 from skadmm.core.arrays import Floats, Indices
 from skadmm.data.sparse_lines import Lines
 
-def narrowed(source: Lines, columns: Indices, weights: Floats, n_entries: int) -> Lines: ...
 def transposed(source: Lines, columns: Indices, n_entries: int) -> Lines: ...
 def products(
     rows: Lines, left: Indices, right: Indices | None, weights: Floats, n_entries: float

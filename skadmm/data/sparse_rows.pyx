@@ -7,13 +7,12 @@ fills it from the front, and the other from the back.
 import numpy as np
 
 cimport numpy as cnp
-from cython cimport floating
 from libc.stdint cimport int64_t
 from libc.string cimport memmove, memset
 
 from skadmm.core.buffers cimport checked, doubles, integers, new_doubles, new_integers, new_zeros
 from skadmm.core.team cimport Part
-from skadmm.data.sparse_lines cimport Compressed, add_line, first_line, index
+from skadmm.data.sparse_lines cimport entry, first_line, index, pass_cost, stored
 
 cnp.import_array()
 
@@ -48,37 +47,39 @@ ctypedef struct Task:
     const Py_ssize_t* columns
 
 
-def narrowed(Lines source not None, columns, weights, Py_ssize_t n_entries):
-    """The rows that have weight, on these columns. They have at most so many entries."""
-    cdef Py_ssize_t i, size = source.lines.size, middle = size, gap = 0
-    places, bounds = places_of(columns, source.length), new_integers(size + 2)
-    data, indices = new_doubles(n_entries + 2), np.empty(n_entries + 2, np.int32)
-    cdef Task task = Task(
-        source.lines, NARROW, entries_of(data, indices), integers(bounds, 0),
-        doubles(weights, size), <int32_t*> checked(places, cnp.NPY_INT32, 0), 0, NULL, 0, NULL,
-    )
-    with nogil:
-        task.edges[0] = 0
-        if n_ends(source) == 1:
-            dispatch(&task, Part(0, 1, NULL))
-        else:
-            middle = first_line(task.lines, Part(1, 2, NULL), 0)
-            task.edges[size + 1] = task.copy.size
-            source.team.run(dispatch, &task, 2)
-            gap = task.edges[middle + 1] - task.edges[middle]
-            for i in range(middle + 1, size + 1):
-                task.edges[i] = task.edges[i + 1] - gap
-            close_gap(task.copy, task.edges[middle], gap)
-    return Lines(data, indices, bounds[: size + 1], len(columns), source.team)
+cdef int narrow(
+    Lines source, const int32_t* places, const double* weights, Py_ssize_t n_entries, Store store,
+    Compressed* out,
+) except -1 nogil:
+    """Copy the entries that have places, at most so many, in the rows that have weight."""
+    cdef Py_ssize_t i, gap, middle, size = source.lines.size, room = n_entries + 2
+    cdef bint ones = source.lines.ones
+    cdef Py_ssize_t* edges = store.integers(size + 2 + room * (not ones) + (room + 1) // 2)
+    cdef double* values = <double*> (edges + size + 2)
+    cdef Entries copy = Entries(values, <int32_t*> (values + room * (not ones)), room)
+    cdef Task task = Task(source.lines, NARROW, copy, edges, weights, places, 0, NULL, 0, NULL)
+    out[0] = Compressed(size, edges, values, copy.indices, False, False, ones, out.length)
+    edges[0], edges[size + 1] = 0, room
+    if n_ends(source) == 1:
+        return source.team.run(dispatch, &task, 1)
+    source.team.run(dispatch, &task, 2)
+    middle = first_line(task.lines, Part(1, 2, NULL), 0)
+    gap = edges[middle + 1] - edges[middle]
+    for i in range(middle + 1, size + 1):
+        edges[i] = edges[i + 1] - gap
+    i = edges[middle]
+    memmove(copy.indices + i, copy.indices + i + gap, (edges[size] - i) * sizeof(int32_t))
+    memmove(values + i, values + i + gap, (edges[size] - i) * sizeof(double) * (not ones))
+    return 0
 
 
 def transposed(Lines source not None, columns, Py_ssize_t n_entries):
     """These lines, which have so many entries, as the columns of a matrix stored by rows."""
     data, indices = new_doubles(n_entries), np.empty(n_entries, np.int32)
-    bounds = np.zeros(source.length + 1, np.intp)
+    bounds = np.zeros(source.lines.length + 1, np.intp)
     cdef Task task = Task(
         source.lines, AS_COLUMNS, entries_of(data, indices), integers(bounds, 0), NULL, NULL,
-        len(columns), NULL, source.length, integers(columns, 0),
+        len(columns), NULL, source.lines.length, integers(columns, 0),
     )
     with nogil:
         dispatch(&task, Part(0, 1, NULL))
@@ -93,13 +94,13 @@ def products(Lines rows not None, left, right, weights, double n_entries):
     """
     cdef Py_ssize_t width = len(left), other = 0 if right is None else len(right)
     cdef Py_ssize_t n_sums = width * (width if right is None else other) + width + other
-    cdef double cost = rows.pass_cost() + n_entries * n_entries / (2 * rows.lines.size)
+    cdef double cost = pass_cost(rows.lines) + n_entries * n_entries / (2 * rows.lines.size)
     # Each part has sums of its own.
     cdef Py_ssize_t n_parts = min(
         rows.team.parts_for(cost, n_sums), 1 + rows.lines.bounds[rows.lines.size] // (n_sums + 1)
     )
-    places = places_of(left, rows.length)
-    right_places = places if right is None else places_of(right, rows.length)
+    places = places_of(left, rows.lines.length)
+    right_places = places if right is None else places_of(right, rows.lines.length)
     cdef Py_ssize_t room = n_parts * (width + other + SCANNED)
     data, indices, result = new_doubles(room), np.empty(room, np.int32), new_zeros(n_sums)
     cdef double* out = doubles(result, 0)
@@ -137,10 +138,10 @@ cdef int copy_columns(
     if not by_rows:
         return 0
     with gil:
-        places, cursors = np.empty(source.length, np.int32), new_integers(2 * count)
+        places, cursors = np.empty(source.lines.length, np.int32), new_integers(2 * count)
         task.places, task.edges = <int32_t*> checked(places, cnp.NPY_INT32, 0), integers(cursors, 0)
         with nogil:
-            memset(<void*> task.places, -1, source.length * sizeof(int32_t))
+            memset(<void*> task.places, -1, source.lines.length * sizeof(int32_t))
             for k in range(count):
                 j = columns[k]
                 (<int32_t*> task.places)[j], task.edges[k] = k, starts[j]
@@ -149,7 +150,7 @@ cdef int copy_columns(
 
 
 cdef Py_ssize_t n_ends(Lines source) except -1 nogil:
-    return min(source.team.parts_for(source.pass_cost()), 2)
+    return min(source.team.parts_for(pass_cost(source.lines)), 2)
 
 
 cdef object places_of(columns, Py_ssize_t length):
@@ -162,15 +163,11 @@ cdef Entries entries_of(data, indices) except *:
     return Entries(doubles(data, 0), <int32_t*> checked(indices, cnp.NPY_INT32, 0), len(data))
 
 
-cdef void close_gap(Entries copy, Py_ssize_t start, Py_ssize_t gap) noexcept nogil:
-    cdef Py_ssize_t count = copy.size - start - gap
-    memmove(copy.values + start, copy.values + start + gap, count * sizeof(double))
-    memmove(copy.indices + start, copy.indices + start + gap, count * sizeof(int32_t))
-
-
 cdef void dispatch(void* task, Part part) noexcept nogil:
     cdef Compressed lines = (<Task*> task).lines
-    if lines.single and lines.long_indices:
+    if lines.ones:
+        work(<char*> lines.data, <int32_t*> lines.indices, (<Task*> task)[0], part)
+    elif lines.single and lines.long_indices:
         work(<float*> lines.data, <int64_t*> lines.indices, (<Task*> task)[0], part)
     elif lines.single:
         work(<float*> lines.data, <int32_t*> lines.indices, (<Task*> task)[0], part)
@@ -180,7 +177,7 @@ cdef void dispatch(void* task, Part part) noexcept nogil:
         work(<double*> lines.data, <int32_t*> lines.indices, (<Task*> task)[0], part)
 
 
-cdef void work(const floating* data, const index* indices, Task task, Part part) noexcept nogil:
+cdef void work(const stored* data, const index* indices, Task task, Part part) noexcept nogil:
     if task.kind == NARROW:
         narrow_rows(data, indices, task, part)
     elif task.kind == BY_COLUMNS:
@@ -192,21 +189,22 @@ cdef void work(const floating* data, const index* indices, Task task, Part part)
 
 
 cdef inline Py_ssize_t keep(
-    const floating* data, const index* indices, Py_ssize_t at, Py_ssize_t stop, Py_ssize_t step,
+    const stored* data, const index* indices, Py_ssize_t at, Py_ssize_t stop, Py_ssize_t step,
     const int32_t* places, Entries out, Py_ssize_t filled,
 ) noexcept nogil:
     """Write the entries that have places from `filled` on, and maybe one more. Returns the end."""
     cdef int32_t place
     while at != stop:
-        place = places[indices[at]]
-        out.indices[filled], out.values[filled] = place, data[at]
+        out.indices[filled] = place = places[indices[at]]
+        if stored is not char:
+            out.values[filled] = data[at]
         filled += step * (place >= 0)
         at += step
     return filled
 
 
 cdef void narrow_rows(
-    const floating* data, const index* indices, Task task, Part part
+    const stored* data, const index* indices, Task task, Part part
 ) noexcept nogil:
     """The second part's edges lie one place late, after the end of the first part."""
     cdef Py_ssize_t i, filled = task.copy.size - 1 if part.index else 0
@@ -227,29 +225,28 @@ cdef void narrow_rows(
 
 
 cdef void deal_to_columns(
-    const floating* data, const index* indices, Task task, Part part
+    const stored* data, const index* indices, Task task, Part part
 ) noexcept nogil:
-    cdef Py_ssize_t i, k, at, start, stop, count, place, step = -1 if part.index else 1
+    cdef Py_ssize_t i, k, at, start, stop, place, step = -1 if part.index else 1
     cdef Py_ssize_t first = first_line(task.lines, part, 0), end = first_line(task.lines, part, 1)
     cdef Py_ssize_t* cursors = task.edges + part.index * task.width
-    cdef Py_ssize_t[SCANNED] found
+    cdef double[SCANNED] values
+    cdef int32_t[SCANNED] places
+    cdef Entries found = Entries(&values[0], &places[0], SCANNED)
     for i in range(first, end):
         i = first + end - 1 - i if part.index else i
         start = task.lines.bounds[i]
         while start < task.lines.bounds[i + 1]:
-            stop, count = min(start + SCANNED, task.lines.bounds[i + 1]), 0
-            for at in range(start, stop):
-                found[count] = at
-                count += task.places[indices[at]] >= 0
-            for at in range(count):
-                k = task.places[indices[found[at]]]
+            stop = min(start + SCANNED, task.lines.bounds[i + 1])
+            for at in range(keep(data, indices, start, stop, 1, task.places, found, 0)):
+                k = found.indices[at]
                 place = cursors[k]
                 cursors[k] = place + step
-                task.copy.indices[place], task.copy.values[place] = <int32_t> i, data[found[at]]
+                task.copy.indices[place], task.copy.values[place] = <int32_t> i, kept(data, found, at)
             start = stop
 
 
-cdef void transpose(const floating* data, const index* indices, Task task) noexcept nogil:
+cdef void transpose(const stored* data, const index* indices, Task task) noexcept nogil:
     cdef Py_ssize_t i, k, at
     cdef const Py_ssize_t* bounds = task.lines.bounds
     for k in range(task.width):
@@ -260,32 +257,49 @@ cdef void transpose(const floating* data, const index* indices, Task task) noexc
     for k in reversed(range(task.width)):
         for at in range(bounds[task.columns[k]], bounds[task.columns[k] + 1]):
             task.edges[indices[at]] = i = task.edges[indices[at]] - 1
-            task.copy.indices[i], task.copy.values[i] = <int32_t> k, data[at]
+            task.copy.indices[i], task.copy.values[i] = <int32_t> k, entry(data, at)
 
 
-cdef void add_pairs(
-    const floating* data, const index* indices, Task task, Part part
-) noexcept nogil:
-    cdef Py_ssize_t i, at, start, stop, middle, end
+cdef void add_pairs(const stored* data, const index* indices, Task task, Part part) noexcept nogil:
+    """Two lines of the result at a time share the reading of a row."""
+    cdef Py_ssize_t i, at, k, start, stop, middle, end, place
     cdef Py_ssize_t width = task.right_width if task.kind == CROSS else task.width
     cdef Py_ssize_t room = task.copy.size // part.count * part.index
     cdef Entries row = Entries(task.copy.values + room, task.copy.indices + room, 0)
-    cdef double factor
-    cdef double* line
+    cdef double weight, value, a, b
+    cdef double* first
+    cdef double* second
     cdef double* sums = part.out + task.width * width
     for i in range(first_line(task.lines, part, 0), first_line(task.lines, part, 1)):
-        if task.weights[i] == 0:
+        if (weight := task.weights[i]) == 0:
             continue
         start, stop = task.lines.bounds[i], task.lines.bounds[i + 1]
         end = middle = keep(data, indices, start, stop, 1, task.places, row, 0)
         if task.kind == CROSS:
             end = keep(data, indices, start, stop, 1, task.right_places, row, middle)
-            add_line(row.values, row.indices, middle, end, task.weights[i], sums + task.width)
-        for at in range(middle):
-            line, factor = part.out + row.indices[at] * width, task.weights[i] * row.values[at]
-            sums[row.indices[at]] += factor
-            if task.kind == CROSS:
-                add_line(row.values, row.indices, middle, end, factor, line)
-            else:
-                add_line(row.values, row.indices, 0, at, factor, line)
-                line[row.indices[at]] += factor * row.values[at] / 2
+        for k in range(end):
+            sums[row.indices[k] + (k >= middle) * task.width] += weight * kept(data, row, k)
+        at = middle % 2
+        if at:
+            first, a = part.out + row.indices[0] * width, weight * kept(data, row, 0)
+            for k in range(middle, end):
+                first[row.indices[k]] += a * kept(data, row, k)
+            if task.kind == HALF_GRAM:
+                first[row.indices[0]] += a * kept(data, row, 0) / 2
+        while at < middle:
+            first, a = part.out + row.indices[at] * width, weight * kept(data, row, at)
+            second, b = part.out + row.indices[at + 1] * width, weight * kept(data, row, at + 1)
+            start, stop = middle if task.kind == CROSS else 0, end if task.kind == CROSS else at
+            for k in range(start, stop):
+                place, value = row.indices[k], kept(data, row, k)
+                first[place], second[place] = first[place] + a * value, second[place] + b * value
+            if task.kind == HALF_GRAM:
+                first[row.indices[at]] += a * kept(data, row, at) / 2
+                second[row.indices[at]] += b * kept(data, row, at)
+                second[row.indices[at + 1]] += b * kept(data, row, at + 1) / 2
+            at += 2
+
+
+cdef inline double kept(const stored* data, Entries row, Py_ssize_t k) noexcept nogil:
+    """A value that `keep` took from such data."""
+    return 1 if stored is char else row.values[k]

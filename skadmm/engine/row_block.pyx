@@ -198,13 +198,13 @@ cdef class RowCurvature:
     cdef RowHessian hessian
     cdef readonly double gram_cost, product_cost
 
-    def __init__(self, RowBlock block not None, coef, variables):
+    def __init__(self, RowBlock block not None, coef, variables, double slack=0):
         cdef Point point = Point(doubles(coef, 0), NULL, 0, 0, 0)
         support, members = new_integers(len(coef) + 1), variables.copy()
         cdef Py_ssize_t count = find_nonzero(len(coef), point.coef, integers(support, 0))
         self.block, self.hessian, block.smooth = block, block.hessian, True
         cdef Scope used = Scope(count, integers(support, 0))
-        block.focus(&point, used, integers(members, 0), len(members), 0)
+        block.focus(&point, used, integers(members, 0), len(members), slack)
         self.gram_cost, self.product_cost = self.hessian.gram_cost, self.hessian.product_cost
 
     def diagonal(self):

@@ -17,7 +17,7 @@ cdef class RowHessian(Hessian):
     cdef double slack, cut  # a curvature up to `cut` is light
     cdef double enough  # as `Block.enough`
     cdef Operator operator  # None until a product needs it
-    cdef bint skims
+    cdef bint skims, is_open
     cdef double light  # the `cut` of its products
     cdef double* rest  # the diagonal of the rows that they leave out, or NULL
     cdef double n_products, uses  # so far, and in the last model that had any

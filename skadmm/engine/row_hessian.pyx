@@ -60,7 +60,7 @@ cdef class RowHessian(Hessian):
         """As `Block.focus`."""
         cdef Py_ssize_t i
         self.now, self.slack, self.cut, self.to_mend = now, slack * (not self.exact), 0, 0
-        self.floors = NULL
+        self.floors, self.is_open = NULL, False
         cdef bint stale = self.continues and not self.loss.quadratic
         cdef bint by_rows = not (self.loss.quadratic or self.loss.couples_rows)
         if by_rows:
@@ -197,10 +197,16 @@ cdef class RowHessian(Hessian):
 
     cdef int diagonal(self, double* out) except -1 nogil:
         cdef Py_ssize_t k
-        if not self.loss.quadratic:
+        if self.loss.quadratic:
+            for k in range(self.size):
+                out[k] = self.columns.norms[self.members[k]] ** 2
+            return 0
+        if self.skims:
+            self.open_products()
+        if not (self.skims and self.operator.diagonal(self.fastest.every, out)):
             return self.weigh(self.now.curvatures, self.alike, out)
-        for k in range(self.size):
-            out[k] = self.columns.norms[self.members[k]] ** 2
+        for k in range(self.size if self.rest else 0):
+            out[k] += self.rest[k]
         return 0
 
     cdef int weigh(self, const double* weights, bint alike, double* out) except -1 nogil:
@@ -226,8 +232,7 @@ cdef class RowHessian(Hessian):
 
     cdef int multiply(self, const double* vector, double* out) except -1 nogil:
         cdef Py_ssize_t k
-        if not self.n_products:
-            self.open_products()
+        self.open_products()
         self.n_products += 1
         self.operator.multiply(self.fastest, self.loss, &self.now, vector, out)
         for k in range(self.size if self.rest else 0):
@@ -237,11 +242,13 @@ cdef class RowHessian(Hessian):
     cdef int open_products(self) except -1 nogil:
         cdef Py_ssize_t i
         cdef double* parted
+        if self.is_open:
+            return 0
         cdef const double* weights = self.loss.coupling(&self.now, 0, 0, NULL)
         if self.fastest is not self.outputs:
             self.fastest.sort(Scope(self.size, self.members), True)
             self.columns.prepare(self.fastest, not self.skims)
-        self.rest = NULL
+        self.rest, self.is_open = NULL, True
         if self.skims and self.light:
             parted = self.parted.doubles(self.n_slopes)
             self.rest = self.rest_store.doubles(self.size)

@@ -40,9 +40,6 @@ def check_products(X, store, centre, rng):
         close(matrix.gram(columns, h), B.T * h @ B)
         close(matrix.cross(some, columns, -h), A[:, some].T * -h @ B)
         close(matrix.gram(some, h - 0.5), A[:, some].T * (h - 0.5) @ A[:, some])
-        if sparse.issparse(store(X)):
-            h[::3] = 0
-            close(matrix.operator(columns, h)(np.ones(columns.size)), B.T @ (h * B.sum(axis=1)))
 
 
 @settings(max_examples=120, deadline=None, derandomize=True, database=None)
@@ -71,3 +68,13 @@ def test_products_in_blocks_and_threads(store, shape, monkeypatch):
     rng = np.random.default_rng(0)
     X = rng.normal(size=shape) * (rng.random(shape) < 0.6)
     check_products(X, store, True, rng)
+
+
+@pytest.mark.parametrize("store", STORES[2:])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("first, rest, last", [(1, 1, 1), (1, 1, 2), (2, 1, 1), (3, 3, 3)])
+def test_products_of_indicators_and_their_look_alikes(store, dtype, first, rest, last):
+    rng = np.random.default_rng(0)
+    X = rest * (rng.random((50, 30)) < 0.3).astype(float)
+    X[0, 0], X[-1, -1] = first, last
+    check_products(X, lambda X: store(X.astype(dtype)), True, rng)

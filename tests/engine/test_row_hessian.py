@@ -8,6 +8,7 @@ from scipy.special import softmax
 from sklearn import config_context
 
 from skadmm import InertialADMMLogisticRegression
+from skadmm.core import team, threads
 from skadmm.data.dense import DenseMatrix
 from skadmm.data.sparse import SparseMatrix
 from skadmm.engine.row_block import RowCurvature
@@ -42,6 +43,29 @@ def test_it_is_the_hessian(store, n_classes, memory):
     assert_allclose(curvature.diagonal(), hessian.diagonal(), atol=1e-12)
     assert_allclose(curvature.product(vector), hessian @ vector, atol=1e-11)
     assert_allclose(curvature.gram(), hessian, atol=1e-11)
+
+
+@pytest.mark.parametrize("store", STORES[2:])
+@pytest.mark.parametrize("share", [0.3, 1], ids=["packed", "in place"])
+@pytest.mark.parametrize("indicators", [False, True])
+@pytest.mark.parametrize("n_cores", [1, 3])
+def test_sparse_products_keep_only_the_diagonal_of_light_rows(
+    monkeypatch, store, share, indicators, n_cores
+):
+    monkeypatch.setattr(team, "LEAST_PART", 1.0)
+    monkeypatch.setattr(threads, "n_cores", lambda: n_cores)
+    rng = np.random.default_rng(0)
+    X = (1 if indicators else rng.normal(size=(900, 500))) * (rng.random((900, 500)) < 0.2) * 1.0
+    weights = rng.choice([0, 0.001, 1], 900, p=[0.3, 0.4, 0.3])
+    design = ArraySamples(store(X), np.arange(900) % 2, weights, Logistic(2)).design(True)
+    variables = np.flatnonzero(rng.random(501) < share)
+    curvature = RowCurvature(design.block(False), np.zeros(501), variables, slack=0.1)
+    A = np.column_stack([X - weights @ X / weights.sum(), np.ones(900)])[:, variables]
+    curvatures, vector = weights / weights.sum() / 4, rng.normal(size=variables.size)
+    heavy, light = curvatures * (weights == 1), curvatures * (weights < 1)
+    assert_allclose(curvature.diagonal(), curvatures @ A**2, atol=1e-13)
+    expected = A.T @ (heavy * (A @ vector)) + light @ A**2 * vector
+    assert_allclose(curvature.product(vector), expected, atol=1e-13)
 
 
 @pytest.mark.parametrize("store", STORES)
