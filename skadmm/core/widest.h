@@ -8,7 +8,7 @@
 /* With SKADMM_PLAIN_C, GCC and clang compile what MSVC does, so that it can be tested anywhere. */
 #if defined(__GNUC__) && !defined(SKADMM_PLAIN_C)
 #define SKADMM_GNU_C
-#define UNROLLED _Pragma("GCC unroll 4")
+#define UNROLLED _Pragma("GCC unroll 8")
 #else
 #define UNROLLED
 #endif

@@ -48,20 +48,25 @@ class Sweep:
         # A sparse chunk must also outweigh the table of gradients that it adds to.
         height = max(ENTRIES // (X.size // X.shape[0] + 1), FEWEST_ROWS, 0 if dense else X.shape[1])
         if self.pivots.any() or not _is_readable(X):
-            chunks = cut(X, rows, height, self.pivots)
-        else:
-            height *= IN_PLACE
-            chunks = ((rows[top : top + height], X) for top in range(0, rows.size, height))
-        for some, part in chunks:
+            for some, part in cut(X, rows, height, self.pivots):
+                interrupts.check()
+                total += sweeper.total(part, np.arange(some.size), *self._terms(block, some))
+            return total
+        terms, height = self._terms(block, slice(None)), height * IN_PLACE
+        for top in range(0, rows.size, height):
             interrupts.check()
-            targets, weights = block.y[some], block.weights[some] / self.total_weight
-            if block.likelihood.n_classes:
-                targets = targets.astype(np.intp, copy=False)
-            else:
-                targets = block.likelihood.loss(targets, weights)
-            places = some if part is X else np.arange(some.size)
-            total += sweeper.total(part, places, targets, weights, block.offset_of(some))
+            total += sweeper.total(X, rows[top : top + height], *terms)
         return total
+
+    def _terms(self, block: Any, rows: Any) -> tuple[Any, Floats, Floats | None]:
+        """Their targets, weights and offsets, as a `Sweeper` takes them."""
+        targets, weights = block.y[rows], block.weights[rows] / self.total_weight
+        if block.likelihood.n_classes:
+            targets = np.ascontiguousarray(targets, np.intp)
+        else:
+            targets = block.likelihood.loss(targets, weights)
+        offset = block.offset_of(rows)
+        return targets, weights, None if offset is None else np.ascontiguousarray(offset.T)
 
     def points(self, total: Floats) -> list[Point]:
         gradients = total[..., :-2] - total[..., -3, None] * np.append(self.shifts, 0)

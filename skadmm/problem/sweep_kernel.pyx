@@ -22,6 +22,7 @@ cnp.import_array()
 
 cdef extern from "sweep_lanes.h" nogil:
     enum: MOST_LANES
+    int bundle_size()
     void add_dense(
         int, const double*, const Py_ssize_t*, Py_ssize_t, const Py_ssize_t*, Py_ssize_t,
         Py_ssize_t, const double*, double*,
@@ -35,7 +36,7 @@ cdef extern from "sweep_lanes.h" nogil:
         const double*, double*,
     )
     void add_up(int, Py_ssize_t, const double*, double*)
-    void fill_lanes(int, Py_ssize_t, const double*, const double*, double*)
+    void fill_lanes(int, const Py_ssize_t*, Py_ssize_t, const double*, const double*, double*)
 
 cdef enum:
     TILE = 64  # rows
@@ -44,14 +45,16 @@ cdef enum:
 
 cdef double[ATANH_TERMS] ATANH_SERIES = [2.0 / (2 * k + 1) for k in range(ATANH_TERMS)]
 cdef double LEAST = LEAST_PROBABILITY
-cdef double[TILE] ZEROS
+cdef double[MOST_LANES] ZEROS
+cdef Py_ssize_t[TILE] IN_ORDER = list(range(TILE))
+cdef int BUNDLE = bundle_size()
 # Nanoseconds for each model: of an entry, and of a row's loss.
 cdef double ENTRY_COST = 0.1, ROW_COST = 1.5
 
 
 # Some rows, for one bundle
 ctypedef struct Tile:
-    Py_ssize_t top  # among the rows of this call
+    const Py_ssize_t* rows
     Py_ssize_t count
     int lanes
     double* margins  # for each output. They turn into slopes.
@@ -73,7 +76,7 @@ cdef class Sweeper:
     # The rows of a call, and X. A dense one has no `indices`, and is read by offsets.
     cdef const Py_ssize_t* rows
     cdef RowLoss loss  # or None for labels
-    cdef Py_ssize_t n_rows
+    cdef Py_ssize_t n_rows, height, down  # in the call, in X, and the step from one to the next
     cdef const Py_ssize_t* labels
     cdef const double* weights
     cdef const double* offsets
@@ -97,7 +100,7 @@ cdef class Sweeper:
         coefs = np.ascontiguousarray(coefs)
         cdef const double* given = doubles(coefs, self.n_models * size)
         for model in range(self.n_models):
-            k, lanes = model % MOST_LANES, self.lanes_of(model)
+            k, lanes = model % BUNDLE, self.lanes_of(model)
             for j in range(size):
                 self.coefs[(model - k) * size + j * lanes + k] = given[model * size + j]
 
@@ -106,14 +109,14 @@ cdef class Sweeper:
         return <double*> ((<size_t> doubles(array, 0) + 63) // 64 * 64)
 
     cdef int lanes_of(self, Py_ssize_t model) noexcept nogil:
-        return min(MOST_LANES, (self.n_models - model + model % MOST_LANES + 3) // 4 * 4)
+        return min(BUNDLE, (self.n_models - model + model % BUNDLE + 3) // 4 * 4)
 
     cdef object take_sums(self):
         result = np.empty((self.n_models, self.n_outputs, self.n_features + 3))
         cdef Py_ssize_t j, k, model, lanes, size = self.n_outputs * (self.n_features + 3)
         cdef double* out = doubles(result, 0)
         for model in range(self.n_models):
-            k, lanes = model % MOST_LANES, self.lanes_of(model)
+            k, lanes = model % BUNDLE, self.lanes_of(model)
             for j in range(size):
                 out[model * size + j] = self.sums[(model - k) * size + j * lanes + k]
         clear((self.n_models + 3) * size, self.sums)
@@ -122,11 +125,11 @@ cdef class Sweeper:
     def total(self, X, rows, targets, weights, offset):
         """(models, outputs, the slopes of the features and the constant, the loss, the bend)
 
-        X is an aligned array or a CSR matrix, in float64. `rows` are sorted, and have these weights
-        and offsets. Their `targets` are labels or a `RowLoss`. The first output holds the whole
-        loss and bend.
+        X is an aligned array or a CSR matrix, in float64. Only the sorted `rows` are read, of X and
+        of the other arguments. The `targets` are labels or a `RowLoss`, and `offset` has a line for
+        each output. The first output holds the whole loss and bend.
         """
-        cdef Py_ssize_t top, first, n_rows = len(rows)
+        cdef Py_ssize_t top, first, n_rows = len(rows), height = X.shape[0]
         cdef double cost = n_rows * (ENTRY_COST * X.size / X.shape[0] + ROW_COST)
         if self.used is None:
             first, top = rows[0], rows[n_rows - 1] + 1
@@ -134,23 +137,22 @@ cdef class Sweeper:
             data = np.ascontiguousarray(X.data[entries])
             indices = np.ascontiguousarray(X.indices[entries], np.int32)
             bounds = np.subtract(X.indptr[first : top + 1], entries.start, dtype=np.intp)
-            rows, self.data, self.bounds = rows - first, doubles(data, 0), integers(bounds, 0)
+            self.data, self.bounds = doubles(data, 0), integers(bounds, 0) - first
             self.indices = <int32_t*> checked(indices, cnp.NPY_INT32, 0)
         else:
-            down, across = X.strides[0] // 8, X.strides[1] // 8
-            rows, used = rows * down, self.used * across
+            self.down, across = X.strides[0] // 8, X.strides[1] // 8
+            used = self.used * across
             columns = np.arange(self.n_features, dtype=np.intp) * across
             self.data = <double*> cnp.PyArray_DATA(<cnp.ndarray?> X)
             self.columns, self.used_columns = integers(columns, 0), integers(used, 0)
-        self.rows, self.weights = integers(rows, n_rows), doubles(weights, n_rows)
-        self.n_rows, self.offsets = n_rows, NULL
+        self.rows, self.weights = integers(rows, n_rows), doubles(weights, height)
+        self.n_rows, self.height, self.offsets = n_rows, height, NULL
         if isinstance(targets, RowLoss):
             self.loss = targets
         else:
-            self.labels = integers(targets, n_rows)
+            self.labels = integers(targets, height)
         if offset is not None:
-            offset = np.ascontiguousarray(offset.T)
-            self.offsets = doubles(offset, self.n_outputs * n_rows)
+            self.offsets = doubles(offset, self.n_outputs * height)
         cdef Py_ssize_t n_lines = (self.n_models + 3) * self.n_outputs
         cdef Py_ssize_t k, n_sums = n_lines * (self.n_features + 3)
         cdef Py_ssize_t n_parts = self.team.parts_for(cost * n_lines, n_sums)
@@ -162,37 +164,42 @@ cdef class Sweeper:
         return self.take_sums()
 
     cdef void add_tiles(self, Part part) noexcept nogil:
-        cdef Py_ssize_t k, end = edge(self.n_rows, part, 1)
+        cdef Py_ssize_t k, top = edge(self.n_rows, part, 0), end = edge(self.n_rows, part, 1)
         cdef double* table = self.tables[part.index]
-        cdef Tile tile = Tile(edge(self.n_rows, part, 0), 0, 0, table + 7 * AREA, table)
-        while tile.top < end:
-            tile.count = min(TILE, end - tile.top)
-            for k in range((self.n_models - 1) // MOST_LANES + 1):
-                tile.lanes = self.lanes_of(k * MOST_LANES)
-                self.add_bundle(tile, k * MOST_LANES, part.out)
-            tile.top += TILE
+        cdef Tile tile = Tile(NULL, 0, 0, table + 7 * AREA, table)
+        while top < end:
+            tile.rows, tile.count = self.rows + top, min(TILE, end - top)
+            for k in range((self.n_models - 1) // BUNDLE + 1):
+                tile.lanes = self.lanes_of(k * BUNDLE)
+                self.add_bundle(tile, k * BUNDLE, part.out)
+            top += TILE
 
     cdef void add_bundle(self, Tile tile, Py_ssize_t first, double* sums) noexcept nogil:
         cdef Py_ssize_t k, width = self.n_features
         cdef int lanes = tile.lanes
-        cdef const Py_ssize_t* rows = self.rows + tile.top
-        cdef Py_ssize_t ahead = rows[TILE] - rows[0] if tile.top + TILE < self.n_rows else 0
+        cdef const Py_ssize_t* rows = tile.rows
+        cdef Py_ssize_t[TILE] starts
+        cdef Py_ssize_t ahead = 0
+        if not self.indices:
+            for k in range(tile.count):
+                starts[k] = rows[k] * self.down
+            if rows + TILE < self.rows + self.n_rows:
+                ahead = (rows[TILE] - rows[0]) * self.down
         cdef double* table
         cdef double* line
-        cdef const double* offsets = ZEROS
+        cdef const double* offsets
         for k in range(self.n_outputs):
             table = self.coefs + (first * self.n_outputs + k * lanes) * (self.n_used + 1)
             line = tile.margins + k * AREA
-            if self.offsets:
-                offsets = self.offsets + k * self.n_rows + tile.top
-            fill_lanes(lanes, tile.count, table + lanes * self.n_used, offsets, line)
+            offsets = self.offsets + k * self.height if self.offsets else NULL
+            fill_lanes(lanes, rows, tile.count, table + lanes * self.n_used, offsets, line)
             if self.indices:
                 collect_rows(
                     lanes, self.data, self.indices, self.bounds, rows, tile.count, table, line
                 )
             else:
                 add_dense(
-                    lanes, self.data, rows, tile.count, self.used_columns, self.n_used,
+                    lanes, self.data, starts, tile.count, self.used_columns, self.n_used,
                     ahead, table, line,
                 )
         if self.loss is not None:
@@ -213,7 +220,7 @@ cdef class Sweeper:
                 )
             else:
                 add_dense(
-                    lanes, self.data, self.columns, width, rows, tile.count, ahead, line,
+                    lanes, self.data, self.columns, width, starts, tile.count, ahead, line,
                     table,
                 )
             table += lanes * (width + 3)
@@ -225,9 +232,9 @@ cdef class Sweeper:
             tile.count * tile.lanes, tile.margins, spare + 4 * AREA, spare + 5 * AREA,
             spare + 6 * AREA, spare, spare + AREA, spare + 2 * AREA, spare + 3 * AREA,
         )
-        fill_lanes(tile.lanes, tile.count, ZEROS, self.weights + tile.top, spare + 4 * AREA)
-        fill_lanes(tile.lanes, tile.count, ZEROS, self.loss.first + tile.top, spare + 5 * AREA)
-        fill_lanes(tile.lanes, tile.count, ZEROS, self.loss.second + tile.top, spare + 6 * AREA)
+        fill(tile, self.weights, spare + 4 * AREA)
+        fill(tile, self.loss.first, spare + 5 * AREA)
+        fill(tile, self.loss.second, spare + 6 * AREA)
         self.loss.work_out(batch)
         copy(batch.size, batch.slopes, tile.margins)
 
@@ -235,8 +242,8 @@ cdef class Sweeper:
         cdef Py_ssize_t i, size = tile.count * tile.lanes
         cdef double[TILE] pull
         for i in range(tile.count):
-            pull[i] = self.weights[tile.top + i] * (1 - 2 * self.labels[tile.top + i])
-        fill_lanes(tile.lanes, tile.count, ZEROS, pull, tile.spare)
+            pull[i] = self.weights[tile.rows[i]] * (1 - 2 * self.labels[tile.rows[i]])
+        fill_lanes(tile.lanes, IN_ORDER, tile.count, ZEROS, pull, tile.spare)
         tails(size, tile.margins, tile.spare + AREA)
         binary_terms(size, LEAST, tile.margins, tile.spare, tile.spare + AREA)
 
@@ -247,7 +254,7 @@ cdef class Sweeper:
         cdef double* own = others + AREA
         cdef double* largest = own + AREA
         cdef double* odds
-        cdef const Py_ssize_t* labels = self.labels + tile.top
+        cdef const Py_ssize_t* labels = self.labels
         for at in range(size):
             largest[at], others[at] = tile.margins[at], 0
         for k in range(1, self.n_outputs):
@@ -255,7 +262,7 @@ cdef class Sweeper:
                 largest[at] = max(largest[at], tile.margins[k * AREA + at])
         for i in range(tile.count):
             for at in range(i * lanes, (i + 1) * lanes):
-                loss[at] = largest[at] - tile.margins[labels[i] * AREA + at]
+                loss[at] = largest[at] - tile.margins[labels[tile.rows[i]] * AREA + at]
         for k in range(self.n_outputs):
             odds = tile.margins + k * AREA
             for at in range(size):
@@ -263,21 +270,25 @@ cdef class Sweeper:
             tails(size, own, odds)
         # The other classes are summed apart, so that a small loss keeps its digits.
         for i in range(tile.count):
-            odds = tile.margins + labels[i] * AREA
+            odds = tile.margins + labels[tile.rows[i]] * AREA
             for at in range(i * lanes, (i + 1) * lanes):
                 own[at], odds[at] = odds[at], 0
         for k in range(self.n_outputs):
             for at in range(size):
                 others[at] += tile.margins[k * AREA + at]
         for i in range(tile.count):
-            odds = tile.margins + labels[i] * AREA
+            odds = tile.margins + labels[tile.rows[i]] * AREA
             for at in range(i * lanes, (i + 1) * lanes):
                 odds[at] = -others[at]
-        fill_lanes(lanes, tile.count, ZEROS, self.weights + tile.top, largest)
+        fill(tile, self.weights, largest)
         multinomial_terms(size, LEAST, largest, loss, others, own)
         for k in range(self.n_outputs):
             for at in range(size):
                 tile.margins[k * AREA + at] *= own[at]
+
+
+cdef inline void fill(Tile tile, const double* values, double* out) noexcept nogil:
+    fill_lanes(tile.lanes, tile.rows, tile.count, ZEROS, values, out)
 
 
 cdef void add_part(void* sweeper, Part part) noexcept nogil:
