@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from functools import cache
 from pathlib import Path
 from threading import Lock, Thread
@@ -20,6 +20,8 @@ LONGEST_WAIT = 0.05
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_share: ContextVar[int | None] = ContextVar("share", default=None)
 
 
 def _governing(libraries: list[Any]) -> list[Any]:
@@ -51,10 +53,10 @@ def n_cores() -> int:
 
 
 def available_threads() -> int:
-    """As many as SciPy's BLAS is allowed, up to the cores. In a worker, one."""
-    if interrupts.in_worker():
+    """As many as SciPy's BLAS is allowed, up to the cores or a worker's share of them."""
+    if (most := _share.get() or n_cores()) == 1:
         return 1
-    return min(n_cores(), max((library.num_threads or 1 for library in _LIBRARIES), default=1))
+    return min(most, max((library.num_threads or 1 for library in _LIBRARIES), default=1))
 
 
 def map_in_threads(
@@ -68,7 +70,7 @@ def map_in_threads(
     n_threads = min(n_threads, len(items))
     if n_threads <= 1 or interrupts.in_worker():
         return [job(item) for item in items]
-    batch, helpers = _Batch(job, items), []
+    batch, helpers = _Batch(job, items, n_threads), []
     try:
         with suppress(RuntimeError):  # Python may refuse a thread, as when the main one has ended
             for _ in range(n_threads - 1):
@@ -89,8 +91,8 @@ def map_in_threads(
 class _Batch(Generic[Item, Result]):
     """Hands out items in order. An error abandons only later ones, so the first error wins."""
 
-    def __init__(self, job: Callable[[Item], Result], items: Sequence[Item]) -> None:
-        self.job, self.items, self.config = job, items, get_config()
+    def __init__(self, job: Callable[[Item], Result], items: Sequence[Item], n_threads: int) -> None:
+        self.job, self.items, self.n_threads, self.config = job, items, n_threads, get_config()
         self.lock, self.waiting = Lock(), iter(range(len(items)))
         self.end = len(items)  # items from here on are abandoned
         self.results: dict[int, Result] = {}
@@ -107,6 +109,9 @@ class _Batch(Generic[Item, Result]):
 
     def _run(self, index: int) -> None:
         interrupts.abandoned.set(lambda: index >= self.end)
+        # The last items may be too few for the threads, and then get those that fall idle.
+        n_last = len(self.items) % self.n_threads
+        _share.set(self.n_threads // n_last if index >= len(self.items) - n_last else 1)
         try:
             self.results[index] = self.job(self.items[index])
         except BaseException as error:

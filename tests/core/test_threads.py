@@ -38,6 +38,16 @@ def test_results_keep_their_order(n_threads, n_items):
     assert map_in_threads(job, range(n_items), n_threads) == [-k for k in range(n_items)]
 
 
+@pytest.mark.parametrize(
+    "n_items, n_threads, shares", [(5, 2, [1, 1, 1, 1, 2]), (4, 2, [1] * 4), (6, 4, [1] * 4 + [2, 2])]
+)
+def test_the_last_items_share_the_idle_threads(monkeypatch, n_items, n_threads, shares):
+    for limit in (1, 4):
+        monkeypatch.setattr(threads, "_LIBRARIES", [SimpleNamespace(num_threads=limit)])
+        found = map_in_threads(lambda _: available_threads(), range(n_items), n_threads)
+        assert found == [min(share, limit) for share in shares]
+
+
 def test_workers_see_the_callers_settings_and_start_no_threads():
     variable, both = ContextVar("variable"), threading.Barrier(2, timeout=PATIENCE)
     variable.set("set")

@@ -206,7 +206,7 @@ def test_folds_in_threads_do_their_own_products(monkeypatch):
     monkeypatch.setattr(team, "LEAST_PART", 1.0)
     X, y = make_data()
     InertialADMMLassoCV(alphas=[0.1], cv=3).fit(sparse.csr_array(X), y)
-    assert sorted(one.n_helpers for one in teams) == [0, 0, 0, 1]
+    assert sorted(one.n_helpers for one in teams) == [0, 0, 1, 1]  # the odd fold, and the refit
 
 
 def test_by_default_a_scorer_is_called_in_order_on_the_calling_thread(plans):
