@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 Status = Literal["converged", "max_iter", "stalled", "separable", "imprecise"]
 
@@ -35,4 +35,4 @@ class Outcome:
         columns: Sequence[int] = ...,
     ) -> None: ...
 
-def plain_values(rounds: Sequence[Round]) -> tuple[float, ...]: ...
+def log_of(outcomes: list[Outcome]) -> tuple[list[Any], list[int], list[int]]: ...

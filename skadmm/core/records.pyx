@@ -41,11 +41,24 @@ cdef Round new_round(double objective, double gap, Work work):
     return one
 
 
-def plain_values(rounds):
-    """For one round after another: objective, gap, size, iterations, inner steps and c."""
+def log_of(list outcomes not None):
+    """For each outcome: a record in plain values, its ADMM iterations, and its inner steps.
+
+    A record has the objective, the gap, and for one round after another its objective, gap, size,
+    iterations, inner steps and c.
+    """
+    cdef Outcome outcome
     cdef Round one
-    cdef list values = []
-    for one in rounds:
-        work = one.work
-        values += one.objective, one.gap, work.size, work.n_iterations, work.n_inner, work.c
-    return tuple(values)
+    cdef Py_ssize_t n_iterations, n_inner
+    cdef list values, log = [], iterations = [], inner_steps = []
+    for outcome in outcomes:
+        n_iterations = n_inner = 0
+        values = []
+        for one in outcome.rounds:
+            work = one.work
+            values += one.objective, one.gap, work.size, work.n_iterations, work.n_inner, work.c
+            n_iterations, n_inner = n_iterations + work.n_iterations, n_inner + work.n_inner
+        log.append((outcome.objective, outcome.gap, tuple(values)))
+        iterations.append(n_iterations)
+        inner_steps.append(n_inner)
+    return log, iterations, inner_steps

@@ -39,7 +39,7 @@ def centre_half(half, shifts, sums):
                         entries[i * size + j] = entries[j * size + i] = entry
 
 
-def add_outer(matrix, left, right):
+def add_rank_one(matrix, left, right):
     """matrix += outer(left, right). BLAS would wake its threads, which then spin."""
     cdef Py_ssize_t i, j, height = len(left), width = len(right)
     cdef double* entries = doubles(matrix, height * width)
@@ -49,6 +49,18 @@ def add_outer(matrix, left, right):
         for i in range(height):
             for j in range(width):
                 entries[i * width + j] += a[i] * b[j]
+
+
+def mixture(double share, first, double rest, second):
+    """share * first + rest * second, for square matrices."""
+    cdef Py_ssize_t k, size = len(first)
+    result = new_table(size, size)
+    cdef const double* a = doubles(first, size * size)
+    cdef const double* b = doubles(second, size * size)
+    cdef double* out = doubles(result, 0)
+    for k in range(size * size):
+        out[k] = share * a[k] + rest * b[k]
+    return result
 
 
 def principal(gram, variables):

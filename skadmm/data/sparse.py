@@ -9,7 +9,7 @@ from scipy import sparse
 from skadmm.core.arrays import Floats, Indices, inner, stacked
 from skadmm.core.team import Team
 from skadmm.data import sparse_rows
-from skadmm.data.gram_kernels import add_outer, centre_half
+from skadmm.data.gram_kernels import add_rank_one, centre_half
 from skadmm.data.matrix import Matrix, check_finite, check_sizes, most_gathered
 from skadmm.data.sparse_columns import SparseColumns
 from skadmm.data.sparse_lines import Lines
@@ -132,8 +132,8 @@ class SparseMatrix(Matrix):
         out, lefts, rights = np.split(total, ends)
         out = out.reshape(left.size, right.size)
         rights -= weights.sum() * self.shifts[right]
-        add_outer(out, -self.shifts[left], rights)
-        add_outer(out, lefts, -self.shifts[right])
+        add_rank_one(out, -self.shifts[left], rights)
+        add_rank_one(out, lefts, -self.shifts[right])
         return out
 
     def _products(self, left: Indices, right: Indices | None, weights: Floats) -> Floats:

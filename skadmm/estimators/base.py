@@ -14,9 +14,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import check_flag, check_real
+from skadmm.core.records import log_of
 from skadmm.fitting.callbacks import CallbackSupport, Watch
 from skadmm.fitting.inputs import prediction_input
-from skadmm.fitting.report import history_of, log_of, totals_of, warn, warn_if_short
+from skadmm.fitting.report import history_of, warn, warn_if_short
 from skadmm.fitting.task import Fits, Task
 from skadmm.fitting.validation import Inputs, checked_offset, is_dask
 from skadmm.problem.design import Design
@@ -141,9 +142,8 @@ class LinearModel(CallbackSupport, BaseEstimator):
         self.converged_ = all(outcome.status == "converged" for outcome in outcomes)
         self.dual_gap_ = per_target(_rounded_up([o.gap for o in outcomes], fits.dtype))
         self.__dict__.pop("history_", None)
-        self._log = log = log_of(outcomes)
-        self.n_admm_iter_ = per_target(totals_of(log, "n_admm_iter"))
-        self.n_inner_iter_ = per_target(totals_of(log, "n_inner_iter"))
+        self._log, iterations, inner_steps = log_of(outcomes)
+        self.n_admm_iter_, self.n_inner_iter_ = per_target(iterations), per_target(inner_steps)
 
     @cached_property
     def history_(self) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from skadmm.core.parameters import Settings
-from skadmm.core.records import Outcome, plain_values
+from skadmm.core.records import Outcome
 
 ADVICE = {
     "max_iter": "Raise max_iter (now {max_iter}) or tol.",
@@ -43,16 +43,6 @@ HISTORY: dict[str, Any] = {
 }
 MOST_NAMED = 10
 PLAIN_LINES = 10
-
-
-def log_of(outcomes: Sequence[Outcome]) -> list[Any]:
-    """For each outcome, in plain values: its objective, its gap, and `HISTORY` for every round."""
-    return [(one.objective, one.gap, plain_values(one.rounds)) for one in outcomes]
-
-
-def totals_of(log: list[Any], name: str) -> list[int]:
-    column = slice(list(HISTORY).index(name), None, len(HISTORY))
-    return [sum(entries[column]) for _, _, entries in log]
 
 
 def history_of(objective: float, gap: float, entries: Sequence[float]) -> dict[str, np.ndarray]:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -70,7 +71,7 @@ class Fits:
 
     @property
     def all_outcomes(self) -> list[Outcome]:
-        return [outcome for target in self.outcomes for outcome in target]
+        return list(chain.from_iterable(self.outcomes))
 
     @property
     def rounds(self) -> np.ndarray:

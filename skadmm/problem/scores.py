@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 from skadmm.core.arrays import EPSILON, Floats, Indices
 from skadmm.core.team import Team
 from skadmm.data import dense_products
+from skadmm.data.sparse_lines import Lines
 
 # From margins shaped (rows, models, outputs) and y, to a score per row and model.
 # The margins may be overwritten.
@@ -95,13 +96,18 @@ def _margins(
     X, (used, values, intercepts), height = block.X, models, max(height, FEWEST_ROWS)
     table = np.ascontiguousarray(values.reshape(intercepts.size, used.size), np.float64)
     if sparse.issparse(X):
-        X, table = X[:, used].tocsr(), np.ascontiguousarray(table.T)
+        X = X[rows][:, used] if X.format == "csr" else X[:, used].tocsr()[rows]
+        bounds, height = X.indptr.astype(np.intp), max(height, used.size)  # each reads the table
     for start in range(0, rows.size, height):
         some = rows[start : start + height]
         if not used.size:
             products: Floats = np.zeros((some.size, intercepts.size))
         elif sparse.issparse(X):
-            products = X[some] @ table
+            products = np.zeros((intercepts.size, some.size))
+            edges = bounds[start : start + some.size + 1]
+            lines = Lines(X.data, X.indices, edges, used.size, Team(False))
+            lines.add_products(table, products, collects=True)
+            products = products.T
         else:
             part = np.ascontiguousarray(X[some[:, None], used], np.float64)
             products = dense_products.products(Team(False), table, part, True)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 from scipy.linalg.lapack import dposv
 
-from skadmm.core.arrays import Floats, Indices, inner, symmetric_times
-from skadmm.data.gram_kernels import add_outer
+from skadmm.core.arrays import Floats, Indices, every, inner, symmetric_times
+from skadmm.data.gram_kernels import add_rank_one, mixture
 
 MOST_KEPT = 8
 # Two Hessians are alike if no diagonal entry differs by this share.
@@ -39,23 +39,33 @@ class Hessians:
     def at(self, place: float) -> Floats:
         """A new matrix."""
         (share, first), (rest, second) = self._mix(place)
-        return share * first + rest * second
+        return mixture(share, self.matrices[first], rest, self.matrices[second])
 
-    def times(self, place: float, vector: Floats) -> Floats:
-        (share, first), (rest, second) = self._mix(place)
-        return share * symmetric_times(first, vector) + rest * symmetric_times(second, vector)
+    def change(self, start: float, end: float, vector: Floats) -> Floats:
+        """(at(end) - at(start)) @ vector"""
+        shares = [0.0] * len(self.places)
+        for sign, place in (-1, start), (1, end):
+            for share, k in self._mix(place):
+                shares[k] += sign * share
+        total = np.zeros(vector.size)
+        for share, matrix in zip(shares, self.matrices):
+            if share:
+                total += share * symmetric_times(matrix, vector)
+        return total
 
-    def _mix(self, place: float) -> tuple[tuple[float, Floats], tuple[float, Floats]]:
-        """The matrices on both sides of a place, with their shares."""
+    def _mix(self, place: float) -> tuple[tuple[float, int], tuple[float, int]]:
+        """The shares and numbers of the matrices on both sides of a place."""
         k = bisect(self.places, place)
         low, high = max(k - 1, 0), min(k, len(self.places) - 1)
         t = (place - self.places[low]) / (self.places[high] - self.places[low] or inf)
-        return (1 - t, self.matrices[low]), (t, self.matrices[high])
+        return (1 - t, low), (t, high)
 
     def are_steady(self) -> bool:
         """Whether the last two along the path are alike."""
-        diagonals = [matrix.diagonal() for matrix in self.matrices[-2:]]
-        return len(diagonals) == 2 and np.allclose(diagonals[0], diagonals[1], ALIKE, 0)
+        if len(self.matrices) < 2:
+            return False
+        before, last = (matrix.diagonal() for matrix in self.matrices[-2:])
+        return every(np.abs(before - last) <= ALIKE * last)
 
     def _widen(self, old: np.ndarray, matrix: Floats) -> None:
         """Newcomers keep their regression on the old variables, so no matrix turns indefinite."""
@@ -79,6 +89,6 @@ def corrected(matrix: Floats, step: Floats, change: Floats) -> Floats:
     flat = modelled <= RIDGE * inner(step * step, matrix.diagonal().copy())  # so mostly rounding
     if flat or not modelled / SURPRISE < found < modelled * SURPRISE:
         return matrix
-    add_outer(matrix, expected, expected / -modelled)
-    add_outer(matrix, change, change / found)
+    add_rank_one(matrix, expected, expected / -modelled)
+    add_rank_one(matrix, change, change / found)
     return matrix

@@ -31,8 +31,8 @@ from skadmm.solvers.solver import Solver, starting_point
 from skadmm.solvers.stretch import Stretch
 
 # A scout goes ahead by at most this factor in strength, or its square while the Hessian holds
-# steady, and by at most this many points.
-STRIDE, MOST_STRIDE = 2.5, 16
+# steady, and by at most this many points: with its own second round they fill a bundle.
+STRIDE, MOST_STRIDE = 2.5, 15
 # A grid with fewer points than this to a stride has too little to share.
 FEWEST_POINTS = 3
 # The most points under way, and the vectors that each holds.
@@ -89,22 +89,19 @@ def walk_in_lockstep(
     guess: Floats | None = None,
 ) -> Generator[Stretch, None, tuple[Sequence[float], Floats | None]]:
     """As `walk`, for as far as it goes well. Returns the strengths left, and a guess for them."""
-    team = Team(design, penalty, [s for s in strengths if s > 0], l1_ratio, settings, guess)
-    while team.head < len(team.strengths):
-        runner = team.runners.get(team.head)
-        if runner and runner.solution and runner.point:
-            yield Stretch.of(runner.solution)
-            guess = runner.point.coef
-            team.runners.pop(team.head - 1, None)
-            team.head += 1
-        elif team.beaten:
+    pack = Pack(design, penalty, [s for s in strengths if s > 0], l1_ratio, settings, guess)
+    while pack.head < len(pack.strengths):
+        if solutions := pack.collect():
+            yield from Stretch.of_all(solutions, design, penalty)
+            guess = pack.runners[pack.head - 1].target
+        elif pack.beaten:
             break
         else:
-            team.advance()
-    return strengths[team.head :], guess
+            pack.advance()
+    return strengths[pack.head :], guess
 
 
-class Team:
+class Pack:
     """The points under way, by their numbers, and the last one that was yielded."""
 
     def __init__(
@@ -130,6 +127,15 @@ class Team:
         self._finish(self.runners[0], start)
         self._widen(problem.assess(self.solver.reached))
         self.needy: Runner | None = self.runners[0]  # where the next Hessian is wanted
+
+    def collect(self) -> list[Solution]:
+        """The finished points at the head of the path."""
+        solutions = []
+        while (runner := self.runners.get(self.head)) and runner.solution:
+            solutions.append(runner.solution)
+            self.runners.pop(self.head - 1, None)
+            self.head += 1
+        return solutions
 
     def advance(self) -> None:
         """One pass, and a round of every point that is under way."""
@@ -187,8 +193,10 @@ class Team:
         careful = solution.problem is not runner.problem
         self.beaten |= careful or solution.outcome.status != "converged"
         # The points that wait for their turn must not each hold arrays as long as the rows.
-        runner.point = replace(self.solver.reached, state=None)
-        if solution.point is self.solver.reached:
+        runner.point = point = self.solver.reached
+        if point.state is not None:
+            runner.point = replace(point, state=None)
+        if solution.point is point:
             solution.point = runner.point
         runner.solution, runner.target = solution, runner.point.coef
 
@@ -215,12 +223,11 @@ class Team:
             step, change, bow = b.coef - a.coef, b.gradient - a.gradient, np.zeros(a.coef.size)
             # The Hessians at the ends say how the gradient bows between them.
             variables = self.hessians.variables
-            first, second = (self.hessians.times(self._place(p), step[variables]) for p in (a, b))
-            bow[variables] = (second - first) / 2
+            bow[variables] = self.hessians.change(self._place(a), self._place(b), step[variables])
             k = (i + j) // 2
             t = (top - self.strengths[k]) / (top - self.strengths[j] or 1)
             coef = self.unit.penalty.project(a.coef + t * step)
-            gradient = a.gradient + t * change - t * (1 - t) * bow
+            gradient = a.gradient + t * change - t * (1 - t) / 2 * bow
             self._start(k, Point(coef, b.loss, b.bend, gradient), wait=1)
 
     def _start(self, k: int, near: Point, wait: int) -> Runner:
@@ -243,6 +250,8 @@ class Team:
     def _widen(self, seems: Assessment) -> None:
         """Add the variables that a point may come to need."""
         survey, most = seems.survey, self.design.most_swept
+        if self.variables.size == self.unit.penalty.n_movable:
+            return
         size = max(min(max(FIRST_SIZE, GROWTH * survey.n_moving), most // 2), survey.n_moving + 1)
         best = largest(survey.scores, min(size, self.unit.penalty.n_movable))
         self.variables = np.union1d(self.variables, best)

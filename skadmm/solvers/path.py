@@ -13,6 +13,7 @@ from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings
 from skadmm.engine.limits import EXACT
 from skadmm.problem.design import Design
+from skadmm.problem.gram_design import GramDesign
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.precise import most_variables
 from skadmm.problem.problem import Problem
@@ -27,7 +28,9 @@ HEADROOM = 1e-9
 # A run has this many points, unless their gradients or slopes would pass X in size, and this
 # many values.
 RUN, FEW_VALUES = 12, 2**19
-# Its candidates are the variables in use, the foreseen violators, and this many or this share
+# A run on a small Gram matrix has this many coefficients, or Python would be most of its cost.
+TINY_RUN = 2000
+# A run's candidates are the variables in use, the foreseen violators, and this many or this share
 # more. Both grow by a factor whenever a candidate was missing.
 EXTRA, EXTRA_SHARE, WIDENING = 80, 0.5, 1.3
 
@@ -92,6 +95,8 @@ def walk(
     del first, start  # the walker has its own copies
     most_values = max(FEW_VALUES, design.n_bytes // 8)
     longest = min(most_values // max(penalty.table.size, design.n_slopes) or 1, RUN)
+    if isinstance(design, GramDesign):
+        longest = max(longest, TINY_RUN // penalty.table.size)
     while (k := walker.position) < len(steps):
         if k < n_plain and solver.careful is None:
             count = 1 if missed or not k else min(longest, n_plain - k)

@@ -66,6 +66,17 @@ class Stretch:
         found = outputs, features, values, slopes, centred(intercepts, design), levels, outcomes
         return cls(design, penalty, strengths, *found)
 
+    @classmethod
+    def of_all(cls, solutions: list[Solution], design: Design, penalty: Penalty) -> list["Stretch"]:
+        """A single one, if all are this design's own. No feature may be free."""
+        if any(one.problem.design is not design for one in solutions):
+            return [cls.of(one) for one in solutions]
+        strengths = np.array([(one.problem.l1, one.problem.l2) for one in solutions])
+        coefs = np.array([one.point.coef for one in solutions])
+        gradients = np.array([one.point.gradient for one in solutions])
+        outcomes = [one.outcome for one in solutions]
+        return [cls.of_run(design, penalty, strengths, None, coefs, gradients, outcomes)]
+
     def most_features(self) -> int:
         """The largest number of non-zero features at one point."""
         return max(np.unique(self.features[point != 0]).size for point in self.values)
