@@ -23,7 +23,7 @@ cdef int FETCHES_FOR_ALL = 6
 # So many entries have left the cache. Only the first few of a product lie in short columns.
 cdef double MANY_ENTRIES = 1e6, SHORT_ENTRIES = 1e5
 # For an entry of X's own rows: in packing some columns, and in a product and back.
-cdef double PACKING_COST = 2.5, UNPACKED_COST = 1.3
+cdef double PACKING_COST = 1.4, UNPACKED_COST = 1.3
 
 # On short columns a mispredicted end of a loop costs more than the sums. So columns are padded
 # with zeros to whole steps, and products take them in order of length, up to `LONGEST` steps.
@@ -75,7 +75,7 @@ cdef class SparseColumns(Columns):
     cdef double total_entries
     cdef int n_fetches
     cdef bint by_rows, all_fit
-    cdef SparsePanel all_rows, panel
+    cdef SparsePanel panel
     cdef bint packs  # as the last `skimmed_cost` assumed
 
     def __init__(self, matrix, Py_ssize_t n_outputs, double capacity, double skimmed_capacity):
@@ -86,8 +86,7 @@ cdef class SparseColumns(Columns):
         # On shorter columns, padding would outweigh the entries.
         self.by_rows, self.all_fit = matrix.by_rows, STEP * self.width <= matrix.X.nnz <= capacity
         self.dear = self.by_rows and self.total_entries > MANY_ENTRIES
-        self.all_rows = SparsePanel(self.source, shifts, self.n_rows)
-        self.panel = SparsePanel(self.source, shifts, self.n_rows)
+        self.panel = SparsePanel(self.source, self.by_rows, shifts, self.n_rows)
         self.table_store, self.spare, self.bounds = Store(), Store(), Store()
         self.value_store, self.row_store = Store(paged=True), Store(paged=True)
 
@@ -144,8 +143,7 @@ cdef class SparseColumns(Columns):
     cdef int combine(self, Outputs picks, const double* coef, double* out) except -1 nogil:
         if picks.by_copies or picks.n_outputs > 1 or not self.by_rows:
             return Columns.combine(self, picks, coef, out)
-        self.all_rows.read_in_place(NULL)
-        return self.all_rows.combine(picks, coef, out)
+        return self.panel.combine(picks, coef, out)
 
     cdef int correlate_all(
         self, Py_ssize_t count, const double* values, double* out
@@ -165,8 +163,7 @@ cdef class SparseColumns(Columns):
     ) except -1 nogil:
         if held or not self.by_rows:
             return Columns.squares(self, picks, held, weights, out)
-        self.all_rows.read_in_place(weights)
-        return self.all_rows.diagonal(picks, out)
+        return self.panel.squares(picks, weights, out)
 
     cdef Task task(self, int kind, Picks picks, const double* given) noexcept nogil:
         cdef double total = 0 if kind == COMBINE else total_of(self.n_rows, given)
@@ -289,28 +286,26 @@ cdef class SparseColumns(Columns):
         return share * size * (2 * size + entries / (2 * BUNDLE)) + 1.5 * entries
 
     cdef double skimmed_cost(self, Outputs picks, double entries, double uses) noexcept nogil:
-        self.packs = False
         if picks.n_outputs > 1:
             return INFINITY
-        cdef double whole = INFINITY, packed = INFINITY, share = entries / max(picks.entries, 1.0)
+        cdef double share = entries / max(picks.entries, 1.0), packed = INFINITY
+        cdef double present = share * self.panel.entries_for(picks.every)
         cdef double packing = 3 * picks.entries
-        if self.by_rows:
-            packing = PACKING_COST * share * self.total_entries
-            whole = UNPACKED_COST * share * self.total_entries + 3 * self.width
+        if self.by_rows:  # a second copy would also push the first out of the cache
+            packing = PACKING_COST * self.total_entries * (1 + picks.held)
+        if self.by_rows and present == INFINITY:
+            present = UNPACKED_COST * share * self.total_entries + 3 * self.width
         # With fewer entries the vectors outweigh the copy.
-        if STEP * picks.every.size <= picks.entries and entries <= self.skimmed_capacity:
+        if STEP * picks.every.size <= picks.entries <= self.skimmed_capacity:
             packed = entries + packing / uses
-        self.packs = packed < whole
-        return min(packed, whole) + 3 * self.n_rows
+        self.packs = packed < present
+        return min(packed, present) + 3 * self.n_rows
 
     cdef Operator skimmed(self, Outputs picks, const double* weights):
-        if not self.packs:
-            self.panel.read_in_place(weights)
-        elif self.by_rows:
+        self.panel.weights = weights
+        if self.packs:
             with nogil:
-                self.panel.pack_rows(picks, weights)
-        else:
-            self.panel.pack_columns(picks, weights)
+                self.panel.pack(picks.every, <Py_ssize_t> picks.entries)
         return self.panel
 
 

@@ -5,7 +5,7 @@ from skadmm.data.sparse_lines cimport Compressed, Lines
 
 
 cdef int narrow(
-    Lines source, const int32_t* places, const double* weights, Py_ssize_t n_entries, Store store,
+    Lines source, const int32_t* places, Py_ssize_t n_places, Py_ssize_t n_entries, Store store,
     Compressed* out,
 ) except -1 nogil
 cdef int copy_columns(

@@ -8,7 +8,7 @@ import numpy as np
 
 cimport numpy as cnp
 from libc.stdint cimport int64_t
-from libc.string cimport memmove, memset
+from libc.string cimport memset
 
 from skadmm.core.buffers cimport checked, doubles, integers, new_doubles, new_integers, new_zeros
 from skadmm.core.team cimport Part
@@ -48,28 +48,24 @@ ctypedef struct Task:
 
 
 cdef int narrow(
-    Lines source, const int32_t* places, const double* weights, Py_ssize_t n_entries, Store store,
+    Lines source, const int32_t* places, Py_ssize_t n_places, Py_ssize_t n_entries, Store store,
     Compressed* out,
 ) except -1 nogil:
-    """Copy the entries that have places, at most so many, in the rows that have weight."""
-    cdef Py_ssize_t i, gap, middle, size = source.lines.size, room = n_entries + 2
-    cdef bint ones = source.lines.ones
-    cdef Py_ssize_t* edges = store.integers(size + 2 + room * (not ones) + (room + 1) // 2)
-    cdef double* values = <double*> (edges + size + 2)
-    cdef Entries copy = Entries(values, <int32_t*> (values + room * (not ones)), room)
-    cdef Task task = Task(source.lines, NARROW, copy, edges, weights, places, 0, NULL, 0, NULL)
-    out[0] = Compressed(size, edges, values, copy.indices, False, False, ones, out.length)
-    edges[0], edges[size + 1] = 0, room
-    if n_ends(source) == 1:
-        return source.team.run(dispatch, &task, 1)
-    source.team.run(dispatch, &task, 2)
-    middle = first_line(task.lines, Part(1, 2, NULL), 0)
-    gap = edges[middle + 1] - edges[middle]
-    for i in range(middle + 1, size + 1):
-        edges[i] = edges[i + 1] - gap
-    i = edges[middle]
-    memmove(copy.indices + i, copy.indices + i + gap, (edges[size] - i) * sizeof(int32_t))
-    memmove(values + i, values + i + gap, (edges[size] - i) * sizeof(double) * (not ones))
+    """Copy the entries that have places, which are so many. One more place takes some zeros."""
+    cdef Py_ssize_t at, size = source.lines.size, room = n_entries + 2  # each end writes one more
+    cdef Py_ssize_t n_parts = n_ends(source), n_values = 0 if source.lines.ones else room
+    cdef Py_ssize_t* edges = store.integers(size + 1 + n_values + (room + 1) // 2)
+    cdef double* values = <double*> (edges + size + 1)
+    cdef Entries copy = Entries(values, <int32_t*> (values + n_values), room)
+    cdef Task task = Task(source.lines, NARROW, copy, edges, NULL, places, 0, NULL, 0, NULL)
+    out[0] = Compressed(size, edges, values, copy.indices, False, False, not n_values, n_places + 1)
+    edges[size] = room if n_parts > 1 else n_entries
+    source.team.run(dispatch, &task, n_parts)
+    cdef Py_ssize_t middle = edges[first_line(task.lines, Part(1, 2, NULL), 0)]
+    for at in range(middle - 2 * (n_parts > 1), middle):
+        copy.indices[at] = <int32_t> n_places
+        if n_values:
+            values[at] = 0
     return 0
 
 
@@ -203,25 +199,18 @@ cdef inline Py_ssize_t keep(
     return filled
 
 
-cdef void narrow_rows(
-    const stored* data, const index* indices, Task task, Part part
-) noexcept nogil:
-    """The second part's edges lie one place late, after the end of the first part."""
+cdef void narrow_rows(const stored* data, const index* indices, Task task, Part part) noexcept nogil:
     cdef Py_ssize_t i, filled = task.copy.size - 1 if part.index else 0
     cdef Py_ssize_t first = first_line(task.lines, part, 0), end = first_line(task.lines, part, 1)
     cdef const Py_ssize_t* bounds = task.lines.bounds
     for i in range(first, first if part.index else end):
-        if task.weights[i] != 0:
-            filled = keep(
-                data, indices, bounds[i], bounds[i + 1], 1, task.places, task.copy, filled
-            )
-        task.edges[i + 1] = filled
+        task.edges[i] = filled
+        filled = keep(data, indices, bounds[i], bounds[i + 1], 1, task.places, task.copy, filled)
     for i in reversed(range(first, end if part.index else first)):
-        if task.weights[i] != 0:
-            filled = keep(
-                data, indices, bounds[i + 1] - 1, bounds[i] - 1, -1, task.places, task.copy, filled
-            )
-        task.edges[i + 1] = filled + 1
+        filled = keep(
+            data, indices, bounds[i + 1] - 1, bounds[i] - 1, -1, task.places, task.copy, filled
+        )
+        task.edges[i] = filled + 1
 
 
 cdef void deal_to_columns(

@@ -36,7 +36,6 @@ cdef class Operator:
     ) except -1 nogil
     cdef int combine(self, Outputs picks, const double* coef, double* out) except -1 nogil
     cdef int correlate(self, Outputs picks, const double* values, double* out) except -1 nogil
-    cdef int diagonal(self, Picks picks, double* out) except -1 nogil
 
 
 cdef class Columns(Operator):

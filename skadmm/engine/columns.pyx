@@ -90,10 +90,6 @@ cdef class Operator:
         """out[places] = values @ A[:, columns]"""
         raise NotImplementedError
 
-    cdef int diagonal(self, Picks picks, double* out) except -1 nogil:
-        """That of a skimmed Hessian, by place. Returns 0 if it has no quick way."""
-        return 0
-
 
 cdef class Columns(Operator):
     """Copies stay until they pass `capacity` entries, and then all go."""

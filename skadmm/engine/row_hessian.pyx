@@ -197,16 +197,12 @@ cdef class RowHessian(Hessian):
 
     cdef int diagonal(self, double* out) except -1 nogil:
         cdef Py_ssize_t k
-        if self.loss.quadratic:
-            for k in range(self.size):
-                out[k] = self.columns.norms[self.members[k]] ** 2
-            return 0
-        if self.skims:
-            self.open_products()
-        if not (self.skims and self.operator.diagonal(self.fastest.every, out)):
+        if not self.loss.quadratic:
+            if self.skims:  # what its products pack may serve here too
+                self.open_products()
             return self.weigh(self.now.curvatures, self.alike, out)
-        for k in range(self.size if self.rest else 0):
-            out[k] += self.rest[k]
+        for k in range(self.size):
+            out[k] = self.columns.norms[self.members[k]] ** 2
         return 0
 
     cdef int weigh(self, const double* weights, bint alike, double* out) except -1 nogil:
