@@ -106,7 +106,7 @@ class DaskDesign(Design):
         sums, gram = self.total(partial(_together, (job, hessian)))
         return job.points(sums), np.array(gram, order="C")
 
-    def suits_sweeps(self, n_variables: int) -> bool:
+    def suits_sweeps(self, n_variables: int, fine: bool) -> bool:
         return True
 
 

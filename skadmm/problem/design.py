@@ -101,8 +101,11 @@ class Design(ABC):
         """
         raise NotImplementedError
 
-    def suits_sweeps(self, n_variables: int) -> bool:
-        """Whether passes over the data cost more than models of this size."""
+    def suits_sweeps(self, n_variables: int, fine: bool) -> bool:
+        """Whether passes over the data cost more than models of this size.
+
+        Unless the grid is `fine`, nearly every point will also need a Hessian of its own.
+        """
         return False
 
     def start(self) -> Floats:

@@ -79,11 +79,12 @@ class RowDesign(Design):
         margins = np.repeat(self.prior[:, None], self.matrix.n_rows, 1)
         return self.loss.at(margins).curvatures.sum(axis=0)
 
-    def suits_sweeps(self, n_variables: int) -> bool:
+    def suits_sweeps(self, n_variables: int, fine: bool) -> bool:
         if self.n_rows < TALL * n_variables:
             return False
         cost = self.matrix.product_cost(1) + LOSS_COST * self.n_rows
-        return self.loss.n_outputs * cost > MODEL_COST + FACTOR_COST * n_variables**3
+        dear = self.loss.n_outputs * cost > MODEL_COST + FACTOR_COST * n_variables**3
+        return dear and (fine or self._sample is not None and self._has_dear_hessians())
 
     def block(self, selective: bool) -> RowBlock:
         block = self._exact_block(selective)

@@ -33,8 +33,9 @@ from skadmm.solvers.stretch import Stretch
 # A scout goes ahead by at most this factor in strength, or its square while the Hessian holds
 # steady, and by at most this many points: with its own second round they fill a bundle.
 STRIDE, MOST_STRIDE = 2.5, 15
-# A grid with fewer points than this to a stride has too little to share.
-FEWEST_POINTS = 3
+# A grid needs more than so many points. It is coarse unless it has more than this many in all,
+# and this many to a stride.
+FEWEST_POINTS, FINE_POINTS, FINE_STRIDE = 3, 8, 1.25
 # The most points under way, and the vectors that each holds.
 WINDOW, VECTORS = 96, 16
 # A Hessian has at least this many variables, and this many for each one in use.
@@ -64,8 +65,8 @@ def pays(design: Design, penalty: Penalty, strengths: Sequence[float], settings:
     if len(strengths) <= FEWEST_POINTS or not is_possible(design, penalty, strengths, settings):
         return False
     positive = [strength for strength in strengths if strength > 0]
-    n_strides = max(log(positive[0] / positive[-1], STRIDE), 1)
-    return len(positive) > FEWEST_POINTS * n_strides and design.suits_sweeps(penalty.n_movable)
+    fine = len(positive) > max(FINE_STRIDE * log(positive[0] / positive[-1], STRIDE), FINE_POINTS)
+    return len(positive) > FEWEST_POINTS and design.suits_sweeps(penalty.n_movable, fine)
 
 
 def is_possible(

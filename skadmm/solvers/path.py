@@ -31,8 +31,10 @@ RUN, FEW_VALUES = 12, 2**19
 # A run on a small Gram matrix has this many coefficients, or Python would be most of its cost.
 TINY_RUN = 2000
 # A run's candidates are the variables in use, the foreseen violators, and this many or this share
-# more. Both grow by a factor whenever a candidate was missing.
-EXTRA, EXTRA_SHARE, WIDENING = 80, 0.5, 1.3
+# more. Whenever one was missing, both grow by a factor, and runs shrink by it to so few points.
+EXTRA, EXTRA_SHARE, WIDENING, SHORTEST_RUN = 80, 0.5, 1.3, 3
+# Candidates cannot be foreseen for strengths under this share of the last.
+SPAN = 0.55
 
 
 def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> float:
@@ -100,6 +102,9 @@ def walk(
     while (k := walker.position) < len(steps):
         if k < n_plain and solver.careful is None:
             count = 1 if missed or not k else min(longest, n_plain - k)
+            lowest = SPAN * strengths[k - 1] if design.n_slopes else 0
+            while count > 2 and strengths[k + count - 1] < lowest:
+                count -= 1
             if count > 1:
                 walker.narrow(count, int(widening * EXTRA), widening * EXTRA_SHARE)
             narrowed = walker.run(count)
@@ -107,7 +112,9 @@ def walk(
             if walker.position > k:
                 yield Stretch.of_run(design, penalty, steps[k : walker.position, :2], *run)
             missed = walker.carried is not None and narrowed
-            widening *= WIDENING if missed else 1
+            if missed:
+                widening *= WIDENING
+                longest = max(int(longest / WIDENING), min(longest, SHORTEST_RUN))
             if walker.carried is None or missed:
                 continue
         k, (start, rounds) = walker.position, walker.begin()

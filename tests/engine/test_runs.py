@@ -104,6 +104,14 @@ def test_a_dozen_products_verify_a_hundred_points(passes, n_classes):
     )
 
 
+@pytest.mark.parametrize("n_points", [15, 30, 60])
+def test_a_coarser_grid_costs_no_more_products(passes, n_points):
+    X, y = make_data(0, 100, 3000)
+    model = estimator(0, l1_ratio=1, tol=1e-9)
+    assert_optimal(model, model.path(X, y, eps=0.01, alphas=n_points), X, y)
+    assert passes["products"] <= 16
+
+
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("n_classes", [0, 2, 3])
 def test_missing_candidates_cost_only_time(monkeypatch, n_classes, form):

@@ -110,6 +110,13 @@ def test_a_grid_may_repeat_and_end_without_a_penalty(counts):
     assert counts["points"] >= 30
 
 
+@pytest.mark.parametrize("n_classes", [2, 3])
+@pytest.mark.parametrize("Cs", [np.geomspace(1e-4, 1e4, 10), [1e-3, 1e-2, 1, 1e3]], ids=len)
+def test_a_coarse_grid_shares_its_passes_too(counts, Cs, n_classes):
+    assert_same_path(counts, *make_data(n_classes), Cs=Cs)
+    assert counts["points"] > counts["sweeps"] > 0
+
+
 def test_variables_may_join_on_the_way(counts, monkeypatch):
     monkeypatch.setattr(lockstep, "FIRST_SIZE", 2)
     assert_same_path(counts, *make_data(n_features=60))
