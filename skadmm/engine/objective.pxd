@@ -15,6 +15,7 @@ cdef class Assessment:
     cdef public double rounding  # of the objective
     cdef public double margin  # the size of the terms of a margin
     cdef public double noise  # the rounding of the gradient, per unit column
+    cdef double doubt  # how far a proof's slopes can be from the gradient, per unit column
     cdef public bint separated
     cdef readonly Survey survey
 
@@ -30,11 +31,15 @@ cdef class Objective:
     cdef double unit, level, farthest
     cdef object arrays
     cdef const double* means
+    # As in `Anchor`. Without one, the grip is zero.
+    cdef Scope anchored
+    cdef double grip, spread, conjugate
 
     cdef double penalty_at(self, const double* coef) noexcept nogil
     cdef bint frees_features(self) noexcept nogil
     cdef double allow(self, double objective, double margin, double tol) noexcept nogil
     cdef void examine(self, const Point* point, bint strict, Assessment out) noexcept nogil
+    cdef double loose_slopes(self, const double* gradient) noexcept nogil
     cdef double joint_magnitude(self, const double* coef) noexcept nogil
     cdef bint doubt_is_under(self, double share, Assessment seems) noexcept nogil
     cdef double shrink(self, const Point* point, Survey survey, double lost) noexcept nogil

@@ -39,7 +39,7 @@ cdef class Assessment:
 cdef class Objective:
     """The loss of a design, plus a penalty at some strengths."""
 
-    def __init__(self, design, BasePenalty table not None, double l1, double l2):
+    def __init__(self, design, BasePenalty table not None, double l1, double l2, anchor=None):
         self.table, self.strengths, self.scope = table, Strengths(l1, l2), Scope(table.size, NULL)
         self.quadratic, self.squared = design.quadratic, design.squared
         self.family, self.unit = design.family, design.unit
@@ -47,8 +47,11 @@ cdef class Objective:
         self.width, self.n_outputs = len(design.norms), len(design.prior)
         self.level, self.farthest = design.level, -1
         support, means = new_integers(table.size + 1), np.ascontiguousarray(design.means)
-        self.arrays, self.support = (support, means), Scope(0, integers(support, 0))
+        self.arrays, self.support = (support, means, anchor), Scope(0, integers(support, 0))
         self.means = doubles(means, self.width - 1)
+        if anchor is not None:
+            self.anchored = Scope(len(anchor.variables), integers(anchor.variables, 0))
+            self.grip, self.spread, self.conjugate = anchor.grip, anchor.spread, anchor.conjugate
 
     @property
     def has_free_features(self):
@@ -85,11 +88,11 @@ cdef class Objective:
         return self.table.value(coef, self.support, self.strengths)
 
     cdef bint frees_features(self) noexcept nogil:
-        """Whether a variable other than an intercept can move at no cost."""
+        """Whether a variable other than an intercept can move at no cost, and has no anchor."""
         cdef bint penalised = self.strengths.l1 or self.strengths.l2
         cdef Py_ssize_t free = self.table.n_unpenalised if penalised else self.table.n_movable
         free -= self.table.n_ridged if self.strengths.l2 else 0
-        return free > self.free_intercept * self.n_outputs
+        return free > self.free_intercept * self.n_outputs and not (penalised and self.grip)
 
     cdef double allow(self, double objective, double margin, double tol) noexcept nogil:
         """The largest gap that meets `tol`."""
@@ -106,19 +109,28 @@ cdef class Objective:
         """
         cdef Measure found = self.table.measure(point.coef, self.scope, &self.support)
         cdef bint free = self.frees_features(), penalised = self.strengths.l1 or self.strengths.l2
-        cdef double cost = 0, doubt = 0, gap, lost, terms
+        cdef double cost = 0, doubt = 0, gap, lost, terms, slopes, rounding, share
         if self.quadratic and self.n_outputs > 1:
             found.magnitude = self.joint_magnitude(point.coef)
         out.objective = point.loss + self.table.value(point.coef, self.support, self.strengths)
         out.margin, out.survey.strengths = self.unit + found.magnitude, self.strengths
         out.noise = GRADIENT_ROUNDING * self.family.slope_terms(out.margin, point.loss)
-        out.survey.balanced = self.free_intercept and not (free or self.quadratic)
-        if out.survey.balanced:
+        out.survey.balanced = not free and (self.grip or self.free_intercept and not self.quadratic)
+        out.doubt = out.noise
+        if out.survey.balanced and self.grip:
+            slopes = self.loose_slopes(point.gradient)
+            rounding = out.noise * sqrt(self.anchored.size + 1)  # y's mean may hold an intercept
+            share = max(slopes + rounding if strict else slopes - rounding, 0.0) / self.grip
+            doubt = share * self.spread
+            cost = share * (out.objective + self.conjugate) + doubt * found.magnitude
+            out.doubt += (slopes + rounding) / self.grip * self.spread
+        elif out.survey.balanced:
             cost = self.family.balance(
                 point.gradient, self.width, out.noise, found.magnitude, out.objective, &doubt
             )
+            out.doubt += doubt
         out.survey.noise = 0 if strict else out.noise
-        out.survey.doubt = doubt + out.noise if strict else doubt
+        out.survey.doubt = out.doubt if strict else doubt
         self.table.inspect(out.survey, point.coef, point.gradient, self.scope)
         out.rounding = 4 * DBL_EPSILON * out.objective + out.noise * self.family.felt(out.margin)
         lost = out.rounding * self.squared
@@ -128,6 +140,15 @@ cdef class Objective:
             gap += out.survey.free_violation * terms
         out.separated = free and self.family.is_separated(out.objective)
         out.gap = gap if gap < out.objective + lost else out.objective + lost
+
+    cdef double loose_slopes(self, const double* gradient) noexcept nogil:
+        """The length of the anchored variables' slopes, per unit column."""
+        cdef Py_ssize_t j, k
+        cdef double total = 0
+        for k in range(self.anchored.size):
+            j = self.anchored.members[k]
+            total += (gradient[j] * self.table.inverse_norms[j]) ** 2
+        return sqrt(total)
 
     cdef double joint_magnitude(self, const double* coef) noexcept nogil:
         """Targets add their errors in squares, as no margin of one reaches another's loss."""
@@ -142,8 +163,7 @@ cdef class Objective:
 
     cdef bint doubt_is_under(self, double share, Assessment seems) noexcept nogil:
         """Whether a proof may skip the slopes that are under their L1 weights by this share."""
-        cdef double doubt = (seems.survey.doubt + seems.noise) * self.table.leverage
-        return doubt < share * self.strengths.l1
+        return seems.doubt * self.table.leverage < share * self.strengths.l1
 
     cdef double shrink(self, const Point* point, Survey survey, double lost) noexcept nogil:
         """The gap at the better of a survey's two scales, without its free violation.
@@ -191,7 +211,7 @@ cdef class Objective:
         """A proof, if no feature is free. `spare` may be `seems`, whose gap is then lost."""
         cdef double gap = seems.gap, most = seems.objective + bound.error  # none is negative
         # Rounding can shrink the dual point by a share of at most noise * leverage / l1.
-        if not 4 * seems.noise * self.table.leverage <= FORGIVEN * self.strengths.l1:
+        if self.grip or not 4 * seems.noise * self.table.leverage <= FORGIVEN * self.strengths.l1:
             self.examine(point, True, spare)
             gap = max(gap, spare.gap - FORGIVEN * seems.objective)
         gap = with_error(gap, bound.blur)

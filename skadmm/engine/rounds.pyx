@@ -35,10 +35,10 @@ cdef double LONG_STEP = 0.01, TALL = 30
 cdef class Engine:
     """For the problems of one design and penalty. Its memory and caches pass between them."""
 
-    def __init__(self, design, table, settings):
+    def __init__(self, design, table, settings, anchor=None):
         cdef Py_ssize_t k, size = table.size
         self.size, self.minimizer = size, Minimizer(settings)
-        self.objective, self.seems = Objective(design, table, 0, 0), Assessment(table)
+        self.objective, self.seems = Objective(design, table, 0, 0, anchor), Assessment(table)
         self.selector = Selector(self.objective, design.n_rows, not settings.working_sets)
         self.model_store, self.history, self.steps = Store(), Store(), Store()
         self.vectors = []

@@ -116,6 +116,8 @@ cdef class Walker(Engine):
             self.objective.examine(&ahead, False, self.seems)
             for k in range(self.selector.size):
                 scores[self.selector.variables[k]] = INFINITY
+            for k in range(self.objective.anchored.size):
+                scores[self.objective.anchored.members[k]] = INFINITY
             for j in range(self.size):
                 if (self.current.coef[j] != 0) | (self.before[j] != 0):
                     scores[j] = INFINITY
@@ -166,7 +168,7 @@ cdef class Walker(Engine):
                 if not (self.stops[k].converged and (narrowed or self.prove(k, self.current))):
                     break
                 if narrowed and self.objective.doubt_is_under(1 - CLEAR, self.seems):
-                    doubt = self.seems.survey.doubt + self.seems.noise
+                    doubt = self.seems.doubt
                     self.stops[k].doubt = doubt if self.prove(k, self.current) else INFINITY
                 self.n_proved += not narrowed
             if narrowed:

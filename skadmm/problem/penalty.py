@@ -1,5 +1,6 @@
 """Weighted L1 and L2 terms, groups and bounds, laid out over a design's variables."""
 
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -46,8 +47,19 @@ class Ties(NamedTuple):
     kappa: Floats  # and of w within the norm
 
 
+class Anchor(NamedTuple):
+    """Feasible dual points of one design, to blend into a proof. See solvers/anchor.py."""
+
+    variables: Indices  # the unpenalised ones
+    grip: float  # their slopes there can be any vector up to this long, per unit column
+    spread: float  # the most slope that any unit column has there
+    conjugate: float  # the most that the loss's conjugate is there
+
+
 class Penalty:
     """Per variable: the weights of |w| and w**2 / 2 at unit strength, and the bounds."""
+
+    anchor: Anchor | None = None
 
     def __init__(
         self,
@@ -105,6 +117,12 @@ class Penalty:
     def allows_zero(self) -> bool:
         limits = self.options.constraints
         return not self.table.excludes_zero and (not limits or limits.allow_zero())
+
+    def anchored(self, anchor: Anchor | None) -> "Penalty":
+        """With an anchor, no feature counts as free."""
+        other = copy(self)
+        other.anchor = anchor
+        return other
 
     def at_infinite_strength(self) -> "Penalty":
         """The penalty that leaves only the unpenalised variables free."""

@@ -12,7 +12,7 @@ from skadmm.problem.penalty import Penalty
 
 class Problem(Objective):
     def __init__(self, design: Design, penalty: Penalty, l1: float, l2: float) -> None:
-        super().__init__(design, penalty.table, l1, l2)
+        super().__init__(design, penalty.table, l1, l2, penalty.anchor)
         self.design, self.penalty, self.l1, self.l2 = design, penalty, l1, l2
 
     def model(self, point: Point, variables: Indices, curvature: Curvature | None = None) -> Model:

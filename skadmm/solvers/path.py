@@ -4,7 +4,7 @@ The engine solves a run of points on some candidate columns, and one product wit
 all. A point that it cannot prove goes to the `Solver`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from skadmm.problem.penalty import Penalty
 from skadmm.problem.precise import most_variables
 from skadmm.problem.problem import Problem
 from skadmm.solvers import lockstep
+from skadmm.solvers.anchor import anchor_at, may_anchor
 from skadmm.solvers.solver import Solver, starting_point
 from skadmm.solvers.stretch import Stretch
 
@@ -25,6 +26,8 @@ from skadmm.solvers.stretch import Stretch
 NULL_TOL, NULL_ROUNDS = 1e-12, 100
 # If Newton's method had to find that fit, the top is raised by this share, so that it holds.
 HEADROOM = 1e-9
+# A path of more points than this repays an anchor for its free features.
+FEWEST_ANCHORED = 2
 # A run has this many points, unless their gradients or slopes would pass X in size, and this
 # many values.
 RUN, FEW_VALUES = 12, 2**19
@@ -69,6 +72,11 @@ def walk(
     guess: Floats | None = None,
 ) -> Iterator[Stretch]:
     """The solutions at `strengths`, which do not increase."""
+    if len(strengths) > FEWEST_ANCHORED and strengths[1] > 0 and settings.method != "direct":
+        first = Problem(design, penalty, strengths[0] * l1_ratio, strengths[0] * (1 - l1_ratio))
+        if may_anchor(first):
+            penalty, guess = yield from _anchored(first, settings, guess)
+            strengths = strengths[1:]
     if lockstep.pays(design, penalty, strengths, settings):
         batches = lockstep.walk_in_lockstep(design, penalty, strengths, l1_ratio, settings, guess)
         strengths, guess = yield from batches
@@ -89,7 +97,7 @@ def walk(
             yield Stretch.of(solver.solve(problem_at(k), start, k > 0))
             start = solver.reached
         return
-    # The engine's own proof needs a penalty on every feature.
+    # The engine's own proof needs a penalty or an anchor for every feature.
     plain = not (first.has_free_features or settings.reports_rounds)
     n_plain = sum(s > 0 for s in strengths) if plain else 0
     walker, widening, missed = solver.engine(first), 1.0, False
@@ -121,6 +129,18 @@ def walk(
         yield Stretch.of(solver.solve(problem_at(k), start, k > 0, rounds))
         walker.finish(solver.reached)
         missed = False
+
+
+def _anchored(
+    first: Problem, settings: Settings, guess: Floats | None
+) -> Generator[Stretch, None, tuple[Penalty, Floats]]:
+    """Solves a path's first point. Returns the penalty for the others, and a guess for them."""
+    solver = Solver(first.design, first.penalty, settings)
+    solution = solver.solve(first, starting_point(first, guess))
+    yield Stretch.of(solution)
+    sound = solution.problem is first and solution.outcome.status == "converged"
+    anchor = anchor_at(solver.prover, first, solution.point) if sound else None
+    return first.penalty.anchored(anchor), solver.reached.coef
 
 
 def _steps(strengths: Sequence[float], l1_ratio: float, settings: Settings) -> Floats:

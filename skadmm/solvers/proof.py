@@ -42,7 +42,7 @@ class Prover:
     @cached_property
     def precise_penalty(self) -> Penalty:
         if self.precise.free_intercept == self.design.free_intercept:
-            return self.penalty
+            return self.penalty.anchored(None)
         return self.penalty.with_free_intercepts(self.design.norms.size)
 
     @cached_property
@@ -67,7 +67,7 @@ class Prover:
         proof = Proof(objective, objective + error, allowed)  # no objective is negative
         if not problem.has_free_features:
             proof.gap = plain
-            if proof.holds or seems.gap > allowed and not design.spiky:
+            if proof.holds or seems.gap > allowed and not (design.spiky or self.penalty.anchor):
                 return proof
         elif proof.holds and design.quadratic:
             return proof
@@ -83,7 +83,7 @@ class Prover:
             proof.columns = blamed(variables, self.penalty.norms[variables], design.norms.size)
             return proof
         errors = Errors(seems.noise * self.penalty.norms, design.reach(point.coef), blur, error)
-        local = self._local(problem, point, variables, seems.noise)
+        local = self.local(problem, point, variables, seems.noise)
         return Mending(problem, point, local, errors, seems.noise).improve(proof)
 
     def examine(
@@ -121,7 +121,8 @@ class Prover:
         weak[self.design.norms.size - 1 :: self.design.norms.size] = self.precise.free_intercept
         return np.flatnonzero(weak)
 
-    def _local(self, problem: Problem, point: Point, variables: Indices, noise: float) -> Local:
+    def local(self, problem: Problem, point: Point, variables: Indices, noise: float) -> Local:
+        """For a point of the design itself."""
         precise, last, width = self.precise, self.last, self.design.norms.size
         outputs, columns = np.divmod(variables, width)
         coef, shifts = precise.adopt(point.coef), precise.shifts[columns]

@@ -36,7 +36,8 @@ class Solver:
 
     def engine(self, problem: Problem) -> Walker:
         if self._engine is None:
-            self._engine = Walker(problem.design, problem.penalty.table, self.settings)
+            penalty = problem.penalty
+            self._engine = Walker(problem.design, penalty.table, self.settings, penalty.anchor)
             selective = problem.l1 > 0 and self.settings.working_sets
             self._engine.use(problem.design.block(selective))
         return self._engine

@@ -74,14 +74,15 @@ def main():
         "--lifted", action="store_true", help="add another structure, a constraint or a quantile"
     )
     parser.add_argument("--short", action="store_true", help="stop each fit within three rounds")
+    parser.add_argument("--covariates", action="store_true", help="paths with free features")
     parser.add_argument("--cache", metavar="DIR", help="where to keep the oracle's answers")
     parser.add_argument("--jobs", type=int, default=1, help="how many processes")
     parser.add_argument("--show", type=int, metavar="SEED", help="print one problem in detail")
     args = parser.parse_args()
     if args.count < 1:
         parser.error("--count must be at least 1")
-    series = {name: getattr(args, name) for name in ("families", "groups", "lifted", "short")}
-    make = partial(generate, **series)
+    flags = "families", "groups", "lifted", "short", "covariates"
+    make = partial(generate, **{name: getattr(args, name) for name in flags})
     if args.show is not None:
         return show(make(args.show), args.cache)
     seeds = range(args.start, args.start + args.count)

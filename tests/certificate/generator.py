@@ -16,10 +16,11 @@ OFFSETS = {"tame": 50, "unrelated": 15, "far": 15, "one extreme": 12, "constant"
 WIDEST = 100
 
 
-def generate(seed, families=False, groups=False, lifted=False, short=False):
+def generate(seed, families=False, groups=False, lifted=False, short=False, covariates=False):
     """Least squares or classes. `families` is a second series: the other losses, and offsets.
 
     A `short` fit ends far from the optimum, where a gap that is too small shows most.
+    With `covariates` it is a path, on which about half of the features are unpenalised.
     """
     rng = np.random.default_rng([seed, 1] if families else seed)
     family = pick(rng, FAMILIES) if families else ""
@@ -30,6 +31,8 @@ def generate(seed, families=False, groups=False, lifted=False, short=False):
         problem.seed, problem.call = seed, call
         problem.storage = pick(rng, {"C": 45, "F": 22, "csr": 15, "csc": 15, "dask": 3})
         problem.options |= _options(rng, problem)
+        if covariates:
+            _free_some(rng, problem)
         if family == "cox":
             del problem.options["fit_intercept"]
             problem.storage = problem.storage.replace("dask", "C")
@@ -40,6 +43,12 @@ def generate(seed, families=False, groups=False, lifted=False, short=False):
             if short:
                 problem.options |= {"max_iter": 1 + seed % 3, "tol": 0.1}
             return problem
+
+
+def _free_some(rng, problem):
+    problem.call = "path"
+    problem.options["penalty_factor"] = (1.0 * (rng.random(problem.X.shape[1]) < 0.5)).tolist()
+    problem.options["tol"] = pick(rng, {0.1: 2, 1e-2: 2, 1e-4: 4, 1e-8: 2})
 
 
 def _grouped(problem):

@@ -1,0 +1,76 @@
+"""One measurement that lets the plain proof cover unpenalised features along a whole path.
+
+At a solution, Newton's steps on those features span a ball of feasible dual points, whose slopes
+there take every small value. Blending in a little of the right one cancels another point's slopes.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from skadmm.core.arrays import Floats, inner
+from skadmm.core.face import Face
+from skadmm.core.root import product
+from skadmm.engine.limits import FEW_VARIABLES
+from skadmm.engine.point import Point
+from skadmm.problem.chunks import Chunk, Sums
+from skadmm.problem.penalty import Anchor
+from skadmm.problem.precise import spread
+from skadmm.problem.problem import Problem
+from skadmm.problem.row_terms import SAFE_FALL
+from skadmm.solvers.proof import Prover
+
+# An anchor that magnifies slopes more than this would cost more rounds than it spares proofs.
+MOST_LEVERAGE = 1e4
+
+
+def may_anchor(problem: Problem) -> bool:
+    """Whether it has a few free features, unbounded, under a loss of one margin in each row."""
+    design, penalty = problem.design, problem.penalty
+    if not problem.has_free_features or design.prior.size > 1 or design.spiky:
+        return False
+    free = penalty.movable[problem.unpenalised()[penalty.movable]]
+    unbounded = np.isinf(penalty.lower[free]) & np.isinf(penalty.upper[free])
+    coupled = getattr(design.source.target, "couples_rows", False)
+    return free.size <= FEW_VARIABLES and bool(unbounded.all()) and not coupled
+
+
+def anchor_at(prover: Prover, problem: Problem, point: Point) -> Anchor | None:
+    """None if the free features are nearly dependent, or the point is far from their optimum."""
+    design, penalty, seems = problem.design, problem.penalty, problem.assess(point)
+    free = penalty.movable[problem.unpenalised()[penalty.movable]]
+    intercepts = np.full(int(prover.precise.free_intercept), penalty.l1.size - 1)
+    variables = np.union1d(free, intercepts)
+    local = prover.local(problem, point, variables, seems.noise)
+    if local.root.loose or local.root.unresolved.any():
+        return None
+    zeros = np.zeros(variables.size)
+    face = Face(local.root, zeros == 0, zeros)
+    step, steps = face.step(local.slopes, zeros, local.rounding), face.unit_steps()
+    if not (face.as_in_root and steps.size) or step.slopes.any() or step.radii.any():
+        return None
+    radius, slopes, steepest = design.unit, (2 * point.loss) ** 0.5 + design.unit, 1.0
+    if not design.quadratic:
+        reading, places = prover.precise.reading(local.coef, variables, steps.shape[1])
+        job = partial(_measure, spread(reading, places, steps))
+        falls, curvatures, squares = prover.precise.total(reading, job)
+        radius, slopes, steepest = SAFE_FALL / np.max(falls), squares**0.5, np.max(curvatures)
+    spare = radius - step.length - step.doubt
+    # From the design's slopes per unit column to the length of the step that cancels them.
+    change = np.diag(design.norms[variables])
+    change[:, -1] += prover.precise.shifts[variables] * prover.precise.free_intercept
+    grip = spare / np.linalg.norm(product(steps.T, change), 2)
+    slopes += steepest**0.5 * radius
+    if not (2 * spare > radius and slopes < MOST_LEVERAGE * grip):
+        return None
+    magnitude = inner(np.abs(point.coef), design.norms)
+    return Anchor(free, float(grip), float(slopes), float(radius**2 + slopes * magnitude))
+
+
+def _measure(steps: Floats, chunk: Chunk) -> Sums:
+    """The most that a unit step lowers a probability, the top curvature, and the slopes' square."""
+    terms, weights = chunk.terms, chunk.weights
+    reach = np.sqrt((terms.relative(chunk.times(steps)) ** 2).sum(axis=0))
+    falls = np.where(terms.mass > 0, np.abs(terms.rates) * reach, 0)
+    squares = (terms.slopes / weights * terms.slopes).sum()
+    return Sums(([falls.max()], [(terms.mass / weights).max()], squares))

@@ -1,0 +1,117 @@
+"""Paths with unpenalised features, which an anchor lets the engine prove by itself."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
+
+from skadmm import (
+    InertialADMMElasticNet,
+    InertialADMMLogisticRegression,
+    InertialADMMPoissonRegressor,
+)
+from skadmm.problem.problem import Problem
+from skadmm.problem.row_design import RowDesign
+from skadmm.solvers import lockstep, path
+from skadmm.solvers.mending import Mending
+from tests.references import Objective, make_data
+
+MODELS = {
+    "squared": InertialADMMElasticNet,
+    "logistic": InertialADMMLogisticRegression,
+    "poisson": InertialADMMPoissonRegressor,
+}
+N_FREE = 6
+
+
+def covariates(loss, n_rows, n_features, seed=0):
+    """The free ones: a timestamp, a skewed ratio, a plain column and a full set of dummies."""
+    X, y = make_data(2 * (loss == "logistic"), n_rows, n_features, seed)
+    rng = np.random.default_rng(seed)
+    X[:, 0], X[:, 1] = 1.6e9 + 1e7 * X[:, 0], np.exp(X[:, 1] / 2)
+    X[:, 3:N_FREE] = np.arange(n_rows)[:, None] // 2 % 3 == np.arange(3)
+    y = rng.poisson(np.exp(y / 3)) if loss == "poisson" else y
+    return X, y, np.arange(n_features) >= N_FREE
+
+
+def trace(model, X, y, points, **options):
+    name = "Cs" if isinstance(model, InertialADMMLogisticRegression) else "alphas"
+    return model.path(X, y, **{name: points}, **options)
+
+
+@pytest.fixture
+def mended(monkeypatch):
+    counts, improve = Counter(), Mending.improve
+    monkeypatch.setattr(Mending, "improve", lambda *a: counts.update(proofs=1) or improve(*a))
+    return counts
+
+
+@pytest.mark.parametrize("loss", MODELS)
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("shape", [(200, 600), (1000, 20)], ids=["runs", "lockstep"])
+def test_only_the_first_points_need_newtons_proof(monkeypatch, mended, loss, form, shape):
+    monkeypatch.setattr(RowDesign, "suits_sweeps", lambda *_: shape[0] > shape[1])
+    X, y, factors = covariates(loss, *shape)
+    model = MODELS[loss](l1_ratio=0.9, penalty_factor=factors, tol=1e-7)
+    ours = trace(model, form(X), y, 40, eps=0.1)
+    assert mended["proofs"] <= 2
+    monkeypatch.setattr(path, "may_anchor", lambda _: False)
+    monkeypatch.setattr(lockstep, "pays", lambda *_: False)
+    theirs = trace(model.set_params(tol=1e-11), X, y, ours.grid)
+    assert mended["proofs"] >= 40
+    assert_allclose(ours.coefs[N_FREE:], theirs.coefs[N_FREE:], atol=1e-5)
+    assert_allclose(ours.coefs[:3], theirs.coefs[:3], rtol=1e-3, atol=1e-12)
+
+
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@given(
+    loss=st.sampled_from(["squared", "logistic"]),
+    intercept=st.booleans(),
+    l1_ratio=st.sampled_from([1, 0.5, 0]),
+    size=st.sampled_from([1e-1, 1e-3, 1e-5]),
+    seed=st.integers(0, 999),
+)
+def test_the_gap_bounds_the_cost_of_moving_free_features(loss, intercept, l1_ratio, size, seed):
+    X, y, factors = covariates(loss, 200, 12, seed)
+    X[:, 0] = X[:, 0] / 1e7 - 160
+    model = MODELS[loss](
+        l1_ratio=l1_ratio, penalty_factor=factors, fit_intercept=intercept, tol=1e-12
+    )
+    seen, walk = [], path.Stretch.of_run
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(path.Stretch, "of_run", lambda *a: seen.append(a[:2]) or walk(*a))
+        exact = trace(model, X, y, 5, eps=0.03) if l1_ratio else trace(model, X, y, [3, 1, 0.3])
+        trace(model.set_params(tol=1e-4), X, y, exact.grid)
+    (design, penalty), objective = seen[-1], Objective(model, X, y, value=exact.grid[-1])
+    problem = Problem(design, penalty, objective.l1[-1], objective.l2[-1])
+    coef, level = exact.coefs[..., -1].ravel(), np.ravel(exact.intercepts[..., -1])
+    moved = coef + size * np.random.default_rng(seed).normal(size=12) * ~factors
+    point = design.evaluate(design.join(moved[None], level))
+    if intercept and design.quadratic:  # which then follows the means
+        level = design.split(point.coef)[1]
+    cost = objective(moved, level) - objective(coef, exact.intercepts[..., -1])
+    gap = problem.plain_proof(point, problem.assess(point), 1e-4)[0]
+    assert not problem.has_free_features
+    assert cost - 1e-12 <= gap < 1e5 * size * objective(moved, level)
+
+
+def test_separation_leaves_no_anchor_and_warns_at_every_point():
+    X, y, factors = covariates("logistic", 200, 12)
+    X[:, 2] = (y == 1) & (np.arange(200) % 5 == 0)
+    with pytest.warns(ConvergenceWarning, match="10 of 10 fits.*separable by column 2"):
+        InertialADMMLogisticRegression(l1_ratio=1, penalty_factor=factors).path(X, y, Cs=10)
+
+
+def test_a_bound_on_a_free_feature_still_holds():
+    X, y, factors = covariates("squared", 200, 12)
+    model = InertialADMMElasticNet(penalty_factor=factors, positive=True, tol=1e-10)
+    found = model.path(X, y, alphas=10)
+    assert not found.coefs[1:3].all()
+    for k, value in enumerate(found.grid):
+        objective = Objective(model, X, y, value=value)
+        assert objective.violation(found.coefs[..., k], found.intercepts[..., k]) < 1e-4
