@@ -9,14 +9,14 @@ import numpy as np
 
 from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.core.sizes import check_count
-from skadmm.data.matrix import Matrix, largest_gram, merely_large, spiky_columns
+from skadmm.data.matrix import Matrix, largest_gram, merely_large, most_gathered, spiky_columns
 from skadmm.data.storage import matrix_of
 from skadmm.losses.loss import Loss
 from skadmm.losses.squared import SquaredLoss
 from skadmm.problem.centring import centre_targets, check_target_size
 from skadmm.problem.design import Design, Source
 from skadmm.problem.gram_design import GramDesign, GramTargets
-from skadmm.problem.row_design import RowDesign
+from skadmm.problem.row_design import TALL, RowDesign
 from skadmm.problem.scores import (
     CLASS_SCORES,
     Models,
@@ -200,6 +200,8 @@ class ArraySamples:
 
     def design(self, intercept: bool) -> Design:
         check_outputs(self)
+        if self._is_better_by_rows():
+            return replace(self, X=self.X.tocsr()).design(intercept)
         # Where rows are only compared, a shift of all margins is free, like an intercept.
         matrix = self.matrix(intercept or self.likelihood.couples_rows)
         shares = self.class_totals(self.likelihood.n_classes) / self.total_weight
@@ -213,6 +215,12 @@ class ArraySamples:
         design.belong_to(family, bool(spiky.size))
         design.source = self.source(intercept)
         return design
+
+    def _is_better_by_rows(self) -> bool:
+        """Every Hessian and sweep of a tall CSC matrix would transpose it anew."""
+        X = self.X
+        tall = getattr(X, "format", None) == "csc" and X.shape[0] >= TALL * X.shape[1]
+        return tall and 12 * X.nnz <= most_gathered(0)
 
     def loss(self, weights: Floats, rows: Any = slice(None)) -> Loss:
         """The likelihood's, on some rows with these weights."""
