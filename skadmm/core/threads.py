@@ -91,7 +91,9 @@ def map_in_threads(
 class _Batch(Generic[Item, Result]):
     """Hands out items in order. An error abandons only later ones, so the first error wins."""
 
-    def __init__(self, job: Callable[[Item], Result], items: Sequence[Item], n_threads: int) -> None:
+    def __init__(
+        self, job: Callable[[Item], Result], items: Sequence[Item], n_threads: int
+    ) -> None:
         self.job, self.items, self.n_threads, self.config = job, items, n_threads, get_config()
         self.lock, self.waiting = Lock(), iter(range(len(items)))
         self.end = len(items)  # items from here on are abandoned

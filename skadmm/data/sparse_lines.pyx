@@ -31,7 +31,8 @@ cdef class Lines:
         cdef Py_ssize_t size = len(bounds) - 1
         cdef const Py_ssize_t* edges = integers(bounds, 1)
         cdef Py_ssize_t count = edges[size], step = data.itemsize
-        cdef char* values = <char*> checked(data, cnp.NPY_FLOAT if single else cnp.NPY_DOUBLE, count)
+        cdef int real = cnp.NPY_FLOAT if single else cnp.NPY_DOUBLE
+        cdef char* values = <char*> checked(data, real, count)
         cdef bint ones = count and not long_indices and data[0] == 1
         self.arrays, self.team = (data, indices, bounds), team
         self.lines = Compressed(
@@ -65,6 +66,7 @@ cdef class Lines:
         cdef Py_ssize_t n_found = self.lines.size if collects else self.lines.length
         if vectors.shape[1] > n_given or out.shape[1] > n_found or len(out) != len(vectors):
             raise ValueError("The matrices do not match.")
+        cdef Kind kind = COLLECT_BUNDLE if collects else SPREAD_BUNDLE
         given_table, found_table = aligned_table(n_given), aligned_table(n_found)
         cdef double* given = doubles(given_table, 0)
         cdef double* found = doubles(found_table, 0)
@@ -74,7 +76,7 @@ cdef class Lines:
                 for i in range(vectors.shape[1]):
                     for k in range(count):
                         given[BUNDLE * i + k] = vectors[first + k, i]
-                run(self.team, self.lines, COLLECT_BUNDLE if collects else SPREAD_BUNDLE, given, found)
+                run(self.team, self.lines, kind, given, found)
                 for i in range(out.shape[1]):
                     for k in range(count):
                         out[first + k, i] += found[BUNDLE * i + k]

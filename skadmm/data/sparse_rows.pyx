@@ -199,7 +199,9 @@ cdef inline Py_ssize_t keep(
     return filled
 
 
-cdef void narrow_rows(const stored* data, const index* indices, Task task, Part part) noexcept nogil:
+cdef void narrow_rows(
+    const stored* data, const index* indices, Task task, Part part
+) noexcept nogil:
     cdef Py_ssize_t i, filled = task.copy.size - 1 if part.index else 0
     cdef Py_ssize_t first = first_line(task.lines, part, 0), end = first_line(task.lines, part, 1)
     cdef const Py_ssize_t* bounds = task.lines.bounds
@@ -231,7 +233,8 @@ cdef void deal_to_columns(
                 k = found.indices[at]
                 place = cursors[k]
                 cursors[k] = place + step
-                task.copy.indices[place], task.copy.values[place] = <int32_t> i, kept(data, found, at)
+                task.copy.indices[place] = <int32_t> i
+                task.copy.values[place] = kept(data, found, at)
             start = stop
 
 

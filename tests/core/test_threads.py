@@ -39,7 +39,8 @@ def test_results_keep_their_order(n_threads, n_items):
 
 
 @pytest.mark.parametrize(
-    "n_items, n_threads, shares", [(5, 2, [1, 1, 1, 1, 2]), (4, 2, [1] * 4), (6, 4, [1] * 4 + [2, 2])]
+    "n_items, n_threads, shares",
+    [(5, 2, [1, 1, 1, 1, 2]), (4, 2, [1] * 4), (6, 4, [1] * 4 + [2, 2])],
 )
 def test_the_last_items_share_the_idle_threads(monkeypatch, n_items, n_threads, shares):
     for limit in (1, 4):

@@ -104,6 +104,17 @@ def test_a_dozen_products_verify_a_hundred_points(passes, n_classes):
     )
 
 
+@pytest.mark.parametrize("form", FORMS[2:])
+@pytest.mark.parametrize("n_classes", [0, 2, 3])
+def test_the_ends_of_a_run_verify_a_large_sparse_matrix(monkeypatch, passes, n_classes, form):
+    monkeypatch.setattr("skadmm.data.sparse.CACHED_BUNDLES", 0)
+    X, y = make_data(n_classes, 50, 2000, density=0.2)
+    model = estimator(n_classes, l1_ratio=1, tol=1e-9)
+    path = model.path(form(X), y, eps=0.05, **{"Cs" if n_classes else "alphas": 100})
+    assert_optimal(model, path, X, y)
+    assert passes["vectors"] <= 50 * (n_classes if n_classes > 2 else 1)
+
+
 @pytest.mark.parametrize("n_points", [15, 30, 60])
 def test_a_coarser_grid_costs_no_more_products(passes, n_points):
     X, y = make_data(0, 100, 3000)
