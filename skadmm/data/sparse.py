@@ -10,7 +10,7 @@ from skadmm.core.arrays import Floats, Indices, inner, stacked
 from skadmm.core.team import Team
 from skadmm.data import sparse_rows
 from skadmm.data.gram_kernels import add_rank_one, centre_half
-from skadmm.data.matrix import Matrix, check_finite, check_sizes, most_gathered
+from skadmm.data.matrix import LOOKED_AT, Matrix, check_finite, check_sizes, most_gathered
 from skadmm.data.sparse_columns import SparseColumns
 from skadmm.data.sparse_lines import Lines
 from skadmm.engine.limits import FAR_MEAN
@@ -68,14 +68,17 @@ class SparseMatrix(Matrix):
     @cached_property
     def tally(self) -> Floats:
         """The weighted sum, sum of squares and count of entries in X's columns and an empty one."""
-        return self._moments(self.weights)
+        if self.by_rows and not self.lines.ones:
+            return self.lines.tally(np.ascontiguousarray(self.weights))
+        counts = self._sums(np.ones(self.n_rows)) if self.by_rows else np.diff(self.bounds)
+        return np.array([*self._moments(self.weights), counts])
 
-    def _moments(self, weights: Floats) -> Floats:
+    def _moments(self, weights: Floats) -> tuple[Floats, Floats]:
         lines, weights = self.lines, np.ascontiguousarray(weights)
-        if self.by_rows:
-            return lines.tally(weights)
-        sums = lines.collect(weights), lines.collect(weights, squared=True)
-        return np.array([*sums, np.diff(self.bounds)])
+        if self.by_rows and not lines.ones:
+            return tuple(lines.tally(weights)[:2])
+        sums = self._sums(weights)
+        return sums, sums if lines.ones else lines.collect(weights, squared=True)
 
     def _sums(self, values: Floats) -> Floats:
         return self.lines.spread(values) if self.by_rows else self.lines.collect(values)
@@ -105,7 +108,7 @@ class SparseMatrix(Matrix):
         return out
 
     def squares(self, weights: Floats) -> Floats:
-        sums, squares = self._moments(weights)[:2]
+        sums, squares = self._moments(weights)
         return np.maximum(squares - self.shifts * (2 * sums - weights.sum() * self.shifts), 0)
 
     def columns(self, n_outputs: int, n_bytes: float) -> SparseColumns:
@@ -166,8 +169,9 @@ class SparseMatrix(Matrix):
         """How many times more pairs the rows hold than if they were equally long."""
         if not self.by_rows:
             return USUAL_UNEVENNESS
-        lengths = np.diff(self.bounds).astype(float)
-        return inner(lengths, lengths) * self.n_rows / max(self.n_entries, 1) ** 2
+        step = 1 + self.n_rows // LOOKED_AT
+        lengths = self.bounds[1::step] - self.bounds[:-1:step] + 1.0
+        return inner(lengths, lengths) * lengths.size / lengths.sum() ** 2
 
     def importance(self) -> Floats | None:
         """A row with a rare level counts for more."""

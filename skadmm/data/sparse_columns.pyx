@@ -289,11 +289,13 @@ cdef class SparseColumns(Columns):
         if picks.n_outputs > 1:
             return INFINITY
         cdef double share = entries / max(picks.entries, 1.0), packed = INFINITY
-        cdef double present = share * self.panel.entries_for(picks.every)
+        cdef double present = self.panel.entries_for(picks.every)
         cdef double packing = 3 * picks.entries
         if self.by_rows:  # a second copy would also push the first out of the cache
             packing = PACKING_COST * self.total_entries * (1 + picks.held)
-        if self.by_rows and present == INFINITY:
+        if present < INFINITY:
+            present *= share
+        elif self.by_rows:
             present = UNPACKED_COST * share * self.total_entries + 3 * self.width
         # With fewer entries the vectors outweigh the copy.
         if STEP * picks.every.size <= picks.entries <= self.skimmed_capacity:

@@ -4,6 +4,7 @@ from skadmm.core.arrays import Floats, Indices
 from skadmm.core.team import Team
 
 class Lines:
+    ones: bool
     def __init__(
         self, data: Floats, indices: NDArray, bounds: Indices, length: int, team: Team
     ) -> None: ...

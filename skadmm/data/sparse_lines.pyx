@@ -41,6 +41,10 @@ cdef class Lines:
             long_indices, ones and not memcmp(values, values + step, (count - 1) * step), length,
         )
 
+    @property
+    def ones(self):
+        return self.lines.ones
+
     def collect(self, vector, bint squared=False):
         """lines @ vector, or lines**2 @ vector."""
         cdef Kind kind = COLLECT_SQUARES if squared else COLLECT
