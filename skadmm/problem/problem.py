@@ -39,5 +39,9 @@ class Problem(Objective):
         free = np.isinf(penalty.lower) & np.isinf(penalty.upper) & self.unpenalised()
         return (table - table.mean(axis=0) * free.reshape(table.shape)).ravel()
 
+    def free_variables(self) -> Indices:
+        movable = self.penalty.movable
+        return movable[self.unpenalised()[movable]]
+
     def unpenalised(self) -> np.ndarray:
         return self.l1 * self.penalty.l1 + self.l2 * self.penalty.l2 == 0

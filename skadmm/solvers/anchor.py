@@ -29,7 +29,7 @@ def may_anchor(problem: Problem) -> bool:
     design, penalty = problem.design, problem.penalty
     if not problem.has_free_features or design.prior.size > 1 or design.spiky:
         return False
-    free = penalty.movable[problem.unpenalised()[penalty.movable]]
+    free = problem.free_variables()
     unbounded = np.isinf(penalty.lower[free]) & np.isinf(penalty.upper[free])
     coupled = getattr(design.source.target, "couples_rows", False)
     return free.size <= FEW_VARIABLES and bool(unbounded.all()) and not coupled
@@ -38,7 +38,7 @@ def may_anchor(problem: Problem) -> bool:
 def anchor_at(prover: Prover, problem: Problem, point: Point) -> Anchor | None:
     """None if the free features are nearly dependent, or the point is far from their optimum."""
     design, penalty, seems = problem.design, problem.penalty, problem.assess(point)
-    free = penalty.movable[problem.unpenalised()[penalty.movable]]
+    free = problem.free_variables()
     intercepts = np.full(int(prover.precise.free_intercept), penalty.l1.size - 1)
     variables = np.union1d(free, intercepts)
     local = prover.local(problem, point, variables, seems.noise)

@@ -44,6 +44,8 @@ def solve_carefully(
     work, held, idle, next_search = None, False, 0, len(rounds) + 1
     while 0 < (variables := _working_set(problem, point)).size <= prover.precise.cap:
         proof, local, seems = prover.examine(problem, point, variables)
+        if not (proof.holds or problem.penalty.table.separable):
+            proof = _mending_free_variables(problem, point, proof, prover)
         if work is not None:
             progress.log(Round(proof.objective, proof.gap, work), point.coef, problem.design)
         gain = np.inf if best is None else best[1].objective - proof.objective
@@ -89,6 +91,15 @@ def _working_set(problem: Problem, point: Point) -> Indices:
     survey = penalty.table.survey(point.coef, point.gradient, problem.l1, problem.l2, 0.0)
     size = survey.n_moving + NEWCOMERS + min(survey.n_violators, survey.n_moving // 2)
     return largest(survey.scores, min(size, penalty.n_movable))
+
+
+def _mending_free_variables(problem: Problem, point: Point, proof: Proof, prover: Prover) -> Proof:
+    """Groups can keep more variables than there are rows, and no step then mends them all."""
+    free = problem.free_variables()
+    if not 0 < free.size <= prover.precise.cap:
+        return proof
+    other = prover.examine(problem, point, free)[0]
+    return other if other.gap < proof.gap else proof
 
 
 def _without_far_rows(problem: Problem, point: Point, proof: Proof, prover: Prover) -> Proof:

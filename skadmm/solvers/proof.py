@@ -107,9 +107,8 @@ class Prover:
         """The unpenalised features that separate the rows. The arguments are all precise."""
         if not problem.has_free_features:
             return []
-        penalty = problem.penalty
-        variables = penalty.movable[problem.unpenalised()[penalty.movable]]
-        search = Separation(self.precise, penalty, coef, variables)
+        variables = problem.free_variables()
+        search = Separation(self.precise, problem.penalty, coef, variables)
         return search.columns(None if step is None else step[variables]).tolist()
 
     def _weakly_held(self, problem: Problem, seems: Assessment) -> Indices:

@@ -14,6 +14,7 @@ from skadmm import InertialADMMLasso as Lasso
 from skadmm import InertialADMMLogisticRegression as Logistic
 from skadmm import InertialADMMLogisticRegressionCV as LogisticCV
 from skadmm import enet_path
+from skadmm.penalties import Groups
 from tests.references import Objective, make_data
 
 
@@ -258,3 +259,16 @@ def test_a_fit_too_large_for_careful_rounds_goes_on_until_it_is_proved(options):
     path = model.path(X, np.arange(40) % 4, Cs=[0.1, 2.9, 3, 3.2])
     assert model.fit(X, np.arange(40) % 4).converged_
     assert path.dual_gaps.max() < model.tol * np.log(4)
+
+
+@pytest.mark.parametrize("alpha", [0.01, 0.002])
+def test_a_near_copy_in_an_unpenalised_group_beside_more_variables_than_rows(alpha):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(100, 200))
+    y, near = X[:, :10].sum(axis=1) + rng.normal(size=100), X.copy()
+    near[:, 1] = X[:, 0] + 1e-4 * X[:, 1]  # the same span, and so the same predictions
+    groups = Groups(np.arange(200) // 5, weights={0: 0})
+    model = Lasso(alpha, structure=groups).fit(near, y)
+    plain = Lasso(alpha, structure=groups, tol=1e-12).fit(X, y)
+    assert model.converged_ and np.count_nonzero(model.coef_) > 100
+    assert_allclose(model.predict(near), plain.predict(X), atol=1e-4)
