@@ -15,10 +15,14 @@ T = TypeVar("T")
 
 def hardware() -> str:
     info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    text = info.read_text() if info.exists() else ""
+    model = re.search(r"model name\s*: (.*)", text)
+    name = model[1] if model else platform.processor()
+    # A virtual machine may give several generations one name.
+    name += " with AVX-512" if "avx512f" in text else ""
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
     return (
-        f"{model[1] if model else platform.processor()}, {os.cpu_count()} cores, "
+        f"{name}, {os.cpu_count()} cores, "
         f"{memory:.0f} GB, {platform.system()} {platform.machine()}, {_blas()}"
     )
 
