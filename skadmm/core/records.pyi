@@ -1,5 +1,7 @@
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
+
+from skadmm.core.arrays import Floats, Indices
 
 Status = Literal["converged", "max_iter", "stalled", "separable", "imprecise"]
 
@@ -35,4 +37,5 @@ class Outcome:
         columns: Sequence[int] = ...,
     ) -> None: ...
 
-def log_of(outcomes: list[Outcome]) -> tuple[list[Any], list[int], list[int]]: ...
+def log_of(outcomes: list[Outcome]) -> tuple[Floats, Indices, Floats]: ...
+def unproved(outcomes: list[Outcome]) -> list[Outcome]: ...

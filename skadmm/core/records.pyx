@@ -3,7 +3,12 @@
 from typing import Literal
 
 cimport cython
+cimport numpy as cnp
 from libc.math cimport NAN
+
+from skadmm.core.buffers cimport doubles, integers, new_integers, new_table
+
+cnp.import_array()
 
 Status = Literal["converged", "max_iter", "stalled", "separable", "imprecise"]
 
@@ -42,23 +47,33 @@ cdef Round new_round(double objective, double gap, Work work):
 
 
 def log_of(list outcomes not None):
-    """For each outcome: a record in plain values, its ADMM iterations, and its inner steps.
+    """Three tables. The first two have a row for each outcome, and the last one for each round.
 
-    A record has the objective, the gap, and for one round after another its objective, gap, size,
-    iterations, inner steps and c.
+    They hold the objective and the gap; the numbers of rounds, ADMM iterations and inner steps;
+    and a round's objective, gap, size, iterations, inner steps and c.
     """
     cdef Outcome outcome
     cdef Round one
-    cdef Py_ssize_t n_iterations, n_inner
-    cdef list values, log = [], iterations = [], inner_steps = []
+    cdef Py_ssize_t n_rounds = 0, count = len(outcomes)
     for outcome in outcomes:
-        n_iterations = n_inner = 0
-        values = []
+        n_rounds += len(outcome.rounds)
+    tables = new_table(count, 2), new_integers(3 * count).reshape(count, 3), new_table(n_rounds, 6)
+    cdef double* end = doubles(tables[0], 0)
+    cdef Py_ssize_t* counts = integers(tables[1], 0)
+    cdef double* row = doubles(tables[2], 0)
+    for outcome in outcomes:
+        end[0], end[1] = outcome.objective, outcome.gap
+        counts[0], counts[1], counts[2] = len(outcome.rounds), 0, 0
         for one in outcome.rounds:
-            work = one.work
-            values += one.objective, one.gap, work.size, work.n_iterations, work.n_inner, work.c
-            n_iterations, n_inner = n_iterations + work.n_iterations, n_inner + work.n_inner
-        log.append((outcome.objective, outcome.gap, tuple(values)))
-        iterations.append(n_iterations)
-        inner_steps.append(n_inner)
-    return log, iterations, inner_steps
+            row[0], row[1], row[2] = one.objective, one.gap, one.work.size
+            row[3], row[4], row[5] = one.work.n_iterations, one.work.n_inner, one.work.c
+            counts[1] += one.work.n_iterations
+            counts[2] += one.work.n_inner
+            row += 6
+        end, counts = end + 2, counts + 3
+    return tables
+
+
+def unproved(list outcomes not None):
+    cdef Outcome outcome
+    return [outcome for outcome in outcomes if outcome.status != "converged"]

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import check_flag, check_real
-from skadmm.core.records import log_of
+from skadmm.core.records import log_of, unproved
 from skadmm.fitting.callbacks import CallbackSupport, Watch
 from skadmm.fitting.inputs import prediction_input
 from skadmm.fitting.report import history_of, warn, warn_if_short
@@ -138,18 +138,19 @@ class LinearModel(CallbackSupport, BaseEstimator):
         for name in "feature_names_in_", "_has_offset":
             self.__dict__.pop(name, None)
         self.__dict__.update(self._model(task, inputs, coef, intercepts))
-        outcomes = fits.all_outcomes
-        self.converged_ = all(outcome.status == "converged" for outcome in outcomes)
-        self.dual_gap_ = per_target(_rounded_up([o.gap for o in outcomes], fits.dtype))
+        self.converged_ = not unproved(fits.all_outcomes)
         self.__dict__.pop("history_", None)
-        self._log, iterations, inner_steps = log_of(outcomes)
-        self.n_admm_iter_, self.n_inner_iter_ = per_target(iterations), per_target(inner_steps)
+        self._log = ends, counts, _ = log_of(fits.all_outcomes)
+        self.dual_gap_ = per_target(_rounded_up(ends[:, 1], fits.dtype))
+        self.n_admm_iter_, self.n_inner_iter_ = map(per_target, counts.T[1:].tolist())
 
     @cached_property
     def history_(self) -> Any:
         """The record of each round, made when it is first read."""
         check_is_fitted(self, "_log")
-        return per_target([history_of(*one) for one in self._log])
+        ends, counts, rounds = self._log
+        parts = np.split(rounds, counts[:-1, 0].cumsum())
+        return per_target([history_of(*end, part) for end, part in zip(ends, parts)])
 
     def to_sklearn(self) -> Any:
         """A fitted scikit-learn estimator that predicts the same and does not need skadmm.
@@ -213,7 +214,7 @@ def per_target(values: Any) -> Any:
     return values[0] if len(values) == 1 else values
 
 
-def _rounded_up(gaps: list[float], dtype: Any) -> Floats:
+def _rounded_up(gaps: Floats, dtype: Any) -> Floats:
     rounded = np.array(gaps, dtype)
     if dtype == np.float32:
         rounded = np.where(rounded < gaps, np.nextafter(rounded, dtype(np.inf)), rounded)

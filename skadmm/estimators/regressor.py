@@ -49,7 +49,7 @@ class LinearRegressor(RegressorMixin, LinearModel):
 
     def _store(self, task: Task, inputs: Inputs, fits: Fits) -> None:
         super()._store(task, inputs, fits)
-        self.n_iter_ = per_target([len(outcome.rounds) for outcome in fits.all_outcomes])
+        self.n_iter_ = per_target(self._log[1][:, 0].tolist())
 
     def _twin(self, alpha: float, l1_ratio: float) -> Any:
         from sklearn import linear_model

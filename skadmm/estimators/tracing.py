@@ -3,10 +3,9 @@
 from math import prod
 from typing import Any
 
-import numpy as np
-
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import check_integer
+from skadmm.core.records import log_of
 from skadmm.estimators.path_result import RegularizationPath, expanded
 from skadmm.fitting.report import progress, warn_if_short
 from skadmm.fitting.task import Fits, Prepared, Task
@@ -43,8 +42,8 @@ def packed(
     features, values, intercepts = fits.models
     grid = grid[: len(values)]
     shape: tuple[int, ...] = values.shape[1], fits.n_features, grid.size
-    intercepts, n_iters = intercepts.T.astype(dtype), fits.rounds
-    gaps = np.array([[outcome.gap for outcome in row] for row in fits.outcomes])
+    intercepts, (ends, counts, _) = intercepts.T.astype(dtype), log_of(fits.all_outcomes)
+    gaps, n_iters = (table.reshape(-1, grid.size).copy() for table in (ends[:, 1], counts[:, 0]))
     groups = task.options.groups
     if inputs.flat_target or groups:
         gaps, n_iters = gaps[0], n_iters[0]

@@ -12,7 +12,7 @@ from sklearn import config_context, get_config
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import check_choice
-from skadmm.core.records import Outcome
+from skadmm.core.records import Outcome, unproved
 from skadmm.core.threads import available_threads, map_in_threads, n_cores
 from skadmm.fitting.arguments import check_jobs
 from skadmm.fitting.callbacks import Watch
@@ -62,6 +62,8 @@ class CrossValidation:
                     raise ValueError(
                         f"The {part} set of fold {number} is empty or has zero sample_weight."
                     )
+        if isinstance(task.samples, ArraySamples):
+            task.samples.splits = splits
         self.task, self.splits, self.ratios, self.keep_fits = task, splits, ratios, keep_fits
         self.n_jobs, self.watch, self.gammas = n_jobs, watch, gammas
         self.fits: list[list[Fits]] = [[] for _ in splits]
@@ -126,7 +128,7 @@ class CrossValidation:
         return n_threads, memory / n_threads
 
     def _fit_fold(
-        self, score: FoldScorer | None, tick: Callable[[], object], fold: int
+        self, score: FoldScorer | None, tick: Callable[[int], object], fold: int
     ) -> list[Outcome]:
         train, test = self.splits[fold]
         task, outcomes = replace(self.task.quieter(), samples=self.task.samples.only(train)), []
@@ -192,7 +194,7 @@ class CrossValidation:
         }
         estimator.at_grid_edge_ = self._at_edge(grid, mean, final)
         outcomes = self.outcomes + final.all_outcomes
-        estimator.converged_ = all(outcome.status == "converged" for outcome in outcomes)
+        estimator.converged_ = not unproved(outcomes)
         warn_if_short(outcomes, self.task.settings, getattr(estimator, "feature_names_in_", None))
         if self.watch:
             self.watch.end()

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from skadmm.core.arrays import Floats
+from skadmm.core.records import unproved
 from skadmm.fitting.task import Fits, Prepared, Task
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.samples import ArraySamples
@@ -48,7 +49,7 @@ def refitted(task: Task, prepared: Prepared, fits: Fits) -> tuple[Models, np.nda
             only = Prepared(prepared.designs, Penalty.of(prepared.designs[0], free, None))
             start = (last.coef(0), last.models.intercepts[0]) if last else None
             refit = task.solve(only, np.zeros(1), 1.0, start)
-            if any(outcome.status != "converged" for outcome in refit.all_outcomes):
+            if unproved(refit.all_outcomes):
                 separating = support.sum()
                 continue
             last = refit

@@ -2,16 +2,17 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import count
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings
-from skadmm.core.records import Outcome
+from skadmm.core.records import Outcome, unproved
 
 ADVICE = {
     "max_iter": "Raise max_iter (now {max_iter}) or tol.",
@@ -45,12 +46,11 @@ MOST_NAMED = 10
 PLAIN_LINES = 10
 
 
-def history_of(objective: float, gap: float, entries: Sequence[float]) -> dict[str, np.ndarray]:
-    step = len(HISTORY)
-    history = {name: np.array(entries[k::step], HISTORY[name]) for k, name in enumerate(HISTORY)}
+def history_of(objective: float, gap: float, rounds: Floats) -> dict[str, np.ndarray]:
+    history = {name: rounds[:, k].astype(HISTORY[name]) for k, name in enumerate(HISTORY)}
     # A round's own gap is an estimate. The proof of the answer makes a bound of it.
     history["gap"] = np.fmax(history["gap"], history["objective"] - objective + gap)
-    if entries and entries[-step] == objective:
+    if len(rounds) and rounds[-1, 0] == objective:
         history["gap"][-1] = gap
     return history
 
@@ -66,10 +66,10 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 def warn_if_short(
-    outcomes: Sequence[Outcome], settings: Settings, names: Any, stopped: bool = False
+    outcomes: list[Outcome], settings: Settings, names: Any, stopped: bool = False
 ) -> None:
     """`names` are those of the features, if they have any. A callback may have `stopped` it."""
-    short = [outcome for outcome in outcomes if outcome.status != "converged"]
+    short = unproved(outcomes)
     if not short:
         return
     worst = max(short, key=lambda outcome: (outcome.status == "separable", _relative_gap(outcome)))
@@ -103,20 +103,20 @@ def _relative_gap(outcome: Outcome) -> float:
 
 
 @contextmanager
-def progress(label: str, total: int, verbose: int) -> Iterator[Callable[[], object]]:
-    """Yields a function to call after each of `total` fits."""
+def progress(label: str, total: int, verbose: int) -> Iterator[Callable[[int], object]]:
+    """Yields a function to tell how many more of `total` fits are done."""
     if not verbose:
-        yield lambda: None
+        yield lambda more: None
         return
     try:
         from tqdm.auto import tqdm
     except ImportError:
         counter = count(1)
 
-        def tick() -> None:
-            done = next(counter)
-            if done * PLAIN_LINES // total > (done - 1) * PLAIN_LINES // total:
-                print(f"{label}: {done}/{total} fits")
+        def tick(more: int) -> None:
+            for done in islice(counter, more):
+                if done * PLAIN_LINES // total > (done - 1) * PLAIN_LINES // total:
+                    print(f"{label}: {done}/{total} fits")
 
         yield tick
     else:

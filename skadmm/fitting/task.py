@@ -171,7 +171,7 @@ class Task(ABC):
         values: Floats,
         l1_ratio: float,
         guess: tuple[Floats, Floats] | None = None,
-        tick: Callable[[], object] = lambda: None,
+        tick: Callable[[int], object] = lambda more: None,
         max_features: int | None = None,
     ) -> Fits:
         """Fit at each of `values`. `guess` is a table of coefficients and their intercepts."""
@@ -196,12 +196,11 @@ class Task(ABC):
                 rounded = in_single(stretch, settings.tol) if single else None
                 single = rounded is not None
                 path.append(rounded or stretch)
-                for _ in stretch.outcomes:
-                    tick()
+                tick(len(stretch.outcomes))
                 if max_features is not None and stretch.most_features() > max_features:
                     break
         outcomes: Sequence[Sequence[Outcome]]
-        outcomes = [[outcome for part in path for outcome in part.outcomes] for path in paths]
+        outcomes = [list(chain.from_iterable([part.outcomes for part in path])) for path in paths]
         n_features = self.samples.n_features
         models = _joined(paths, max(map(len, outcomes)), width, n_features)
         if not self.intercept:  # centring leaves one in a loss that cannot feel it

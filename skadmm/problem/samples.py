@@ -25,7 +25,7 @@ from skadmm.problem.scores import (
     total_losses,
     total_scores,
 )
-from skadmm.problem.summary import Summary
+from skadmm.problem.summary import Summary, divide_rows
 
 __all__ = ["ArraySamples", "Samples", "check_outputs", "check_target_size", "target_designs"]
 
@@ -36,6 +36,7 @@ FEATURES_PER_PASS, PASSES_PER_FIT = 10, 6
 TARGET_VALUES = 2**16
 # Held-out products beat predictions up to this many features for each model.
 FEATURES_PER_MODEL = 2
+TRAIN, TEST = 0, 1  # in a split
 
 
 class Samples(Protocol):
@@ -121,6 +122,8 @@ class ArraySamples:
     likelihood: Any = None
     offset: Floats | None = None  # a column for each output
     whole: "ArraySamples | None" = None  # what this is a fold of
+    splits: Sequence[tuple[Indices, Indices]] = field(default=(), init=False)  # that will come
+    rows: Indices | None = field(default=None, init=False)  # that made it a fold
     summaries: dict[bool, Summary] = field(default_factory=dict, init=False)  # by intercept
     total_weight: float = field(init=False)
 
@@ -187,16 +190,30 @@ class ArraySamples:
         return GramTargets(products, moments, squares, matrix.means, offsets, n_rows)
 
     def _summarised(self, intercept: bool) -> GramTargets | None:
-        if self.whole is not None and intercept in self.whole.summaries:
-            fold = self.whole.summaries[intercept].reweighted(
-                self.weights / self.whole.total_weight
-            )
+        whole = self.whole
+        if whole is not None and (known := whole.summaries.get(intercept)):
+            part = whole._part(known, TRAIN, self.rows)
+            if part is None:
+                fold = known.reweighted(self.weights / whole.total_weight)
+            else:
+                fold = known.without(part)
             if fold is not None and (designs := fold.designs()) is not None:
                 return designs
-        summary = Summary(self.X, self.y, self.shares, intercept)
-        if self.whole is None:
+        summary = Summary(self.X, self.y, self.shares, intercept, self._test_sets())
+        if whole is None:
             self.summaries[intercept] = summary
         return summary.designs()
+
+    def _test_sets(self) -> list[Indices]:
+        """Those of `splits`, if they divide the rows and their products take little memory."""
+        room = min(largest_gram(self.X.nbytes) ** 2, self.X.size // 4)
+        small = 0 < len(self.splits) * (self.n_features + 1 + self.y.shape[1]) ** 2 <= room
+        shared = small and divide_rows(self.splits, self.weights.size)
+        return [split[TEST] for split in self.splits] if shared else []
+
+    def _part(self, summary: Summary, side: int, rows: Indices | None) -> int | None:
+        """The number of the split that has these very rows, if the summary keeps its products."""
+        return next((k for k in range(len(summary.parts)) if self.splits[k][side] is rows), None)
 
     def design(self, intercept: bool) -> Design:
         check_outputs(self)
@@ -246,18 +263,20 @@ class ArraySamples:
     def only(self, rows: Indices) -> "ArraySamples":
         # Weights spare a copy of X. A row that is drawn twice counts twice.
         counts = np.bincount(rows, minlength=self.weights.size)
-        return replace(self, weights=self.weights * counts, whole=self)
+        fold = replace(self, weights=self.weights * counts, whole=self)
+        fold.rows = rows
+        return fold
 
     def weight_on(self, rows: Indices) -> float:
         return float(self.weights.take(rows).sum())
 
     def squared_errors(self, rows: Indices, models: Models) -> Floats:
         few = models.features.size <= min(FEATURES_PER_MODEL * len(models.values), rows.size / 2)
-        if few and self.y.shape[1] == 1:
-            for summary in self.summaries.values():
-                part = self.weights.take(rows)
-                weights: Any = np.bincount(rows, part / part.sum(), self.weights.size)
-                if (errors := summary.squared_errors(weights, models)) is not None:
+        for summary in self.summaries.values() if self.y.shape[1] == 1 else ():
+            part = self._part(summary, TEST, rows)
+            if few or part is not None:
+                errors = summary.squared_errors(rows if part is None else part, models)
+                if errors is not None:
                     return errors
         return self.mean_score(rows, models, squared_error)
 

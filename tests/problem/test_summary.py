@@ -3,13 +3,16 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.linear_model import LassoCV
+from sklearn.model_selection import KFold, RepeatedKFold, ShuffleSplit, TimeSeriesSplit
 
-from skadmm import InertialADMMLasso
+from skadmm import InertialADMMLasso, InertialADMMLassoCV
+from skadmm.data import dense_gram
 from skadmm.problem.samples import ArraySamples
 from skadmm.problem.scores import Models
-from skadmm.problem.summary import Summary
+from skadmm.problem.summary import Summary, divide_rows
 
-N_ROWS, TRAIN = 200, np.arange(40, 200)
+N_ROWS, TRAIN, HELD = 200, np.arange(40, 200), np.arange(40)
 
 
 def usual(X, Y):
@@ -65,6 +68,7 @@ def assert_describes(designs, X, Y, weights, centre):
     assert k == 7
 
 
+@pytest.mark.parametrize("splits", [(), [(TRAIN, HELD), (HELD, TRAIN)]], ids=["whole", "in parts"])
 @pytest.mark.parametrize("centre", [True, False])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("order", "CF")
@@ -80,9 +84,10 @@ def assert_describes(designs, X, Y, weights, centre):
         misleading_pivot,
     ],
 )
-def test_the_data_and_its_fold_keep_their_digits(change, order, dtype, centre):
+def test_the_data_and_its_fold_keep_their_digits(change, order, dtype, centre, splits):
     X, Y, weights = data(change, order, dtype)
     whole = ArraySamples(X, Y, weights)
+    whole.splits = splits
     for samples in (whole, whole.only(TRAIN), whole.only(np.append(TRAIN, TRAIN[:9]))):
         assert_describes(samples.least_squares(centre, 1, True), X, Y, samples.weights, centre)
 
@@ -115,3 +120,46 @@ def test_held_out_errors_keep_their_digits(change, noise, centre):
     found = samples.squared_errors(rows, Models(used, values[:, None], np.full((3, 1), 5.0)))
     errors = (X[rows][:, used] @ values.T + 5 - y[rows, None]) ** 2
     assert_allclose(found, np.average(errors, 0, weights[rows]), rtol=1e-10 / noise)
+
+
+@pytest.mark.parametrize(
+    ("splits", "expected"),
+    [
+        ([([2, 3], [0, 1]), ([1, 0], [3, 2])], True),
+        ([([2, 3], [0, 1])], False),
+        ([([2, 3], [0, 1]), ([2, 3], [0, 1])], False),
+        ([([2, 2], [0, 1]), ([0, 1], [2, 3])], False),
+        ([([2], [0, 1]), ([0, 1], [2, 3])], False),
+        ([([1, 2, 3], [0, 1]), ([0, 1], [2, 3])], False),
+        ([([3], [0, 1, 2]), ([0, 1], [2, 3])], False),
+    ],
+)
+def test_only_plain_folds_divide_the_rows(splits, expected):
+    assert divide_rows([tuple(map(np.array, split)) for split in splits], 4) == expected
+
+
+@pytest.mark.parametrize(
+    ("cv", "passes"),
+    [
+        (KFold(3), 1),
+        (KFold(3, shuffle=True, random_state=0), 1),
+        (RepeatedKFold(n_splits=3, n_repeats=2, random_state=0), 5),
+        (ShuffleSplit(3, test_size=0.25, random_state=0), 2.5),
+        (TimeSeriesSplit(3), 3),
+    ],
+)
+@pytest.mark.parametrize("change", [usual, far_from_zero, constant_in_the_fold, rare])
+def test_plain_folds_read_each_row_once(monkeypatch, change, cv, passes):
+    X, Y, weights = data(change)
+    gram, rows_read = dense_gram.gram, []
+
+    def counted(team, lines, columns, weights, *targets):
+        rows_read.append(np.count_nonzero(weights) * len(targets))
+        return gram(team, lines, columns, weights, *targets)
+
+    monkeypatch.setattr(dense_gram, "gram", counted)
+    y, options = X[:, 2] + Y[:, 0], {"alphas": [0.5, 0.1, 0.02], "cv": cv, "tol": 1e-12}
+    ours, peer = (kind(**options).fit(X, y, weights) for kind in (InertialADMMLassoCV, LassoCV))
+    assert_allclose(ours.mse_path_, peer.mse_path_, rtol=1e-7)
+    if change is usual:
+        assert sum(rows_read) <= passes * N_ROWS
