@@ -18,7 +18,7 @@ cdef class Quadratic:
     cdef Inverse by_root, shared
     cdef bint by_gram
     cdef bint inverted  # one of those two is this model's
-    cdef double unheeded
+    cdef double spent, heeded  # all the counted work, and that at the last look for Ctrl-C
     cdef double* origin
     cdef double* slope
     cdef const double* ridge

@@ -187,9 +187,9 @@ cdef class Quadratic:
 
     cdef int spend(self, double cost) except -1 nogil:
         """Count some work, and look for Ctrl-C once there has been enough."""
-        self.unheeded += cost
-        if self.unheeded > costs.SIGNAL_INTERVAL:
-            self.unheeded = 0
+        self.spent += cost
+        if self.spent - self.heeded > costs.SIGNAL_INTERVAL:
+            self.heeded = self.spent
             with gil:
                 PyErr_CheckSignals()
                 interrupts.check()

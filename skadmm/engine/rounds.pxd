@@ -36,6 +36,7 @@ cdef class Engine:
     cdef int run_round(self, Referee referee) except -1 nogil
     cdef double* propose(self, Referee referee) except NULL nogil
     cdef int record(self, Referee referee) except -1 nogil
+    cdef int write_log(self, Work work) except -1 nogil
     cdef double reduction(self, double allowed) noexcept nogil
     cdef int search(
         self, Scope variables, const double* target, double promised, bint guarded

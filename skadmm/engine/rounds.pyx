@@ -165,6 +165,9 @@ cdef class Engine:
                 for j in range(self.size):
                     self.step[j] = self.current.coef[j] - self.best.coef[j]
             self.best = self.current
+        return self.write_log(work)
+
+    cdef int write_log(self, Work work) except -1 nogil:
         self.log = <Round*> self.history.reserve((self.n_logged + 1) * sizeof(Round))
         self.log[self.n_logged] = Round(self.seems.objective, self.seems.gap, work)
         self.n_logged += 1

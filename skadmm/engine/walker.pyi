@@ -8,12 +8,7 @@ class Walker(Engine):
     position: int
     carried: tuple[Round, ...] | None
     def plan(
-        self,
-        steps: Floats,
-        start: Point,
-        settings: Settings,
-        most_variables: int,
-        targets: Floats | None = ...,
+        self, steps: Floats, start: Point, settings: Settings, most_variables: int
     ) -> None: ...
     def begin(self) -> tuple[Point, tuple[Round, ...]]: ...
     def finish(self, point: Point) -> None: ...

@@ -21,25 +21,11 @@ cdef double FARTHEST = 4
 
 
 cdef class Walker(Run):
-    cdef readonly tuple carried  # the rounds so far of the point at `position`, if it is begun
-    cdef object arrays, variables
-    cdef Store earlier_store, slope_store
-    cdef double earlier_l1
-    cdef const double* targets
-    cdef const double* refined  # a better guess at the last point, on the selector's variables
-
-    def plan(self, steps, start, settings, Py_ssize_t most_variables, targets=None):
-        """Each row of `steps` has the L1 and L2 strengths and the ratio to predict by, or 0.
-
-        With `targets`, each point is a cold fit of the block's next target. Its row there has that
-        target's typical size, and the size of its mean.
-        """
-        self.targets = NULL
-        if targets is not None:
-            self.targets = doubles(targets, 2 * len(steps))
+    def plan(self, steps, start, settings, Py_ssize_t most_variables):
+        """Each row of `steps` has the L1 and L2 strengths and the ratio to predict by, or 0."""
         cdef Py_ssize_t size = self.size if len(steps) > 1 else 0
         before, suspects = new_doubles(size), new_integers(2 * size + 2)
-        self.arrays = steps, targets, before, suspects
+        self.arrays = steps, before, suspects
         self.before, self.listed = doubles(before, 0), integers(suspects, 0)
         self.plan_rows, self.n_points = doubles(steps, 3 * len(steps)), len(steps)
         self.referee = Referee(self.objective, settings, most_variables)
@@ -106,7 +92,7 @@ cdef class Walker(Run):
         """Solve up to `count` points. Returns whether they were narrowed."""
         cdef Py_ssize_t k, done = 0, inner_steps = 0
         cdef Scope scope = self.objective.scope
-        cdef bint inherited, narrowed = scope.members != NULL, begun = self.carried is not None
+        cdef bint narrowed = scope.members != NULL, begun = self.carried is not None
         if begun:
             done, inner_steps = len(self.carried), sum([one.work.n_inner for one in self.carried])
         self.open_run(count)
@@ -120,9 +106,7 @@ cdef class Walker(Run):
                 if narrowed and not k:
                     compact(self.before, scope, self.coef_store.doubles(scope.size))
                 self.objective.examine(self.current, False, self.seems)
-                inherited = self.position + k > 0 and self.targets == NULL
-                self.referee.open(self.seems, inherited, done, inner_steps)
-                self.refine()
+                self.judge_start(self.position + k, done, inner_steps)
                 self.iterate(self.referee)
                 self.note(k, count)
                 done = inner_steps = 0
@@ -186,11 +170,12 @@ cdef class Walker(Run):
         self.earlier_l1 = l1
         return 0
 
-    cdef int refine(self) except -1 nogil:
+    cdef int judge_start(self, Py_ssize_t index, Py_ssize_t done, Py_ssize_t inner) except -1 nogil:
         """A start that is good enough needs its round only for the next prediction.
 
         So the round's result is never evaluated, which is most of the work with such a loss.
         """
+        self.referee.open(self.seems, index > 0, done, inner)
         self.refined = NULL
         if not self.objective.quadratic and self.referee.waives():
             self.selector.open()
@@ -202,8 +187,6 @@ cdef class Walker(Run):
         cdef Py_ssize_t k
         cdef Scope scope = self.objective.scope
         cdef double ratio = self.plan_rows[3 * index + 2], value
-        if self.targets != NULL:
-            return self.restart(index)
         self.best = self.current
         cdef Point* last = self.current
         if self.refined:
@@ -226,12 +209,3 @@ cdef class Walker(Run):
             if self.probe(trial) < value:
                 self.accept(trial, False)
         return 0
-
-    cdef int restart(self, Py_ssize_t target) except -1 nogil:
-        self.block.turn_to(target)
-        self.objective.unit = self.targets[2 * target]
-        self.objective.level = self.targets[2 * target + 1]
-        self.minimizer.warm, self.selector.size = False, 0
-        clear(self.size, self.current.coef)
-        self.probe(self.current)
-        return self.accept(self.current, False)
