@@ -150,7 +150,7 @@ class LinearModel(CallbackSupport, BaseEstimator):
         check_is_fitted(self, "_log")
         ends, counts, rounds = self._log
         parts = np.split(rounds, counts[:-1, 0].cumsum())
-        return per_target([history_of(*end, part) for end, part in zip(ends, parts)])
+        return per_target(list(map(history_of, ends[:, 0], ends[:, 1], parts)))
 
     def to_sklearn(self) -> Any:
         """A fitted scikit-learn estimator that predicts the same and does not need skadmm.

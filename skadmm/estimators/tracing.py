@@ -43,7 +43,8 @@ def packed(
     grid = grid[: len(values)]
     shape: tuple[int, ...] = values.shape[1], fits.n_features, grid.size
     intercepts, (ends, counts, _) = intercepts.T.astype(dtype), log_of(fits.all_outcomes)
-    gaps, n_iters = (table.reshape(-1, grid.size).copy() for table in (ends[:, 1], counts[:, 0]))
+    gaps = ends[:, 1].reshape(-1, grid.size).copy()
+    n_iters = counts[:, 0].reshape(gaps.shape).copy()
     groups = task.options.groups
     if inputs.flat_target or groups:
         gaps, n_iters = gaps[0], n_iters[0]

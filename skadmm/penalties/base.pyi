@@ -1,4 +1,5 @@
 from skadmm.core.arrays import Floats, Indices
+from skadmm.core.prox import ModelProx
 
 class Survey:
     scores: Floats
@@ -24,6 +25,7 @@ class BasePenalty:
         noise: float,
         radii: Floats | None = ...,
     ) -> Survey: ...
+    def prox(self) -> ModelProx: ...
     def terms(
         self, variables: Indices, l1: float, l2: float, coef: Floats
     ) -> tuple[Floats, Floats, Floats, Floats]: ...
