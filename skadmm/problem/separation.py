@@ -124,7 +124,11 @@ class Separation:
             rest = scaled - lstsq(level, times(level, scaled), ROUNDING, lapack_driver="gelsy")[0]
             if np.abs(rest).max() < SUSPECT_SHARE * np.abs(scaled).max():
                 break
-            direction = rest * (np.abs(rest) > ROUNDING * np.abs(rest).max()) / units
+            # A part that passes for rounding in most level pairs may still gain, on a huge entry.
+            terms = np.abs(level * rest)
+            felt = terms > 10 * ROUNDING * terms.sum(axis=1, keepdims=True)
+            kept = 2 * felt.sum(axis=0) >= np.count_nonzero(level, axis=0)
+            direction = rest * kept * (np.abs(rest) > ROUNDING * np.abs(rest).max()) / units
         return None
 
     def _moves(self, direction: Floats) -> Floats:
