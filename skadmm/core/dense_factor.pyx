@@ -2,7 +2,7 @@
 
 cimport numpy as cnp
 
-from skadmm.core.buffers cimport copy_of, doubles
+from skadmm.core.buffers cimport copy_of, doubles, new_zeros
 from skadmm.core.costs cimport product_cost
 from skadmm.core.factors cimport factor, substitute_backward, substitute_forward
 from skadmm.core.team cimport Part, Team
@@ -38,6 +38,21 @@ cdef class Factor:
         result = copy_of(doubles(target, self.size), self.size)
         self.undo(doubles(result, 0))
         return result
+
+    def solve_transposed(self, target):
+        """With the transpose of `root` alone."""
+        result = copy_of(doubles(target, self.size), self.size)
+        substitute_backward(self.lower, self.stride, self.size, doubles(result, 0))
+        return result
+
+    def root(self):
+        """The lower triangle, as a new array."""
+        cdef Py_ssize_t j, size = self.size
+        table = new_zeros(size * size)
+        cdef double* out = doubles(table, 0)
+        for j in range(size):
+            copy(size - j, self.lower + j * (self.stride + 1), out + j * (size + 1))
+        return table.reshape(size, size).T
 
     cdef void undo(self, double* vector) noexcept nogil:
         substitute_forward(self.lower, self.stride, self.rank, vector)

@@ -138,9 +138,10 @@ cdef class Minimizer:
             return False
         if costs.break_even(setup, product, model.size) <= self.expected_products:
             return True
-        if not self.has_factor(model):
-            setup += costs.factor_cost(model.size)
-        setup /= self.quadratic.curvature.lifetime
+        cdef double lifetime = self.quadratic.curvature.lifetime
+        setup /= lifetime
+        if not self.has_factor(model):  # none outlives its L2 strength
+            setup += costs.factor_cost(model.size) / (1 if model.l2 else lifetime)
         setup += costs.polish_cost(model.size, n_violators)
         return self.warm and self.polishes and setup <= self.expected_products * product
 

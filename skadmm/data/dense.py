@@ -78,6 +78,21 @@ class DenseMatrix(Matrix):
     def cross(self, left: Indices, right: Indices, weights: Floats) -> Floats:
         return dense_gram.cross(self.team, self.centred, left, right, weights)
 
+    def row_gram(self, rows: Indices, weights: Floats) -> Floats:
+        turned = DenseLines(self.lines, not self.by_rows, np.zeros(self.n_rows + 1))
+        gram = dense_gram.gram(self.team, turned, rows, weights)
+        scaled = np.append(self.means * weights, 0)
+        # Row i times the means, less half of their own square
+        halves = self.times(scaled[None])[0, rows] + inner(scaled, self.shifts) / 2
+        gram -= halves
+        gram -= halves[:, None]
+        return gram
+
+    def row_gram_cost(self, n_rows: int) -> float:
+        if some(far_columns(self.means, self.norms[:-1])):
+            return np.inf
+        return self.gram_cost(n_rows * self.means.size, n_rows, 1, 1, 1)
+
     def product_cost(self, n_outputs: int) -> float:
         read = CACHED_COST if self.lines.size < CACHED_ENTRIES else PRODUCT_COST
         each = read + GRAM_COST * (n_outputs - 1) if self.suits_blas else read * n_outputs

@@ -87,6 +87,14 @@ class Matrix(ABC):
         A share `density` of the rows have weight.
         """
 
+    def row_gram(self, rows: Indices, weights: Floats) -> Floats:
+        """B @ diag(weights) @ B.T, where B is A[rows, :-1]. Those are the rows with weight."""
+        raise NotImplementedError
+
+    def row_gram_cost(self, n_rows: int) -> float:
+        """Infinite if there is no `row_gram`."""
+        return np.inf
+
     @abstractmethod
     def columns(self, n_outputs: int, n_bytes: float) -> Columns:
         """The engine's view, whose copies of columns may take so many bytes."""

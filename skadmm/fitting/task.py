@@ -22,6 +22,7 @@ from skadmm.problem.quantile_design import QuantileDesign, pinball
 from skadmm.problem.samples import ArraySamples, Samples, target_designs
 from skadmm.problem.scores import Models
 from skadmm.solvers import path as engine_path
+from skadmm.solvers.ridge import ridge_walks
 from skadmm.solvers.single import in_single
 from skadmm.solvers.stretch import Stretch
 from skadmm.solvers.targets import go_together, solve_targets
@@ -184,8 +185,9 @@ class Task(ABC):
             targets = cast(GramTargets, designs)
             walks = [solve_targets(targets, penalty, strengths[0], l1_ratio, settings)]
         else:
-            walks = []
-            for target, design in enumerate(designs):
+            ridge = not (l1_ratio or guess or self.options.lifted)
+            walks = ridge_walks(designs, penalty, strengths, settings) if ridge else []
+            for target, design in enumerate(() if walks else designs):
                 rows = slice(target * width, (target + 1) * width)
                 start = None if guess is None else design.join(guess[0][rows], guess[1][rows])
                 walks.append(self.route.walk(design, penalty, strengths, l1_ratio, settings, start))

@@ -74,6 +74,7 @@ cdef class SeparablePenalty(BasePenalty):
         cdef double l1, l2, slope, radius, noise = survey.noise
         cdef double clear = -survey.doubt if survey.radii == NULL else -DBL_MAX
         cdef bint plain = survey.strengths.l2 == 0 and not self.bounded
+        cdef bint smooth = survey.strengths.l1 == 0 and not self.bounded
         survey.n_moving = survey.n_violators = survey.n_members = 0
         survey.largest_scale, survey.lasso_scale, survey.free_violation = 1, 1, 0
         self.score(coef, gradient, scope, survey.strengths.l1, scores)
@@ -89,8 +90,10 @@ cdef class SeparablePenalty(BasePenalty):
                 slope = copysign(l1, coef[j])
                 slope += shrink(-gradient[j] - slope, noise * self.norms[j])
                 limit_plainly(survey, fabs(slope) + radius, l1)
-                survey.members[survey.n_members], survey.slopes[survey.n_members] = j, slope
-                survey.n_members, survey.n_moving = survey.n_members + 1, survey.n_moving + 1
+                add_moving(survey, j, slope)
+            elif smooth and l2 > 0 and self.inverse_norms[j] >= 0:
+                slope, scores[j] = l2 * coef[j], INFINITY
+                add_moving(survey, j, slope + shrink(-gradient[j] - slope, noise * self.norms[j]))
             else:
                 slope = 0 if survey.balanced and l1 + l2 == 0 else -gradient[j]
                 scores[j] = examine(self, survey, j, coef[j], slope, radius, l1, l2)
@@ -105,6 +108,10 @@ cdef class SeparablePenalty(BasePenalty):
             u, radius = scale * survey.slopes[k], scale * radius_of(self, survey, j, l1 + l2)
             if l2 == 0 and not self.bounded:
                 total += (l1 + radius) * fabs(coef[j]) - u * coef[j]
+                continue
+            if l1 == 0 and not self.bounded and self.inverse_norms[j] >= 0:
+                term = fabs(u - l2 * coef[j]) + radius
+                total += term * (term / (2 * l2))
                 continue
             # A term is convex in u, so it is largest at an end of u's interval.
             term = conjugate_term(self, j, coef[j], u + radius, l1, l2)
@@ -204,6 +211,11 @@ cdef inline double radius_of(
     if survey.radii != NULL:
         return survey.radii[j]
     return survey.doubt * table.norms[j] if strength > 0 else 0
+
+
+cdef inline void add_moving(Survey survey, Py_ssize_t j, double slope) noexcept nogil:
+    survey.members[survey.n_members], survey.slopes[survey.n_members] = j, slope
+    survey.n_members, survey.n_moving = survey.n_members + 1, survey.n_moving + 1
 
 
 cdef inline double examine(

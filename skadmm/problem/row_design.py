@@ -44,6 +44,14 @@ class RowDesign(Design):
             coef, terms.value, terms.bend, self.matrix.transposed_times(terms.slopes).ravel()
         )
 
+    def evaluate_all(self, coefs: Floats) -> list[Point]:
+        """For each row, in two passes."""
+        margins = self.matrix.times(coefs.reshape(-1, self.norms.size))
+        terms = [self.loss.at(part) for part in np.split(margins, len(coefs))]
+        slopes = np.concatenate([one.slopes for one in terms])
+        gradients = self.matrix.transposed_times(slopes).reshape(coefs.shape)
+        return [Point(w, one.value, one.bend, g) for w, one, g in zip(coefs, terms, gradients)]
+
     def sweep(
         self, coefs: Floats, variables: Indices | None, rough: bool
     ) -> tuple[list[Point], Floats | None]:

@@ -110,7 +110,7 @@ def walk(
     while (k := walker.position) < len(steps):
         if k < n_plain and solver.careful is None:
             count = 1 if missed or not k else min(longest, n_plain - k)
-            lowest = SPAN * strengths[k - 1] if design.n_slopes else 0
+            lowest = SPAN * strengths[k - 1] if design.n_slopes and l1_ratio else 0
             while count > 2 and strengths[k + count - 1] < lowest:
                 count -= 1
             if count > 1:
