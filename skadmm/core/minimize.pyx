@@ -26,6 +26,8 @@ cdef double CG_POWER = 0.35
 # rough and no factor is needed. Over it, rough solves would spread weight over near copies, and
 # the working sets would swell. It is measured whenever the models have grown by this factor.
 cdef double MILD = 0.07, REMEASURED = 1.5
+# With more correlated variables than rows, CG takes this many times what the last solve predicts.
+cdef double SINGULAR = 4
 # A solve drags if it outlasts this many iterations. Each later stage is twice as long.
 cdef Py_ssize_t FIRST_STAGE = 100
 # With the polish, a solve that passes these limits has met a direction too thin for its Hessian.
@@ -134,9 +136,12 @@ cdef class Minimizer:
     cdef bint suits_gram(self, const Model* model, Py_ssize_t n_violators) noexcept nogil:
         cdef double setup = self.quadratic.curvature.gram_cost
         cdef double product = self.quadratic.curvature.product_cost
+        cdef double expected = self.expected_products
         if self.suits_root(model):
             return False
-        if costs.break_even(setup, product, model.size) <= self.expected_products:
+        if 0 < self.quadratic.curvature.rank < model.size and not model.smooth:
+            expected *= 1 if self.correlation < MILD else SINGULAR
+        if costs.break_even(setup, product, model.size) <= expected:
             return True
         cdef double lifetime = self.quadratic.curvature.lifetime
         setup /= lifetime

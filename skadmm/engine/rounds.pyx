@@ -16,7 +16,8 @@ from skadmm.penalties.base cimport Strengths, member
 cnp.import_array()
 
 # The share of its violation that a model keeps while the working set is still changing.
-cdef double FORCING = 0.2
+# Once the support nearly fills the rows, a rough solve would leave it swollen for the next round.
+cdef double FORCING = 0.2, FULL_FORCING = 0.01
 # The share by which a Hessian may be off at first, its fall per round, and its limit as a power
 # of the relative gap.
 cdef double SLACK = 0.4, SLACK_DECAY = 0.9, GAP_POWER = 0.3
@@ -103,13 +104,31 @@ cdef class Engine:
         self.best = self.current
         self.selector.open()
         while referee.verdict() == GOING:
-            self.run_round(referee)
-            self.objective.examine(self.current, False, self.seems)
+            if not self.run_staged(referee):
+                self.run_round(referee)
+                self.objective.examine(self.current, False, self.seems)
             self.record(referee)
         if self.current != self.best:
             self.current = self.best
             self.objective.examine(self.current, False, self.seems)
         return 0
+
+    cdef int run_staged(self, Referee referee) except -1 nogil:
+        """A round at the selector's stronger penalty, if there is one. It must be a true gain."""
+        cdef double l1 = self.objective.strengths.l1, start = self.seems.objective
+        cdef double stage = self.selector.next_stage(self.seems.survey)
+        if not stage or self.current != self.best:
+            return False
+        self.objective.strengths.l1 = stage
+        self.objective.examine(self.current, False, self.seems)
+        self.run_round(referee)
+        self.objective.strengths.l1 = l1
+        self.objective.examine(self.current, False, self.seems)
+        if self.seems.objective < start:
+            return True
+        self.current, self.selector.stage = self.best, 0
+        self.objective.examine(self.current, False, self.seems)
+        return False
 
     cdef int run_round(self, Referee referee) except -1 nogil:
         cdef const double* target = self.propose(referee)
@@ -181,8 +200,11 @@ cdef class Engine:
 
     cdef double reduction(self, double allowed) noexcept nogil:
         """How far to solve the model: loosely while it is far from the problem, then to the end."""
-        if self.seems.survey.n_violators > spare(self.seems.survey) or self.seems.gap <= allowed:
+        cdef bint full = self.selector.fills_rows(self.seems.survey.n_moving)
+        if self.seems.gap <= allowed:
             return FORCING
+        if self.seems.survey.n_violators > spare(self.seems.survey):
+            return FULL_FORCING if full and self.objective.table.separable else FORCING
         cdef double enough = FORCING * allowed / self.seems.gap
         if self.objective.quadratic:
             return enough

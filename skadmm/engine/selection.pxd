@@ -10,7 +10,9 @@ cdef Py_ssize_t spare(Survey survey) noexcept nogil
 cdef class Selector:
     cdef Objective objective
     cdef double n_rows
-    cdef bint everything, has_trend
+    cdef double stage  # the last L1 strength: infinite before the first, and 0 once they end
+    cdef double trend_l1  # the strength that the trend is scaled to, or 0 if there is none
+    cdef bint everything
     cdef Py_ssize_t last_moving, last_newcomers
     cdef Py_ssize_t size
     cdef Py_ssize_t* variables
@@ -20,6 +22,8 @@ cdef class Selector:
 
     cdef void open(self) noexcept nogil
     cdef int select(self, const Point* point, Survey survey) except -1 nogil
+    cdef bint fills_rows(self, Py_ssize_t count) noexcept nogil
+    cdef double next_stage(self, Survey survey) noexcept nogil
     cdef Py_ssize_t room(self, Py_ssize_t n_moving) noexcept nogil
     cdef int rank_by_trend(
         self, const Point* point, Survey survey, Py_ssize_t worst

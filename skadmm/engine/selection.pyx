@@ -1,4 +1,4 @@
-"""The choice of each round's working set."""
+"""The choice of each round's working set, and of its stage on the way to a weak penalty."""
 
 from libc.math cimport INFINITY, sqrt
 
@@ -16,6 +16,12 @@ cdef double SPARE = 10, SPARE_SHARE = 0.1
 # turns from round to round. Ranking most newcomers by a running mean of the gradient ends that.
 # It does not pay where the model itself changes between rounds, and it is blind to bounds.
 cdef double MEMORY = 0.6, SHARE_BY_VIOLATION = 0.25
+# With variables for this share of the rows, a weak penalty lets any working set fit them, and
+# later rounds would have to swap most of it out. So the strength comes down in stages.
+cdef double FULL = 0.7
+# A stage is this share of the steepest slope, at most this share of the last stage, and at least
+# this many times the true strength.
+cdef double SLOPE_SHARE = 0.2, STAGE_SHARE = 0.5, LAST_STAGE = 2
 
 
 cdef Py_ssize_t spare(Survey survey) noexcept nogil:
@@ -34,7 +40,7 @@ cdef class Selector:
 
     cdef void open(self) noexcept nogil:
         """Turn to a new strength."""
-        self.has_trend, self.last_moving, self.last_newcomers = False, 0, 0
+        self.trend_l1, self.last_moving, self.last_newcomers, self.stage = 0, 0, 0, INFINITY
 
     cdef int select(self, const Point* point, Survey survey) except -1 nogil:
         """Set `variables` and `size`. It uses up the survey's scores."""
@@ -64,6 +70,21 @@ cdef class Selector:
         self.size = self.take_best(survey.by_variable, size, self.variables)
         return 0
 
+    cdef bint fills_rows(self, Py_ssize_t count) noexcept nogil:
+        return count > FULL * self.n_rows * self.objective.n_outputs
+
+    cdef double next_stage(self, Survey survey) noexcept nogil:
+        """The L1 strength for the next round, or 0 for the true one."""
+        cdef Py_ssize_t room = self.room(survey.n_moving)
+        cdef double l1 = self.objective.strengths.l1
+        if self.everything or not (l1 > 0 and survey.n_violators > room + FIRST_SIZE):
+            self.stage = 0
+        elif self.stage == INFINITY and not self.fills_rows(survey.n_moving + room):
+            return 0
+        self.stage = min(STAGE_SHARE * self.stage, SLOPE_SHARE * l1 / survey.lasso_scale)
+        self.stage = self.stage if LAST_STAGE * l1 < self.stage < INFINITY else 0
+        return self.stage
+
     cdef Py_ssize_t room(self, Py_ssize_t n_moving) noexcept nogil:
         """The most newcomers. Rows limit them: more variables than that make a model singular."""
         cdef double room = ROOTS * sqrt(self.objective.width)
@@ -81,17 +102,17 @@ cdef class Selector:
         """Rescore all but the `worst` variables."""
         cdef Py_ssize_t j, size = self.objective.table.size
         cdef double* trend = self.trend.doubles(size)
-        if not self.has_trend:
+        cdef double l1 = self.objective.strengths.l1, last = self.trend_l1
+        self.trend_l1 = l1
+        if not last:
             for j in range(size):
                 trend[j] = survey.lasso_scale * point.gradient[j]
-            self.has_trend = True
             return 0
+        cdef double kept = MEMORY * (l1 / last)
         for j in range(size):
-            trend[j] = MEMORY * trend[j] + (1 - MEMORY) * survey.lasso_scale * point.gradient[j]
+            trend[j] = kept * trend[j] + (1 - MEMORY) * survey.lasso_scale * point.gradient[j]
         worst = self.take_best(survey.by_variable, worst, self.variables)
-        self.objective.table.score(
-            point.coef, trend, self.objective.scope, self.objective.strengths.l1, survey.by_variable
-        )
+        self.objective.table.score(point.coef, trend, self.objective.scope, l1, survey.by_variable)
         for j in range(worst):
             survey.by_variable[self.variables[j]] = INFINITY
         return 0

@@ -64,7 +64,7 @@ def test_more_variables_than_rows_take_few_inner_steps(works, kind):
     X, y = problem(kind, 50, 3000)
     estimator(kind, 0.02, structure=Groups(np.arange(3000) // 10), tol=1e-8).fit(X, y)
     wide = [work for work in works if work.size > 200]
-    assert 0 < sum(work.n_inner for work in wide) < 3 * sum(work.n_iterations for work in wide)
+    assert 0 < sum(work.n_inner for work in wide) < 90
 
 
 def test_the_polish_finishes_on_near_copies(works):

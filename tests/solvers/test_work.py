@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 
 from skadmm import InertialADMMLasso, InertialADMMLogisticRegression
+from tests.references import Objective
 
 
 @pytest.fixture(scope="module")
@@ -56,3 +57,28 @@ def test_a_solve_that_drags_moves_to_a_factor_though_products_are_cheaper():
     y = np.random.default_rng(0).normal(size=size)
     model = InertialADMMLasso(1e-9, fit_intercept=False, tol=1e-8).fit(X, y)
     assert model.n_inner_iter_ <= 5000
+
+
+@pytest.mark.parametrize("loss, most", [("squared", 120), ("logistic", 85)])
+def test_stages_lead_to_a_weak_penalty_in_few_iterations(wide, loss, most):
+    X, y = wide[0], wide[1] if loss == "squared" else wide[1] > 0
+    alpha = 1e-4 * zeroing_alpha(X, y)
+    model = InertialADMMLasso(alpha, tol=1e-9)
+    if loss == "logistic":
+        model = InertialADMMLogisticRegression(C=1 / (alpha * y.size), l1_ratio=1, tol=1e-9)
+    model.fit(X, y)
+    assert Objective(model, X, y).violation(model.coef_, model.intercept_) < 1e-6
+    assert np.diff(model.history_["objective"]).max() <= 1e-14
+    assert model.n_admm_iter_ <= most
+
+
+@pytest.mark.parametrize("share", [0.997, 0.99, 0.9])
+def test_a_stage_that_would_undo_a_warm_start_is_discarded(wide, share):
+    X, y = wide
+    model = InertialADMMLasso(1e-4 * zeroing_alpha(X, y), tol=1e-9, warm_start=True).fit(X, y)
+    model.coef_ *= share
+    objective = Objective(model, X, y)
+    start = objective(model.coef_, y.mean() - X.mean(axis=0) @ model.coef_)
+    model.fit(X, y)
+    assert np.diff([start, *model.history_["objective"]]).max() <= 1e-14
+    assert objective.violation(model.coef_, model.intercept_) < 1e-6
