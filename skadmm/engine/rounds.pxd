@@ -34,6 +34,7 @@ cdef class Engine:
     cdef tuple rounds_between(self, Py_ssize_t first, Py_ssize_t end)
     cdef int iterate(self, Referee referee) except -1 nogil
     cdef int run_staged(self, Referee referee) except -1 nogil
+    cdef void examine_at(self, double l1) noexcept nogil
     cdef int run_round(self, Referee referee) except -1 nogil
     cdef double* propose(self, Referee referee) except NULL nogil
     cdef int record(self, Referee referee) except -1 nogil

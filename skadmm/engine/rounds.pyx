@@ -116,19 +116,22 @@ cdef class Engine:
     cdef int run_staged(self, Referee referee) except -1 nogil:
         """A round at the selector's stronger penalty, if there is one. It must be a true gain."""
         cdef double l1 = self.objective.strengths.l1, start = self.seems.objective
-        cdef double stage = self.selector.next_stage(self.seems.survey)
-        if not stage or self.current != self.best:
+        if self.current != self.best or not self.selector.plan_stage(self.seems.survey):
             return False
-        self.objective.strengths.l1 = stage
-        self.objective.examine(self.current, False, self.seems)
-        self.run_round(referee)
+        while self.selector.stage:
+            self.examine_at(self.selector.stage)
+            if self.selector.keeps_stage(self.seems.survey, l1):
+                self.run_round(referee)
+                self.examine_at(l1)
+                if self.seems.objective < start:
+                    return True
+                self.current, self.selector.stage = self.best, 0
+        self.examine_at(l1)
+        return False
+
+    cdef void examine_at(self, double l1) noexcept nogil:
         self.objective.strengths.l1 = l1
         self.objective.examine(self.current, False, self.seems)
-        if self.seems.objective < start:
-            return True
-        self.current, self.selector.stage = self.best, 0
-        self.objective.examine(self.current, False, self.seems)
-        return False
 
     cdef int run_round(self, Referee referee) except -1 nogil:
         cdef const double* target = self.propose(referee)

@@ -23,7 +23,9 @@ cdef class Selector:
     cdef void open(self) noexcept nogil
     cdef int select(self, const Point* point, Survey survey) except -1 nogil
     cdef bint fills_rows(self, Py_ssize_t count) noexcept nogil
-    cdef double next_stage(self, Survey survey) noexcept nogil
+    cdef bint plan_stage(self, Survey survey) noexcept nogil
+    cdef bint keeps_stage(self, Survey survey, double l1) noexcept nogil
+    cdef void lower_stage(self, double most, double l1) noexcept nogil
     cdef Py_ssize_t room(self, Py_ssize_t n_moving) noexcept nogil
     cdef int rank_by_trend(
         self, const Point* point, Survey survey, Py_ssize_t worst

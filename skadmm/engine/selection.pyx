@@ -73,17 +73,30 @@ cdef class Selector:
     cdef bint fills_rows(self, Py_ssize_t count) noexcept nogil:
         return count > FULL * self.n_rows * self.objective.n_outputs
 
-    cdef double next_stage(self, Survey survey) noexcept nogil:
-        """The L1 strength for the next round, or 0 for the true one."""
+    cdef bint plan_stage(self, Survey survey) noexcept nogil:
+        """Whether the next round should have a stronger penalty, its `stage`."""
         cdef Py_ssize_t room = self.room(survey.n_moving)
         cdef double l1 = self.objective.strengths.l1
-        if self.everything or not (l1 > 0 and survey.n_violators > room + FIRST_SIZE):
+        # Stages were no gain with classes, few rows, or an L2 term that holds a large support.
+        cdef bint suited = self.objective.n_outputs == 1 and self.n_rows > FIRST_SIZE
+        suited &= not (self.objective.strengths.l2 and 2 * survey.n_moving > self.n_rows)
+        if self.everything or not (suited and l1 > 0 and survey.n_violators > room + FIRST_SIZE):
             self.stage = 0
         elif self.stage == INFINITY and not self.fills_rows(survey.n_moving + room):
-            return 0
-        self.stage = min(STAGE_SHARE * self.stage, SLOPE_SHARE * l1 / survey.lasso_scale)
+            return False
+        self.lower_stage(SLOPE_SHARE * l1 / survey.lasso_scale, l1)
+        return self.stage > 0
+
+    cdef bint keeps_stage(self, Survey survey, double l1) noexcept nogil:
+        """From its own survey. It is lowered if it has few violators, as beside a huge column."""
+        if survey.n_violators >= self.room(survey.n_moving):
+            return True
+        self.lower_stage(INFINITY, l1)
+        return False
+
+    cdef void lower_stage(self, double most, double l1) noexcept nogil:
+        self.stage = min(STAGE_SHARE * self.stage, most)
         self.stage = self.stage if LAST_STAGE * l1 < self.stage < INFINITY else 0
-        return self.stage
 
     cdef Py_ssize_t room(self, Py_ssize_t n_moving) noexcept nogil:
         """The most newcomers. Rows limit them: more variables than that make a model singular."""

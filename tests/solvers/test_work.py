@@ -82,3 +82,12 @@ def test_a_stage_that_would_undo_a_warm_start_is_discarded(wide, share):
     model.fit(X, y)
     assert np.diff([start, *model.history_["objective"]]).max() <= 1e-14
     assert objective.violation(model.coef_, model.intercept_) < 1e-6
+
+
+def test_a_timestamp_adds_no_empty_stages(wide):
+    X, y = wide[0].copy(), wide[1]
+    alpha = 1e-3 * zeroing_alpha(X, y)
+    X[:, 0] = 1.6e9 + 1e7 * X[:, 0]
+    model = InertialADMMLasso(alpha).fit(X, y)
+    assert model.history_["working_set_size"].min() >= 30
+    assert model.n_iter_ <= 12
