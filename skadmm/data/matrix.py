@@ -88,7 +88,7 @@ class Matrix(ABC):
         """
 
     def row_gram(self, rows: Indices, weights: Floats) -> Floats:
-        """B @ diag(weights) @ B.T, where B is A[rows, :-1]. Those are the rows with weight."""
+        """B @ diag(weights) @ B.T, where B is A[rows, :-1]."""
         raise NotImplementedError
 
     def row_gram_cost(self, n_rows: int) -> float:

@@ -181,13 +181,14 @@ class Task(ABC):
         many_cold_fits = len(designs) > 1 and values.size == 1 and guess is max_features is None
         many_cold_fits &= not self.options.lifted
         together = many_cold_fits and go_together(designs[0], penalty, strengths[0], settings)
+        cold_ridge = l1_ratio == 0 and guess is None and not self.options.lifted
         if together:
             targets = cast(GramTargets, designs)
             walks = [solve_targets(targets, penalty, strengths[0], l1_ratio, settings)]
         else:
-            ridge = not (l1_ratio or guess or self.options.lifted)
-            walks = ridge_walks(designs, penalty, strengths, settings) if ridge else []
-            for target, design in enumerate(() if walks else designs):
+            walks = ridge_walks(designs, penalty, strengths, settings) if cold_ridge else []
+        if not walks:
+            for target, design in enumerate(designs):
                 rows = slice(target * width, (target + 1) * width)
                 start = None if guess is None else design.join(guess[0][rows], guess[1][rows])
                 walks.append(self.route.walk(design, penalty, strengths, l1_ratio, settings, start))

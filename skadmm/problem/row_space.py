@@ -6,11 +6,10 @@ has the same margins and the same penalty, and its coefficients are L.T @ b.
 """
 
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 
-from skadmm.core.arrays import Floats, inner
+from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.core.dense_factor import Factor
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import FeatureOptions, Penalty
@@ -32,17 +31,16 @@ class RowSpace:
     """The `designs` on L, one for each target, and their `penalty`."""
 
     def __init__(
-        self, wide: Sequence[RowDesign], scales: Floats, factor: Factor, n_fits: int
+        self, wide: RowDesign, rows: Indices, scales: Floats, factor: Factor, n_fits: int
     ) -> None:
-        self.matrix, self.scales, self.factor = wide[0].matrix, scales, factor
-        self.rows = rows = np.flatnonzero(self.matrix.weights)
-        source = wide[0].source
+        self.matrix, self.rows, self.scales, self.factor = wide.matrix, rows, scales, factor
+        source = wide.source
         whole = source.total(lambda block, _: block)
         samples = ArraySamples(
             factor.root(), whole.y[rows], whole.weights[rows], whole.likelihood,
             whole.offset_of(rows),
         )  # fmt: skip
-        if wide[0].quadratic:
+        if wide.quadratic:
             self.designs = target_designs(samples, source.intercept, n_fits, False)
         else:
             self.designs = [samples.design(source.intercept)]
@@ -80,7 +78,7 @@ class RowSpace:
         factor = Factor(gram.T, diagonal + SHIFT * terms)
         if factor.failed:
             return None
-        return cls(cast(Sequence[RowDesign], designs), scales, factor, len(strengths))
+        return cls(design, rows, scales, factor, len(strengths))
 
     def widened(self, coefs: Floats) -> Floats:
         """For each row of coefficients of L, the features' own, and a place for the intercept."""
