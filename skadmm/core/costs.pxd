@@ -30,6 +30,11 @@ cdef inline double tiled_cost(double n_terms) noexcept nogil:
     return 0.035 * n_terms
 
 
+cdef inline double rough_cost(double n_terms, double n_values) noexcept nogil:
+    """The same in 16-bit integers, to which so many values are rounded."""
+    return 0.014 * n_terms + 0.4 * n_values
+
+
 cdef inline double product_cost(double size) noexcept nogil:
     """With a Gram matrix. A solve with its factor costs twice this."""
     return 0.1 * size * size

@@ -26,6 +26,8 @@ typedef double pack;
 #define TILE_WIDTH 4
 #define DEPTH 32 /* terms of an outer product that are summed in registers */
 #define AHEAD 48 /* the processor cannot follow that many lines by itself */
+#define STREAMS 8 /* lines that memory serves well together */
+#define CACHED 700000 /* values for one thread, past which they come from memory */
 
 /* out += the sum of factors[k] * (base + offsets[k]) */
 static inline fused_void add_lines(

@@ -14,6 +14,7 @@ cdef enum:
     BATCH = 64  # lines in one call of a kernel
     LONG = 8  # lines that are this many times their number are cut, rather than dealt out
     CHUNK = 256  # values of each line that are multiplied together
+    LONG_CHUNK = 4096  # the same if the right lines are read only once, so that they stream
     PANEL = 12  # lines whose chunks then stay in the first-level cache
     HAND = 8  # lines that are dealt out together
 
@@ -174,8 +175,9 @@ cdef void add_some_dots(void* task, Part part) noexcept nogil:
     cdef double[PANEL * CHUNK + 8] room
     cdef double* weighted = room + (-<size_t> room & 63) // sizeof(double)
     cdef const double* panel[PANEL]
+    cdef Py_ssize_t step = LONG_CHUNK if dots.left.size <= PANEL and not dots.weights else CHUNK
     while top < dots.length:
-        length, first = min(CHUNK, dots.length - top), 0
+        length, first = min(step, dots.length - top), 0
         while first < dots.left.size:
             for k in range(min(PANEL, dots.left.size - first)):
                 panel[k] = line_of(dots.left, first + k) + top
@@ -184,7 +186,7 @@ cdef void add_some_dots(void* task, Part part) noexcept nogil:
                     panel[k] = weighted + k * CHUNK
             add_panel(dots, panel, first, top, length, part)
             first += PANEL
-        top += CHUNK
+        top += step
 
 
 cdef inline void add_panel(

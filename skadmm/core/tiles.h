@@ -42,8 +42,9 @@ static inline TARGET NAME(add_tile)(
 #define ALL(pointer, count) WHOLE(pointer)
 #define ADD_ALL(pointer, count, values) WHOLE(pointer) += values
 #define OUTER(start)                                                                               \
-    for (Py_ssize_t first = 0; first < depth; first += DEPTH) {                                    \
-        Py_ssize_t i = 0, end = Py_MIN(first + DEPTH, depth);                                      \
+    Py_ssize_t step = height * depth < CACHED ? DEPTH : width > STREAMS ? 2 * STREAMS : STREAMS;   \
+    for (Py_ssize_t first = 0; first < depth; first += step) {                                     \
+        Py_ssize_t i = 0, end = Py_MIN(first + step, depth);                                       \
         for (; i + 3 * WIDTH <= height; i += 3 * WIDTH)                                            \
             OUTER_TILES(3, ALL, ADD_ALL, start)                                                    \
         for (; i + WIDTH <= height; i += WIDTH)                                                    \

@@ -72,8 +72,8 @@ class DenseMatrix(Matrix):
     def table(self, columns: Indices) -> Floats:
         return self.centred.table(self.team, columns)
 
-    def gram(self, columns: Indices, weights: Floats) -> Floats:
-        return dense_gram.gram(self.team, self.centred, columns, weights)
+    def gram(self, columns: Indices, weights: Floats, rough: bool = False) -> Floats:
+        return dense_gram.gram(self.team, self.centred, columns, weights, None, rough)
 
     def cross(self, left: Indices, right: Indices, weights: Floats) -> Floats:
         return dense_gram.cross(self.team, self.centred, left, right, weights)

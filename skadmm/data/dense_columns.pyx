@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY
 
-from skadmm.core.costs cimport streaming_cost, tiled_cost
+from skadmm.core.costs cimport rough_cost, streaming_cost, tiled_cost
 from skadmm.core.products cimport TILE_WIDTH, add_lines_to_each
 from skadmm.core.store cimport Store
 from skadmm.core.team cimport Part, edge
@@ -14,8 +14,10 @@ from skadmm.engine.columns cimport Columns, Operator, Outputs, Picks
 from skadmm.data.dense_kernels cimport DenseLines
 from skadmm.data.dense_panels cimport DensePanels
 from skadmm.data.repeats cimport add_dots_of_repeats, mostly_repeats
+from skadmm.data.rough cimport Gram, add_rough_gram, can_round
 
 cdef enum:
+    FEWEST_ROUGH = 400  # rows, for rounding them to pay
     LANES = 32  # sums kept apart, so that they vectorise
     CACHED_ENTRIES = 100_000  # that stay in the second-level cache
 
@@ -38,6 +40,7 @@ cdef class DenseColumns(Columns):
         Columns.__init__(self, matrix, n_outputs, capacity, skimmed_capacity)
         self.source, self.stride = matrix.centred, self.n_rows + (-self.n_rows & 7)
         self.store, self.numbers, self.spare = Store(paged=True), Store(), Store()
+        self.rough = self.n_rows >= FEWEST_ROUGH and can_round()
 
     cdef double entries(self, Picks picks) noexcept nogil:
         return <double> picks.size * self.n_rows
@@ -136,6 +139,11 @@ cdef class DenseColumns(Columns):
             1, True, stride,
         )
         dots.left.places, dots.right.places = left.places, right.places
+        if self.rough:  # with one output, the left ones are the last of the right ones
+            return add_rough_gram(
+                self.team, Gram(dots.right, left.places[0], self.n_rows, weights, 1, stride),
+                self.spare, out,
+            )
         if mostly_repeats(&dots):
             return self.team.share(
                 add_dots_of_repeats, &dots, tiled_cost(self.entries(left) * right.size / 8), out
@@ -148,6 +156,8 @@ cdef class DenseColumns(Columns):
         return read * each + 0.1 * (picks.entries - read) + 4 * picks.every.size
 
     cdef double copies_gram_cost(self, double entries, double size, double share) noexcept nogil:
+        if self.rough:
+            return rough_cost(share * size * entries / 4, entries) + share * size * size
         return share * size * (0.012 * entries + size)
 
     cdef double skimmed_cost(self, Outputs picks, double entries, double uses) noexcept nogil:

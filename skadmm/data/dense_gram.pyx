@@ -20,6 +20,7 @@ from skadmm.core.team_products cimport Dots, add_some_dots, spaced
 from skadmm.core.vectors cimport widest_void
 from skadmm.data.dense_kernels cimport DenseLines
 from skadmm.data.repeats cimport add_dots_of_repeats, mostly_repeats
+from skadmm.data.rough cimport Gram, add_rough_block, can_round, rough_room
 
 from skadmm.data.gram_kernels import mirror
 
@@ -29,6 +30,7 @@ cdef enum:
     WIDEST = 1200  # the most columns for which tiles beat BLAS
     TILED_ROWS = 224
     BLAS_ROWS = 384
+    ROUGH_ROWS = 512
 
 
 # The left columns go with the right ones, or if there are none with themselves.
@@ -41,6 +43,7 @@ ctypedef struct Task:
     int n_more
     int n_left
     int n_right
+    bint rough
     bint tiled
     Py_ssize_t top
     Py_ssize_t end
@@ -60,16 +63,18 @@ cdef class Blocks:
     cdef Py_ssize_t* rows
     cdef double* roots
     cdef double* values
+    cdef double* room  # for rounded columns
 
-    def __init__(self, weights, Py_ssize_t height, Py_ssize_t width, bint by_rows):
+    def __init__(self, weights, Py_ssize_t height, Py_ssize_t width, bint by_rows, bint rough):
         self.height, self.by_rows = min(height, len(weights)), by_rows
         height = self.height + (-self.height & 7) | 8  # whole cache lines, and no power of two
         self.stride = width if by_rows else height
-        rows, values = new_integers(height), new_doubles(height * (width + 1) + 7)
+        cdef Py_ssize_t size = height * (width + 1)
+        rows, values = new_integers(height), new_doubles(size + 7 + rough * rough_room(width))
         self.arrays, self.weights = (weights, rows, values), doubles(weights, 0)
         self.rows, self.roots = integers(rows, 0), doubles(values, 0)
         self.roots += (-<size_t> self.roots & 63) // sizeof(double)
-        self.values = self.roots + height
+        self.values, self.room = self.roots + height, self.roots + size
 
     cdef bint advance(self, double sign, Py_ssize_t end) noexcept nogil:
         cdef Py_ssize_t i = self.cursor, count = 0
@@ -131,7 +136,9 @@ cdef class Blocks:
             spaced(height, self.values, self.stride), spaced(width, right, self.stride), self.count,
             NULL, sign, not task.n_right, width,
         )
-        if task.tiled and mostly_repeats(&dots):
+        if task.rough:
+            add_rough_block(Gram(dots.left, 0, self.count, NULL, sign, width), self.room, out)
+        elif task.tiled and mostly_repeats(&dots):
             add_dots_of_repeats(&dots, Part(0, 1, out))
         elif task.tiled:
             add_some_dots(&dots, Part(0, 1, out))
@@ -148,7 +155,10 @@ cdef class Blocks:
             )
 
 
-def gram(Team team not None, DenseLines A not None, variables, weights, DenseLines beside=None):
+def gram(
+    Team team not None, DenseLines A not None, variables, weights, DenseLines beside=None,
+    bint rough=False,
+):
     """B.T @ diag(weights) @ B for B = A[:, variables], then the stored columns of `beside`."""
     cdef int count = len(variables), extra = 0 if beside is None else beside.n_columns
     if extra and beside.n_rows != A.n_rows:
@@ -156,7 +166,7 @@ def gram(Team team not None, DenseLines A not None, variables, weights, DenseLin
     others = np.arange(extra, dtype=np.intp) if extra else variables
     result = total(team, weights, Task(
         <void*> A, integers(variables, count), count, <void*> beside, integers(others, extra),
-        extra, count + extra, 0, False, 0, 0, NULL,
+        extra, count + extra, 0, rough, False, 0, 0, NULL,
     ))
     mirror(result)
     return result
@@ -169,7 +179,7 @@ def cross(Team team not None, DenseLines A not None, left, right, weights):
         return np.zeros((height, 0))
     return total(team, weights, Task(
         <void*> A, integers(left, height), height, <void*> A, integers(right, width), width,
-        height, width, False, 0, 0, NULL,
+        height, width, False, False, 0, 0, NULL,
     ))
 
 
@@ -180,11 +190,13 @@ cdef object total(Team team, weights, Task task):
     if len(weights) != n_rows:
         raise ValueError("The matrix and the weights do not match.")
     cdef double cost = A.picking_cost(size) + tiled_cost(<double> n_rows * n_sums / 2) + 1
-    task.tiled = min(task.n_left, width) <= WIDEST and has_fused()
+    task.rough &= can_round()
+    task.tiled = task.rough or min(task.n_left, width) <= WIDEST and has_fused()
     if task.tiled:  # each part needs a table of its own
         n_parts = min(team.parts_for(cost, n_sums), 1 + n_rows * size // (2 * n_sums + 1))
-    cdef Py_ssize_t height = TILED_ROWS if task.tiled else BLAS_ROWS
-    blocks = [Blocks(weights, height, size, A.by_rows and not task.tiled) for _ in range(n_parts)]
+    cdef Py_ssize_t height = ROUGH_ROWS if task.rough else TILED_ROWS if task.tiled else BLAS_ROWS
+    cdef bint by_rows = A.by_rows and not task.tiled
+    blocks = [Blocks(weights, height, size, by_rows, task.rough) for _ in range(n_parts)]
     cdef void* places[MOST_PARTS]
     for k in range(n_parts):
         places[k] = <void*> blocks[k]

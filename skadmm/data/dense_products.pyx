@@ -13,10 +13,6 @@ from skadmm.core.vectors cimport clear, total_of, widest_void
 
 cnp.import_array()
 
-cdef enum:
-    STREAMS = 8  # long lines that are read together, when memory is the limit
-    LONG = 512
-
 
 ctypedef struct Table:
     double* values
@@ -60,7 +56,10 @@ def products(Team team not None, lines, vectors, bint along_lines, shifts=None):
         elif along_lines:
             add_dots(team, dots, result.values)
         else:
-            add_rows(team, x, v, result)
+            add_product(
+                team, x.width, v.height, x.height, x.values, x.width, v.values, v.width, False,
+                result.values, result.width,
+            )
     return out
 
 
@@ -80,16 +79,3 @@ cdef Table table_of(cnp.ndarray array) except *:
     if array.ndim != 2:
         raise ValueError("Expected a table.")
     return Table(doubles(array, 0), array.shape[0], array.shape[1])
-
-
-cdef int add_rows(Team team, Table x, Table v, Table out) except -1 nogil:
-    cdef Py_ssize_t top = 0, depth = x.height
-    if v.height <= 4 and x.width > max(LONG, x.height):
-        depth = STREAMS
-    while top < x.height:
-        add_product(
-            team, x.width, v.height, min(depth, x.height - top), x.values + top * x.width, x.width,
-            v.values + top, v.width, False, out.values, out.width,
-        )
-        top += depth
-    return 0

@@ -67,8 +67,8 @@ class Matrix(ABC):
         """A[:, columns].T, as a new array, for increasing columns."""
 
     @abstractmethod
-    def gram(self, columns: Indices, weights: Floats) -> Floats:
-        """A[:, columns].T @ diag(weights) @ A[:, columns]"""
+    def gram(self, columns: Indices, weights: Floats, rough: bool = False) -> Floats:
+        """A[:, columns].T @ diag(weights) @ A[:, columns]. A `rough` one may round them."""
 
     @abstractmethod
     def cross(self, left: Indices, right: Indices, weights: Floats) -> Floats:

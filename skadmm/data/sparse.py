@@ -122,7 +122,7 @@ class SparseMatrix(Matrix):
         out[: stored.size] = self.X[:, stored].T.toarray()
         return out - self.shifts[columns, None]
 
-    def gram(self, columns: Indices, weights: Floats) -> Floats:
+    def gram(self, columns: Indices, weights: Floats, rough: bool = False) -> Floats:
         size, shifts = columns.size, self.shifts[columns]
         total = self._products(columns, None, weights)
         out, sums = total[:-size].reshape(size, size), total[-size:]

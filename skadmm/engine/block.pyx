@@ -66,6 +66,13 @@ cdef class Block:
         """Add to sorted variables any others that `focus` would. Returns their new count."""
         return count
 
+    cdef bint misled(self, const double* origin, const double* target, double gain) noexcept nogil:
+        """Whether the last model was too rough for its solution. If so, it has sharpened."""
+        return False
+
+    cdef void sharpen(self) noexcept nogil:
+        """From now on, round no column of a Gram matrix."""
+
     cdef void level(self, double* values) noexcept nogil:
         """Improve a solution of the last model along directions that change no loss."""
 

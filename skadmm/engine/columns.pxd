@@ -43,6 +43,7 @@ cdef class Columns(Operator):
     cdef double capacity, skimmed_capacity, load  # in entries
     cdef double pass_cost
     cdef bint dear  # copies cost a single fit more passes than they save
+    cdef bint rough  # Gram matrices come from rounded copies
     cdef object matrix, arrays
     cdef const double* norms
     cdef Py_ssize_t* starts  # by column: where its copy begins, or -1

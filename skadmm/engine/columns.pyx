@@ -220,7 +220,7 @@ cdef class Columns(Operator):
         cdef double share = <double> left.size / right.size, cost
         share *= 2 - share * ends_with(right, left)
         cost = self.copies_gram_cost(self.entries(right), right.size, share) if held else INFINITY
-        if cost > costs.FEW_CALLS:
+        if cost > costs.FEW_CALLS and not self.rough:
             for i in range(self.n_rows):
                 count += weights[i] != 0
             if count == 0:
@@ -251,7 +251,7 @@ cdef class Columns(Operator):
         """Of a share of their Gram matrix, in blocks whose weights have this `density`."""
         cdef double entries = self.entries(picks)
         cdef double cost = self.copies_gram_cost(entries, picks.size, share) if held else INFINITY
-        if cost > n_blocks * costs.FEW_CALLS:
+        if cost > n_blocks * costs.FEW_CALLS and not self.rough:
             with gil:
                 passes = self.matrix.gram_cost(entries, picks.size, share, density, n_blocks**0.5)
                 cost = min(cost, <double> passes + n_blocks * 2 * costs.CALL)

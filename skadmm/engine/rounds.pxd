@@ -37,6 +37,7 @@ cdef class Engine:
     cdef void examine_at(self, double l1) noexcept nogil
     cdef int run_round(self, Referee referee) except -1 nogil
     cdef double* propose(self, Referee referee) except NULL nogil
+    cdef double* solve_model(self, double slack, double reduction) except NULL nogil
     cdef int record(self, Referee referee) except -1 nogil
     cdef int write_log(self, Work work) except -1 nogil
     cdef double reduction(self, double allowed) noexcept nogil

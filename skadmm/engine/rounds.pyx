@@ -140,15 +140,11 @@ cdef class Engine:
 
     cdef double* propose(self, Referee referee) except NULL nogil:
         """The minimum of the model, on the selector's variables."""
-        cdef Py_ssize_t k, size
-        cdef Py_ssize_t* variables = self.selector.variables
         cdef double share = self.seems.gap / self.seems.objective if self.seems.objective else 0
         cdef double allowed = referee.goal(self.seems.objective, self.seems.margin)
         self.block.enough = self.hessians.enough = allowed / self.seems.gap
         cdef double slack = max(pow(share, GAP_POWER), EASY_SLACK * (self.seems.gap <= allowed))
         slack = min(SLACK * pow(SLACK_DECAY, referee.n_rounds), slack)
-        cdef Strengths strengths = self.objective.strengths
-        cdef bint smooth = strengths.l1 == 0 and not self.objective.table.bounded
         self.selector.select(self.current, self.seems.survey)
         if self.hessians is not self.block and not self.hessians.stands_in(
             self.current, self.objective.support, self.selector.size, slack,
@@ -157,6 +153,13 @@ cdef class Engine:
             with gil:
                 self.block.hessians = None
                 self.use(self.block)
+        return self.solve_model(slack, self.reduction(allowed))
+
+    cdef double* solve_model(self, double slack, double reduction) except NULL nogil:
+        cdef Py_ssize_t k, size
+        cdef Py_ssize_t* variables = self.selector.variables
+        cdef Strengths strengths = self.objective.strengths
+        cdef bint smooth = strengths.l1 == 0 and not self.objective.table.bounded
         self.hessians.smooth = smooth
         size = self.hessians.focus(
             self.current, self.objective.support, variables, self.selector.size, slack
@@ -171,9 +174,11 @@ cdef class Engine:
         )
         cdef double* target = origin + size  # the slope is used up by then
         self.minimizer.solve(
-            &model, self.reduction(allowed),
+            &model, reduction,
             min(self.seems.survey.n_violators, size - self.seems.survey.n_moving), target,
         )
+        if self.hessians.misled(origin, target, self.minimizer.work.decrease):
+            return self.solve_model(slack, reduction)
         self.hessians.level(target)
         self.minimizer.quadratic.spend(self.objective.scope.size)
         return target

@@ -147,6 +147,12 @@ cdef class RowBlock(Block):
             point.loss, point.bend = rows.value, rows.bend
         return 0
 
+    cdef bint misled(self, const double* origin, const double* target, double gain) noexcept nogil:
+        return self.hessian.misled(origin, target, gain)
+
+    cdef void sharpen(self) noexcept nogil:
+        self.hessian.sharpen()
+
     cdef void level(self, double* values) noexcept nogil:
         """Shifting a feature in all classes changes no loss, and a ridge is least at a zero sum."""
         cdef Py_ssize_t j, k, n_outputs = self.loss.n_outputs, size = self.hessian.outputs.edges[1]

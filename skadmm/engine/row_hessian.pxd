@@ -33,8 +33,11 @@ cdef class RowHessian(Hessian):
     cdef Py_ssize_t focus(
         self, Rows now, Py_ssize_t* variables, Py_ssize_t count, double slack, bint smooth
     ) except -1 nogil
+    cdef bint misled(self, const double* origin, const double* target, double gain) noexcept nogil
+    cdef void sharpen(self) noexcept nogil
     cdef int is_cheap(self) except -1 nogil
     cdef int can_serve(self) except -1 nogil
+    cdef inline bint can_mend(self) noexcept nogil
     cdef double share_to_mend(self) noexcept nogil
     cdef inline double change(self, Py_ssize_t i) noexcept nogil
     cdef bint may_have_strayed(self) noexcept nogil

@@ -33,6 +33,8 @@ cdef double MOST_SKIMMED = 0.5
 cdef double COLLAPSE = 1e-3
 # Nanoseconds per row for a product with the Hessian of a loss that couples them.
 cdef double COUPLED_COST = 3
+# Rounding may have shaped a step that gains under this share of its scaled square.
+cdef double THIN = 1e-6
 
 
 cdef class RowHessian(Hessian):
@@ -46,6 +48,7 @@ cdef class RowHessian(Hessian):
         self.columns, self.loss, self.exact, self.cap = columns, loss, exact, cap
         self.team = columns.team
         columns.dear &= loss.quadratic  # other losses also read them for each diagonal
+        columns.rough &= loss.n_outputs == 1 and not loss.couples_rows
         self.choose_preconditioner, self.uses = choose_preconditioner, costs.FIRST_PRODUCTS
         self.n_slopes = loss.n_outputs * loss.n_rows
         self.frozen_store, self.stray_store, self.spare = Store(), Store(), Store()
@@ -61,6 +64,8 @@ cdef class RowHessian(Hessian):
         cdef Py_ssize_t i
         self.now, self.slack, self.cut, self.to_mend = now, slack * (not self.exact), 0, 0
         self.floors, self.is_open = NULL, False
+        if not self.slack:
+            self.sharpen()
         cdef bint stale = self.continues and not self.loss.quadratic
         cdef bint by_rows = not (self.loss.quadratic or self.loss.couples_rows)
         if by_rows:
@@ -71,6 +76,8 @@ cdef class RowHessian(Hessian):
         count = self.arrange(variables, count)
         self.outputs.sort(Scope(count, variables), True)
         self.columns.prepare(self.outputs, False)
+        if not self.outputs.held:
+            self.sharpen()
         self.alike = smooth and self.loss.n_outputs > 1 and have_same_columns(self.outputs)
         stale &= self.continues and self.to_mend < FEW_MENDED
         if stale and self.may_have_strayed() and not (by_rows and self.can_keep_strays()):
@@ -92,6 +99,22 @@ cdef class RowHessian(Hessian):
                 self.inverse_cost = getattr(self.preconditioner, "cost", INFINITY)
         return count
 
+    cdef bint misled(self, const double* origin, const double* target, double gain) noexcept nogil:
+        """Rounded columns hide the curvature between near copies, where long steps gain little."""
+        cdef Py_ssize_t k
+        cdef double length = 0
+        for k in range(self.n_known * self.columns.rough):
+            length += self.matrix[k * (self.stride + 1)] * (target[k] - origin[k]) ** 2
+        if THIN * length <= gain or not length:
+            return False
+        self.sharpen()
+        return True
+
+    cdef void sharpen(self) noexcept nogil:
+        if self.columns.rough:
+            self.columns.rough = False
+            self.forget()
+
     cdef int is_cheap(self) except -1 nogil:
         """Whether a new Hessian costs less than the rounds that a stale one would add."""
         cdef double gram = self.columns.gram_cost(self.outputs.every, self.outputs.held, 1, 1, 1)
@@ -107,12 +130,16 @@ cdef class RowHessian(Hessian):
             return True
         if self.is_cheap():
             return False
-        if not self.is_large or self.loss.n_outputs > 1:
+        if not self.can_mend():
             return drift <= self.slack
         if (share := self.share_to_mend()) > MOST_MENDED:
             return drift <= self.slack
         self.to_mend = share
         return True
+
+    cdef inline bint can_mend(self) noexcept nogil:
+        """Subtracting rows from a rough matrix would leave their rounding, which is indefinite."""
+        return self.is_large and self.loss.n_outputs == 1 and not self.columns.rough
 
     cdef double share_to_mend(self) noexcept nogil:
         cdef Py_ssize_t i, changed = 0
@@ -150,7 +177,7 @@ cdef class RowHessian(Hessian):
         for k in range(self.n_known):
             if self.strays(k):
                 scales[k], n_strays = 1 / sqrt(self.true_diagonal[k]), n_strays + 1
-        if not (n_strays and self.is_large and self.loss.n_outputs == 1):
+        if not (n_strays and self.can_mend()):
             return not n_strays
         self.floors = scales + self.size
         self.columns.combine(self.outputs, scales, self.floors)

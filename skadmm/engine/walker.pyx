@@ -32,6 +32,8 @@ cdef class Walker(Run):
         self.coef_store, self.gradient_store, self.stop_store = Store(), Store(), Store()
         self.earlier_store, self.slope_store = Store(), Store()
         self.key_store, self.spare_store = Store(), Store()
+        if size and self.objective.quadratic:  # between kinks, exact points predict exact ones
+            self.block.sharpen()
         self.take(start)
 
     def begin(self):

@@ -44,7 +44,7 @@ class ClassBlocks(Blocks):
         factors, light = [], np.zeros(self.columns.size)
         shift = CLASS_SHIFT * self.curvatures.mean(axis=0)
         for weights, heavy in zip(self.curvatures, _heavy(self.curvatures)):
-            block = self.matrix.gram(self.columns, weights * heavy)
+            block = self.matrix.gram(self.columns, weights * heavy, rough=True)
             rest = self.matrix.squares(weights * ~heavy + shift)[self.columns]
             if (factor := Factor(block.T, block.diagonal() + rest + ridge)).failed:
                 return None

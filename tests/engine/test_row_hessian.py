@@ -81,9 +81,9 @@ def test_skipping_rows_of_nearly_separate_classes_finds_the_optimum(
     densities = []
     for storage in (DenseMatrix, SparseMatrix):
 
-        def watched(matrix, columns, weights, gram=storage.gram):
+        def watched(matrix, columns, weights, rough=False, gram=storage.gram):
             densities.append(np.mean(weights != 0))
-            return gram(matrix, columns, weights)
+            return gram(matrix, columns, weights, rough)
 
         monkeypatch.setattr(storage, "gram", watched)
     monkeypatch.setattr("skadmm.problem.row_design.most_gathered", lambda n_bytes: 0)
