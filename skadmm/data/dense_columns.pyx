@@ -18,6 +18,7 @@ from skadmm.data.rough cimport Gram, add_rough_gram, can_round
 
 cdef enum:
     FEWEST_ROUGH = 400  # rows, for rounding them to pay
+    GROWTH = 4  # of the room for copies
     LANES = 32  # sums kept apart, so that they vectorise
     CACHED_ENTRIES = 100_000  # that stay in the second-level cache
 
@@ -33,7 +34,7 @@ cdef class DenseColumns(Columns):
     cdef DenseLines source
     cdef Store store, numbers, spare
     cdef double* values
-    cdef Py_ssize_t stride
+    cdef Py_ssize_t stride, room
     cdef DensePanels panels
 
     def __init__(self, matrix, Py_ssize_t n_outputs, double capacity, double skimmed_capacity):
@@ -51,8 +52,10 @@ cdef class DenseColumns(Columns):
         return fits and 4 * (self.n_held + missing.size) > 3 * self.width
 
     cdef int fetch(self, Picks missing) except -1 nogil:
-        cdef Py_ssize_t k
-        self.values = self.store.doubles((self.n_held + missing.size) * self.stride)
+        cdef Py_ssize_t k, count = self.n_held + missing.size
+        if count > self.room:  # growing copies them all, and unused room is never touched
+            self.room = <Py_ssize_t> min(GROWTH * count, self.capacity / self.n_rows, self.width)
+        self.values = self.store.doubles(max(self.room, count) * self.stride)
         for k in range(missing.size):
             self.starts[missing.columns[k]] = (self.n_held + k) * self.stride
         return self.source.copy_columns(

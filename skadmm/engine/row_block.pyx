@@ -73,7 +73,7 @@ cdef class RowBlock(Block):
             self.columns.prepare(self.support, True)
             self.columns.combine(self.support, point.coef, rows.margins)
             self.loss.shift(rows.margins)
-            self.loss.evaluate(rows)
+            self.loss.evaluate(rows, self.columns.team)
         return rows
 
     cdef int stretch(self, Point* point, Scope support, double norm, double ridge) except -1 nogil:
@@ -97,7 +97,7 @@ cdef class RowBlock(Block):
                 break
             for i in range(n):
                 rows.margins[i] += (trial - t) * line[i]
-            self.loss.evaluate(rows)
+            self.loss.evaluate(rows, self.columns.team)
             value, spoilt = rows.value + (norm + ridge * trial) * trial, True
             if not value < best:
                 break
@@ -143,7 +143,7 @@ cdef class RowBlock(Block):
                 point.coef[(k + 1) * self.columns.width - 1] += step[k]
                 for i in range(k * n, (k + 1) * n):
                     rows.margins[i] += step[k]
-            self.loss.evaluate(rows)
+            self.loss.evaluate(rows, self.columns.team)
             point.loss, point.bend = rows.value, rows.bend
         return 0
 

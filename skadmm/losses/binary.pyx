@@ -23,22 +23,17 @@ cdef class BinaryLoss(Loss):
         self.against = 1.0 - 2.0 * labels
         self.signs = doubles(self.against, self.n_rows)
 
-    cdef void evaluate(self, Rows* rows) noexcept nogil:
-        cdef Py_ssize_t count, top = 0
+    cdef void add_chunk(self, Rows* rows, Py_ssize_t top, Py_ssize_t count) noexcept nogil:
         cdef double[CHUNK] tail, loss
-        rows.value = rows.bend = 0
-        while top < self.n_rows:
-            count = min(CHUNK, self.n_rows - top)
-            tails(count, rows.margins + top, tail)
-            log1ps(count, tail, loss)
-            add_errors(count, rows.margins + top, self.signs + top, loss, rows.curvatures + top)
-            differentiate(
-                count, self.signs + top, self.weights + top, LEAST_OWN, LEAST, tail,
-                rows.slopes + top, rows.curvatures + top,
-            )
-            rows.value += dot(count, self.weights + top, loss)
-            rows.bend += dot(count, self.weights + top, tail)
-            top += count
+        tails(count, rows.margins + top, tail)
+        log1ps(count, tail, loss)
+        add_errors(count, rows.margins + top, self.signs + top, loss, rows.curvatures + top)
+        differentiate(
+            count, self.signs + top, self.weights + top, LEAST_OWN, LEAST, tail, rows.slopes + top,
+            rows.curvatures + top,
+        )
+        rows.value += dot(count, self.weights + top, loss)
+        rows.bend += dot(count, self.weights + top, tail)
 
     cdef int intercept_step(self, const Rows* rows, double* step) except -1 nogil:
         return logit_step(self.n_rows, rows, step)

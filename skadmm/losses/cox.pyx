@@ -13,6 +13,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, log, sqrt
 
 from skadmm.core.buffers cimport copy_of, doubles, integers, new_doubles
+from skadmm.core.team cimport Team
 from skadmm.core.vectors cimport clear
 from skadmm.losses.loss cimport Family, Loss, Rows, floor
 from skadmm.losses.odds cimport SATURATED, SEPARATED, tails
@@ -136,7 +137,7 @@ cdef class CoxLoss(Loss):
             peaks + 2 * size, peaks + 3 * size, peaks + 4 * size,
         )
 
-    cdef void evaluate(self, Rows* rows) noexcept nogil:
+    cdef int evaluate(self, Rows* rows, Team team) except -1 nogil:
         cdef Py_ssize_t k, t
         cdef Kept kept = self.view(rows.kept)
         self.exponentiate(rows.margins, kept)
@@ -150,6 +151,7 @@ cdef class CoxLoss(Loss):
             rows.slopes[k] = rows.curvatures[k]
         for k in range(self.n_events):
             rows.slopes[self.dying[k]] -= self.weights[self.dying[k]]
+        return 0
 
     cdef void exponentiate(self, const double* margins, Kept kept) noexcept nogil:
         """Fill in `kept` up to its peaks."""

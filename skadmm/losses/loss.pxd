@@ -1,3 +1,6 @@
+from skadmm.core.team cimport Team
+
+
 # A loss at some margins. Each array but the last has a line of rows for every output.
 ctypedef struct Rows:
     double* margins
@@ -56,7 +59,8 @@ cdef class Loss:
     cdef const double* offsets
 
     cdef void shift(self, double* margins) noexcept nogil
-    cdef void evaluate(self, Rows* rows) noexcept nogil
+    cdef int evaluate(self, Rows* rows, Team team) except -1 nogil
+    cdef void add_chunk(self, Rows* rows, Py_ssize_t top, Py_ssize_t count) noexcept nogil
     cdef const double* coupling(
         self, const Rows* rows, Py_ssize_t first, Py_ssize_t second, double* spare
     ) noexcept nogil

@@ -8,11 +8,20 @@ cimport numpy as cnp
 from libc.math cimport INFINITY, sqrt
 
 from skadmm.core.buffers cimport doubles, new_doubles, new_table
+from skadmm.core.team cimport Part, edge
 from skadmm.core.vectors cimport total_of
 
 cnp.import_array()
 
 Terms = namedtuple("Terms", "value bend slopes curvatures kept")
+
+# Nanoseconds for each margin, unless the loss is quadratic.
+cdef double MARGIN_COST = 6
+
+
+ctypedef struct Task:
+    void* loss
+    Rows rows
 
 
 cdef class Family:
@@ -78,9 +87,10 @@ cdef class Loss:
             doubles(margins, height * n), doubles(slopes, 0), doubles(curvatures, 0),
             doubles(kept, 0), 0, 0,
         )
+        cdef Team alone = Team(False)
         with nogil:
             self.shift(rows.margins)
-            self.evaluate(&rows)
+            self.evaluate(&rows, alone)
         return Terms(rows.value, rows.bend, slopes, curvatures, kept)
 
     cdef void shift(self, double* margins) noexcept nogil:
@@ -89,8 +99,17 @@ cdef class Loss:
         for i in range(self.n_outputs * self.n_rows if self.offsets else 0):
             margins[i] += self.offsets[i]
 
-    cdef void evaluate(self, Rows* rows) noexcept nogil:
+    cdef int evaluate(self, Rows* rows, Team team) except -1 nogil:
         """Fill in everything else from the margins."""
+        cdef Task task = Task(<void*> self, rows[0])
+        cdef double[2] sums = [0, 0]
+        cdef double cost = (1 if self.quadratic else MARGIN_COST) * self.n_outputs * self.n_rows
+        team.share(add_chunks, &task, cost, sums, 2)
+        rows.value, rows.bend = sums[0], sums[1]
+        return 0
+
+    cdef void add_chunk(self, Rows* rows, Py_ssize_t top, Py_ssize_t count) noexcept nogil:
+        """For up to `CHUNK` rows, on any thread. It adds to the value and the bend."""
 
     cdef const double* coupling(
         self, const Rows* rows, Py_ssize_t first, Py_ssize_t second, double* spare
@@ -147,19 +166,24 @@ cdef class RowLoss(Loss):
     cdef void work_out(self, Batch batch) noexcept nogil:
         pass
 
-    cdef void evaluate(self, Rows* rows) noexcept nogil:
-        cdef Py_ssize_t count, top = 0
+    cdef void add_chunk(self, Rows* rows, Py_ssize_t top, Py_ssize_t count) noexcept nogil:
         cdef double[CHUNK] losses, bends
-        rows.value = rows.bend = 0
-        while top < self.n_rows:
-            count = min(CHUNK, self.n_rows - top)
-            self.work_out(
-                Batch(
-                    count, rows.margins + top, self.weights + top, self.first + top,
-                    self.second + top, &losses[0], &bends[0], rows.slopes + top,
-                    rows.curvatures + top,
-                )
+        self.work_out(
+            Batch(
+                count, rows.margins + top, self.weights + top, self.first + top, self.second + top,
+                &losses[0], &bends[0], rows.slopes + top, rows.curvatures + top,
             )
-            rows.value += total_of(count, losses)
-            rows.bend += total_of(count, bends)
-            top += count
+        )
+        rows.value += total_of(count, losses)
+        rows.bend += total_of(count, bends)
+
+
+cdef void add_chunks(void* task, Part part) noexcept nogil:
+    cdef Rows rows = (<Task*> task).rows
+    cdef void* loss = (<Task*> task).loss
+    cdef Py_ssize_t n = (<Loss> loss).n_rows, top = edge(n, part, 0), end = edge(n, part, 1)
+    rows.value = rows.bend = 0
+    while top < end:
+        (<Loss> loss).add_chunk(&rows, top, min(CHUNK, end - top))
+        top += CHUNK
+    part.out[0], part.out[1] = rows.value, rows.bend

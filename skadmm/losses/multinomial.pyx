@@ -33,13 +33,6 @@ cdef class MultinomialLoss(Loss):
         self.labels = integers(self.classes, self.n_rows)
         self.n_kept = n_classes * self.n_rows
 
-    cdef void evaluate(self, Rows* rows) noexcept nogil:
-        cdef Py_ssize_t top = 0
-        rows.value = rows.bend = 0
-        while top < self.n_rows:
-            self.add_chunk(rows, top, min(CHUNK, self.n_rows - top))
-            top += CHUNK
-
     cdef void add_chunk(self, Rows* rows, Py_ssize_t top, Py_ssize_t count) noexcept nogil:
         cdef Py_ssize_t i, k, at, n = self.n_rows
         cdef double[CHUNK] largest, own, others, inverse, softened

@@ -20,20 +20,16 @@ cdef class SquaredLoss(Loss):
         self.quadratic, self.targets = True, np.ascontiguousarray(y, dtype=np.float64)
         self.y = doubles(self.targets, self.n_outputs * self.n_rows)
 
-    cdef void evaluate(self, Rows* rows) noexcept nogil:
-        cdef Py_ssize_t i, k, count, top, at
+    cdef void add_chunk(self, Rows* rows, Py_ssize_t top, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t i, k, at
         cdef double[CHUNK] residual
-        rows.value = 0
         for k in range(self.n_outputs):
-            top = 0
-            while top < self.n_rows:
-                count, at = min(CHUNK, self.n_rows - top), k * self.n_rows + top
-                for i in range(count):
-                    residual[i] = rows.margins[at + i] - self.y[at + i]
-                for i in range(count):
-                    rows.slopes[at + i] = residual[i] * self.weights[top + i]
-                rows.value += dot(count, residual, rows.slopes + at) / 2
-                top += count
+            at = k * self.n_rows + top
+            for i in range(count):
+                residual[i] = rows.margins[at + i] - self.y[at + i]
+            for i in range(count):
+                rows.slopes[at + i] = residual[i] * self.weights[top + i]
+            rows.value += dot(count, residual, rows.slopes + at) / 2
         rows.bend = rows.value
 
     cdef const double* coupling(
