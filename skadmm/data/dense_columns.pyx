@@ -160,7 +160,7 @@ cdef class DenseColumns(Columns):
 
     cdef double copies_gram_cost(self, double entries, double size, double share) noexcept nogil:
         if self.rough:
-            return rough_cost(share * size * entries / 4, entries) + share * size * size
+            return rough_cost(share * size * entries / 2, entries) + share * size * size
         return share * size * (0.012 * entries + size)
 
     cdef double skimmed_cost(self, Outputs picks, double entries, double uses) noexcept nogil:
