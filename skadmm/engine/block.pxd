@@ -30,6 +30,7 @@ cdef class Block:
     cdef object export(self, const Point* point, Py_ssize_t size)
     cdef void turn_to(self, Py_ssize_t target) noexcept nogil
     cdef int probe(self, Point* point, Scope support) except -1 nogil
+    cdef double best_share(self, const Point* start, const Point* end, double rise) except -1 nogil
     cdef int stretch(self, Point* point, Scope support, double norm, double ridge) except -1 nogil
     cdef int complete(self, Point* point, Scope scope, bint settle) except -1 nogil
     cdef Py_ssize_t focus(

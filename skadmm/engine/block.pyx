@@ -36,6 +36,10 @@ cdef class Block:
         """Find the loss. `support` lists the coefficients that are not zero."""
         raise NotImplementedError
 
+    cdef double best_share(self, const Point* start, const Point* end, double rise) except -1 nogil:
+        """Of the way to a probed point, if the penalty rises evenly. 1 if it would take passes."""
+        return 1
+
     cdef int stretch(self, Point* point, Scope support, double norm, double ridge) except -1 nogil:
         """Multiply a probed point by the t that is best, at a penalty of norm t + ridge t**2."""
         return 0

@@ -1,10 +1,8 @@
 from skadmm.core.minimize cimport Minimizer, Work
 from skadmm.core.store cimport Store
-from skadmm.engine.block cimport N_PLACES, Block, Point
-from skadmm.engine.objective cimport Assessment, Objective
-from skadmm.engine.referee cimport Referee, Verdict
-from skadmm.engine.selection cimport Selector
-from skadmm.penalties.base cimport Scope
+from skadmm.engine.block cimport Block
+from skadmm.engine.referee cimport Referee
+from skadmm.engine.search cimport Searcher
 
 
 ctypedef struct Round:
@@ -13,24 +11,16 @@ ctypedef struct Round:
     Work work
 
 
-cdef class Engine:
-    cdef object exported, listener
-    cdef Block block, hessians
-    cdef Objective objective
-    cdef Assessment seems  # of the current point
-    cdef Selector selector
+cdef class Engine(Searcher):
+    cdef object listener
+    cdef Block hessians
     cdef Minimizer minimizer
-    cdef list vectors
     cdef Store model_store, history, steps
-    cdef Py_ssize_t size, n_logged
-    cdef Point[N_PLACES] points
-    cdef Point* current
-    cdef Point* best
+    cdef double trust  # the share of the usual slack that Hessians get
+    cdef Py_ssize_t n_logged
     cdef Round* log
     cdef double* step  # the last one to a better point, if it may show separation
 
-    cdef int take(self, point) except -1
-    cdef object export(self)
     cdef tuple rounds_between(self, Py_ssize_t first, Py_ssize_t end)
     cdef int iterate(self, Referee referee) except -1 nogil
     cdef int run_staged(self, Referee referee) except -1 nogil
@@ -41,12 +31,3 @@ cdef class Engine:
     cdef int record(self, Referee referee) except -1 nogil
     cdef int write_log(self, Work work) except -1 nogil
     cdef double reduction(self, double allowed) noexcept nogil
-    cdef int search(
-        self, Scope variables, const double* target, double promised, bint guarded
-    ) except -1 nogil
-    cdef int furnish(self, Point* point) except -1
-    cdef Point* spare_point(self, const Point* taken) except NULL nogil
-    cdef Point* moved(self, Scope variables, const double* target, double length) except NULL nogil
-    cdef double probe(self, Point* point) except? -1 nogil
-    cdef int stretch(self, Point* point) except -1 nogil
-    cdef int accept(self, Point* point, bint settle) except -1 nogil

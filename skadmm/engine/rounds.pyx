@@ -3,15 +3,14 @@
 cimport numpy as cnp
 from libc.math cimport pow, sqrt
 
-from skadmm.core.buffers cimport copy_of, doubles, new_zeros
+from skadmm.core.buffers cimport copy_of
 from skadmm.core.minimize cimport reported
 from skadmm.core.prox cimport Model
 from skadmm.core.records cimport new_round
-from skadmm.core.vectors cimport clip, copy
-from skadmm.engine.block cimport view_of
+from skadmm.engine.objective cimport Objective
 from skadmm.engine.referee cimport GOING
 from skadmm.engine.selection cimport spare
-from skadmm.penalties.base cimport Strengths, member
+from skadmm.penalties.base cimport Scope, Strengths
 
 cnp.import_array()
 
@@ -23,30 +22,20 @@ cdef double FORCING = 0.2, FULL_FORCING = 0.01
 cdef double SLACK = 0.4, SLACK_DECAY = 0.9, GAP_POWER = 0.3
 # It may always be off by this much at a point that is good enough already.
 cdef double EASY_SLACK = 0.15
-# A step must gain this share of what its slope promises.
-cdef double SUFFICIENT_DECREASE = 1e-4
-cdef int MAX_SHORTENINGS = 60
-# A logistic loss flattens as margins grow, so Newton's step falls short. One that gains this
-# many times what its model promised is tried at twice the length.
-cdef double SURPRISE = 1.2
-# A step is long if it gains this share. Rows are many if each variable in use has this many.
-cdef double LONG_STEP = 0.01, TALL = 30
+# Near the optimum, a step that must be cut to this share shows too much slack, as when rare
+# features share a light row. Near means that the model promised under this share.
+cdef double OVERSHOT = 0.8, NEAR = 1e-3
+# The slack then falls by this factor, down to this share, and rises by this one at each point.
+cdef double DISTRUST = 0.25, LEAST_TRUST = 1e-3, RECOVERY = 1.2
 
 
-cdef class Engine:
+cdef class Engine(Searcher):
     """For the problems of one design and penalty. Its memory and caches pass between them."""
 
     def __init__(self, design, table, settings, anchor=None):
-        cdef Py_ssize_t k, size = table.size
-        self.size, self.minimizer = size, Minimizer(settings)
-        self.objective, self.seems = Objective(design, table, 0, 0, anchor), Assessment(table)
-        self.selector = Selector(self.objective, design.n_rows, not settings.working_sets)
+        Searcher.__init__(self, Objective(design, table, 0, 0, anchor), design.n_rows, settings)
+        self.minimizer, self.trust = Minimizer(settings), 1
         self.model_store, self.history, self.steps = Store(), Store(), Store()
-        self.vectors = []
-        for k in range(N_PLACES):
-            self.points[k] = Point(NULL, NULL, 0, 0, k)
-        self.furnish(self.points)
-        self.current = self.best = self.points
 
     def use(self, Block block not None):
         self.block, self.hessians = block, block.hessians or block
@@ -68,28 +57,6 @@ cdef class Engine:
             self.listener = None
         return self.export(), None if self.step == NULL else copy_of(self.step, self.size)
 
-    def step_towards(self, Objective problem, start, Assessment seems, target, promised):
-        """The line search alone, and guarded."""
-        self.objective.strengths, self.seems = problem.strengths, seems
-        self.take(start)
-        self.search(Scope(self.size, NULL), doubles(target, self.size), promised, True)
-        return self.export()
-
-    cdef int take(self, point) except -1:
-        """Make a Python point the current one."""
-        cdef Point view = view_of(point, self.size)
-        if point is not self.exported:
-            copy(self.size, view.coef, self.current.coef)
-            copy(self.size, view.gradient, self.current.gradient)
-            self.current.loss, self.current.bend = view.loss, view.bend
-            self.block.adopt(self.current, point)
-        self.best, self.exported = self.current, None
-        return 0
-
-    cdef object export(self):
-        self.exported = self.block.export(self.current, self.size)
-        return self.exported
-
     cdef tuple rounds_between(self, Py_ssize_t first, Py_ssize_t end):
         cdef Py_ssize_t k
         cdef Round one
@@ -101,7 +68,7 @@ cdef class Engine:
 
     cdef int iterate(self, Referee referee) except -1 nogil:
         """From an assessed point to the best one, assessed."""
-        self.best = self.current
+        self.best, self.trust = self.current, min(RECOVERY * self.trust, 1.0)
         self.selector.open()
         while referee.verdict() == GOING:
             if not self.run_staged(referee):
@@ -136,7 +103,11 @@ cdef class Engine:
     cdef int run_round(self, Referee referee) except -1 nogil:
         cdef const double* target = self.propose(referee)
         cdef Scope variables = Scope(self.selector.size, self.selector.variables)
-        return self.search(variables, target, self.minimizer.work.decrease, False)
+        cdef double promised = self.minimizer.work.decrease
+        self.search(variables, target, promised, False)
+        if self.length < OVERSHOT and promised < NEAR * self.seems.objective:
+            self.trust = max(DISTRUST * self.trust, LEAST_TRUST)
+        return 0
 
     cdef double* propose(self, Referee referee) except NULL nogil:
         """The minimum of the model, on the selector's variables."""
@@ -144,7 +115,7 @@ cdef class Engine:
         cdef double allowed = referee.goal(self.seems.objective, self.seems.margin)
         self.block.enough = self.hessians.enough = allowed / self.seems.gap
         cdef double slack = max(pow(share, GAP_POWER), EASY_SLACK * (self.seems.gap <= allowed))
-        slack = min(SLACK * pow(SLACK_DECAY, referee.n_rounds), slack)
+        slack = self.trust * min(SLACK * pow(SLACK_DECAY, referee.n_rounds), slack)
         self.selector.select(self.current, self.seems.survey)
         if self.hessians is not self.block and not self.hessians.stands_in(
             self.current, self.objective.support, self.selector.size, slack,
@@ -218,105 +189,3 @@ cdef class Engine:
             return enough
         # Newton's model is itself off by about the square of the step.
         return max(enough, FORCING * sqrt(self.seems.gap / self.seems.objective))
-
-    cdef int search(
-        self, Scope variables, const double* target, double promised, bint guarded
-    ) except -1 nogil:
-        """Move along the line to `target`, without raising the objective.
-
-        A quadratic loss's model is exact, so only a `guarded` search checks its step.
-        """
-        cdef Py_ssize_t j, k
-        cdef Point* longer
-        cdef Point* trial = self.moved(variables, target, 1)
-        cdef double excess, length = 1, start = self.seems.objective, value = self.probe(trial)
-        if self.objective.quadratic and not guarded:
-            return self.accept(trial, False)
-        if start - value > SURPRISE * promised + self.seems.rounding:
-            longer = self.spare_point(trial)
-            self.objective.table.extend(
-                self.current.coef, trial.coef, 1, self.objective.scope,
-                self.objective.strengths.l1 > 0, longer.coef,
-            )
-            return self.accept(longer if self.probe(longer) < value else trial, True)
-        cdef double slope = value - trial.loss - (start - self.current.loss)
-        for k in range(variables.size):
-            j = member(variables, k)
-            slope += self.current.gradient[j] * (target[k] - self.current.coef[j])
-        slope = min(slope, 0.0)
-        for _ in range(MAX_SHORTENINGS):
-            excess = value - start
-            if excess <= SUFFICIENT_DECREASE * length * slope + self.seems.rounding:
-                return self.accept(trial, True)
-            # The minimum of the parabola through both ends, kept well inside.
-            excess = -slope * length / (2 * (excess - slope * length))
-            length *= min(excess, 0.5) if excess > 0.1 else 0.1
-            trial = self.moved(variables, target, length)
-            value = self.probe(trial)
-        return 0
-
-    cdef int furnish(self, Point* point) except -1:
-        self.vectors.append(new_zeros(2 * self.size))
-        point.coef = doubles(self.vectors[len(self.vectors) - 1], 0)
-        point.gradient = point.coef + self.size
-        return 0
-
-    cdef Point* spare_point(self, const Point* taken) except NULL nogil:
-        cdef Point* point = self.points
-        while point == self.current or point == self.best or point == taken:
-            point += 1
-        if point.coef == NULL:
-            with gil:
-                self.furnish(point)
-        return point
-
-    cdef Point* moved(self, Scope variables, const double* target, double length) except NULL nogil:
-        """A spare point, this share of the way from the current one to `target`."""
-        cdef Py_ssize_t j, k
-        cdef Scope scope = self.objective.scope
-        cdef Point* point = self.spare_point(NULL)
-        cdef const double* start = self.current.coef
-        if scope.members == NULL:
-            copy(self.size, start, point.coef)
-        else:
-            for k in range(scope.size):
-                point.coef[scope.members[k]] = start[scope.members[k]]
-        for k in range(variables.size):
-            j = member(variables, k)
-            point.coef[j] = target[k] if length == 1 else clip(
-                start[j] + length * (target[k] - start[j]), self.objective.table.lower[j],
-                self.objective.table.upper[j],
-            )
-        return point
-
-    cdef double probe(self, Point* point) except? -1 nogil:
-        """The objective."""
-        cdef double penalty = self.objective.penalty_at(point.coef)
-        self.block.probe(point, self.objective.support)
-        return point.loss + penalty
-
-    cdef int stretch(self, Point* point) except -1 nogil:
-        """Newton's steps fall short in the size of a model more than in its direction.
-
-        But a model that lacks violators would overfit few rows, and take rounds to undo that.
-        """
-        cdef Strengths both = self.objective.strengths
-        cdef double penalty = self.objective.penalty_at(point.coef), value = point.loss + penalty
-        cdef Scope support = self.objective.support
-        cdef bint safe = self.selector.last_newcomers >= self.seems.survey.n_violators
-        if self.objective.table.bounded or self.objective.table.excludes_zero:
-            return 0
-        if self.objective.frees_features() or self.objective.family.spiky:
-            return 0
-        safe |= TALL * support.size < self.selector.n_rows
-        if safe and self.seems.objective - value > LONG_STEP * value:
-            value = self.objective.table.value(point.coef, support, Strengths(both.l1, 0))
-            self.block.stretch(point, support, value, penalty - value)
-        return 0
-
-    cdef int accept(self, Point* point, bint settle) except -1 nogil:
-        if settle and not self.objective.quadratic:
-            self.stretch(point)
-        self.block.complete(point, self.objective.scope, settle)
-        self.current = point
-        return 0

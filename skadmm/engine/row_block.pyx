@@ -20,6 +20,8 @@ cdef double ROUGHEST = 0.15, MOST_SLOW = 2, BRISK = 3
 # A point is stretched by at most so many steps, each of at least this share.
 cdef int MOST_STRETCHES = 3
 cdef double LEAST_STRETCH = 0.03
+# The best share of a step is found to within this share of itself, unless it is under the next.
+cdef double PRECISION = 0.05, LEAST_SHARE = 1e-6
 
 
 cdef class RowBlock(Block):
@@ -75,6 +77,34 @@ cdef class RowBlock(Block):
             self.loss.shift(rows.margins)
             self.loss.evaluate(rows, self.columns.team)
         return rows
+
+    cdef double best_share(self, const Point* start, const Point* end, double rise) except -1 nogil:
+        """By bisection on the margins.
+
+        A rare feature's rows lose their curvature as they saturate, so its step runs into a wall.
+        Stopping well short of that would leave the next model just as blind.
+        """
+        cdef Py_ssize_t i, n = self.n_slopes
+        if self.owners[self.latest] != end.place or self.owners[1 - self.latest] != start.place:
+            return 1
+        cdef Rows* rows = &self.rows[self.latest]
+        cdef const double* origin = self.rows[1 - self.latest].margins
+        cdef double* moves = self.step.doubles(n)
+        cdef double low = 0, high = 1, share
+        for i in range(n):
+            moves[i] = rows.margins[i] - origin[i]
+        if dot(n, moves, rows.slopes) + rise <= 0:
+            return 1
+        while high - low > PRECISION * low and high > LEAST_SHARE:
+            share = (low + high) / 2 if low or 8 * high > 1 else high / 8
+            for i in range(n):
+                rows.margins[i] = origin[i] + share * moves[i]
+            self.loss.evaluate(rows, self.columns.team)
+            if dot(n, moves, rows.slopes) + rise <= 0:
+                low = share
+            else:
+                high = share
+        return low or high
 
     cdef int stretch(self, Point* point, Scope support, double norm, double ridge) except -1 nogil:
         """By Newton's method on the margins, which takes no pass."""

@@ -1,27 +1,17 @@
 from skadmm.core.store cimport Store
-from skadmm.engine.columns cimport Columns, Operator, Outputs
-from skadmm.engine.hessian cimport Hessian
-from skadmm.losses.loss cimport Loss, Rows
+from skadmm.engine.row_products cimport RowProducts
+from skadmm.losses.loss cimport Rows
 
 
-cdef class RowHessian(Hessian):
-    cdef Columns columns
-    cdef Loss loss
-    cdef Py_ssize_t cap, n_slopes
+cdef class RowHessian(RowProducts):
+    cdef Py_ssize_t cap
     cdef bint exact
-    cdef Store frozen_store, stray_store, spare, parted, rest_store
+    cdef Store frozen_store, stray_store
+    cdef object choose_preconditioner
     # The present model
-    cdef Rows now
-    cdef Outputs outputs, fastest
-    cdef bint alike  # every class has the same columns, and no kink
     cdef double slack, cut  # a curvature up to `cut` is light
     cdef double enough  # as `Block.enough`
-    cdef Operator operator  # None until a product needs it
-    cdef bint skims, is_open
-    cdef double light  # the `cut` of its products
-    cdef double* rest  # the diagonal of the rows that they leave out, or NULL
-    cdef double n_products, uses  # so far, and in the last model that had any
-    cdef object choose_preconditioner, preconditioner, inverse
+    cdef double uses  # the products of the last model that had any
     # The Gram matrix
     cdef Rows frozen  # its rows' terms
     cdef double frozen_cut
@@ -44,8 +34,6 @@ cdef class RowHessian(Hessian):
     cdef inline bint strays(self, Py_ssize_t k) noexcept nogil
     cdef int can_keep_strays(self) except -1 nogil
     cdef int price(self) except -1 nogil
-    cdef int weigh(self, const double* weights, bint alike, double* out) except -1 nogil
-    cdef int open_products(self) except -1 nogil
     cdef const double* heavy_coupling(self, Py_ssize_t j, Py_ssize_t k) except NULL nogil
     cdef double deduction_cost(self, double known) noexcept nogil
     cdef int deduct(self) except -1 nogil
