@@ -12,12 +12,10 @@
 #ifdef SKADMM_GNU_C
 typedef double pack __attribute__((vector_size(32), aligned(8), may_alias));
 #define PACK 4
-#define PREFETCH __builtin_prefetch
 #define SUM(lanes) (((lanes)[0] + (lanes)[2]) + ((lanes)[1] + (lanes)[3]))
 #else
 typedef double pack;
 #define PACK 1
-#define PREFETCH(address)
 #define SUM(lanes) (lanes)
 #endif
 #define AT(pointer) (*(pack *) (pointer))
@@ -30,7 +28,7 @@ typedef double pack;
 #define CACHED 700000 /* values for one thread, past which they come from memory */
 
 /* out += the sum of factors[k] * (base + offsets[k]) */
-static inline fused_void add_lines(
+static inline broad_void add_lines(
     const double *base, const Py_ssize_t *offsets, const double *factors, Py_ssize_t count,
     Py_ssize_t length, double *__restrict out)
 {

@@ -9,6 +9,7 @@ cdef extern from "widest.h":
     ctypedef void widest_void
     ctypedef void fused_void
     ctypedef void broad_void  # for long loops that arithmetic limits
+    void prefetch "PREFETCH" (const void*) noexcept nogil
 
 
 cdef inline double dot(Py_ssize_t size, const double* a, const double* b) noexcept nogil:

@@ -9,8 +9,10 @@
 #if defined(__GNUC__) && !defined(SKADMM_PLAIN_C)
 #define SKADMM_GNU_C
 #define UNROLLED _Pragma("GCC unroll 8")
+#define PREFETCH __builtin_prefetch /* any address will do, even one past an array */
 #else
 #define UNROLLED
+#define PREFETCH(address) ((void) 0)
 #endif
 #define EACH(index, count) UNROLLED for (int index = 0; index < count; index++)
 

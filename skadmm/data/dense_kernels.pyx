@@ -8,7 +8,7 @@ from skadmm.core.buffers cimport (
 )
 from skadmm.core.costs cimport streaming_cost
 from skadmm.core.team cimport Part, edge
-from skadmm.core.vectors cimport find_nonzero, total_of, widest_void
+from skadmm.core.vectors cimport find_nonzero, prefetch, total_of, widest_void
 
 cnp.import_array()
 
@@ -205,6 +205,7 @@ cdef void read_columns(DenseLines A, const floating* x, const Task* task, Part p
                     target[i] = -shift
             elif A.by_rows:
                 for i in range(top, end):
+                    prefetch(x + (i + TILE) * p + j)
                     target[i] = x[i * p + j] - shift
             else:
                 for i in range(top, end):

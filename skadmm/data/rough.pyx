@@ -26,7 +26,7 @@ cdef extern from "rough.h" nogil:
 
 
 cdef enum:
-    HEIGHT = 2  # of a tile
+    HEIGHT = 4  # of a tile
     WIDTH = 4
     PANEL = 8  # lines that stay in the first-level cache
     LONG = 4  # lines that are this many times the result's height are cut, rather than dealt out

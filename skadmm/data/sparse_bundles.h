@@ -3,6 +3,8 @@
 #include "products.h"
 
 #define BUNDLE 12
+#define ENTRIES_AHEAD 512 /* that a pass asks memory for */
+#define LOOK_AHEAD (PREFETCH(data + at + ENTRIES_AHEAD), PREFETCH(indices + at + ENTRIES_AHEAD))
 #define EACH_PACK UNROLLED for (int k = 0; k < BUNDLE; k += PACK)
 
 #define DEFINE_BUNDLES(suffix, real, index)                                                      \
@@ -12,7 +14,7 @@
         double *sums)                                                                            \
     {                                                                                            \
         pack totals[BUNDLE / PACK] = {0};                                                        \
-        for (Py_ssize_t at = 0; at < size; at++)                                                 \
+        for (Py_ssize_t at = 0; at < size; LOOK_AHEAD, at++)                                     \
             EACH_PACK totals[k / PACK] +=                                                        \
                 (double) data[at] * AT(table + BUNDLE * (Py_ssize_t) indices[at] + k);           \
         EACH_PACK AT(sums + k) = totals[k / PACK];                                               \
@@ -25,7 +27,7 @@
     {                                                                                            \
         pack kept[BUNDLE / PACK];                                                                \
         EACH_PACK kept[k / PACK] = AT(factors + k);                                              \
-        for (Py_ssize_t at = 0; at < size; at++) {                                               \
+        for (Py_ssize_t at = 0; at < size; LOOK_AHEAD, at++) {                                   \
             double value = data[at], *row = table + BUNDLE * (Py_ssize_t) indices[at];           \
             EACH_PACK AT(row + k) += value * kept[k / PACK];                                     \
         }                                                                                        \

@@ -1,6 +1,8 @@
 from libc.stdint cimport int32_t, int64_t
 
 from skadmm.core.team cimport Part, Team
+from skadmm.core.vectors cimport prefetch
+from skadmm.data.sparse_bundles cimport AHEAD
 
 ctypedef fused index:
     int32_t
@@ -62,6 +64,15 @@ cdef inline double entry(const stored* data, Py_ssize_t at) noexcept nogil:
         return data[at]
 
 
+cdef inline void look_ahead(
+    const stored* data, const index* indices, Py_ssize_t at, Py_ssize_t step
+) noexcept nogil:
+    """Beside scattered accesses, the processor does not fetch these far enough by itself."""
+    prefetch(indices + at + step * AHEAD)
+    if stored is not char:
+        prefetch(data + at + step * AHEAD)
+
+
 cdef inline Py_ssize_t first_line(Compressed lines, Part part, Py_ssize_t end) noexcept nogil:
     """Where a part begins, or its `end`, if all are to have about as many entries."""
     cdef Py_ssize_t middle, low = 0, high = lines.size
@@ -80,6 +91,7 @@ cdef inline void add_line(
 ) noexcept nogil:
     cdef Py_ssize_t a, b, c, d
     while at + 3 < stop:  # the indices differ, so all can be read before any is set
+        look_ahead(data, indices, at, 1)
         a, b, c, d = indices[at], indices[at + 1], indices[at + 2], indices[at + 3]
         out[a], out[b], out[c], out[d] = (
             out[a] + factor * entry(data, at), out[b] + factor * entry(data, at + 1),

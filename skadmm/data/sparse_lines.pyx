@@ -151,11 +151,13 @@ cdef void work(const stored* data, const index* indices, Task task, Part part) n
         elif task.kind == MOMENTS and given[k] != 0:
             total = given[k]
             for at in range(start, stop):
+                look_ahead(data, indices, at, 1)
                 sums, term = out + 2 * <Py_ssize_t> indices[at], total * entry(data, at)
                 sums[0], sums[1] = sums[0] + term, sums[1] + term * entry(data, at)
         elif task.kind == TALLY:
             total = given[k]
             for at in range(start, stop):
+                look_ahead(data, indices, at, 1)
                 sums, term = out + 3 * <Py_ssize_t> indices[at], total * entry(data, at)
                 sums[0], sums[1] = sums[0] + term, sums[1] + term * entry(data, at)
                 sums[2] += 1
@@ -176,6 +178,7 @@ cdef inline double dot_line(
 ) noexcept nogil:
     cdef double a = 0, b = 0, c = 0, d = 0  # apart, so that the additions overlap
     while at + 3 < stop:
+        look_ahead(data, indices, at, 1)
         a += vector[indices[at]] * entry(data, at)
         b += vector[indices[at + 1]] * entry(data, at + 1)
         c += vector[indices[at + 2]] * entry(data, at + 2)

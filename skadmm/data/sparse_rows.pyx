@@ -12,7 +12,7 @@ from libc.string cimport memset
 
 from skadmm.core.buffers cimport checked, doubles, integers, new_doubles, new_integers, new_zeros
 from skadmm.core.team cimport Part
-from skadmm.data.sparse_lines cimport entry, first_line, index, pass_cost, stored
+from skadmm.data.sparse_lines cimport entry, first_line, index, look_ahead, pass_cost, stored
 
 cnp.import_array()
 
@@ -191,9 +191,10 @@ cdef inline Py_ssize_t keep(
     """Write the entries that have places from `filled` on, and maybe one more. Returns the end."""
     cdef int32_t place
     while at != stop:
-        out.indices[filled] = place = places[indices[at]]
         if stored is not char:
+            look_ahead(data, indices, at, step)
             out.values[filled] = data[at]
+        out.indices[filled] = place = places[indices[at]]
         filled += step * (place >= 0)
         at += step
     return filled
