@@ -9,7 +9,7 @@ from libc.string cimport memset
 from skadmm.core.buffers cimport doubles
 from skadmm.core.store cimport Store
 from skadmm.core.team cimport Part
-from skadmm.core.vectors cimport clear, total_of
+from skadmm.core.vectors cimport clear, prefetch, total_of
 from skadmm.data.sparse_bundles cimport BUNDLE, collect_f64_i32
 from skadmm.data.sparse_lines cimport COLLECT, SPREAD, Lines, run
 from skadmm.data.sparse_panel cimport SparsePanel
@@ -31,6 +31,7 @@ cdef enum:
     STEP = 4
     LONGEST = 63
     OVERHEAD = 5  # entries that take as long as turning to a column
+    LEAD = 4  # short columns between the one that is read and the one that is fetched
 
 cdef enum:
     COMBINE
@@ -44,6 +45,7 @@ ctypedef struct Line:
     const int32_t* rows
     const double* values
     double shift
+    Py_ssize_t lead  # from its entries to those of a line that is read soon after
 
 
 # For a job on some columns
@@ -92,7 +94,7 @@ cdef class SparseColumns(Columns):
 
     cdef inline Line line(self, Py_ssize_t column) noexcept nogil:
         cdef Py_ssize_t start = self.starts[column], size = <Py_ssize_t> self.counts[column]
-        return Line(size, self.rows + start, self.values + start, self.shifts[column])
+        return Line(size, self.rows + start, self.values + start, self.shifts[column], 0)
 
     cdef double entries(self, Picks picks) noexcept nogil:
         cdef Py_ssize_t k
@@ -226,11 +228,14 @@ cdef class SparseColumns(Columns):
             start, end = self.edge(task, part, 0), self.edge(task, part, 1)
         for k in range(start, end):
             line = self.line(task.picks.columns[k])
+            at = min(k + (1 if line.size > STEP * LONGEST else LEAD), end - 1)
+            line.lead = self.starts[task.picks.columns[at]] - (line.values - self.values)
             if task.kind == CORRELATE:
                 part.out[k] = dot_line(line, task.given) - line.shift * task.total
             elif task.kind == SQUARE:
                 first = second = 0
                 for at in range(line.size):
+                    look_ahead(line, at)
                     term = task.given[line.rows[at]] * line.values[at]
                     first, second = first + term, second + term * line.values[at]
                 part.out[k] = max(second - line.shift * (2 * first - task.total * line.shift), 0.0)
@@ -319,10 +324,17 @@ cdef inline Py_ssize_t padded(Py_ssize_t size) noexcept nogil:
     return size + (-size & STEP - 1)
 
 
+cdef inline void look_ahead(Line line, Py_ssize_t at) noexcept nogil:
+    """The order of length is not that of memory, so the processor cannot foresee it."""
+    prefetch(line.values + line.lead + at)
+    prefetch(line.rows + line.lead + at)
+
+
 cdef inline void add_line(Line line, double factor, double* out) noexcept nogil:
     """A step reads all its rows before it sets any. Padding, which repeats one, is set first."""
     cdef Py_ssize_t at = 0, a, b, c, d
     while at < line.size:
+        look_ahead(line, at)
         a, b, c, d = line.rows[at], line.rows[at + 1], line.rows[at + 2], line.rows[at + 3]
         out[d], out[c], out[b], out[a] = (
             out[d] + factor * line.values[at + 3], out[c] + factor * line.values[at + 2],
@@ -335,6 +347,7 @@ cdef inline double dot_line(Line line, const double* vector) noexcept nogil:
     cdef Py_ssize_t at = 0
     cdef double a = 0, b = 0, c = 0, d = 0  # apart, so that the additions overlap
     while at < line.size:
+        look_ahead(line, at)
         a += vector[line.rows[at]] * line.values[at]
         b += vector[line.rows[at + 1]] * line.values[at + 1]
         c += vector[line.rows[at + 2]] * line.values[at + 2]
