@@ -4,7 +4,7 @@ from libc.math cimport sqrt
 from libc.string cimport memmove
 
 from skadmm.core.factors cimport eliminate, panel_width, substitute_backward, substitute_forward
-from skadmm.core.vectors cimport copy, dot, fused_void
+from skadmm.core.vectors cimport broad_void, copy, dot
 
 cdef enum:
     FEWEST_FOR_A_BLOCK = 4  # newcomers that pay for a triangular solve with a matrix
@@ -100,7 +100,7 @@ cdef class Cholesky:
         memmove(self.members + position, self.members + position + 1, tail * sizeof(Py_ssize_t))
 
 
-cdef fused_void rotate_in(
+cdef broad_void rotate_in(
     double* corner, Py_ssize_t stride, Py_ssize_t size, double* spare
 ) noexcept nogil:
     """Add spare @ spare.T to the triangle after `corner`, and move that up to `corner`."""

@@ -45,27 +45,6 @@ static inline broad_void add_lines(
     }
 }
 
-/* out[k] = (base + offsets[k]) . vector */
-static inline fused_void dot_lines(
-    const double *base, const Py_ssize_t *offsets, const double *vector, Py_ssize_t count,
-    Py_ssize_t length, double *out)
-{
-    for (Py_ssize_t k = 0; k < count; k += 4) {
-        const double *lines[4];
-        pack sums[4][2] = {0};
-        Py_ssize_t i = 0;
-        EACH(c, 4) lines[c] = base + offsets[k + c < count ? k + c : k];
-        for (; i + 2 * PACK <= length; i += 2 * PACK)
-            EACH(c, 4) EACH(h, 2)
-                sums[c][h] += AT(lines[c] + i + h * PACK) * AT(vector + i + h * PACK);
-        double totals[4];
-        EACH(c, 4) totals[c] = SUM(sums[c][0] + sums[c][1]);
-        for (; i < length; i++)
-            EACH(c, 4) totals[c] += lines[c][i] * vector[i];
-        EACH(c, 4) if (k + c < count) out[k + c] = totals[c];
-    }
-}
-
 #ifdef SKADMM_GNU_C
 #define ADD_SUMS(out, sign, a, b, c, d) do {                                                       \
     pack ab = (pack) {a[0], b[0], a[2], b[2]} + (pack) {a[1], b[1], a[3], b[3]};                   \
@@ -84,7 +63,7 @@ static inline fused_void dot_lines(
 #define TARGET fused_void
 #define VECTOR pack
 #define WIDTH PACK
-#define FOLD(sums) sums
+#define FOLD(sums) (sums)
 #include "tiles.h"
 
 #ifdef SKADMM_CLONES
@@ -106,36 +85,7 @@ typedef double broad_pack __attribute__((vector_size(64), aligned(8), may_alias)
 #define add_tile BROADEST(add_tile)
 #define add_outer BROADEST(add_outer)
 #define add_lines_to_each BROADEST(add_lines_to_each)
-
-/* out += matrix @ vector, for the rows from `top` on of a symmetric matrix's lower triangle, and
- * their mirror image. `top` is a multiple of 4. */
-static inline fused_void symmetric_times(
-    const double *matrix, Py_ssize_t stride, Py_ssize_t top, Py_ssize_t size, const double *vector,
-    double *out)
-{
-    for (; top < size; top += 4) {
-        Py_ssize_t end = Py_MIN(top + 4, size);
-        const double *rows[4];
-        double f[4];
-        pack sums[4] = {0};
-        EACH(r, 4) {
-            rows[r] = matrix + (top + r < end ? top + r : top) * stride;
-            f[r] = top + r < end ? vector[top + r] : 0;
-        }
-        for (Py_ssize_t j = 0; j < top; j += PACK) {
-            pack total = AT(out + j), part = AT(vector + j);
-            EACH(r, 4) {
-                sums[r] += AT(rows[r] + j) * part;
-                total += f[r] * AT(rows[r] + j);
-            }
-            AT(out + j) = total;
-        }
-        EACH(r, 4) if (top + r < end) {
-            out[top + r] += SUM(sums[r]);
-            for (Py_ssize_t j = top; j < end; j++)
-                out[top + r] += rows[r][j] * vector[j];
-        }
-    }
-}
+#define dot_lines BROADEST(dot_lines)
+#define symmetric_times BROADEST(symmetric_times)
 
 #endif

@@ -6,7 +6,7 @@
 #include "products.h"
 
 /* x = inv(L) x */
-static inline fused_void substitute_forward(
+static inline broad_void substitute_forward(
     const double *__restrict lower, Py_ssize_t stride, Py_ssize_t size, double *__restrict x)
 {
     for (Py_ssize_t first = 0; first < size; first += 4) {

@@ -1,4 +1,4 @@
-/* The two kernels that arithmetic limits, rather than memory.
+/* The kernels that keep their sums in registers.
  *
  * products.h includes this once for each width of register, with NAME, TARGET, VECTOR, WIDTH,
  * FOLD, SOME and ADD_SOME set.
@@ -70,6 +70,64 @@ static inline TARGET NAME(add_lines_to_each)(
     const double sign = 1;
     const Py_ssize_t b_down = 1, b_across = depth;
     OUTER(offsets[k])
+}
+
+/* out[k] = (base + offsets[k]) . vector */
+static inline TARGET NAME(dot_lines)(
+    const double *base, const Py_ssize_t *offsets, const double *vector, Py_ssize_t count,
+    Py_ssize_t length, double *out)
+{
+    for (Py_ssize_t k = 0; k < count; k += 4) {
+        const double *lines[4];
+        VECTOR sums[4][2] = {0};
+        Py_ssize_t i = 0;
+        EACH(c, 4) lines[c] = base + offsets[k + c < count ? k + c : k];
+        for (; i + 2 * WIDTH <= length; i += 2 * WIDTH)
+            EACH(c, 4) EACH(h, 2)
+                sums[c][h] += WHOLE(lines[c] + i + h * WIDTH) * WHOLE(vector + i + h * WIDTH);
+        if (i + WIDTH <= length) {
+            EACH(c, 4) sums[c][0] += WHOLE(lines[c] + i) * WHOLE(vector + i);
+            i += WIDTH;
+        }
+        if (i < length)
+            EACH(c, 4) sums[c][1] += SOME(lines[c] + i, length - i) * SOME(vector + i, length - i);
+        EACH(c, 4) if (k + c < count) {
+            VECTOR both = sums[c][0] + sums[c][1];
+            out[k + c] = SUM(FOLD(both));
+        }
+    }
+}
+
+/* out += matrix @ vector, for the rows from `top` on of a symmetric matrix's lower triangle, and
+ * their mirror image. Both triangles must be filled in, and `top` is a multiple of 8. */
+static inline TARGET NAME(symmetric_times)(
+    const double *matrix, Py_ssize_t stride, Py_ssize_t top, Py_ssize_t size, const double *vector,
+    double *out)
+{
+    for (; top < size; top += 4) {
+        Py_ssize_t left = top & ~7, width = Py_MIN(8, size - left), j = 0;
+        const double *rows[4];
+        double f[4];
+        VECTOR sums[4] = {0};
+        EACH(r, 4) {
+            rows[r] = matrix + (top + r < size ? top + r : top) * stride;
+            f[r] = top + r < size ? vector[top + r] : 0;
+        }
+        for (; j < left; j += WIDTH) {
+            VECTOR total = WHOLE(out + j), part = WHOLE(vector + j);
+            EACH(r, 4) {
+                sums[r] += WHOLE(rows[r] + j) * part;
+                total += f[r] * WHOLE(rows[r] + j);
+            }
+            WHOLE(out + j) = total;
+        }
+        /* The block on the diagonal is its own mirror image. */
+        for (; width >= WIDTH; j += WIDTH, width -= WIDTH)
+            EACH(r, 4) sums[r] += WHOLE(rows[r] + j) * WHOLE(vector + j);
+        if (width)
+            EACH(r, 4) sums[r] += SOME(rows[r] + j, width) * SOME(vector + j, width);
+        EACH(r, 4) if (top + r < size) out[top + r] += SUM(FOLD(sums[r]));
+    }
 }
 
 #undef NAME
