@@ -10,7 +10,7 @@ from skadmm.core.buffers cimport doubles
 from skadmm.core.store cimport Store
 from skadmm.core.team cimport Part
 from skadmm.core.vectors cimport clear, prefetch, total_of
-from skadmm.data.sparse_bundles cimport BUNDLE, collect_f64_i32
+from skadmm.data.sparse_bundles cimport BUNDLE, collect_f64_i32, early_entries
 from skadmm.data.sparse_lines cimport COLLECT, SPREAD, Lines, run
 from skadmm.data.sparse_panel cimport SparsePanel
 from skadmm.data.sparse_rows cimport copy_columns
@@ -272,7 +272,8 @@ cdef class SparseColumns(Columns):
             if right.places[b] > left.places[left.size - 1]:
                 break
             line = self.line(right.columns[b])
-            collect_f64_i32(line.values, line.rows, line.size, table, products)
+            at = early_entries(line.size, self.n_rows)
+            collect_f64_i32(line.values, line.rows, line.size, at, table, products)
             for a in range(left.size):
                 if right.places[b] <= left.places[a]:
                     part.out[left.places[a] * stride + right.places[b]] += (

@@ -2,7 +2,6 @@ from libc.stdint cimport int32_t, int64_t
 
 from skadmm.core.team cimport Part, Team
 from skadmm.core.vectors cimport prefetch
-from skadmm.data.sparse_bundles cimport AHEAD
 
 ctypedef fused index:
     int32_t
@@ -13,6 +12,9 @@ ctypedef fused stored:
     float
     double
     char
+
+cdef enum:
+    AHEAD = 512  # entries between the one that is read and the one that is fetched
 
 cdef enum Kind:
     COLLECT  # out = lines @ given

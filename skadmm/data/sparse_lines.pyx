@@ -7,7 +7,7 @@ from libc.string cimport memcmp
 
 from skadmm.core.buffers cimport checked, doubles, integers, new_doubles, new_zeros
 from skadmm.data cimport sparse_bundles as bundles
-from skadmm.data.sparse_bundles cimport BUNDLE
+from skadmm.data.sparse_bundles cimport BUNDLE, early_entries
 
 cnp.import_array()
 
@@ -145,9 +145,9 @@ cdef void work(const stored* data, const index* indices, Task task, Part part) n
         elif task.kind == SPREAD and given[k] != 0:
             add_line(data, indices, start, stop, given[k], out)
         elif task.kind == COLLECT_BUNDLE:
-            pass_line(data + start, indices + start, stop - start, given, out + BUNDLE * k, True)
+            pass_line(data, indices, &task.lines, k, given, out + BUNDLE * k, True)
         elif task.kind == SPREAD_BUNDLE:
-            pass_line(data + start, indices + start, stop - start, given + BUNDLE * k, out, False)
+            pass_line(data, indices, &task.lines, k, given + BUNDLE * k, out, False)
         elif task.kind == MOMENTS and given[k] != 0:
             total = given[k]
             for at in range(start, stop):
@@ -190,24 +190,27 @@ cdef inline double dot_line(
 
 
 cdef inline void pass_line(
-    const stored* data, const index* indices, Py_ssize_t size, const double* source,
-    double* target, bint collects,
+    const stored* data, const index* indices, const Compressed* lines, Py_ssize_t k,
+    const double* source, double* target, bint collects,
 ) noexcept nogil:
+    cdef Py_ssize_t start = lines.bounds[k], size = lines.bounds[k + 1] - start
+    cdef Py_ssize_t n_early = early_entries(lines.bounds[lines.size] - start, lines.length)
+    data, indices = data + start, indices + start
     if stored is char:
         pass  # `run` has bundles read their entries
     elif stored is float and index is int32_t:
         (bundles.collect_f32_i32 if collects else bundles.spread_f32_i32)(
-            data, indices, size, source, target
+            data, indices, size, n_early, source, target
         )
     elif stored is float:
         (bundles.collect_f32_i64 if collects else bundles.spread_f32_i64)(
-            data, indices, size, source, target
+            data, indices, size, n_early, source, target
         )
     elif index is int32_t:
         (bundles.collect_f64_i32 if collects else bundles.spread_f64_i32)(
-            data, indices, size, source, target
+            data, indices, size, n_early, source, target
         )
     else:
         (bundles.collect_f64_i64 if collects else bundles.spread_f64_i64)(
-            data, indices, size, source, target
+            data, indices, size, n_early, source, target
         )

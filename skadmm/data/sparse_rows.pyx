@@ -12,6 +12,7 @@ from libc.string cimport memset
 
 from skadmm.core.buffers cimport checked, doubles, integers, new_doubles, new_integers, new_zeros
 from skadmm.core.team cimport Part
+from skadmm.core.vectors cimport prefetch
 from skadmm.data.sparse_lines cimport entry, first_line, index, look_ahead, pass_cost, stored
 
 cnp.import_array()
@@ -234,6 +235,9 @@ cdef void deal_to_columns(
                 k = found.indices[at]
                 place = cursors[k]
                 cursors[k] = place + step
+                # Stores that miss the cache would wait for each other.
+                prefetch(task.copy.values + place + 8 * step)
+                prefetch(task.copy.indices + place + 16 * step)
                 task.copy.indices[place] = <int32_t> i
                 task.copy.values[place] = kept(data, found, at)
             start = stop
