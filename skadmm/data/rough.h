@@ -1,4 +1,4 @@
-/* The two kernels of rough.pyx. They need AVX2; other processors keep to doubles. */
+/* The kernels of rough.pyx. They need AVX2; other processors keep to doubles. */
 
 #include <math.h>
 #include <stdint.h>
