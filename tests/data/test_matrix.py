@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from skadmm.core import team, threads
+from skadmm.core.arrays import symmetric_times
 from skadmm.problem.samples import ArraySamples
 
 STORES = [np.ascontiguousarray, np.asfortranarray, sparse.csr_array, sparse.csc_matrix]
@@ -78,3 +79,24 @@ def test_products_of_indicators_and_their_look_alikes(store, dtype, first, rest,
     X = rest * (rng.random((50, 30)) < 0.3).astype(float)
     X[0, 0], X[-1, -1] = first, last
     check_products(X, lambda X: store(X.astype(dtype)), True, rng)
+
+
+@pytest.mark.parametrize("store", STORES[2:])
+@pytest.mark.parametrize("shape", [(8100, 30), (30, 8100)])
+@pytest.mark.parametrize("n_entries", [5, 20_000])
+def test_products_with_bundles_that_are_fetched_early(store, shape, n_entries):
+    rng = np.random.default_rng(0)
+    X = np.zeros(shape)
+    X.flat[rng.choice(X.size, n_entries)] = rng.normal(size=n_entries)
+    matrix = ArraySamples(store(X), None, np.ones(len(X))).matrix(False)
+    A = np.column_stack([X, np.ones(len(X))])
+    coef, values = rng.normal(size=(14, A.shape[1])), rng.normal(size=(14, len(X)))
+    close(matrix.times(coef), coef @ A.T)
+    close(matrix.transposed_times(values), values @ A)
+
+
+@pytest.mark.parametrize("size", range(1, 27))
+def test_symmetric_products_with_every_remainder_of_a_register(size):
+    rng = np.random.default_rng(size)
+    half, vector = rng.normal(size=(size, size)), rng.normal(size=size)
+    close(symmetric_times(half + half.T, vector), (half + half.T) @ vector)
