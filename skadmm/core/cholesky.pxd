@@ -11,7 +11,7 @@ cdef class Cholesky:
     cdef double* work
     cdef Py_ssize_t* members
 
-    cdef int make_room(self) except -1 nogil
+    cdef int open(self) except -1 nogil
     cdef int extend(self, int size) except -1 nogil
     cdef int finish(self, int done, int width, int top, int end) except -1 nogil
     cdef void solve(self, double* vector) noexcept nogil

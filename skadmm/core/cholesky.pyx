@@ -8,6 +8,7 @@ from skadmm.core.vectors cimport broad_void, copy, dot
 
 cdef enum:
     FEWEST_FOR_A_BLOCK = 4  # newcomers that pay for a triangular solve with a matrix
+    SPARE = 16  # members
 
 
 cdef class Cholesky:
@@ -17,11 +18,10 @@ cdef class Cholesky:
         self.quadratic = quadratic
         self.triangle, self.spare, self.numbers = Store(paged=True), Store(), Store()
 
-    cdef int make_room(self) except -1 nogil:
-        """For all the variables of the quadratic."""
-        self.lower = self.triangle.square(self.quadratic.size, self.size, &self.capacity)
-        self.work = self.spare.doubles(self.capacity)
-        self.members = self.numbers.integers(self.capacity)
+    cdef int open(self) except -1 nogil:
+        """Make room to list all the variables of the quadratic."""
+        self.work = self.spare.doubles(self.quadratic.size)
+        self.members = self.numbers.integers(self.quadratic.size)
         return 0
 
     cdef double diagonal(self, Py_ssize_t member) noexcept nogil:
@@ -36,6 +36,10 @@ cdef class Cholesky:
         Return 0 if rounding defeats that; the factor then covers fewer.
         """
         cdef int top, start = self.size, done = 0, panel = panel_width(size)
+        if size > self.capacity:  # a face is often far smaller than its model
+            self.lower = self.triangle.square(
+                min(size + size // 4 + SPARE, self.quadratic.size), start, &self.capacity
+            )
         cdef Py_ssize_t i, j, stride = self.capacity
         if start and size - start < FEWEST_FOR_A_BLOCK:
             for j in range(start, size):

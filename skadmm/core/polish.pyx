@@ -64,7 +64,7 @@ cdef class FactoredPolish(Polish):
             self.renumber(model)
         else:
             self.face.size = 0
-        self.face.make_room()
+        self.face.open()
         self.side = self.store.doubles(3 * size)  # by variable: its sign on the face, or 0
         self.residual = self.side + size  # by variable: minus the slope along the face
         self.direction = self.side + 2 * size  # by position in the face

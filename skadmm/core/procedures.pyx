@@ -84,7 +84,7 @@ cdef class ExactSolve(Procedure):
         cdef int j
         self.start_at(self.quadratic.size, self.quadratic.origin, 0)
         self.cholesky.size, self.cholesky.shift = 0, c
-        self.cholesky.make_room()
+        self.cholesky.open()
         for j in range(self.size):
             self.cholesky.members[j] = j
         return self.cholesky.extend(self.size)

@@ -35,10 +35,16 @@ cdef class Store:
         self.n_bytes = 0
 
     cdef void* reserve(self, size_t n_bytes) except NULL nogil:
+        return self.data if n_bytes < self.n_bytes else self.reserve_keeping(n_bytes, self.n_bytes)
+
+    cdef void* reserve_keeping(self, size_t n_bytes, size_t kept) except NULL nogil:
+        """Only so many bytes of the contents. With none, their pages can serve again."""
         if n_bytes < self.n_bytes:
             return self.data
-        cdef size_t offset = self.data - self.allocation, kept = self.n_bytes
-        n_bytes = max(n_bytes + 8, kept + kept // 8)
+        cdef size_t offset = self.data - self.allocation
+        n_bytes = max(n_bytes + 8, self.n_bytes + self.n_bytes // 8)
+        if not kept:
+            self.release()
         cdef size_t step = LARGE_PAGE if self.paged and 2 * n_bytes >= LARGE_PAGE else CACHE_LINE
         n_bytes += -n_bytes & step - 1
         # realloc would copy to small pages, but it spares a huge store the second copy.
@@ -70,7 +76,9 @@ cdef class Store:
         if size <= old:
             return <double*> self.data
         new = new + (-new & 7) | 8  # whole cache lines, and seldom a power of two
-        cdef double* entries = self.doubles(new * new)
+        cdef double* entries = <double*> self.reserve_keeping(
+            new * new * sizeof(double), kept * old * sizeof(double)
+        )
         for j in reversed(range(kept)):
             memmove(entries + j * new, entries + j * old, kept * sizeof(double))
         stride[0] = new

@@ -53,9 +53,12 @@ cdef class DenseColumns(Columns):
 
     cdef int fetch(self, Picks missing) except -1 nogil:
         cdef Py_ssize_t k, count = self.n_held + missing.size
+        cdef size_t n_bytes = self.stride * sizeof(double)
         if count > self.room:  # growing copies them all, and unused room is never touched
             self.room = <Py_ssize_t> min(GROWTH * count, self.capacity / self.n_rows, self.width)
-        self.values = self.store.doubles(max(self.room, count) * self.stride)
+        self.values = <double*> self.store.reserve_keeping(
+            max(self.room, count) * n_bytes, self.n_held * n_bytes
+        )
         for k in range(missing.size):
             self.starts[missing.columns[k]] = (self.n_held + k) * self.stride
         return self.source.copy_columns(

@@ -58,7 +58,8 @@ cdef class DensePanels(Operator):
         self.lines, self.cost = self.scales + picks.every.size, streaming_cost(total)
         for j in range(picks.every.size):
             self.scales[j] = self.norms[picks.every.columns[j]] or 1
-        self.values, self.picks = <float*> self.store.reserve(total * sizeof(float)), <void*> picks
+        self.values = <float*> self.store.reserve_keeping(total * sizeof(float), 0)
+        self.picks = <void*> picks
         cdef Task task = Task(<void*> self, PACK)
         return self.team.share(work, &task, 5 * self.cost, self.lines, self.length)
 

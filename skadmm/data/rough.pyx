@@ -61,7 +61,8 @@ cdef int add_rough_gram(Team team, Gram gram, Store store, double* out) except -
     cdef double n_terms = gram.length * (size - height / 2.0) * height
     cdef Py_ssize_t n_sums = cuts * ((height - 1) * gram.out_stride + size)
     cdef Py_ssize_t n_parts = team.parts_for(rough_cost(n_terms, cuts * gram.length * size), n_sums)
-    cdef Task task = Task(gram, store.doubles(n_parts * rough_room(size)), cuts)
+    cdef void* room = store.reserve_keeping(n_parts * rough_room(size) * sizeof(double), 0)
+    cdef Task task = Task(gram, <double*> room, cuts)
     return team.run(add_chunks, &task, n_parts, out + gram.first * gram.out_stride, n_sums)
 
 

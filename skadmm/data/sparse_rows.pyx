@@ -55,7 +55,8 @@ cdef int narrow(
     """Copy the entries that have places, which are so many. One more place takes some zeros."""
     cdef Py_ssize_t at, size = source.lines.size, room = n_entries + 2  # each end writes one more
     cdef Py_ssize_t n_parts = n_ends(source), n_values = 0 if source.lines.ones else room
-    cdef Py_ssize_t* edges = store.integers(size + 1 + n_values + (room + 1) // 2)
+    cdef size_t n_bytes = (size + 1 + n_values) * sizeof(double) + room * sizeof(int32_t)
+    cdef Py_ssize_t* edges = <Py_ssize_t*> store.reserve_keeping(n_bytes, 0)
     cdef double* values = <double*> (edges + size + 1)
     cdef Entries copy = Entries(values, <int32_t*> (values + n_values), room)
     cdef Task task = Task(source.lines, NARROW, copy, edges, NULL, places, 0, NULL, 0, NULL)
