@@ -33,6 +33,9 @@ ctypedef struct Helper:
     PyThread_type_lock done
     const Plan* plan  # or NULL, to end
     Py_ssize_t number
+    unsigned long thread
+    long process  # a forked one lacks the thread
+    int avoided_core
 
 
 @cython.final

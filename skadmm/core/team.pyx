@@ -19,6 +19,9 @@ from skadmm.core import threads
 
 cdef extern from "system.h" nogil:
     void yield_core()
+    int current_core()
+    long current_process()
+    void keep_off_core(unsigned long thread, int core)
     void PyThread_free_lock(PyThread_type_lock)
 
 
@@ -84,6 +87,7 @@ cdef class Team:
             plan.rest = sums + (-<size_t> sums & 63) // sizeof(double)
         plan.n_threads = min(self.n_helpers + 1, n_parts)
         for k in range(plan.n_threads - 1):
+            keep_apart(self.helpers[k])
             self.helpers[k].plan = &plan
             PyThread_release_lock(self.helpers[k].waiting)
         work(&plan, 0)
@@ -107,7 +111,9 @@ cdef class Team:
             helper = <Helper*> PyMem_RawMalloc(sizeof(Helper))
             if helper == NULL:
                 raise MemoryError("Cannot allocate a thread.")
-            helper[0] = Helper(held_lock(), held_lock(), NULL, self.n_helpers + 1)
+            helper[0] = Helper(
+                held_lock(), held_lock(), NULL, self.n_helpers + 1, 0, current_process(), -1
+            )
             if helper.waiting and helper.done and start(helper):
                 self.helpers[self.n_helpers] = helper
                 self.n_helpers += 1
@@ -118,7 +124,15 @@ cdef class Team:
 
 
 cdef bint start(Helper* helper) noexcept:
-    return <size_t> PyThread_start_new_thread(serve, helper) != <unsigned long> -1
+    helper.thread = PyThread_start_new_thread(serve, helper)
+    return helper.thread != <unsigned long> -1
+
+
+cdef inline void keep_apart(Helper* helper) noexcept nogil:
+    cdef int core = current_core()
+    if core != helper.avoided_core and helper.process == current_process():
+        keep_off_core(helper.thread, core)
+    helper.avoided_core = core
 
 
 cdef void serve(void* place) noexcept nogil:

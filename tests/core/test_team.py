@@ -116,3 +116,17 @@ def test_a_forked_child_does_the_parts_of_its_lost_helpers(monkeypatch):
         finally:
             os._exit(status)
     assert os.waitpid(child, 0)[1] == 0
+
+
+@pytest.mark.skipif(
+    not TASKS.exists() or len(os.sched_getaffinity(0)) < 2, reason="needs Linux and two cores"
+)
+def test_helpers_are_barred_from_one_core_and_the_caller_from_none(monkeypatch):
+    before, cores = set(TASKS.iterdir()), os.sched_getaffinity(0)
+    matrix = busy_matrix(monkeypatch)
+    helpers = set(TASKS.iterdir()) - before
+    assert len(helpers) == matrix.team.n_helpers
+    for helper in helpers:
+        allowed = os.sched_getaffinity(int(helper.name))
+        assert allowed < cores and len(allowed) == len(cores) - 1
+    assert os.sched_getaffinity(0) == cores
