@@ -82,7 +82,9 @@ cdef class Searcher:
             j = member(variables, k)
             slope += self.current.gradient[j] * (target[k] - self.current.coef[j])
         slope = min(slope, 0.0)
-        if not value - start <= FAIR_DECREASE * slope + NOISE * start:
+        cdef bint fair = value - start <= FAIR_DECREASE * slope + NOISE * start
+        # A search for a gain that rounding hides would cut a good step to nothing.
+        if not fair and -slope > self.seems.rounding:
             self.length = self.block.best_share(self.current, trial, rise)
         for _ in range(MAX_SHORTENINGS):
             if self.length < 1:

@@ -58,13 +58,26 @@ def test_copies_give_one_if_there_is_slack(n_rows, width, n_cores, monkeypatch):
     assert_allclose(exact, A.T * weights @ A, atol=1e-13)
 
 
-@pytest.mark.parametrize("distance", [1e-2, 1e-4, 1e-5])
-def test_near_copies_take_no_more_rounds_than_in_sparse_storage(distance):
-    """The signal lies in their differences, which rounding hides."""
-    rng = np.random.default_rng(0)
+def near_copies(distance, seed):
+    rng = np.random.default_rng(seed)
     X = rng.normal(size=(1500, 20))
     y = X[:, :10].sum(axis=1) / 3 + rng.logistic(size=1500) > 0
     X[:, :10] = X[:, 10:] + distance * X[:, :10]
+    return X, y
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+def test_steps_whose_gain_rounding_hides_are_taken_whole(store):
+    model = InertialADMMLogisticRegression(C=1e5, l1_ratio=1, tol=1e-6)
+    for seed in range(20):
+        X, y = near_copies(1e-4, seed)
+        assert model.fit(store(X), y).n_iter_[0] <= 6
+
+
+@pytest.mark.parametrize("distance", [1e-2, 1e-4, 1e-5])
+def test_near_copies_take_no_more_rounds_than_in_sparse_storage(distance):
+    """The signal lies in their differences, which rounding hides."""
+    X, y = near_copies(distance, 0)
     model = InertialADMMLogisticRegression(C=10 / distance, l1_ratio=1, tol=1e-6)
     rounds, best = model.fit(sparse.csr_array(X), y).n_iter_[0], model.history_["objective"][-1]
     assert model.fit(X, y).n_iter_[0] <= rounds + 2
