@@ -188,13 +188,16 @@ cdef void work(const stored* data, const index* indices, Task task, Part part) n
 
 cdef inline Py_ssize_t keep(
     const stored* data, const index* indices, Py_ssize_t at, Py_ssize_t stop, Py_ssize_t step,
-    const int32_t* places, Entries out, Py_ssize_t filled,
+    Py_ssize_t heading, const int32_t* places, Entries out, Py_ssize_t filled,
 ) noexcept nogil:
-    """Write the entries that have places from `filled` on, and maybe one more. Returns the end."""
+    """Write the entries that have places from `filled` on, and maybe one more. Returns the end.
+
+    The `step` is the direction within this line, and the `heading` that from line to line.
+    """
     cdef int32_t place
     while at != stop:
         if stored is not char:
-            look_ahead(data, indices, at, step)
+            look_ahead(data, indices, at, heading)
             out.values[filled] = data[at]
         out.indices[filled] = place = places[indices[at]]
         filled += step * (place >= 0)
@@ -210,10 +213,10 @@ cdef void narrow_rows(
     cdef const Py_ssize_t* bounds = task.lines.bounds
     for i in range(first, first if part.index else end):
         task.edges[i] = filled
-        filled = keep(data, indices, bounds[i], bounds[i + 1], 1, task.places, task.copy, filled)
+        filled = keep(data, indices, bounds[i], bounds[i + 1], 1, 1, task.places, task.copy, filled)
     for i in reversed(range(first, end if part.index else first)):
         filled = keep(
-            data, indices, bounds[i + 1] - 1, bounds[i] - 1, -1, task.places, task.copy, filled
+            data, indices, bounds[i + 1] - 1, bounds[i] - 1, -1, -1, task.places, task.copy, filled
         )
         task.edges[i] = filled + 1
 
@@ -221,7 +224,7 @@ cdef void narrow_rows(
 cdef void deal_to_columns(
     const stored* data, const index* indices, Task task, Part part
 ) noexcept nogil:
-    cdef Py_ssize_t i, k, at, start, stop, place, step = -1 if part.index else 1
+    cdef Py_ssize_t i, k, at, start, stop, last, place, step = -1 if part.index else 1
     cdef Py_ssize_t first = first_line(task.lines, part, 0), end = first_line(task.lines, part, 1)
     cdef Py_ssize_t* cursors = task.edges + part.index * task.width
     cdef double[SCANNED] values
@@ -229,10 +232,10 @@ cdef void deal_to_columns(
     cdef Entries found = Entries(&values[0], &places[0], SCANNED)
     for i in range(first, end):
         i = first + end - 1 - i if part.index else i
-        start = task.lines.bounds[i]
-        while start < task.lines.bounds[i + 1]:
-            stop = min(start + SCANNED, task.lines.bounds[i + 1])
-            for at in range(keep(data, indices, start, stop, 1, task.places, found, 0)):
+        start, last = task.lines.bounds[i], task.lines.bounds[i + 1]
+        while start < last:
+            stop = min(start + SCANNED, last)
+            for at in range(keep(data, indices, start, stop, 1, step, task.places, found, 0)):
                 k = found.indices[at]
                 place = cursors[k]
                 cursors[k] = place + step
@@ -272,9 +275,9 @@ cdef void add_pairs(const stored* data, const index* indices, Task task, Part pa
         if (weight := task.weights[i]) == 0:
             continue
         start, stop = task.lines.bounds[i], task.lines.bounds[i + 1]
-        end = middle = keep(data, indices, start, stop, 1, task.places, row, 0)
+        end = middle = keep(data, indices, start, stop, 1, 1, task.places, row, 0)
         if task.kind == CROSS:
-            end = keep(data, indices, start, stop, 1, task.right_places, row, middle)
+            end = keep(data, indices, start, stop, 1, 1, task.right_places, row, middle)
         for k in range(end):
             sums[row.indices[k] + (k >= middle) * task.width] += weight * kept(data, row, k)
         at = middle % 2
