@@ -1,7 +1,7 @@
 from skadmm.core.team cimport Team
 
 
-cdef extern from "substitution.h" nogil:
+cdef extern from "products.h" nogil:
     void substitute_forward(const double*, Py_ssize_t, Py_ssize_t, double*)
     void substitute_backward(const double*, Py_ssize_t, Py_ssize_t, double*)
 

@@ -161,14 +161,18 @@ cdef class FactoredPolish(Polish):
         cdef int position, blocker = -1
         cdef double kink, blocking_kink = 0, length = 1
         cdef double* direction = self.direction
+        cdef double[4] kinks
+        cdef bint shrinks
         for position in range(self.face.size):
             direction[position] = self.residual[self.face.members[position]]
         self.face.solve(direction)
         for position in range(self.face.size):
             j = self.face.members[position]
-            kink = self.prox.upper[j] if direction[position] > 0 else self.prox.lower[j]
-            if self.prox.l1[j] > 0 and self.side[j] * direction[position] < 0:
-                kink = clip(0, self.prox.lower[j], self.prox.upper[j])
+            kinks[0], kinks[1] = self.prox.lower[j], self.prox.upper[j]
+            kinks[2] = kinks[3] = clip(0, kinks[0], kinks[1])
+            # A branch on these signs would mostly be mispredicted.
+            shrinks = (self.prox.l1[j] > 0) & (self.side[j] * direction[position] < 0)
+            kink = kinks[2 * shrinks + (direction[position] > 0)]
             if fabs(kink - z[j]) < length * fabs(direction[position]):
                 length = fabs((kink - z[j]) / direction[position])
                 blocker, blocking_kink = position, kink

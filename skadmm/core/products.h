@@ -87,5 +87,7 @@ typedef double broad_pack __attribute__((vector_size(64), aligned(8), may_alias)
 #define add_lines_to_each BROADEST(add_lines_to_each)
 #define dot_lines BROADEST(dot_lines)
 #define symmetric_times BROADEST(symmetric_times)
+#define substitute_forward BROADEST(substitute_forward)
+#define substitute_backward BROADEST(substitute_backward)
 
 #endif

@@ -1,47 +1,71 @@
-/* Triangular solves, four columns at a time. L[i, j] is lower[i + j * stride].
+/* Triangular solves, for each width of register. L[i, j] is lower[i + j * stride].
  *
  * BLAS makes a call for each column, which on a few hundred of them takes longer than the sums.
+ * These take a cache line of columns at a time. They multiply by a pivot's inverse, as that
+ * division need not wait for the entries before it.
  */
 
-#include "products.h"
+#define COLUMNS 8
 
 /* x = inv(L) x */
-static inline broad_void substitute_forward(
-    const double *__restrict lower, Py_ssize_t stride, Py_ssize_t size, double *__restrict x)
+static inline TARGET NAME(substitute_forward)(
+    const double *lower, Py_ssize_t stride, Py_ssize_t size, double *x)
 {
-    for (Py_ssize_t first = 0; first < size; first += 4) {
-        Py_ssize_t end = Py_MIN(first + 4, size);
-        for (Py_ssize_t j = first; j < end; j++) {
-            x[j] *= 1 / lower[j + j * stride]; /* the division need not wait for x[j] */
-            for (Py_ssize_t i = j + 1; i < end; i++)
-                x[i] -= lower[i + j * stride] * x[j];
+    Py_ssize_t top = 0;
+    for (; top + COLUMNS <= size; top += COLUMNS) {
+        const double *columns = lower + top * stride;
+        double found[COLUMNS];
+        EACH(k, COLUMNS) {
+            found[k] = x[top + k];
+            EACH(j, k) found[k] -= columns[j * stride + top + k] * found[j];
+            x[top + k] = found[k] *= 1 / columns[k * stride + top + k];
         }
-        if (end == size)
-            return;
-        const double *left = lower + first * stride, *right = left + 2 * stride;
-        double a = x[first], b = x[first + 1], c = x[first + 2], d = x[first + 3];
-        for (Py_ssize_t i = end; i < size; i++)
-            x[i] -= (a * left[i] + b * left[i + stride]) + (c * right[i] + d * right[i + stride]);
+        Py_ssize_t i = top + COLUMNS;
+        for (; i + WIDTH <= size; i += WIDTH) {
+            VECTOR rest = WHOLE(x + i);
+            EACH(k, COLUMNS) rest -= found[k] * WHOLE(columns + k * stride + i);
+            WHOLE(x + i) = rest;
+        }
+        if (i < size) {
+            VECTOR change = {0};
+            EACH(k, COLUMNS) change -= found[k] * SOME(columns + k * stride + i, size - i);
+            ADD_SOME(x + i, size - i, change);
+        }
+    }
+    for (Py_ssize_t k = top; k < size; k++) {
+        double found = x[k];
+        for (Py_ssize_t j = top; j < k; j++)
+            found -= lower[j * stride + k] * x[j];
+        x[k] = found * (1 / lower[k * stride + k]);
     }
 }
 
 /* x = inv(L') x */
-static inline fused_void substitute_backward(
-    const double *__restrict lower, Py_ssize_t stride, Py_ssize_t size, double *__restrict x)
+static inline TARGET NAME(substitute_backward)(
+    const double *lower, Py_ssize_t stride, Py_ssize_t size, double *x)
 {
-    for (Py_ssize_t end = size; end > 0; end -= 4) {
-        /* The four columns end at `end`, so the rows below them come in fours too. */
-        const double *columns[4];
-        pack sums[4] = {0};
-        for (int k = 0; k < 4; k++)
-            columns[k] = lower + Py_MAX(end - 1 - k, 0) * stride;
-        for (Py_ssize_t i = size - PACK; i >= end; i -= PACK)
-            EACH(k, 4) sums[k] += AT(columns[k] + i) * AT(x + i);
-        EACH(k, 4) if (k < end) {
-            Py_ssize_t j = end - 1 - k;
-            double value = x[j] - SUM(sums[k]);
-            EACH(i, k) value -= columns[k][end - 1 - i] * x[end - 1 - i];
-            x[j] = value * (1 / columns[k][j]);
+    Py_ssize_t blocked = size - size % COLUMNS, tail = size % WIDTH, end = size - tail;
+    for (Py_ssize_t k = size - 1; k >= blocked; k--) {
+        double found = x[k];
+        for (Py_ssize_t i = size - 1; i > k; i--)
+            found -= lower[k * stride + i] * x[i];
+        x[k] = found * (1 / lower[k * stride + k]);
+    }
+    for (Py_ssize_t top = blocked - COLUMNS; top >= 0; top -= COLUMNS) {
+        const double *columns = lower + top * stride;
+        VECTOR sums[COLUMNS] = {0};
+        double found[COLUMNS];
+        if (tail)
+            EACH(k, COLUMNS) sums[k] = SOME(columns + k * stride + end, tail) * SOME(x + end, tail);
+        for (Py_ssize_t i = end - WIDTH; i >= top + COLUMNS; i -= WIDTH)
+            EACH(k, COLUMNS) sums[k] += WHOLE(columns + k * stride + i) * WHOLE(x + i);
+        UNROLLED for (int k = COLUMNS - 1; k >= 0; k--) {
+            found[k] = x[top + k] - SUM(FOLD(sums[k]));
+            UNROLLED for (int i = COLUMNS - 1; i > k; i--)
+                found[k] -= columns[k * stride + top + i] * found[i];
+            x[top + k] = found[k] *= 1 / columns[k * stride + top + k];
         }
     }
 }
+
+#undef COLUMNS

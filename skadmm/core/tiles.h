@@ -130,6 +130,8 @@ static inline TARGET NAME(symmetric_times)(
     }
 }
 
+#include "substitution.h"
+
 #undef NAME
 #undef TARGET
 #undef VECTOR

@@ -78,15 +78,14 @@ cdef class SeparablePenalty(BasePenalty):
         survey.n_moving = survey.n_violators = survey.n_members = 0
         survey.largest_scale, survey.lasso_scale, survey.free_violation = 1, 1, 0
         self.score(coef, gradient, scope, survey.strengths.l1, scores)
-        for k in range(list_suspects(scores, scope, clear, suspects)):
+        cdef Py_ssize_t count = list_suspects(scores, scope, clear, suspects)
+        if plain and survey.radii == NULL:
+            count = count_violators(self, survey, gradient, count)
+        for k in range(count):
             j = suspects[k]
             l1, l2 = survey.strengths.l1 * self.l1[j], survey.strengths.l2 * self.l2[j]
             radius = radius_of(self, survey, j, l1 + l2)
-            if plain and l1 > 0 and noise < scores[j] < INFINITY:
-                # A violator at zero, of which there can be thousands, only limits the scale.
-                survey.n_violators += 1
-                limit_plainly(survey, fabs(gradient[j]) - noise * self.norms[j] + radius, l1)
-            elif plain and l1 > 0 and coef[j] != 0 and scores[j] == INFINITY:
+            if plain and l1 > 0 and coef[j] != 0 and scores[j] == INFINITY:
                 slope = copysign(l1, coef[j])
                 slope += shrink(-gradient[j] - slope, noise * self.norms[j])
                 limit_plainly(survey, fabs(slope) + radius, l1)
@@ -211,6 +210,32 @@ cdef inline double radius_of(
     if survey.radii != NULL:
         return survey.radii[j]
     return survey.doubt * table.norms[j] if strength > 0 else 0
+
+
+cdef Py_ssize_t count_violators(
+    BasePenalty table, Survey survey, const double* gradient, Py_ssize_t n_suspects
+) noexcept nogil:
+    """Those at zero, which can be thousands, and only limit the scale of an L1 term alone.
+
+    The other suspects stay listed. Returns their number.
+    """
+    cdef Py_ssize_t j, k, others = 0
+    cdef Py_ssize_t* suspects = survey.members
+    cdef const double* scores = survey.by_variable
+    cdef const double* norms = table.norms
+    cdef const double* weights = table.l1
+    cdef double l1, pull, scale = 1, strength = survey.strengths.l1
+    cdef double noise = survey.noise, doubt = survey.doubt
+    cdef bint violates
+    for k in range(n_suspects):
+        suspects[others] = j = suspects[k]
+        l1, pull = strength * weights[j], fabs(gradient[j]) - noise * norms[j] + doubt * norms[j]
+        violates = (l1 > 0) & (noise < scores[j]) & (scores[j] < INFINITY)
+        others += not violates
+        if violates & (l1 < scale * pull):
+            scale = l1 / pull
+    survey.n_violators, survey.lasso_scale, survey.largest_scale = n_suspects - others, scale, scale
+    return others
 
 
 cdef inline void add_moving(Survey survey, Py_ssize_t j, double slope) noexcept nogil:
