@@ -12,6 +12,10 @@ cdef extern from "widest.h":
     void prefetch "PREFETCH" (const void*) noexcept nogil
 
 
+cdef enum:
+    LEVEL_SHIFT = 48  # the bits of a double that its level ignores, which leaves 16 to an octave
+
+
 cdef inline double dot(Py_ssize_t size, const double* a, const double* b) noexcept nogil:
     """a @ b, in pieces too short for BLAS to thread: waking a thread costs more than it saves."""
     cdef int piece, one = 1
@@ -44,6 +48,16 @@ cdef inline void clear(Py_ssize_t size, double* target) noexcept nogil:
 
 cdef inline double clip(double value, double lower, double upper) noexcept nogil:
     return min(max(value, lower), upper)
+
+
+cdef inline void round_to_levels(Py_ssize_t size, double* values) noexcept nogil:
+    """Each moves by at most 1/32 of itself."""
+    cdef Py_ssize_t j
+    cdef uint64_t bits
+    for j in range(size):
+        memcpy(&bits, &values[j], sizeof(double))
+        bits = ((bits >> (LEVEL_SHIFT - 1)) + 1) >> 1 << LEVEL_SHIFT
+        memcpy(&values[j], &bits, sizeof(double))
 
 
 cdef inline Py_ssize_t find_nonzero(

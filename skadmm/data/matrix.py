@@ -40,6 +40,7 @@ class Matrix(ABC):
     n_bytes: int
     n_entries: int
     team: Team
+    all_ones = False  # of the entries that X stores
     key_spacing = 1  # a run is verified from one point in this many, if fewer vectors cost less
 
     @abstractmethod
@@ -86,6 +87,10 @@ class Matrix(ABC):
 
         A share `density` of the rows have weight.
         """
+
+    def level_gram_cost(self, entries: float, size: int, share: float) -> float:
+        """The same for `all_ones`, if the weights are rounded to levels."""
+        return np.inf
 
     def row_gram(self, rows: Indices, weights: Floats) -> Floats:
         """B @ diag(weights) @ B.T, where B is A[rows, :-1]."""

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from skadmm.core.arrays import Floats, Indices, inner, stacked
 from skadmm.core.team import Team
-from skadmm.data import sparse_rows
+from skadmm.data import sparse_bits, sparse_rows
 from skadmm.data.gram_kernels import add_rank_one, centre_half
 from skadmm.data.matrix import LOOKED_AT, Matrix, check_finite, check_sizes, most_gathered
 from skadmm.data.sparse_columns import SparseColumns
@@ -20,6 +20,8 @@ from skadmm.engine.limits import FAR_MEAN
 PRODUCT_COST, READ_COST, PAIR_COST, GRAM_ENTRY_COST = 1.2, 1.5, 0.75, 2.0
 # Pairs cost twice as much in a Gram matrix of this size, which has left the cache.
 UNCACHED_SIZE = 1000
+# Counting bits must promise this gain over pairs, which often take less than their price.
+LEAST_GAIN = 1.5
 # Stands in for `_unevenness` where the rows' lengths are not at hand.
 USUAL_UNEVENNESS = 1.5
 # More vectors than this share one pass.
@@ -62,6 +64,7 @@ class SparseMatrix(Matrix):
         data, indices = np.ascontiguousarray(X.data), np.ascontiguousarray(X.indices)
         length = self.width if self.by_rows else self.n_rows  # the last column is empty
         self.lines = Lines(data, indices, self.bounds, length, self.team)
+        self.all_ones = self.lines.ones
         self.key_spacing = KEY_SPACING if length > CACHED_BUNDLES else 1
         self.__dict__.pop("tally", None)
 
@@ -145,6 +148,12 @@ class SparseMatrix(Matrix):
         if not self.by_rows:
             rows, places = sparse_rows.transposed(rows, columns, n_entries), np.arange(columns.size)
             left, right = places[: left.size], None if right is None else places[left.size :]
+        if self.all_ones:
+            budget = self._pairs_cost(n_entries, columns.size)
+            budget += READ_COST * (self.X.nnz if self.by_rows else n_entries)
+            counted = sparse_bits.products(rows, left, right, weights, budget / LEAST_GAIN)
+            if counted is not None:
+                return counted
         return sparse_rows.products(rows, left, right, weights, n_entries)
 
     def _entries(self, columns: Indices) -> int:
@@ -159,10 +168,20 @@ class SparseMatrix(Matrix):
     def gram_cost(
         self, entries: float, size: int, share: float, density: float, n_reads: float
     ) -> float:
-        pairs = self._unevenness * entries**2 / self.n_rows / 2
-        pairs *= PAIR_COST * (1 + size / UNCACHED_SIZE)
+        pairs = self._pairs_cost(entries, size)
         read = n_reads**2 * self.X.nnz * density if self.by_rows else 3 * n_reads * entries
         return share * (density * pairs + GRAM_ENTRY_COST * size**2) + READ_COST * read
+
+    def level_gram_cost(self, entries: float, size: int, share: float) -> float:
+        read = self.X.nnz if self.by_rows else entries
+        n_reads = 1 if share == 1 else 2  # new columns with each other, and with the old
+        cost = n_reads * sparse_bits.cost(self.n_rows, read, size, share * size**2 / 2 / n_reads)
+        cost += 0 if self.by_rows else READ_COST * 2 * entries
+        return LEAST_GAIN * cost + share * GRAM_ENTRY_COST * size**2
+
+    def _pairs_cost(self, entries: float, size: int) -> float:
+        pairs = self._unevenness * entries**2 / self.n_rows / 2
+        return pairs * PAIR_COST * (1 + size / UNCACHED_SIZE)
 
     @cached_property
     def _unevenness(self) -> float:

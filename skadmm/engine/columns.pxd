@@ -44,6 +44,8 @@ cdef class Columns(Operator):
     cdef double pass_cost
     cdef bint dear  # copies cost a single fit more passes than they save
     cdef bint rough  # Gram matrices come from rounded copies
+    cdef bint all_ones
+    cdef bint levelled  # their weights are rounded to levels
     cdef object matrix, arrays
     cdef const double* norms
     cdef Py_ssize_t* starts  # by column: where its copy begins, or -1

@@ -96,7 +96,7 @@ cdef class Columns(Operator):
 
     def __init__(self, matrix, Py_ssize_t n_outputs, double capacity, double skimmed_capacity):
         Operator.__init__(self, matrix.n_rows, matrix.team)
-        self.matrix, self.width = matrix, matrix.norms.size
+        self.matrix, self.width, self.all_ones = matrix, matrix.norms.size, matrix.all_ones
         self.capacity, self.skimmed_capacity = capacity, skimmed_capacity
         self.pass_cost = matrix.product_cost(n_outputs) + 2 * costs.CALL
         size = self.width if capacity else 0
@@ -254,6 +254,8 @@ cdef class Columns(Operator):
         if cost > n_blocks * costs.FEW_CALLS and not self.rough:
             with gil:
                 passes = self.matrix.gram_cost(entries, picks.size, share, density, n_blocks**0.5)
+                if self.levelled:
+                    passes = min(passes, self.matrix.level_gram_cost(entries, picks.size, share))
                 cost = min(cost, <double> passes + n_blocks * 2 * costs.CALL)
         return cost
 

@@ -12,6 +12,8 @@ EXACT = 1024 * EPSILON
 FAR_MEAN = 30.0
 # Careful rounds may factor so many variables whatever the memory cap: they take about a megabyte.
 FEW_VARIABLES = 200
+# Rounding to levels moves a curvature by up to this share, so a Hessian needs that much slack.
+LEVEL_SLACK = 1 / 32
 # A lifted problem's gap need not be a smaller share of its objective.
 LIFTED_TOL = 1e-13
 # Terms past this many margins excuse no more rounding there.

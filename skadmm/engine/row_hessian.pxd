@@ -25,6 +25,7 @@ cdef class RowHessian(RowProducts):
     ) except -1 nogil
     cdef bint misled(self, const double* origin, const double* target, double gain) noexcept nogil
     cdef void sharpen(self) noexcept nogil
+    cdef int choose_levels(self) except -1 nogil
     cdef int is_cheap(self) except -1 nogil
     cdef int can_serve(self) except -1 nogil
     cdef inline bint can_mend(self) noexcept nogil

@@ -12,10 +12,12 @@ from libc.math cimport INFINITY, fabs, sqrt
 from skadmm.core cimport costs
 from skadmm.core.buffers cimport seen_as_list, seen_as_table
 from skadmm.core.products cimport dot_lines
-from skadmm.core.vectors cimport clear, copy, total_of, widest_void
+from skadmm.core.vectors cimport clear, copy, round_to_levels, total_of, widest_void
 from skadmm.engine.columns cimport Columns, Outputs, Picks
 from skadmm.losses.loss cimport CHUNK, Loss, floor
 from skadmm.penalties.base cimport Scope
+
+from skadmm.engine import limits
 
 cnp.import_array()
 
@@ -33,6 +35,7 @@ cdef double MOST_SKIMMED = 0.5
 cdef double COLLAPSE = 1e-3
 # Nanoseconds per row for a product with the Hessian of a loss that couples them.
 cdef double COUPLED_COST = 3
+cdef double LEVEL_SLACK = limits.LEVEL_SLACK
 # Rounding may have shaped a step that gains under this share of its scaled square.
 cdef double THIN = 1e-6
 
@@ -65,6 +68,7 @@ cdef class RowHessian(RowProducts):
         if by_rows:
             self.cut = LIGHT * self.slack * total_of(self.n_slopes, now.curvatures)
             self.cut /= self.n_slopes
+        self.columns.levelled &= self.slack >= LEVEL_SLACK
         if stale and (self.exact or not self.can_serve()):
             self.forget()
         count = self.arrange(variables, count)
@@ -72,6 +76,8 @@ cdef class RowHessian(RowProducts):
         self.columns.prepare(self.outputs, False)
         if not self.outputs.held:
             self.sharpen()
+        if by_rows and self.columns.all_ones and self.loss.n_outputs == 1:
+            self.choose_levels()
         self.alike = smooth and self.loss.n_outputs > 1 and have_same_columns(self.outputs)
         stale &= self.continues and self.to_mend < FEW_MENDED
         if stale and self.may_have_strayed() and not (by_rows and self.can_keep_strays()):
@@ -109,6 +115,17 @@ cdef class RowHessian(RowProducts):
             self.columns.rough = False
             self.forget()
 
+    cdef int choose_levels(self) except -1 nogil:
+        """Round the curvatures if that makes the Gram matrix cheaper, as it does for indicators."""
+        cdef Picks every = self.outputs.every
+        self.columns.levelled = False
+        if self.slack < LEVEL_SLACK or self.to_mend:
+            return 0
+        cdef double usual = self.columns.gram_cost(every, self.outputs.held, 1, 1, 1)
+        self.columns.levelled = True
+        self.columns.levelled = self.columns.gram_cost(every, self.outputs.held, 1, 1, 1) < usual
+        return 0
+
     cdef int is_cheap(self) except -1 nogil:
         """Whether a new Hessian costs less than the rounds that a stale one would add."""
         cdef double gram = self.columns.gram_cost(self.outputs.every, self.outputs.held, 1, 1, 1)
@@ -132,8 +149,12 @@ cdef class RowHessian(RowProducts):
         return True
 
     cdef inline bint can_mend(self) noexcept nogil:
-        """Subtracting rows from a rough matrix would leave their rounding, which is indefinite."""
-        return self.is_large and self.loss.n_outputs == 1 and not self.columns.rough
+        """Subtracting rows from a rough matrix would leave their rounding, which is indefinite.
+
+        Weights that are rounded to levels would leave them.
+        """
+        cdef bint rounded = self.columns.rough or self.columns.levelled
+        return self.is_large and self.loss.n_outputs == 1 and not rounded
 
     cdef double share_to_mend(self) noexcept nogil:
         cdef Py_ssize_t i, changed = 0
@@ -283,6 +304,7 @@ cdef class RowHessian(RowProducts):
         self.frozen.curvatures = self.frozen_store.doubles(self.n_slopes + self.loss.n_kept)
         self.frozen.kept = self.frozen.curvatures + self.n_slopes
         copy(self.n_slopes, self.now.curvatures, self.frozen.curvatures)
+        round_to_levels(self.n_slopes * self.columns.levelled, self.frozen.curvatures)
         copy(self.loss.n_kept, self.now.kept, self.frozen.kept)
         self.frozen_cut = self.cut * (self.loss.n_outputs > 1)
         return 0

@@ -6,6 +6,7 @@ import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.data.matrix import Matrix, largest_gram, most_gathered
+from skadmm.engine.limits import LEVEL_SLACK
 from skadmm.engine.point import Point
 from skadmm.engine.row_block import RowBlock, RowCurvature
 from skadmm.engine.row_hessian import RowHessian
@@ -60,7 +61,8 @@ class RowDesign(Design):
         if variables is None:
             return points, None
         design = (self._sample if rough and self._has_dear_hessians() else None) or self
-        return points, design.curvature(coefs[0], variables).gram()
+        slack = LEVEL_SLACK if rough and self.matrix.all_ones and self.loss.n_outputs == 1 else 0
+        return points, design.curvature(coefs[0], variables, slack).gram()
 
     @cached_property
     def _sample(self) -> "RowDesign | None":
@@ -108,8 +110,8 @@ class RowDesign(Design):
         hessian = RowHessian(columns, self.loss, self.spiky, self.cap, choose)
         return RowBlock(hessian, self.free_intercept, self.matrix.key_spacing)
 
-    def curvature(self, coef: Floats, variables: Indices) -> RowCurvature:
-        return RowCurvature(self._exact_block(False), coef, variables)
+    def curvature(self, coef: Floats, variables: Indices, slack: float = 0) -> RowCurvature:
+        return RowCurvature(self._exact_block(False), coef, variables, slack)
 
     def hessian_root(self, coef: Floats, variables: Indices) -> Floats:
         curvatures = self.loss.at(self.matrix.times(coef[None])).curvatures.ravel()

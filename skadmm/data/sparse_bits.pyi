@@ -1,0 +1,9 @@
+from skadmm.core.arrays import Floats, Indices
+from skadmm.data.sparse_lines import Lines
+
+def cost(
+    n_rows: float, n_entries: float, size: float, n_pairs: float, n_words: float = ...
+) -> float: ...
+def products(
+    rows: Lines, left: Indices, right: Indices | None, weights: Floats, budget: float
+) -> Floats | None: ...
