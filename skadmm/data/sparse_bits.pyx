@@ -54,7 +54,7 @@ cpdef double cost(
     """Nanoseconds, from rows with so many entries. By default their weights have usual levels."""
     if not can_count() or n_rows > 2**30:
         return INFINITY
-    cdef double each = 2 * size + (0.08 if counts_broadly() else 0.3) * n_pairs
+    cdef double each = 2 * size + (0.08 if counts_broadly() else 0.35) * n_pairs
     return 0.4 * n_entries + 15 * n_rows + each * (n_words or n_rows / WORD + USUAL_LEVELS / 2)
 
 

@@ -13,6 +13,7 @@ from skadmm.core import team, threads
 from skadmm.data import sparse_bits
 from skadmm.engine.limits import LEVEL_SLACK
 from skadmm.losses.logistic import Logistic
+from skadmm.losses.odds import LEAST_OWN_PROBABILITY
 from skadmm.problem.samples import ArraySamples
 from tests.references import Objective
 
@@ -92,10 +93,12 @@ def test_other_entries_and_dear_counts_are_declined():
 def test_a_levelled_hessian_is_within_its_slack_in_every_direction(store, uses):
     rng = np.random.default_rng(0)
     X = 1.0 * (rng.random((20_000, 60)) < np.geomspace(0.8, 0.1, 60))
-    samples = ArraySamples(store(X), rng.integers(2, size=len(X)), np.ones(len(X)), Logistic(2))
+    y = rng.integers(2, size=len(X))
+    samples = ArraySamples(store(X), y, np.ones(len(X)), Logistic(2))
     design, coef, every = samples.design(True), rng.normal(size=61) / 5, np.arange(61)
     A = np.column_stack([X - X.mean(axis=0), np.ones(len(X))])
-    exact = A.T * (expit(A @ coef) * expit(-A @ coef)) @ A / len(X)
+    own = expit((2 * y - 1) * (A @ coef))
+    exact = A.T * (np.maximum(own, LEAST_OWN_PROBABILITY) * (1 - own)) @ A / len(X)
     assert_allclose(design.curvature(coef, every).gram(), exact, atol=1e-12)
     assert not any(uses)
     rough = design.curvature(coef, every, LEVEL_SLACK).gram()
