@@ -133,7 +133,9 @@ def progress_line(record: Record) -> str:
         ours, best = entries[OURS], ratio(record, target)
         text = f"{target}: {_time(ours):>8} (tol {ours.get('tol', float('nan')):.0e})"
         if best:
-            text += f" {best!s:>7}x {best.peer}, drop-ins {ratio(record, target, 'drop-in')}x"
+            text += f" {best!s:>7}x {best.peer}"
+        if drop_in := ratio(record, target, "drop-in"):
+            text += f", drop-ins {drop_in}x"
         parts.append(f"{text:<76}")
     errors = {e[OURS]["error"] for e in record["targets"].values() if e[OURS].get("error")}
     return " ".join([*parts, *errors]).rstrip()
