@@ -7,7 +7,7 @@ import numpy as np
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings
 from skadmm.core.records import Round, Status
-from skadmm.engine.limits import FEW_VARIABLES
+from skadmm.engine.limits import FEW_VARIABLES, FORGIVEN
 from skadmm.engine.point import Point
 from skadmm.engine.walker import Walker
 from skadmm.problem.design import Design
@@ -58,7 +58,8 @@ class Solver:
         careful = self._carefully(problem, starting_point(precise, guess), progress)
         if careful is None:
             outcome.status = "stalled"
-        return careful or solution
+            return solution
+        return _better_proved(solution, careful)
 
     def _by_method(self, problem: Problem, progress: Progress) -> Solution:
         for _ in range(1 + RETRIES):
@@ -127,6 +128,16 @@ class Solver:
         if solution is not None and needed:
             self.careful = solution.point
         return solution
+
+
+def _better_proved(usual: Solution, careful: Solution) -> Solution:
+    """Careful rounds that fail may prove less, at a point that is no better."""
+    first, last = usual.outcome, careful.outcome
+    gained = first.objective - last.objective > FORGIVEN * first.objective
+    if last.status in ("converged", "separable") or gained or not first.gap < last.gap:
+        return careful
+    first.status, first.rounds, first.columns = last.status, last.rounds, last.columns
+    return usual
 
 
 def starting_point(problem: Problem, guess: Floats | None = None) -> Point:

@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skadmm import InertialADMMLasso as Lasso
 from skadmm import InertialADMMLogisticRegression as Logistic
 from skadmm import InertialADMMLogisticRegressionCV as LogisticCV
+from skadmm import InertialADMMPoissonRegressor as Poisson
 from skadmm import enet_path
 from skadmm.penalties import Groups
 from tests.references import Objective, make_data
@@ -272,3 +273,19 @@ def test_a_near_copy_in_an_unpenalised_group_beside_more_variables_than_rows(alp
     plain = Lasso(alpha, structure=groups, tol=1e-12).fit(X, y)
     assert model.converged_ and np.count_nonzero(model.coef_) > 100
     assert_allclose(model.predict(near), plain.predict(X), atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("seed", [2, 10, 13, 14])
+def test_a_tol_out_of_reach_keeps_what_a_looser_one_proves(seed):
+    rng = np.random.default_rng(seed)
+    levels = [rng.choice(8, 1500, p=rng.dirichlet(np.ones(8) / 2)) for _ in range(30)]
+    X = np.hstack(np.eye(8)[levels])
+    margins, weights = X @ rng.normal(size=240), 10 ** rng.uniform(-12, 12, 1500)
+    y = rng.poisson(np.exp(1 + 2 * (margins - margins.mean()) / margins.std()))
+    loose, tight = (
+        Poisson(alpha=5e-4, l1_ratio=1, tol=tol).fit(X, y, weights) for tol in (1e-6, 1e-11)
+    )
+    assert loose.converged_
+    assert tight.dual_gap_ < 1e-7  # the objective is about 0.06
+    assert np.average((tight.predict(X) / loose.predict(X) - 1) ** 2, weights=weights) < 1e-6
