@@ -86,6 +86,8 @@ class Glmnet:
             lead_in = SOLVERS[request["solver"]].lead_in
             return self.fit(request["tol"], request["cap"], request["cpu"], lead_in)
 
+        if not request["cpu"]:
+            machine.wait_for_quiet()
         if (seconds := once()) < worker.SHORT:
             seconds = worker.steady(once, request["burst"])
         reply = {"seconds": seconds, "memory": None}

@@ -12,6 +12,9 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
+# Seconds. OpenBLAS's threads spin for about half of this after a product, or once a fork has them.
+LONGEST_SPIN = 0.2
+
 
 def hardware() -> str:
     info = Path("/proc/cpuinfo")
@@ -55,6 +58,19 @@ def cpu_clock(pid: int) -> Callable[[], float]:
         return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
     return read if stat.exists() else time.perf_counter
+
+
+def _n_running() -> float:
+    """The machine's threads that want a core, this one included. Only Linux tells."""
+    load = Path("/proc/loadavg")
+    return int(load.read_text().split()[3].partition("/")[0]) if load.exists() else float("inf")
+
+
+def wait_for_quiet() -> None:
+    """Lest the threads that one solver left spinning take cores from the next."""
+    end = time.perf_counter() + LONGEST_SPIN
+    while _n_running() > 1 and time.perf_counter() < end:
+        time.sleep(0.002)
 
 
 def _status_bytes(field: str) -> int:

@@ -77,7 +77,9 @@ _METHOD = """\
   earlier once it has taken twice as long as the best so far; a baseline is never stopped early.
   Those within twice the fastest peer or the fastest drop-in, and the baseline, are then
   interleaved with skadmm for three rounds against the clock, and the median counts. A fit that
-  takes seconds gets one round. glmnet has no threads, so it always runs on one.
+  takes seconds gets one round. glmnet has no threads, so it always runs on one. Every timing
+  against the clock first waits, for up to 0.2 s, until no other thread is running, as BLAS's
+  threads spin on after the solver that woke them.
 - **The limit** is the time of the matrix products that a certified answer needs. A certificate
   takes the gradient of every feature, so this is one product XᵀR, where R has a column for each
   penalty and each class or target; CV's training sets make it four. For the Lasso on tall, dense

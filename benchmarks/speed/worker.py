@@ -69,6 +69,8 @@ def judge(problem: Problem, solution: Solution) -> list[float]:
 def _measure(call: Callable[[], Any], request: Message) -> tuple[Any, Message]:
     once = partial(_timed, call, request["cap"], request["cpu"])
     probe = machine.with_peak_memory if request["memory"] else lambda f: (f(), None)
+    if not request["cpu"]:
+        machine.wait_for_quiet()
     (result, seconds), memory = probe(once)
     if seconds < SHORT:
         if request["memory"]:

@@ -9,7 +9,7 @@ from sklearn.linear_model import LassoCV
 from sklearn.metrics import log_loss
 
 from benchmarks import datasets
-from benchmarks.speed import adapters, cases, glmnet, ladder, report, timing
+from benchmarks.speed import adapters, cases, glmnet, ladder, machine, report, timing
 from benchmarks.speed import runner as runners
 from benchmarks.speed.calibration import Calibration
 from benchmarks.speed.preparation import build
@@ -386,3 +386,15 @@ def test_the_report_shows_losses_and_the_set_up(tmp_path):
     assert "Some CPU" in first("- Hardware")
     assert "adelie not installed" in first("- Versions")
     assert image.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_timing_waits_for_other_threads_but_not_for_ever(monkeypatch):
+    counts = [1, 1, 2, 3]
+    monkeypatch.setattr(machine, "_n_running", counts.pop)
+    monkeypatch.setattr(machine, "LONGEST_SPIN", 60)
+    machine.wait_for_quiet()
+    assert counts == [1]
+    counts += [2, 2]
+    monkeypatch.setattr(machine, "LONGEST_SPIN", 0)
+    machine.wait_for_quiet()
+    assert counts == [1, 2]
