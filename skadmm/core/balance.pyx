@@ -54,7 +54,9 @@ cpdef double rebalanced_c(Loop loop) noexcept nogil:
     cdef double dual = loop.dual_residual * sqrt(dot(loop.size, loop.z_now, loop.z_now))
     cdef double most = WORTH_A_CHANGE * WORTH_A_CHANGE  # one step's residuals are noisy
     cdef double ratio = sqrt(primal / dual) if dual > 0 else most if loop.primal_residual else 1
-    ratio = 1 if 1 / WORTH_A_CHANGE < ratio < WORTH_A_CHANGE else clip(ratio, 1 / most, most)
+    # Residuals that overflow give NaN, which is neither.
+    cdef bint far = ratio <= 1 / WORTH_A_CHANGE or ratio >= WORTH_A_CHANGE
+    ratio = clip(ratio, 1 / most, most) if far else 1
     return clip(loop.c * ratio, SMALLEST, LARGEST)
 
 

@@ -302,11 +302,12 @@ cdef class Minimizer:
     cdef int run_stages(self, Loop loop, Polish polish, double budget, bint factor) except -1 nogil:
         """With one c and one rho, for as long as those are kept."""
         cdef Py_ssize_t iterations, inner, products
+        cdef bint kept
         loop.open(self.z, self.p, self.work.c)
         loop.sigma, loop.max_inner = self.sigma, <int> min(budget + 1, 1000.0)
         loop.inertia, loop.rho = self.pairs[self.dragging][0], self.pairs[self.dragging][1]
         loop.inner_floor = self.monitor.accuracy / 2 if self.monitor.smooth or self.mild else 0
-        while loop.c == self.work.c and loop.rho == self.pairs[self.dragging][1]:
+        while True:  # at least one step, or `run` would never end
             iterations, inner, products = loop.n_iterations, loop.n_inner, self.quadratic.n_products
             self.monitor.run(loop, polish, self.stage_end - self.work.n_iterations, budget)
             iterations, inner = loop.n_iterations - iterations, loop.n_inner - inner
@@ -325,6 +326,7 @@ cdef class Minimizer:
                 self.stage_end = min(2 * self.stage_end + FIRST_STAGE, self.max_iterations)
                 self.work.c = smooth_c() if self.monitor.smooth else rebalanced_c(loop)
                 self.dragging = True
-            if self.quadratic.n_products >= budget:
+            kept = loop.c == self.work.c and loop.rho == self.pairs[self.dragging][1]
+            if not kept or self.quadratic.n_products >= budget:
                 break
         return 0

@@ -13,7 +13,7 @@ SERIES = {
     "--families": [*range(12), *range(13, 50), 206, 289, 305, 755, 4664],
     "--families --short": range(50, 90),
     "--covariates": range(12),
-    "--families --covariates": range(8),
+    "--families --covariates": [*range(8), 21],
     "--groups": range(4),
     "--families --groups": range(6),
     "--lifted": [1, 2, 3, 24, 40, 50, 78, 82, 96, 132, 155, 196, 248],

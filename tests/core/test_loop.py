@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from skadmm.core.balance import rebalanced_c
 from skadmm.core.callbacks import CallableProx, GeneratorProcedure
 from skadmm.core.loop import Loop
 from skadmm.core.model import Model
@@ -118,3 +119,12 @@ def test_sizes_are_checked():
         Loop(procedure, CallableProx(shrink, SIZE + 1), ZERO, ZERO, C, 0.5, 0, 1)
     with pytest.raises(ValueError, match="Expected 6 values, got 5"):
         python_loop(prox=lambda v, step: v[1:]).run(1)
+
+
+def test_norms_that_overflow_leave_c_as_it_is():
+    huge = 1e160 * ONE
+    procedure = GeneratorProcedure(lambda *_: repeat((huge + 1e150, ZERO)), huge)
+    prox = CallableProx(lambda v, step: huge + 2e150, SIZE)
+    loop = Loop(procedure, prox, huge, huge, 0.5, 0.5, 0, 1)
+    loop.run(1)
+    assert loop.finite and rebalanced_c(loop) == 0.5
