@@ -10,7 +10,7 @@ from skadmm.core.vectors cimport clear, copy
 from skadmm.engine.block cimport N_PLACES, Point
 from skadmm.engine.referee cimport Referee
 from skadmm.engine.run cimport Run, compact
-from skadmm.penalties.base cimport Scope
+from skadmm.penalties.base cimport Scope, member
 
 cnp.import_array()
 
@@ -18,15 +18,18 @@ cnp.import_array()
 cdef double LIFETIME = 8
 # A gradient is extrapolated by at most this many times the way that it has been watched.
 cdef double FARTHEST = 4
+# A guess saves one product, and its wrong signs mislead a solve by CG that needs more than these.
+cdef double FEW_PRODUCTS = 6
 
 
 cdef class Walker(Run):
     def plan(self, steps, start, settings, Py_ssize_t most_variables):
         """Each row of `steps` has the L1 and L2 strengths and the ratio to predict by, or 0."""
         cdef Py_ssize_t size = self.size if len(steps) > 1 else 0
-        before, suspects = new_doubles(size), new_integers(2 * size + 2)
+        before, suspects = new_doubles(2 * size), new_integers(2 * size + 2)
         self.arrays = steps, before, suspects
         self.before, self.listed = doubles(before, 0), integers(suspects, 0)
+        self.gradient_before = self.before + size
         self.plan_rows, self.n_points = doubles(steps, 3 * len(steps)), len(steps)
         self.referee = Referee(self.objective, settings, most_variables)
         self.coef_store, self.gradient_store, self.stop_store = Store(), Store(), Store()
@@ -102,14 +105,14 @@ cdef class Walker(Run):
         self.block.curvature.lifetime = min(LIFETIME, self.n_points - self.position)
         with nogil:
             for k in range(count):
-                if k or not begun:
-                    self.predict(self.position + k)
-                self.turn_to(self.position + k)
-                if narrowed and not k:
-                    compact(self.before, scope, self.coef_store.doubles(scope.size))
-                self.objective.examine(self.current, False, self.seems)
-                self.judge_start(self.position + k, done, inner_steps)
-                self.iterate(self.referee)
+                if k > begun and self.may_guess(self.position + k):
+                    self.solve_from_guess(self.position + k)
+                else:
+                    if k or not begun:
+                        self.predict(self.position + k)
+                    if narrowed and not k:
+                        compact(self.before, scope, self.coef_store.doubles(scope.size))
+                    self.solve_point(self.position + k, done, inner_steps)
                 self.note(k, count)
                 done = inner_steps = 0
                 if narrowed:
@@ -172,6 +175,12 @@ cdef class Walker(Run):
         self.earlier_l1 = l1
         return 0
 
+    cdef int solve_point(self, Py_ssize_t index, Py_ssize_t done, Py_ssize_t inner) except -1 nogil:
+        self.turn_to(index)
+        self.objective.examine(self.current, False, self.seems)
+        self.judge_start(index, done, inner)
+        return self.iterate(self.referee)
+
     cdef int judge_start(self, Py_ssize_t index, Py_ssize_t done, Py_ssize_t inner) except -1 nogil:
         """A start that is good enough needs its round only for the next prediction.
 
@@ -186,7 +195,6 @@ cdef class Walker(Run):
 
     cdef int predict(self, Py_ssize_t index) except -1 nogil:
         """Continue the line through two solutions. Between its kinks the Lasso's path is that."""
-        cdef Py_ssize_t k
         cdef Scope scope = self.objective.scope
         cdef double ratio = self.plan_rows[3 * index + 2], value
         self.best = self.current
@@ -201,13 +209,54 @@ cdef class Walker(Run):
                 self.before, last.coef, ratio, scope, self.objective.strengths.l1 > 0,
                 trial.coef,
             )
-        if scope.members != NULL:
-            for k in range(scope.size):
-                self.before[scope.members[k]] = last.coef[scope.members[k]]
-        elif self.n_points > 1:
-            copy(self.size, last.coef, self.before)
+        if self.n_points > 1:
+            place(last.coef, scope, self.before)
+            if self.objective.quadratic:
+                place(last.gradient, scope, self.gradient_before)
         if ratio:
             value = self.current.loss + self.objective.penalty_at(self.current.coef)
             if self.probe(trial) < value:
                 self.accept(trial, False)
         return 0
+
+    cdef bint may_guess(self, Py_ssize_t index) noexcept nogil:
+        """A group that passes through zero costs rounds, and a guess may not cross a bound."""
+        if not (self.objective.quadratic and self.plan_rows[3 * index + 2]):
+            return False
+        cdef bint quick = self.referee.n_rounds <= 1 and self.minimizer.products <= FEW_PRODUCTS
+        return quick and self.objective.table.separable and not self.objective.table.bounded
+
+    cdef int solve_from_guess(self, Py_ssize_t index) except -1 nogil:
+        """A guess is a prediction that reads no data, as a quadratic's gradient is on the line too.
+
+        So it cannot stop at zero. It has a rounding of its own, and no proof may rest on it.
+        """
+        cdef Py_ssize_t j, k
+        cdef Scope scope = self.objective.scope
+        cdef double step, change, rise = 0, ratio = self.plan_rows[3 * index + 2]
+        cdef Point* last = self.current
+        cdef Point* guess = self.spare_point(NULL)
+        for k in range(scope.size):
+            j = member(scope, k)
+            step = ratio * (last.coef[j] - self.before[j])
+            change = ratio * (last.gradient[j] - self.gradient_before[j])
+            self.before[j], self.gradient_before[j] = last.coef[j], last.gradient[j]
+            guess.coef[j], guess.gradient[j] = last.coef[j] + step, last.gradient[j] + change
+            rise += step * (last.gradient[j] + change / 2)
+        guess.loss = guess.bend = max(last.loss + rise, 0.0)
+        self.current = guess
+        self.solve_point(index, 0, 0)
+        if self.referee.idle == self.referee.n_rounds:  # no round has replaced it
+            self.probe(self.current)
+            self.accept(self.current, False)
+            self.solve_point(index, self.referee.n_rounds, self.referee.inner_steps)
+        return 0
+
+
+cdef void place(const double* source, Scope scope, double* target) noexcept nogil:
+    cdef Py_ssize_t k
+    if scope.members == NULL:
+        copy(scope.size, source, target)
+    else:
+        for k in range(scope.size):
+            target[scope.members[k]] = source[scope.members[k]]

@@ -17,6 +17,7 @@ from skadmm import (
     InertialADMMLogisticRegressionCV,
 )
 from skadmm.problem.dask_samples import DaskSamples
+from tests.references import make_data
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 
@@ -42,6 +43,16 @@ def test_least_squares_reads_once_for_all_points_and_folds(data, run, known, pas
     X, reads = watched(data[0], known)
     run(X, data[2][0])
     assert len(reads) == passes * N_BLOCKS
+
+
+def test_a_least_squares_path_without_a_gram_matrix_reads_about_twice_a_point():
+    X, y = make_data(0, 80, 600)
+    blocks, reads = watched(X)
+    with config_context(working_memory=1):
+        path = InertialADMMLasso(tol=1e-9).path(blocks, y, alphas=60, eps=0.05)
+    assert len(reads) <= 2.3 * 60 * N_BLOCKS
+    expected = InertialADMMLasso(tol=1e-9).path(X, y, alphas=path.grid)
+    np.testing.assert_allclose(path.coefs, expected.coefs, atol=1e-7)
 
 
 def test_a_source_shared_by_x_and_y_is_read_twice(data):

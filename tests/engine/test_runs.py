@@ -93,6 +93,29 @@ def test_every_gap_bounds_the_distance_to_an_optimum(n_classes, form, options, l
         assert rough.dual_gaps[k] <= 1.001 * tol * objective(*solution)
 
 
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@given(
+    form=st.sampled_from(FORMS),
+    n_rows=st.sampled_from([40, 900]),
+    l1_ratio=st.sampled_from([1, 0.5]),
+    tol=st.sampled_from([0.5, 1e-2, 1e-9]),
+    falls=st.lists(st.sampled_from([1, 1 - 1e-12, 0.999, 0.95, 0.7]), min_size=3, max_size=25),
+    seed=st.integers(0, 999),
+)
+def test_guessed_starts_are_proved_on_any_grid(form, n_rows, l1_ratio, tol, falls, seed):
+    """Least squares extrapolates its gradients too, and coefficients then overshoot zero."""
+    X, y = make_data(0, n_rows, 120, seed, density=0.3)
+    model = estimator(0, l1_ratio=l1_ratio, tol=1e-11)
+    alphas = 0.3 * model.path(X, y, alphas=2).grid[0] * np.cumprod(falls)
+    exact = model.path(X, y, alphas=alphas)
+    assert_optimal(model, exact, X, y)
+    rough = model.set_params(tol=tol).path(form(X), y, alphas=alphas)
+    for k, (objective, *solution) in enumerate(points(model, rough, X, y)):
+        least = objective(exact.coefs[:, k], exact.intercepts[k])
+        assert objective(*solution) - least <= rough.dual_gaps[k] + 1e-13 * least
+        assert rough.dual_gaps[k] <= 1.001 * tol * objective(*solution)
+
+
 @pytest.mark.parametrize("n_classes", [0, 2, 3])
 def test_a_dozen_products_verify_a_hundred_points(passes, n_classes):
     X, y = make_data(n_classes, 50, 2000)
