@@ -67,4 +67,5 @@ cdef class Minimizer:
     cdef int start_at_best(self) except -1 nogil
     cdef bint unfinished(self) noexcept nogil
     cdef int run(self, Polish polish, double budget, bint factor) except -1 nogil
+    cdef int open_gradients(self) except -1 nogil
     cdef int run_stages(self, Loop loop, Polish polish, double budget, bint factor) except -1 nogil

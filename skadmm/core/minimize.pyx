@@ -182,7 +182,7 @@ cdef class Minimizer:
             self.work.c = smooth_c()
         elif not self.given_c:
             self.best_c = balanced_c(
-                self.quadratic.prox, self.z, self.p, self.quadratic.slope, self.monitor.trial
+                self.quadratic.prox, self.z, self.p, self.quadratic.slope, self.quadratic.unscaled
             )
             self.work.c = self.best_c if by_gram else pow(self.best_c, CG_POWER)
         self.products, self.stage_end, self.finite, self.dragging = 0, FIRST_STAGE, True, False
@@ -295,8 +295,16 @@ cdef class Minimizer:
             if factor and self.exact.open(self.work.c):
                 self.run_stages(self.exact_loop, polish, budget, factor)
             else:
-                self.gradients.open(self.x)
+                self.open_gradients()
                 self.run_stages(self.inexact_loop, polish, budget, factor)
+        return 0
+
+    cdef int open_gradients(self) except -1 nogil:
+        """The product that measured the correlation was that of CG's first step."""
+        cdef bint by_gram = self.quadratic.by_gram
+        self.gradients.open(self.x, 0 if by_gram else self.quadratic.curvature.product_cost)
+        if self.monitor.has_product and not by_gram:
+            self.gradients.keep(self.monitor.trial, self.monitor.gradient, self.work.c)
         return 0
 
     cdef int run_stages(self, Loop loop, Polish polish, double budget, bint factor) except -1 nogil:

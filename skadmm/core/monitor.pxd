@@ -7,6 +7,7 @@ from skadmm.core.store cimport Store
 cdef class Monitor:
     cdef double accuracy, first_violation, decrease
     cdef bint solved, smooth
+    cdef bint has_product  # `gradient` is H @ `trial`, as `correlation` left them
     cdef int size
     cdef Py_ssize_t iterations, polish_due
     cdef double floor, amplification, polish_accuracy

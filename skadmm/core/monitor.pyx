@@ -37,7 +37,7 @@ cdef class Monitor:
         self.floor = 2 * DBL_EPSILON * sqrt(dot(size, self.best_gradient, self.best_gradient))
         self.floor += DBL_EPSILON * sqrt(dot(size, self.best, self.best))
         self.accuracy = max(reduction * self.first_violation, self.floor)
-        self.solved = self.first_violation <= self.floor
+        self.solved, self.has_product = self.first_violation <= self.floor, False
         self.amplification, self.decrease, self.iterations = 0.5, 0, 0
         return 0
 
@@ -47,6 +47,7 @@ cdef class Monitor:
         for j in range(self.size):
             self.trial[j] = self.best_gradient[j] + p[j]
         self.quadratic.multiply(self.trial, self.gradient)
+        self.has_product = True
         cdef double square = dot(self.size, self.trial, self.trial)
         return (dot(self.size, self.trial, self.gradient) / square - 1) / self.size if square else 0
 
@@ -126,7 +127,7 @@ cdef class Monitor:
         cdef double decrease = -self.quadratic.prox.change(origin, self.trial)
         for j in range(self.size):
             decrease -= (slope[j] + self.gradient[j]) * (self.trial[j] - origin[j]) / 2
-        self.solved = violation <= self.accuracy and decrease >= 0
+        self.solved, self.has_product = violation <= self.accuracy and decrease >= 0, False
         if self.solved or self.decrease < decrease < INFINITY:
             copy(2 * <Py_ssize_t> self.size, self.trial, self.best)  # with its gradient
             self.decrease = decrease

@@ -5,13 +5,16 @@ from skadmm.core.quadratic cimport Quadratic
 
 cdef class ConjugateGradients(Procedure):
     cdef Quadratic quadratic
-    cdef double c, energy  # y . (preconditioned y) at the last step, or 0 before the first
+    cdef double c
+    cdef int n_kept, room, turn  # of directions
     cdef double* gradient
     cdef double* gradient_previous
-    cdef double* direction
-    cdef double* image
+    cdef double* step
 
-    cdef int open(self, const double* x) except -1 nogil
+    cdef int open(self, const double* x, double product_cost) except -1 nogil
+    cdef inline double* direction(self, Py_ssize_t k) noexcept nogil
+    cdef bint keep(self, const double* step, const double* product, double c) noexcept nogil
+    cdef void descend(self, Py_ssize_t k) noexcept nogil
 
 
 cdef class ExactSolve(Procedure):

@@ -48,6 +48,44 @@ def test_the_limit_is_optimal_and_stays_put(exact):
     assert_allclose(shrink(loop.z + loop.p, 1), loop.z, atol=1e-11)
 
 
+def loop_on_products(matrix, moments, c, product_cost):
+    ones, zeros = np.ones(len(matrix)), np.zeros(len(matrix))
+    penalty = SeparablePenalty(ones, zeros, -np.inf * ones, np.inf * ones, ones)
+    variables, weight = np.arange(len(matrix), dtype=np.intp), np.abs(moments).mean() / 3
+    model = Model(variables, KnownCurvature(matrix), zeros, -moments, penalty, weight, 0.0)
+    quadratic = Quadratic(model, ones, by_gram=True)
+    procedure = ConjugateGradients(quadratic, zeros, product_cost)
+    return Loop(procedure, quadratic.prox, zeros, zeros, c, 0.3, 0.15, 1.4), weight
+
+
+def test_kept_directions_spare_products_on_a_few_common_factors():
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=(600, 200)) + rng.normal(size=(600, 5)) @ rng.normal(size=(5, 200))
+    matrix, moments = data.T @ data / 600, data.T @ rng.normal(size=600) / 600
+    (plain, _), (keeping, _) = (loop_on_products(matrix, moments, 1, cost) for cost in (0, 1e9))
+    plain.run(60)
+    keeping.run(60)
+    assert_allclose(keeping.z, plain.z, atol=1e-5)
+    assert keeping.n_inner < plain.n_inner / 2
+
+
+@pytest.mark.parametrize("size", [1, 2, 5, 17, 40])
+@pytest.mark.parametrize("kept", [1, 3, 16])
+@pytest.mark.parametrize("largest", [1, 1e4, 1e8])
+def test_kept_directions_leave_the_limit_optimal(size, kept, largest):
+    """They may span the whole space, and rounding may spoil their conjugacy."""
+    rng = np.random.default_rng(size)
+    basis = np.linalg.qr(rng.normal(size=(size, size)))[0]
+    curvatures = np.where(np.arange(size) % 3, 1, np.geomspace(largest, 1, size))
+    matrix, moments = basis * curvatures @ basis.T, rng.normal(size=size)
+    loop, weight = loop_on_products((matrix + matrix.T) / 2, moments, 1, 8 * size * kept)
+    loop.run(3000)
+    assert loop.finite
+    assert_allclose(loop.p, moments - matrix @ loop.x, atol=1e-5)
+    assert_allclose(loop.x, loop.z, atol=1e-5)
+    assert_allclose(loop.p, (loop.z + loop.p).clip(-weight, weight), atol=1e-5)
+
+
 def test_compiled_and_python_parts_give_the_same_iterates():
     compiled, python = compiled_loop(), python_loop()
     for _ in range(15):

@@ -69,7 +69,8 @@ def test_more_variables_than_rows_take_few_inner_steps(works, kind):
 
 def test_the_polish_finishes_on_near_copies(works):
     X, y = problem("three targets", 200, 30)
-    X = np.repeat(X, 10, axis=1)
-    X += 0.02 * np.random.default_rng(0).normal(size=X.shape)
-    estimator("three targets", structure=Groups()).fit(X, y)
-    assert sum(work.n_iterations for work in works) < 300
+    noises = 0.02 * np.random.default_rng(0).normal(size=(8, 200, 300))
+    for noise in noises:  # rounding alone can double the iterations of one fit
+        estimator("three targets", structure=Groups()).fit(np.repeat(X, 10, axis=1) + noise, y)
+    assert not any(work.defeated for work in works)
+    assert sum(work.n_iterations for work in works) < 370 * len(noises)
