@@ -18,8 +18,9 @@ from skadmm.engine.columns cimport Columns, Operator, Outputs, Picks
 
 cnp.import_array()
 
-# Any fetch from rows scans all of X, and fetching every column takes as long as this many scans.
-cdef int FETCHES_FOR_ALL = 6
+# Any fetch from rows scans all of X, and fetching every column takes as long as this many scans,
+# or as the next number while X stays in the cache.
+cdef int FETCHES_FOR_ALL = 6, CACHED_FETCHES_FOR_ALL = 2
 # So many entries have left the cache. Only the first few of a product lie in short columns.
 cdef double MANY_ENTRIES = 1e6, SHORT_ENTRIES = 1e5
 # For an entry of X's own rows: in packing some columns, and in a product and back.
@@ -32,6 +33,7 @@ cdef enum:
     LONGEST = 63
     OVERHEAD = 5  # entries that take as long as turning to a column
     LEAD = 4  # short columns between the one that is read and the one that is fetched
+    LOOKED_UP = 64  # columns at a time, so that those loads overlap
 
 cdef enum:
     COMBINE
@@ -104,10 +106,13 @@ cdef class SparseColumns(Columns):
         return total
 
     cdef bint wants_all(self, Picks missing) noexcept nogil:
-        return self.by_rows and self.all_fit and self.n_fetches >= FETCHES_FOR_ALL
+        cdef bint cached = self.total_entries <= MANY_ENTRIES
+        cdef int most = CACHED_FETCHES_FOR_ALL if cached else FETCHES_FOR_ALL
+        return self.by_rows and self.all_fit and self.n_fetches >= most
 
     cdef int fetch(self, Picks missing) except -1 nogil:
         cdef Py_ssize_t at, k, size, start, end = self.end if self.n_held else STEP
+        self.reorder(Picks(missing.size, missing.columns, missing.columns))  # as products read them
         for k in range(missing.size):
             self.starts[missing.columns[k]] = end
             end += padded(<Py_ssize_t> self.counts[missing.columns[k]])
@@ -153,6 +158,8 @@ cdef class SparseColumns(Columns):
         cdef Py_ssize_t j
         if count > 1:
             return Columns.correlate_all(self, count, values, out)
+        if self.n_held == self.width:
+            return self.correlate_copies(Picks(self.width, self.held, self.held), values, out)
         clear(self.width, out)
         run(self.team, self.source.lines, SPREAD if self.by_rows else COLLECT, values, out)
         cdef double total = total_of(self.n_rows, values)
@@ -215,9 +222,9 @@ cdef class SparseColumns(Columns):
         return self.team.run(work, &task, n_parts, out) if n_parts else 0
 
     cdef void work(self, const Task* task, Part part) noexcept nogil:
-        cdef Py_ssize_t at, k, start = 0, end = task.picks.size
-        cdef double term, first, second
-        cdef Line line
+        cdef Py_ssize_t at, k, count, start = 0, end = task.picks.size
+        cdef double factor
+        cdef Line[LOOKED_UP + LEAD] lines
         if task.kind == CROSS:
             for k in range((task.left.size + BUNDLE - 1) // BUNDLE):
                 at = k % (2 * part.count)  # dealt back and forth, as later ones take longer
@@ -226,21 +233,25 @@ cdef class SparseColumns(Columns):
             return
         if part.count > 1:
             start, end = self.edge(task, part, 0), self.edge(task, part, 1)
-        for k in range(start, end):
-            line = self.line(task.picks.columns[k])
-            at = min(k + (1 if line.size > STEP * LONGEST else LEAD), end - 1)
-            line.lead = self.starts[task.picks.columns[at]] - (line.values - self.values)
+        while start < end:
+            count = min(end - start, LOOKED_UP)
+            for k in range(count + LEAD):
+                lines[k] = self.line(task.picks.columns[min(start + k, end - 1)])
+            for k in range(count):
+                at = k + (1 if lines[k].size > STEP * LONGEST else LEAD)
+                lines[k].lead = lines[at].values - lines[k].values
             if task.kind == CORRELATE:
-                part.out[k] = dot_line(line, task.given) - line.shift * task.total
+                for k in range(count):
+                    part.out[start + k] = dot_line(lines[k], task.given)
+                    part.out[start + k] -= lines[k].shift * task.total
             elif task.kind == SQUARE:
-                first = second = 0
-                for at in range(line.size):
-                    look_ahead(line, at)
-                    term = task.given[line.rows[at]] * line.values[at]
-                    first, second = first + term, second + term * line.values[at]
-                part.out[k] = max(second - line.shift * (2 * first - task.total * line.shift), 0.0)
-            elif (term := task.given[task.picks.places[k]]) != 0:
-                add_line(line, term, part.out)
+                for k in range(count):
+                    part.out[start + k] = square_line(lines[k], task.given, task.total)
+            else:
+                for k in range(count):
+                    if (factor := task.given[task.picks.places[start + k]]) != 0:
+                        add_line(lines[k], factor, part.out)
+            start += count
 
     cdef Py_ssize_t edge(self, const Task* task, Part part, Py_ssize_t end) noexcept nogil:
         """Where a part begins, or its `end`. It counts from the last, long columns."""
@@ -355,3 +366,13 @@ cdef inline double dot_line(Line line, const double* vector) noexcept nogil:
         d += vector[line.rows[at + 3]] * line.values[at + 3]
         at += 4
     return (a + b) + (c + d)
+
+
+cdef inline double square_line(Line line, const double* weights, double total) noexcept nogil:
+    cdef Py_ssize_t at
+    cdef double term, first = 0, second = 0
+    for at in range(line.size):
+        look_ahead(line, at)
+        term = weights[line.rows[at]] * line.values[at]
+        first, second = first + term, second + term * line.values[at]
+    return max(second - line.shift * (2 * first - total * line.shift), 0.0)
