@@ -28,8 +28,6 @@ ROOT = Path(__file__).resolve().parents[1]
 PENALTY_RATIO = 0.1
 ACTIVE_FEATURES = 50
 SPARSE_DENSITY = 0.002
-# Making the data leaves NumPy's BLAS threads spinning for a moment, on the cores being measured.
-SETTLE_SECONDS = 1.0
 
 _FIRST_FITS = """
 import time
@@ -105,7 +103,7 @@ def _thread_times(fit: Callable[[], object]) -> list[float]:
         with pools.limit(limits=limit):
             return _clock(fit)
 
-    time.sleep(SETTLE_SECONDS)
+    machine.wait_for_quiet()  # making the data leaves BLAS's threads spinning
     return median_times(partial(with_threads, None), partial(with_threads, 1))
 
 
