@@ -4,7 +4,7 @@ from skadmm.losses.loss cimport Rows
 
 
 cdef class RowHessian(RowProducts):
-    cdef Py_ssize_t cap
+    cdef Py_ssize_t cap, last_cap
     cdef bint exact
     cdef Store frozen_store, stray_store
     cdef object choose_preconditioner

@@ -11,5 +11,6 @@ class RowHessian:
         loss: Loss,
         exact: bool,
         cap: int,
+        last_cap: int,
         choose_preconditioner: Callable[[Floats, Floats, Indices], object],
     ) -> None: ...

@@ -41,14 +41,17 @@ cdef double THIN = 1e-6
 
 
 cdef class RowHessian(RowProducts):
-    """No Gram matrix may have more than `cap` variables. An `exact` one takes no slack."""
+    """An `exact` one takes no slack.
+
+    A Gram matrix has at most `cap` variables, or `last_cap` if it spares products that drag.
+    """
 
     def __init__(
         self, Columns columns not None, Loss loss not None, bint exact, Py_ssize_t cap,
-        choose_preconditioner,
+        Py_ssize_t last_cap, choose_preconditioner,
     ):
         RowProducts.__init__(self, columns, loss)
-        self.exact, self.cap = exact, cap
+        self.exact, self.cap, self.last_cap = exact, cap, last_cap
         columns.dear &= loss.quadratic  # other losses also read them for each diagonal
         columns.rough &= loss.n_outputs == 1 and not loss.couples_rows
         self.choose_preconditioner, self.uses = choose_preconditioner, costs.FIRST_PRODUCTS
@@ -230,8 +233,10 @@ cdef class RowHessian(RowProducts):
             skimmed = self.columns.skimmed_cost(self.outputs, entries, self.uses)
         self.skims = skimmed < self.outputs.product_cost
         self.product_cost = min(skimmed, self.outputs.product_cost) + self.n_slopes
-        self.gram_cost = blocks * n if self.size <= self.cap else INFINITY
-        if self.n_known < self.size <= self.cap:
+        self.gram_cost = blocks * n if self.size <= self.last_cap else INFINITY
+        if self.size > self.cap:
+            self.gram_cost += costs.DRAGGING_PRODUCTS * self.product_cost
+        if self.n_known < self.size <= self.last_cap:
             self.gram_cost += self.columns.gram_cost(every, held, 1 - known, density, blocks)
         if self.continues and self.to_mend:
             self.gram_cost += self.columns.gram_cost(every, held, known, self.to_mend, 1)
@@ -240,6 +245,8 @@ cdef class RowHessian(RowProducts):
     cdef int fill(self) except -1 nogil:
         cdef Py_ssize_t j, k, first = 0 if self.to_mend else self.n_known
         cdef Picks left, right
+        if self.size > self.cap:
+            self.cap = self.last_cap
         if self.continues and self.to_mend:
             self.mend()
         if not (self.continues or self.loss.quadratic):

@@ -7,9 +7,10 @@ from scipy import sparse
 from scipy.special import softmax
 from sklearn import config_context
 
-from skadmm import InertialADMMLogisticRegression
+from skadmm import InertialADMMLasso, InertialADMMLogisticRegression
 from skadmm.core import team, threads
 from skadmm.data.dense import DenseMatrix
+from skadmm.data.matrix import largest_gram
 from skadmm.data.sparse import SparseMatrix
 from skadmm.engine.row_block import RowCurvature
 from skadmm.losses.logistic import Logistic
@@ -141,3 +142,24 @@ def test_rare_levels_that_saturate_cost_only_their_own_rows(monkeypatch):
     model = InertialADMMLogisticRegression(C=1e5, l1_ratio=1, tol=1e-8).fit(X, y)
     assert Objective(model, X, y).violation(model.coef_, model.intercept_) < 1e-5
     assert 1 <= sum(shares) <= 4  # a new matrix whenever one strays would make it 8
+
+
+@pytest.mark.parametrize("classifies", [False, True])
+@pytest.mark.parametrize("difference", [1e-3, 1e-5, 1e-7])
+def test_near_copies_get_a_gram_matrix_that_outweighs_the_data(monkeypatch, classifies, difference):
+    """Products alone cannot tell them apart, and careful rounds would take far more of both."""
+    monkeypatch.setattr("skadmm.data.matrix.SMALLEST_MEMORY_CAP", 0)
+    monkeypatch.setattr("skadmm.solvers.solver.solve_carefully", lambda *_: pytest.fail("careful"))
+    rng = np.random.default_rng(0)
+    levels = 100 * np.arange(5) + (100 * rng.random((2000, 5)) ** 2).astype(int)
+    X = sparse.csr_array((np.ones(levels.size), levels.ravel(), 5 * np.arange(2001)))
+    y = X @ rng.normal(size=500) + rng.normal(size=2000)
+    copies = X[:, :40]
+    copies.data *= 1 + difference * rng.normal(size=copies.nnz)
+    X, model = sparse.hstack([X, copies], format="csr"), InertialADMMLasso(alpha=5e-4, tol=1e-9)
+    if classifies:
+        y, model = y > np.median(y), InertialADMMLogisticRegression(C=3, l1_ratio=1, tol=1e-9)
+    model.fit(X, y)
+    assert np.count_nonzero(model.coef_) > largest_gram(X.data.nbytes + X.indices.nbytes)
+    assert model.history_["n_admm_iter"].max() < 400
+    assert Objective(model, X, y).violation(model.coef_.ravel(), model.intercept_) < 1e-6
