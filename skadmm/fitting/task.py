@@ -192,16 +192,16 @@ class Task(ABC):
                 rows = slice(target * width, (target + 1) * width)
                 start = None if guess is None else design.join(guess[0][rows], guess[1][rows])
                 walks.append(self.route.walk(design, penalty, strengths, l1_ratio, settings, start))
-        single = self.keeps_float32 and not self.options.lifted and self.samples.dtype == np.float32
         paths: list[list[Stretch]] = [[] for _ in walks]
         for stretches, path in zip(walks, paths):
             for stretch in stretches:
-                rounded = in_single(stretch, settings.tol) if single else None
-                single = rounded is not None
-                path.append(rounded or stretch)
+                path.append(stretch)
                 tick(len(stretch.outcomes))
                 if max_features is not None and stretch.most_features() > max_features:
                     break
+        single = self.keeps_float32 and not self.options.lifted and self.samples.dtype == np.float32
+        rounded = in_single(paths, settings.tol) if single else None
+        paths, single = rounded or paths, rounded is not None
         outcomes: Sequence[Sequence[Outcome]]
         outcomes = [list(chain.from_iterable([part.outcomes for part in path])) for path in paths]
         n_features = self.samples.n_features

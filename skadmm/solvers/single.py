@@ -14,10 +14,16 @@ SINGLE_EPSILON = float(np.finfo(np.float32).eps)
 SINGLE_TOL = 1e-6
 
 
-def in_single(exact: Stretch, tol: float) -> Stretch | None:
+def in_single(paths: list[list[Stretch]], tol: float) -> list[list[Stretch]] | None:
     """Rounded, with the gaps raised to match, unless that or float32 predictions break `tol`."""
+    rounded: list[list[Stretch]] = [[] for _ in paths]
     with np.errstate(over="ignore", invalid="ignore"):
-        return _rounded(exact, tol)
+        for path, parts in zip(paths, rounded):
+            for exact in path:
+                if (part := _rounded(exact, tol)) is None:
+                    return None
+                parts.append(part)
+    return rounded
 
 
 def _rounded(exact: Stretch, tol: float) -> Stretch | None:

@@ -222,6 +222,15 @@ def test_float64_stands_in_where_float32_cannot_hold_the_model():
     assert Lasso().path(far, y, alphas=5).coefs.dtype == np.float64
 
 
+def test_a_path_that_needs_float64_rounds_none_of_its_points():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 5)).astype(np.float32)
+    y = (30 * X[:, 0] + rng.normal(size=200) + 1e6).astype(np.float32)
+    path = Lasso(tol=1e-12).path(X, y, alphas=5)
+    assert path.coefs.dtype == np.float64
+    assert path.intercepts[0] == pytest.approx(y.mean(dtype=np.float64), abs=1e-8)
+
+
 def test_float32_coefficients_keep_their_bounds_and_their_gap():
     X, y = make_data()
     X, options = np.float32(X), {"lower_bounds": -0.1, "upper_bounds": 0.1, "tol": 1e-14}
