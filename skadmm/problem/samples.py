@@ -32,6 +32,9 @@ __all__ = ["ArraySamples", "Samples", "check_outputs", "check_target_size", "tar
 # A Gram matrix costs a pass over X per this many features, and spares about this many
 # passes for each fit that it serves, and as many again in checking X and gathering columns.
 FEATURES_PER_PASS, PASSES_PER_FIT = 10, 6
+# That of a sparse X spares this share of those passes. Its own products take too long if it has
+# more than this many entries for each of X's, and X's take no time if it has so few.
+SPARSE_SHARE, GRAM_PER_ENTRY, FEW_ENTRIES = 0.5, 20, 10_000
 # Targets are centred, and multiplied with X, in tables of this many values.
 TARGET_VALUES = 2**16
 # Held-out products beat predictions up to this many features for each model.
@@ -112,6 +115,13 @@ def target_designs(samples: Samples, intercept: bool, n_fits: int, gram: bool) -
     return found
 
 
+def _repays_gram(matrix: Matrix, n_passes: float) -> bool:
+    width, n_entries = matrix.norms.size, matrix.n_entries
+    if width > matrix.n_rows or n_entries < max(width**2 / GRAM_PER_ENTRY, FEW_ENTRIES):
+        return False
+    return matrix.gram_cost(n_entries, width, 1, 1, 1) <= n_passes * matrix.product_cost(1) / 2
+
+
 @dataclass
 class ArraySamples:
     """Samples in memory."""
@@ -171,6 +181,7 @@ class ArraySamples:
         if fits and (summarised := self._summarised(intercept)) is not None:
             return summarised
         matrix = self.matrix(intercept)
+        gram = gram or (not dense and _repays_gram(matrix, SPARSE_SHARE * spared))
         gram = gram and width <= largest_gram(matrix.n_bytes)
         weights, step = matrix.weights, TARGET_VALUES // n_rows or 1
         designs, parts = [], []
