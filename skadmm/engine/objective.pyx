@@ -8,7 +8,6 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from skadmm.core.buffers cimport doubles, integers, new_integers
 from skadmm.engine.block cimport view_of
-from skadmm.penalties.base cimport Measure
 
 from skadmm.engine import limits
 
@@ -22,6 +21,9 @@ cdef double GRADIENT_ROUNDING = 16 * DBL_EPSILON
 cdef double LEAST_TOL = 64 * DBL_EPSILON
 # An exact fit must also be within `tol`, or this share, of a typical margin: terms can be huge.
 cdef double ROUGHEST_EXACT = 1e-6
+# Mending a slope moves the others by up to about this many times as much, and an L1 term charges
+# for that. A proof that fails costs far more than the round that would have let it hold.
+cdef double MENDING = 3
 
 
 cpdef double with_error(double gap, double error) noexcept nogil:
@@ -105,15 +107,15 @@ cdef class Objective:
 
         The gradient's rounding counts against it if `strict`, and otherwise in its favour.
         No shrinking mends the slope of an unpenalised feature. That slope is charged at first
-        order instead, for a move as large as the variable itself plus a typical margin.
+        order instead, for a move as large as all the terms of a margin.
         """
-        cdef Measure found = self.table.measure(point.coef, self.scope, &self.support)
-        cdef bint free = self.frees_features(), penalised = self.strengths.l1 or self.strengths.l2
-        cdef double cost = 0, doubt = 0, gap, lost, terms, slopes, rounding, share
+        cdef double magnitude = self.table.measure(point.coef, self.scope, &self.support)
+        cdef bint free = self.frees_features()
+        cdef double cost = 0, doubt = 0, gap, lost, slopes, rounding, share
         if self.quadratic and self.n_outputs > 1:
-            found.magnitude = self.joint_magnitude(point.coef)
+            magnitude = self.joint_magnitude(point.coef)
         out.objective = point.loss + self.table.value(point.coef, self.support, self.strengths)
-        out.margin, out.survey.strengths = self.unit + found.magnitude, self.strengths
+        out.margin, out.survey.strengths = self.unit + magnitude, self.strengths
         out.noise = GRADIENT_ROUNDING * self.family.slope_terms(out.margin, point.loss)
         out.survey.balanced = not free and (self.grip or self.free_intercept and not self.quadratic)
         out.doubt = out.noise
@@ -122,11 +124,11 @@ cdef class Objective:
             rounding = out.noise * sqrt(self.anchored.size + 1)  # y's mean may hold an intercept
             share = max(slopes + rounding if strict else slopes - rounding, 0.0) / self.grip
             doubt = share * self.spread
-            cost = share * (out.objective + self.conjugate) + doubt * found.magnitude
+            cost = share * (out.objective + self.conjugate) + doubt * magnitude
             out.doubt += (slopes + rounding) / self.grip * self.spread
         elif out.survey.balanced:
             cost = self.family.balance(
-                point.gradient, self.width, out.noise, found.magnitude, out.objective, &doubt
+                point.gradient, self.width, out.noise, magnitude, out.objective, &doubt
             )
             out.doubt += doubt
         out.survey.noise = 0 if strict else out.noise
@@ -136,8 +138,7 @@ cdef class Objective:
         lost = out.rounding * self.squared
         gap = self.shrink(point, out.survey, lost) + cost
         if out.survey.free_violation:
-            terms = self.unit + (found.free if penalised else found.magnitude)
-            gap += out.survey.free_violation * terms
+            gap += (MENDING if self.strengths.l1 else 1) * out.survey.free_violation * out.margin
         out.separated = free and self.family.is_separated(out.objective)
         out.gap = gap if gap < out.objective + lost else out.objective + lost
 

@@ -9,11 +9,6 @@ ctypedef struct Strengths:
     double l2
 
 
-ctypedef struct Measure:
-    double magnitude  # of the terms of X @ coef
-    double free  # the same, of unpenalised variables
-
-
 cdef inline Py_ssize_t member(Scope scope, Py_ssize_t k) noexcept nogil:
     return k if scope.members == NULL else scope.members[k]
 
@@ -54,7 +49,7 @@ cdef class BasePenalty:
     cdef const double* norms
     cdef double* inverse_norms  # negative for a variable that cannot move
 
-    cdef Measure measure(self, const double* coef, Scope scope, Scope* support) noexcept nogil
+    cdef double measure(self, const double* coef, Scope scope, Scope* support) noexcept nogil
     cdef double value(self, const double* coef, Scope support, Strengths strengths) noexcept nogil
     cdef void extend(
         self, const double* before, const double* last, double ratio, Scope scope, bint kinked,

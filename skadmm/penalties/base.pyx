@@ -65,11 +65,11 @@ cdef class BasePenalty:
         self.inspect(survey, doubles(coef, self.size), doubles(gradient, self.size), scope)
         return survey
 
-    cdef Measure measure(self, const double* coef, Scope scope, Scope* support) noexcept nogil:
-        """Also lists the variables that are not zero, in `support`."""
+    cdef double measure(self, const double* coef, Scope scope, Scope* support) noexcept nogil:
+        """The size of the terms of X @ coef. It lists those that are not zero, in `support`."""
         cdef Py_ssize_t j, k, count = 0
         cdef Py_ssize_t* nonzero = <Py_ssize_t*> support.members
-        cdef Measure found = Measure(0, 0)
+        cdef double magnitude = 0
         if scope.members == NULL:
             count = find_nonzero(self.size, coef, nonzero)
         else:
@@ -77,12 +77,9 @@ cdef class BasePenalty:
                 nonzero[count] = j = scope.members[k]
                 count += coef[j] != 0
         for k in range(count):
-            j = nonzero[k]
-            found.magnitude += fabs(coef[j]) * self.norms[j]
-            if self.l1[j] == 0 and self.inverse_norms[j] >= 0:
-                found.free += fabs(coef[j]) * self.norms[j]
+            magnitude += fabs(coef[nonzero[k]]) * self.norms[nonzero[k]]
         support.size = count
-        return found
+        return magnitude
 
     cdef void extend(
         self, const double* before, const double* last, double ratio, Scope scope, bint kinked,

@@ -111,26 +111,30 @@ class ClassTerms(Terms):
 
     def __init__(self, margins: Floats, labels: Indices, weights: Floats, least: float) -> None:
         self.hidden, self.weights = int(len(margins) == 1), weights
-        self.rows, self.labels = np.arange(labels.size), labels
-        margins = self.by_class(margins)
-        self.top = margins.argmax(axis=0)
-        self.lags = margins - margins[self.top, self.rows]
-        self.lags[self.top, self.rows] = -np.inf
+        margins, rows = np.ascontiguousarray(self.by_class(margins)), np.arange(labels.size)
+        largest = margins.max(axis=0)
+        # Places in the flattened table, as pairs of indices are several times slower.
+        self.labels, self.own = labels, labels * rows.size + rows
+        self.top = _first_places(margins, largest) * rows.size + rows
+        self.lags = margins - largest
+        self.lags.ravel()[self.top] = -np.inf
         odds = np.exp(self.lags)
         rest = odds.sum(axis=0)
-        odds[self.top, self.rows] = 1
-        behind = margins[self.top, self.rows] - margins[labels, self.rows]
-        self.value = inner(weights, np.log1p(rest) + behind)
-        self.probabilities = shares = odds / (1 + rest)
-        own = shares[labels, self.rows]
-        shares[labels, self.rows] = 0
-        self.dropped = 2 * inner(weights, (shares * (shares < least)).sum(axis=0))
-        shares[shares < least] = 0
+        odds.ravel()[self.top] = 1
+        self.value = inner(weights, np.log1p(rest) + (largest - margins.take(self.own)))
+        self.probabilities = shares = np.divide(odds, 1 + rest, out=odds)
+        own = shares.take(self.own)
+        self.dropped = 0.0
+        shares.ravel()[self.own] = 1
+        if (negligible := shares < least).any():
+            self.dropped = 2 * inner(weights, (shares * negligible).sum(axis=0))
+            shares[negligible] = 0
+        shares.ravel()[self.own] = 0
         others, slopes = shares.sum(axis=0), shares * weights
-        slopes[labels, self.rows] = -weights * others
+        slopes.ravel()[self.own] = -weights * others
         self.slopes, self.bend = slopes[self.hidden :], inner(weights, others / (own + 1e-100))
         # A row that is hopelessly wrong keeps a little curvature, or Newton's step would overflow.
-        shares[labels, self.rows] = np.maximum(own, EPSILON)
+        shares.ravel()[self.own] = np.maximum(own, EPSILON)
         self.mass, self.pulls = shares * weights, np.abs(self.slopes)
         self.counts = np.maximum(self.mass, -slopes) > EPSILON * self.value
         self.hopeless = self.counts & (self.mass < -HOPELESS * slopes)
@@ -139,7 +143,7 @@ class ClassTerms(Terms):
         """The changes of the log-probabilities, to first order."""
         changes = self.by_class(changes)
         # The shift spares the difference of 1 and a probability near it.
-        changes = changes - changes[:, self.top, self.rows][:, None]
+        changes = changes - changes.reshape(-1, self.mass.size).take(self.top, axis=1)[:, None]
         changes -= np.einsum("ki,mki->mi", self.probabilities, changes)[:, None]
         return changes
 
@@ -151,19 +155,27 @@ class ClassTerms(Terms):
 
     def blur(self, errors: Floats) -> float:
         errors = self.by_class(errors)
-        errors = errors + errors[self.top, self.rows]
+        errors = errors + errors.take(self.top)
         likeliest = np.exp(np.minimum(self.lags + errors, 0))
         return inner(self.weights, (likeliest * errors * errors).sum(axis=0)) + self.dropped
 
     def pairs(self, *changes: Floats) -> Pairs:
-        size = self.rows.size
         second = np.flatnonzero(np.arange(len(self.mass))[:, None] != self.labels)
-        first = (self.labels * size + self.rows)[second % size]
+        first = self.own[second % self.own.size]
         return Pairs(first, second, self.probabilities.ravel()[second] < UNLIKELY)
 
     def favoured(self) -> tuple[Floats, Floats]:
         own = self.labels == np.arange(self.hidden, len(self.mass))[:, None]
-        return 2.0 * own - 1, np.ones(self.rows.size)
+        return 2.0 * own - 1, np.ones(self.own.size)
+
+
+def _first_places(table: Floats, largest: Floats) -> Indices:
+    """`argmax` of each column, which NumPy finds slowly in a table of few lines."""
+    places, below = np.zeros(largest.size, np.intp), np.ones(largest.size, bool)
+    for line in table[:-1]:
+        below &= line < largest
+        places += below
+    return places
 
 
 class RowTerms(Terms):

@@ -115,3 +115,13 @@ def test_a_bound_on_a_free_feature_still_holds():
     for k, value in enumerate(found.grid):
         objective = Objective(model, X, y, value=value)
         assert objective.violation(found.coefs[..., k], found.intercepts[..., k]) < 1e-4
+
+
+def test_a_single_fit_seldom_needs_newtons_proof_twice(mended):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(300, 300))
+        y = X[:, :30].sum(axis=1) / 2 + rng.logistic(size=300) > 0
+        factors = np.arange(300) >= 3
+        InertialADMMLogisticRegression(l1_ratio=1, penalty_factor=factors, tol=1e-4).fit(X, y)
+    assert 20 <= mended["proofs"] <= 22
