@@ -254,6 +254,10 @@ cdef class Minimizer:
         self.monitor.plan_polish(
             wait if self.polishes else PY_SSIZE_T_MAX, POLISH_REDUCTION if flat else 1
         )
+        cdef bint quick = max(self.expected_products, self.products) < break_even
+        # Without kinks CG is a polish too, and a ridge path would need a factor for every point.
+        if quick and flat and self.monitor.smooth and not self.factored_polish.face.size:
+            near = False
         if near:
             self.monitor.polish_first(
                 self.gram_polish, <Py_ssize_t> (FIRST_SOLVES + SOLVES_SHARE * self.work.size)
@@ -261,7 +265,7 @@ cdef class Minimizer:
             if not self.unfinished():
                 return 0
             self.start_at_best()
-        if max(self.expected_products, self.products) < break_even:
+        if quick:
             self.run(self.gram_polish, break_even, False)
         return self.run(self.gram_polish, INFINITY, True)
 

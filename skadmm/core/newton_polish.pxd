@@ -11,6 +11,9 @@ cdef class NewtonPolish(Polish):
     cdef Store numbers, spare, listed, placed
     cdef int n_covered, n_left
     cdef double wasted  # products that a new inverse would have spared
+    cdef double n_steps, n_solves  # of CG, since the inverse was renewed or dropped
+    cdef double steps_by_blocks  # for each solve, when there last was no inverse
+    cdef double reluctance  # how many inverses CG must then cost, before it gets one
     cdef Py_ssize_t* covered  # the penalty's variables in the inverse
     cdef Py_ssize_t* places  # by the penalty's variable: its place in the inverse, or -1
     cdef Py_ssize_t* sources  # by that place: its own in the model, or -1 if it is off the face
@@ -28,6 +31,9 @@ cdef class NewtonPolish(Polish):
 
     cdef void hold_back(self, const double* z, double violation) noexcept nogil
     cdef int find_step(self, double enough) except -1 nogil
+    cdef int does_without(self, double price, double product, double enough) except -1 nogil
+    cdef int tries(self, double enough, double patience) except -1 nogil
+    cdef void drop_inverse(self) noexcept nogil
     cdef int renew(self, Inverse inverse) except -1 nogil
     cdef int match(self) except -1 nogil
     cdef int descend(self, double enough, double most) except -1 nogil

@@ -1,7 +1,8 @@
 """The polish for a penalty that is curved on its face: Newton's method, stopped at the kinks.
 
 CG finds each step. It is preconditioned by the last inverse, for the variables that this has, and
-by the penalty's own blocks for the others. The cheapest inverse is renewed once CG costs as much.
+by the penalty's own blocks for the others. The cheapest inverse is renewed once CG costs as much,
+unless the last one did not repay its price, as on a large face that keeps changing.
 """
 
 from libc.math cimport INFINITY, sqrt
@@ -17,6 +18,8 @@ cdef int MOST_STEPS = 12, MOST_TRIALS = 8, FEWEST_PRODUCTS = 2, MOST_PRODUCTS = 
 cdef double FORCING = 0.1
 # A step of CG costs so many products, with its preconditioner, and so much for each variable.
 cdef double STEP_PRODUCTS = 2.5, STEP_COST = 5
+# After each inverse that lost to the blocks alone, CG goes this many times as long without one.
+cdef double BACKING_OFF = 4
 # Keeps a singular face factorable, as a share of the diagonal.
 cdef double SHIFT = 1e-12
 # So many steps that are shorter than this share mean that the face is wrong. ADMM mends that.
@@ -29,6 +32,7 @@ cdef class NewtonPolish(Polish):
     def __cinit__(self):
         self.numbers, self.spare, self.listed, self.placed = Store(), Store(), Store(), Store()
         self.by_gram, self.by_root, self.shared = GramInverse(), RootInverse(), SharedInverse()
+        self.reluctance = 1
 
     cdef int run(
         self, double* z, double* gradient, Py_ssize_t budget, double accuracy
@@ -93,15 +97,12 @@ cdef class NewtonPolish(Polish):
                 self.sums[self.face.blocks[j]], n_blocks = 1, n_blocks + 1
         cdef double shared = self.shared.cost(self.quadratic.curvature, count, n_blocks)
         cdef double by_root = self.by_root.cost(self.quadratic.curvature, count, n_blocks)
-        cdef double price = min(shared, by_root), patience
+        cdef double price = min(shared, by_root)
         if self.quadratic.by_gram:
             price = min(price, self.by_gram.cost(self.quadratic.curvature, count, n_blocks))
             product = costs.product_cost(size)
-        patience = price / (STEP_PRODUCTS * product + STEP_COST * size) - self.wasted
-        if patience > FEWEST_PRODUCTS:
-            self.match()
-            if self.descend(enough, min(patience, <double> MOST_PRODUCTS)) or price == INFINITY:
-                return 0
+        if self.does_without(price, product, enough):
+            return 0
         if price == shared:
             self.renew(self.shared)
         elif price == by_root:
@@ -110,6 +111,38 @@ cdef class NewtonPolish(Polish):
             self.renew(self.by_gram)
         self.match()
         return self.descend(enough, MOST_PRODUCTS)
+
+    cdef int does_without(self, double price, double product, double enough) except -1 nogil:
+        """Whether CG finds the step before a new inverse is due."""
+        cdef double without, by_vectors = STEP_COST * self.quadratic.size
+        cdef double step = STEP_PRODUCTS * product + by_vectors
+        self.n_solves += 1
+        if self.n_covered:
+            if self.tries(enough, price / step):
+                return True
+            without = self.n_solves * self.steps_by_blocks * (product + by_vectors)
+            if price < costs.NEGLIGIBLE_FACTOR or price + self.n_steps * step <= without:
+                self.reluctance = 1
+                return False
+            self.reluctance *= BACKING_OFF
+            self.drop_inverse()
+        if self.tries(enough, self.reluctance * price / step):
+            return True
+        self.steps_by_blocks = self.n_steps / self.n_solves
+        return False
+
+    cdef int tries(self, double enough, double patience) except -1 nogil:
+        patience -= self.wasted
+        if not patience > FEWEST_PRODUCTS:
+            return False
+        self.match()
+        return self.descend(enough, min(patience, <double> MOST_PRODUCTS)) or patience == INFINITY
+
+    cdef void drop_inverse(self) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.n_covered):
+            self.places[self.covered[k]] = -1
+        self.n_covered, self.wasted, self.n_steps, self.n_solves = 0, 0, 0, 1
 
     cdef int renew(self, Inverse inverse) except -1 nogil:
         """It works in the model's own units, which later models share."""
@@ -123,14 +156,12 @@ cdef class NewtonPolish(Polish):
             self.places = self.placed.integers(self.prox.n_variables)
             for j in range(self.prox.n_variables):
                 self.places[j] = -1
-        for k in range(self.n_covered):
-            self.places[self.covered[k]] = -1
+        self.drop_inverse()
         if inverse is not self.inverse:
             with gil:
                 if self.inverse is not None:
                     self.inverse.store.release()
                 self.inverse = inverse
-        self.n_covered, self.wasted = 0, 0
         if inverse.renew(self.quadratic.curvature, face, size):
             self.covered = self.listed.integers(2 * inverse.size)
             self.n_covered, self.sources = inverse.size, self.covered + inverse.size
@@ -175,7 +206,7 @@ cdef class NewtonPolish(Polish):
             for j in range(size):
                 direction[j] = image[j] + carried * direction[j]
             self.multiply(direction, image)
-            n_products += 1
+            n_products, self.n_steps = n_products + 1, self.n_steps + 1
             self.wasted += n_products > FEWEST_PRODUCTS
             length = energy / dot(size, direction, image)
             if not 0 < length < INFINITY:

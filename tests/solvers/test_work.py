@@ -2,9 +2,16 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from scipy import sparse
 
-from skadmm import InertialADMMLasso, InertialADMMLogisticRegression
+from skadmm import (
+    InertialADMMElasticNet,
+    InertialADMMLasso,
+    InertialADMMLogisticRegression,
+    InertialADMMMultiTaskLasso,
+)
+from skadmm.core import interrupts
 from tests.references import Objective
 
 
@@ -91,3 +98,30 @@ def test_a_timestamp_adds_no_empty_stages(wide):
     model = InertialADMMLasso(alpha).fit(X, y)
     assert model.history_["working_set_size"].min() >= 30
     assert model.n_iter_ <= 12
+
+
+@pytest.fixture
+def counted(monkeypatch):
+    """Gains an item for every 10 ms of counted work, as that is when the engine heeds Ctrl-C."""
+    ticks = []
+    monkeypatch.setattr(interrupts, "check", lambda: ticks.append(1))
+    return ticks
+
+
+def test_a_ridge_path_factors_no_matrix_that_cg_solves_quickly(counted):
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(3000, 500)), rng.normal(size=3000)
+    model = InertialADMMElasticNet(l1_ratio=0, fit_intercept=False, tol=1e-10)
+    path = model.path(X, y, alphas=np.geomspace(100, 0.01, 100))
+    exact = np.linalg.solve(X.T @ X / 3000 + 0.01 * np.eye(500), X.T @ y / 3000)
+    assert_allclose(path.coefs[:, -1], exact, atol=1e-5)
+    assert len(counted) <= 3
+
+
+def test_the_polish_gives_up_inverses_that_do_not_repay_their_price(counted):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(600, 600))
+    Y = X[:, :20] @ rng.normal(size=(20, 4)) / 4 + rng.normal(size=(600, 4))
+    path = InertialADMMMultiTaskLasso().path(X, Y, alphas=50, eps=0.02)
+    assert np.count_nonzero(path.coefs[0, :, -1]) > 500
+    assert len(counted) <= 3
