@@ -77,9 +77,6 @@ cdef class Block:
     cdef void sharpen(self) noexcept nogil:
         """From now on, round no column of a Gram matrix."""
 
-    cdef void level(self, double* values) noexcept nogil:
-        """Improve a solution of the last model along directions that change no loss."""
-
     cdef int narrow(self, Scope scope) except -1 nogil:
         """Prepare to work on these variables alone, or return 0."""
         return 0

@@ -1,6 +1,7 @@
 from skadmm.core.minimize cimport Minimizer, Work
 from skadmm.core.store cimport Store
 from skadmm.engine.block cimport Block
+from skadmm.engine.levels cimport Leveller
 from skadmm.engine.referee cimport Referee
 from skadmm.engine.search cimport Searcher
 
@@ -15,6 +16,7 @@ cdef class Engine(Searcher):
     cdef object listener
     cdef Block hessians
     cdef Minimizer minimizer
+    cdef Leveller leveller
     cdef Store model_store, history, steps
     cdef double trust  # the share of the usual slack that Hessians get
     cdef Py_ssize_t n_logged

@@ -35,6 +35,7 @@ cdef class Engine(Searcher):
     def __init__(self, design, table, settings, anchor=None):
         Searcher.__init__(self, Objective(design, table, 0, 0, anchor), design.n_rows, settings)
         self.minimizer, self.trust = Minimizer(settings), 1
+        self.leveller = Leveller(self.objective)
         self.model_store, self.history, self.steps = Store(), Store(), Store()
 
     def use(self, Block block not None):
@@ -150,7 +151,7 @@ cdef class Engine(Searcher):
         )
         if self.hessians.misled(origin, target, self.minimizer.work.decrease):
             return self.solve_model(slack, reduction)
-        self.hessians.level(target)
+        self.leveller.level(Scope(size, variables), target)
         self.minimizer.quadratic.spend(self.objective.scope.size)
         return target
 

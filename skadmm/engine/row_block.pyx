@@ -183,17 +183,6 @@ cdef class RowBlock(Block):
     cdef void sharpen(self) noexcept nogil:
         self.hessian.sharpen()
 
-    cdef void level(self, double* values) noexcept nogil:
-        """Shifting a feature in all classes changes no loss, and a ridge is least at a zero sum."""
-        cdef Py_ssize_t j, k, n_outputs = self.loss.n_outputs, size = self.hessian.outputs.edges[1]
-        cdef double mean
-        for j in range(size * self.hessian.alike):
-            mean = 0
-            for k in range(n_outputs):
-                mean += values[k * size + j] / n_outputs
-            for k in range(n_outputs):
-                values[k * size + j] -= mean
-
     cdef Py_ssize_t focus(
         self, Point* point, Scope support, Py_ssize_t* variables, Py_ssize_t count, double slack
     ) except -1 nogil:

@@ -1,0 +1,12 @@
+from skadmm.core.store cimport Store
+from skadmm.engine.objective cimport Objective
+from skadmm.penalties.base cimport Scope
+
+
+cdef class Leveller:
+    cdef Objective objective
+    cdef Store store
+    cdef object arrays
+    cdef int* places  # by variable: its place in the model, or -1
+
+    cdef int level(self, Scope variables, double* values) except -1 nogil
