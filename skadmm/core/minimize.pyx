@@ -26,6 +26,8 @@ cdef double CG_POWER = 0.35
 # rough and no factor is needed. Over it, rough solves would spread weight over near copies, and
 # the working sets would swell. It is measured whenever the models have grown by this factor.
 cdef double MILD = 0.07, REMEASURED = 1.5
+# CG takes this many products in an iteration of such a model.
+cdef double MILD_PACE = 2
 # With more correlated variables than rows, CG takes this many times what the last solve predicts.
 cdef double SINGULAR = 4
 # A solve drags if it outlasts this many iterations. Each later stage is twice as long.
@@ -34,7 +36,7 @@ cdef Py_ssize_t FIRST_STAGE = 100
 cdef Py_ssize_t MAX_ITERATIONS = 400, MAX_SMOOTH_ITERATIONS = 130
 cdef Py_ssize_t MAX_UNPOLISHED_ITERATIONS = 10_000
 # Iterations before the first polish. A factor costs as much as many, so it waits for more of
-# the violators to find their signs.
+# the violators to find their signs, unless the model is mild.
 cdef double WAIT = 3, MILD_WAIT = 2, WAIT_PER_VIOLATOR = 0.1
 # Once a face is factored, solving it to the end costs next to nothing.
 cdef double POLISH_REDUCTION = 1e-9
@@ -241,6 +243,7 @@ cdef class Minimizer:
     cdef int by_gram(self, bint near, bint inherits, Py_ssize_t n_violators) except -1 nogil:
         """A factor passes between models that `inherit`: those scaled by their Gram matrix."""
         cdef double break_even = costs.factor_products(self.work.size)
+        cdef double unsure = 0 if self.mild else n_violators
         if not self.quadratic.by_gram:
             self.quadratic.curvature.form_gram()
             self.quadratic.by_gram = True
@@ -250,7 +253,7 @@ cdef class Minimizer:
         if self.mild and self.products:
             self.start_at_best()
             self.work.c = self.given_c or self.best_c
-        cdef Py_ssize_t wait = <Py_ssize_t> (WAIT + WAIT_PER_VIOLATOR * n_violators)
+        cdef Py_ssize_t wait = <Py_ssize_t> (WAIT + WAIT_PER_VIOLATOR * unsure)
         self.monitor.plan_polish(
             wait if self.polishes else PY_SSIZE_T_MAX, POLISH_REDUCTION if flat else 1
         )
@@ -314,6 +317,7 @@ cdef class Minimizer:
     cdef int run_stages(self, Loop loop, Polish polish, double budget, bint factor) except -1 nogil:
         """With one c and one rho, for as long as those are kept."""
         cdef Py_ssize_t iterations, inner, products
+        cdef double pace
         cdef bint kept
         loop.open(self.z, self.p, self.work.c)
         loop.sigma, loop.max_inner = self.sigma, <int> min(budget + 1, 1000.0)
@@ -329,7 +333,8 @@ cdef class Minimizer:
                 self.pace = max(<double> inner / iterations, <double> costs.PRODUCTS_PER_ITERATION)
             # With a factor, count the products that CG would have taken.
             products = self.quadratic.n_products - products
-            self.products += self.pace * iterations if factor else products
+            pace = MILD_PACE if self.mild else self.pace
+            self.products += pace * iterations if factor else products
             self.finite = loop.finite
             if not self.unfinished():
                 break
