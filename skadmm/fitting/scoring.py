@@ -16,7 +16,7 @@ from skadmm.fitting.cross_validation import FoldScorer
 from skadmm.fitting.task import Fits
 from skadmm.fitting.validation import Inputs
 from skadmm.problem.samples import ArraySamples
-from skadmm.problem.scores import CLASS_SCORES
+from skadmm.problem.scores import CLASS_SCORES, areas_under_roc
 
 
 def fold_scorer(
@@ -32,6 +32,8 @@ def fold_scorer(
     if not isinstance(samples, ArraySamples):
         choices = "None" if classes is None else f"one of {list(CLASS_SCORES)}"
         raise ValueError(f"On Dask input, scoring must be {choices}; got {scoring!r}.")
+    if isinstance(scoring, str) and scoring == "roc_auc" and np.size(classes) == 2:
+        return lambda _, test, fits: areas_under_roc(samples, test, fits.models)
     params = dict(metadata.get("scorer", {}).get("score", {}))
     if weighted and not is_routed(scoring):
         if not _takes_weights(scorer):

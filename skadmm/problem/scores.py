@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import logsumexp
 
-from skadmm.core.arrays import EPSILON, Floats, Indices
+from skadmm.core.arrays import EPSILON, Floats, Indices, inner
 from skadmm.core.team import Team
 from skadmm.data import dense_products
 from skadmm.data.sparse_lines import Lines
@@ -87,6 +87,30 @@ def total_losses(block: Any, rows: Indices, models: Models) -> Floats:
             loss = likelihood.loss(block.y[some], block.weights[some])
             totals[part] += [loss.at(table).value for table in margins.transpose(1, 2, 0)]
     return totals
+
+
+def areas_under_roc(block: Any, rows: Indices, models: Models) -> Floats:
+    """The weighted share of pairs of rows, one of each class, that each model ranks rightly."""
+    sides = [rows[block.y[rows] == label] for label in (0, 1)]
+    low, high = (block.weights[side] for side in sides)
+    areas, (used, values, intercepts) = np.full(len(models.values), np.nan), models
+    if not (low.any() and high.any()):
+        return areas
+    step, height = MOST_VALUES // rows.size or 1, MOST_VALUES // (intercepts.size + used.size)
+    for first in range(0, areas.size, step):
+        few = Models(used, values[first : first + step], intercepts[first : first + step])
+        tables = (
+            np.hstack([part[:, :, 0].T for _, part in _margins(block, side, few, height)])
+            for side in sides
+        )
+        for k, (lows, highs) in enumerate(zip(*tables), first):
+            low_order, high_order = lows.argsort(), highs.argsort()
+            lows, highs = lows[low_order], highs[high_order]
+            passed = np.append(0, low[low_order].cumsum())
+            # A tie is passed on one side only, and so counts a half.
+            both = passed[lows.searchsorted(highs)] + passed[lows.searchsorted(highs, "right")]
+            areas[k] = inner(both, high[high_order]) / 2 / passed[-1] / high.sum()
+    return areas
 
 
 def _margins(

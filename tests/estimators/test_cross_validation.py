@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import linear_model
-from sklearn.metrics import f1_score, get_scorer, make_scorer
+from sklearn.metrics import f1_score, get_scorer, make_scorer, roc_auc_score
 from sklearn.model_selection import (
     KFold,
     LeaveOneOut,
@@ -17,6 +17,7 @@ from sklearn.model_selection import (
 )
 
 from skadmm import InertialADMMElasticNet, InertialADMMElasticNetCV, InertialADMMLassoCV
+from skadmm.problem import scores
 from tests.estimators.subjects import (
     CROSS_VALIDATED,
     NEW_FORMS,
@@ -333,3 +334,21 @@ def test_attributes_do_not_alias_arguments():
     model.Cs_[:] = model.l1_ratios_[:] = 0
     LogisticCV(alphas=grid).fit(X, y).alphas_[:] = 0
     assert_array_equal(grid, [0.5, 0.1])
+
+
+@pytest.mark.parametrize("form", [np.asarray, np.asfortranarray, sparse.csr_array])
+@pytest.mark.parametrize("n_rows", [61, 1003])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_roc_auc_by_name_counts_tied_rows_a_half(monkeypatch, form, n_rows, weighted):
+    monkeypatch.setattr(scores, "MOST_VALUES", 700)
+    rng = np.random.default_rng(0)
+    kinds, offset = rng.integers(12, size=n_rows), rng.integers(2, size=n_rows) * weighted / 2
+    table, weights = rng.normal(size=(12, 37)), rng.integers(4, size=n_rows) ** weighted
+    y = np.where(table[kinds, 0] + rng.logistic(size=n_rows) > 0, "yes", "no")
+    model = LogisticCV(Cs=np.geomspace(1e-3, 10, 7), cv=3, scoring="roc_auc", **NEW_FORMS)
+    model.set_params(l1_ratios=[0.2]).fit(form(table[kinds]), y, weights, offset=offset)
+    for fold, (_, test) in enumerate(StratifiedKFold(3).split(y, y)):
+        for k, coef in enumerate(model.coefs_paths_[fold, 0, :, 0]):
+            margins = (table @ coef[:-1])[kinds] + offset
+            expected = roc_auc_score(y[test] == "yes", margins[test], sample_weight=weights[test])
+            assert model.scores_[fold, 0, k] == pytest.approx(expected, abs=1e-12)
