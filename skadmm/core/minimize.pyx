@@ -36,8 +36,8 @@ cdef Py_ssize_t FIRST_STAGE = 100
 cdef Py_ssize_t MAX_ITERATIONS = 400, MAX_SMOOTH_ITERATIONS = 130
 cdef Py_ssize_t MAX_UNPOLISHED_ITERATIONS = 10_000
 # Iterations before the first polish. A factor costs as much as many, so it waits for more of
-# the violators to find their signs, unless the model is mild.
-cdef double WAIT = 3, MILD_WAIT = 2, WAIT_PER_VIOLATOR = 0.1
+# the violators to find their signs. In a mild model, all but a few do so at once.
+cdef double WAIT = 3, MILD_WAIT = 2, WAIT_PER_VIOLATOR = 0.1, MILD_UNSURE = 30
 # Once a face is factored, solving it to the end costs next to nothing.
 cdef double POLISH_REDUCTION = 1e-9
 # After a first solve, signs are nearly right if the violators are at most this few, plus this
@@ -243,7 +243,7 @@ cdef class Minimizer:
     cdef int by_gram(self, bint near, bint inherits, Py_ssize_t n_violators) except -1 nogil:
         """A factor passes between models that `inherit`: those scaled by their Gram matrix."""
         cdef double break_even = costs.factor_products(self.work.size)
-        cdef double unsure = 0 if self.mild else n_violators
+        cdef double unsure = min(n_violators, MILD_UNSURE) if self.mild else n_violators
         if not self.quadratic.by_gram:
             self.quadratic.curvature.form_gram()
             self.quadratic.by_gram = True
