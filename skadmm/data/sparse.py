@@ -35,7 +35,7 @@ FEW_ENTRIES = 2**17
 class SparseMatrix(Matrix):
     def __init__(self, X: Any, weights: Floats, team: Team) -> None:
         self.n_rows, self.weights, self.team = X.shape[0], weights, team
-        self._adopt(_without_duplicates(X))
+        self._adopt(canonical(X))
 
     def assume(self, means: Floats) -> None:
         self.means, self.shifts, self.norms = means, np.append(means, -1), np.ones(means.size + 1)
@@ -50,7 +50,7 @@ class SparseMatrix(Matrix):
         if centre and far.size:
             # Such columns are all but full, so shifting them outright adds next to no entries.
             pivot[far] = self.X[:, far].tocsr()[[self.weights.argmax()]].toarray()[0]
-            self._adopt(_without_duplicates(minus_row(self.X, pivot[:-1])))
+            self._adopt(canonical(minus_row(self.X, pivot[:-1])))
             sums, squares, _ = self.tally
         self.shifts = sums.copy() if centre else np.zeros(sums.size)
         self.norms = np.sqrt(np.maximum(squares - self.shifts**2, 0))
@@ -214,8 +214,11 @@ def minus_row(X: Any, row: Floats) -> Any:
     return X - sparse.csr_array(np.ones((X.shape[0], 1))) @ sparse.csr_array(row[None])
 
 
-def _without_duplicates(X: Any) -> Any:
-    """X as CSR or CSC with one entry per cell. The caller's matrix is left as it was."""
+def canonical(X: Any) -> Any:
+    """X as CSR or CSC with one entry per cell, in order. The caller's matrix is left as it was.
+
+    SciPy tidies any other in place, even for `abs`, which scrambles those that share its indices.
+    """
     if X.format in ("csr", "csc") and X.has_canonical_format:
         return X
     X = X.tocsc(copy=True)

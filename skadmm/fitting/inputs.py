@@ -8,6 +8,7 @@ from scipy import sparse
 from sklearn.utils.validation import validate_data
 
 from skadmm.data.matrix import check_finite
+from skadmm.data.sparse import canonical
 from skadmm.fitting.validation import (
     Inputs,
     check_length,
@@ -127,7 +128,7 @@ def checked_features(estimator: Any, X: Any) -> tuple[Any, Any]:
     if _is_plain(X):
         return X, None
     if type(X) in COMPRESSED and X.ndim == 2 and X.dtype in FLOATS and 0 not in X.shape:
-        return X, None
+        return canonical(X), None
     probe = copy.copy(estimator)  # validation records names, and a failed fit must leave none
     X = validate_data(probe, X, accept_sparse=["csc", "csr"], dtype=FLOATS, ensure_all_finite=False)
-    return X, getattr(probe, "feature_names_in_", None)
+    return canonical(X) if sparse.issparse(X) else X, getattr(probe, "feature_names_in_", None)

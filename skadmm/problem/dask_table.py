@@ -11,6 +11,7 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from skadmm.core.arrays import Floats, Indices
+from skadmm.data.sparse import canonical
 from skadmm.problem.dask_graph import Graph, Key
 from skadmm.problem.dask_turns import ask
 from skadmm.problem.samples import ArraySamples
@@ -127,6 +128,7 @@ def _read_block(
 ) -> Any:
     """`columns` are blocks of y, weights, folds and any offset. If none, `cuts` has the value."""
     X = features_of(parts, task.dtype)
+    X = canonical(X).tocsr() if sparse.issparse(X) else X
     y: Any
     y, weights, folds, *given = (
         joined(blocks, cut) if blocks else np.full(X.shape[0], cut)
