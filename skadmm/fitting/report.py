@@ -84,7 +84,7 @@ def warn_if_short(
     if stopped:
         advice = "A callback stopped it."
     warn(
-        f"{subject} did not converge: the duality gap reached {_relative_gap(worst):.2g} of the "
+        f"{subject} did not converge: the duality gap reached {_relative_gap(worst):.3g} of the "
         f"objective, and tol is {settings.tol:g}. {advice}",
         ConvergenceWarning,
     )
