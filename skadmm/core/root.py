@@ -150,7 +150,7 @@ def inverted(triangle: Floats) -> Floats:
 
 def _pivoted(gram: Floats, least: float) -> tuple[Floats, Indices]:
     """The rows of a Cholesky factor whose squared pivots pass `least`, and their columns."""
-    if not gram.diagonal().max() > least:
+    if not gram.diagonal().max(initial=0) > least:
         return np.zeros((0, len(gram))), np.zeros(0, np.intp)
     factor, order, rank, _ = dpstrf(gram.T, tol=least, overwrite_a=True)
     order = order.astype(np.intp) - 1

@@ -94,9 +94,12 @@ def _working_set(problem: Problem, point: Point) -> Indices:
 
 
 def _mending_free_variables(problem: Problem, point: Point, proof: Proof, prover: Prover) -> Proof:
-    """Groups can keep more variables than there are rows, and no step then mends them all."""
+    """Groups can keep more variables than there are rows, and no step then mends them all.
+
+    If none is free, this is shrinking alone, with the precise design's smaller rounding.
+    """
     free = problem.free_variables()
-    if not 0 < free.size <= prover.precise.cap:
+    if free.size > prover.precise.cap:
         return proof
     other = prover.examine(problem, point, free)[0]
     return other if other.gap < proof.gap else proof

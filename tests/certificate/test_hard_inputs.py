@@ -10,6 +10,7 @@ from sklearn import config_context
 from sklearn.datasets import load_breast_cancer, load_diabetes
 from sklearn.exceptions import ConvergenceWarning
 
+from skadmm import InertialADMMCoxRegression as Cox
 from skadmm import InertialADMMLasso as Lasso
 from skadmm import InertialADMMLogisticRegression as Logistic
 from skadmm import InertialADMMLogisticRegressionCV as LogisticCV
@@ -282,6 +283,21 @@ def test_a_near_copy_in_an_unpenalised_group_beside_more_variables_than_rows(alp
     plain = Lasso(alpha, structure=groups, tol=1e-12).fit(X, y)
     assert model.converged_ and np.count_nonzero(model.coef_) > 100
     assert_allclose(model.predict(near), plain.predict(X), atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_cox_with_weak_groups_meets_a_tight_tol(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(60, 60))
+    X = X[np.argsort(X @ rng.normal(size=60))]
+    model = Cox(alpha=1e-3, l1_ratio=1, structure=Groups(np.arange(60) // 4), tol=1e-10)
+    model.fit(X, np.c_[np.arange(60, 0, -1), np.ones(60)])  # each row's risk set is those above it
+    risks = np.exp(X @ model.coef_)[:, None]
+    slopes = (X - np.cumsum(risks * X, axis=0) / np.cumsum(risks, axis=0)).mean(axis=0)
+    slopes, coef = slopes.reshape(-1, 4) / (2 * model.alpha), model.coef_.reshape(-1, 4)
+    assert model.converged_
+    assert_allclose(slopes * np.linalg.norm(coef, axis=1)[:, None], coef, atol=1e-6)
+    assert np.linalg.norm(slopes, axis=1).max() < 1 + 1e-8
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
