@@ -60,7 +60,7 @@ cdef class Batch:
         cdef Py_ssize_t* variables = self.numbers.integers(size)
         for j in range(size):
             variables[j] = j % width
-        self.model = Model(size, variables, self.store.doubles(2 * size), NULL, 0, 0, False)
+        self.model = Model(size, variables, self.store.doubles(2 * size), NULL, 0, 0, False, NULL)
 
     cdef double cost(self, double n_models) noexcept nogil:
         """For each model, if this many are yet to come."""

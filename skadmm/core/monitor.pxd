@@ -6,6 +6,7 @@ from skadmm.core.store cimport Store
 
 cdef class Monitor:
     cdef double accuracy, first_violation, decrease
+    cdef double ceiling  # a model that falls by more is too wrong to be worth solving
     cdef bint solved, smooth
     cdef bint has_product  # `gradient` is H @ `trial`, as `correlation` left them
     cdef int size

@@ -22,7 +22,7 @@ cdef class Monitor:
     """
 
     def __init__(self, Quadratic quadratic not None):
-        self.quadratic, self.store = quadratic, Store()
+        self.quadratic, self.store, self.ceiling = quadratic, Store(), INFINITY
 
     cdef int open(self, double reduction) except -1 nogil:
         """Turn to the quadratic's new model."""
@@ -128,6 +128,7 @@ cdef class Monitor:
         for j in range(self.size):
             decrease -= (slope[j] + self.gradient[j]) * (self.trial[j] - origin[j]) / 2
         self.solved, self.has_product = violation <= self.accuracy and decrease >= 0, False
+        self.solved |= self.ceiling < decrease < INFINITY
         if self.solved or self.decrease < decrease < INFINITY:
             copy(2 * <Py_ssize_t> self.size, self.trial, self.best)  # with its gradient
             self.decrease = decrease

@@ -54,7 +54,7 @@ cdef class FactoredPolish(Polish):
         self.n_variables = 0
 
     cdef bint serves(self, const Model* model) noexcept nogil:
-        return self.n_variables > 0 and model.l2 == self.l2_strength
+        return self.n_variables > 0 and model.l2 == self.l2_strength and not model.damping
 
     cdef int open(self, bint inherits) except -1 nogil:
         """Turn to the quadratic's new model. Unless it `inherits`, it hands on no factor either."""
@@ -72,7 +72,7 @@ cdef class FactoredPolish(Polish):
         self.variables = self.numbers.integers(size)
         for j in range(size):
             self.variables[j] = model.variables[j]
-        self.n_variables, self.l2_strength = size * inherits, model.l2
+        self.n_variables, self.l2_strength = size * (inherits and not model.damping), model.l2
         return 0
 
     cdef void renumber(self, const Model* model) noexcept nogil:

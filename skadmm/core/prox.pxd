@@ -14,6 +14,7 @@ ctypedef struct Model:
     double l1
     double l2
     bint smooth  # the penalty is only its L2 term
+    double* damping  # NULL, or the weights of (w - origin)^2 / 2. A solve uses them up.
 
 
 cdef enum:

@@ -32,7 +32,7 @@ cdef Model view_of(model) except *:
     cdef bint smooth = model.l1 == 0 and not model.penalty.bounded
     return Model(
         size, integers(model.variables, size), doubles(model.origin, size),
-        doubles(model.slope, size), model.l1, model.l2, smooth,
+        doubles(model.slope, size), model.l1, model.l2, smooth, NULL,
     )
 
 
@@ -82,12 +82,17 @@ cdef class Quadratic:
         cdef int j
         cdef double* roots = self.unscaled
         cdef Model model = self.model
+        for j in range(self.size if model.damping else 0):
+            self.scale[j] += model.damping[j]
+            model.damping[j] += self.ridge[j]
         for j in range(self.size):
             roots[j] = sqrt(max(self.scale[j] + self.prox.ridge[j], FLATTEST))
         self.prox.rescale(roots)
         for j in range(self.size):
             self.scale[j], self.origin[j] = 1 / roots[j], model.origin[j] * roots[j]
             self.slope[j] = (model.slope[j] + self.ridge[j] * model.origin[j]) * self.scale[j]
+        if model.damping:
+            self.ridge = model.damping
 
     cdef void restore(self, const double* z, double* out) noexcept nogil:
         """z in the model's own units. What lay on a kink, or did not move, stays exact."""

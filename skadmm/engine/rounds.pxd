@@ -1,4 +1,5 @@
 from skadmm.core.minimize cimport Minimizer, Work
+from skadmm.core.prox cimport Model
 from skadmm.core.store cimport Store
 from skadmm.engine.block cimport Block
 from skadmm.engine.levels cimport Leveller
@@ -19,6 +20,7 @@ cdef class Engine(Searcher):
     cdef Leveller leveller
     cdef Store model_store, history, steps
     cdef double trust  # the share of the usual slack that Hessians get
+    cdef double damping  # per unit column
     cdef Py_ssize_t n_logged
     cdef Round* log
     cdef double* step  # the last one to a better point, if it may show separation
@@ -30,6 +32,7 @@ cdef class Engine(Searcher):
     cdef int run_round(self, Referee referee) except -1 nogil
     cdef double* propose(self, Referee referee) except NULL nogil
     cdef double* solve_model(self, double slack, double reduction) except NULL nogil
+    cdef bint damps(self, const Model* model, const double* target) noexcept nogil
     cdef int record(self, Referee referee) except -1 nogil
     cdef int write_log(self, Work work) except -1 nogil
     cdef double reduction(self, double allowed) noexcept nogil

@@ -1,7 +1,7 @@
 """The round: select variables, take their quadratic model, solve it by ADMM, step, and assess."""
 
 cimport numpy as cnp
-from libc.math cimport pow, sqrt
+from libc.math cimport INFINITY, pow, sqrt
 
 from skadmm.core.buffers cimport copy_of
 from skadmm.core.minimize cimport reported
@@ -27,6 +27,12 @@ cdef double EASY_SLACK = 0.15
 cdef double OVERSHOT = 0.8, NEAR = 1e-3
 # The slack then falls by this factor, down to this share, and rises by this one at each point.
 cdef double DISTRUST = 0.25, LEAST_TRUST = 1e-3, RECOVERY = 1.2
+# A row that is badly fitted has a slope but next to no curvature, and a model that fills the rows
+# can chase it without end. No objective is negative, so one that promises this many times the
+# objective is solved again, with a pull to its origin that should leave this share as its gain.
+cdef double ABSURD = 2, DAMPED_GAIN = 0.1
+# The pull falls by this factor with each full step, and ends near the optimum.
+cdef double UNDAMPING = 4
 
 
 cdef class Engine(Searcher):
@@ -71,6 +77,7 @@ cdef class Engine(Searcher):
         """From an assessed point to the best one, assessed."""
         self.best, self.trust = self.current, min(RECOVERY * self.trust, 1.0)
         self.selector.open()
+        self.damping = 0
         while referee.verdict() == GOING:
             if not self.run_staged(referee):
                 self.run_round(referee)
@@ -106,6 +113,8 @@ cdef class Engine(Searcher):
         cdef Scope variables = Scope(self.selector.size, self.selector.variables)
         cdef double promised = self.minimizer.work.decrease
         self.search(variables, target, promised, False)
+        if self.length == 1:
+            self.damping *= (promised > NEAR * self.seems.objective) / UNDAMPING
         if self.length < OVERSHOT and promised < NEAR * self.seems.objective:
             self.trust = max(DISTRUST * self.trust, LEAST_TRUST)
         return 0
@@ -137,23 +146,48 @@ cdef class Engine(Searcher):
             self.current, self.objective.support, variables, self.selector.size, slack
         )
         self.selector.size = size
-        cdef double* origin = self.model_store.doubles(2 * size)
+        cdef double* origin = self.model_store.doubles((3 if self.damping else 2) * size)
         for k in range(size):
             origin[k] = self.current.coef[variables[k]]
             origin[size + k] = self.current.gradient[variables[k]]
         cdef Model model = Model(
-            size, variables, origin, origin + size, strengths.l1, strengths.l2, smooth
+            size, variables, origin, origin + size, strengths.l1, strengths.l2, smooth, NULL
         )
+        if self.damping:
+            model.damping = origin + 2 * size
+            for k in range(size):
+                model.damping[k] = self.damping * self.objective.table.norms[variables[k]] ** 2
+        self.minimizer.monitor.ceiling = INFINITY
+        if self.selector.fills_rows(size) and not self.objective.quadratic:
+            self.minimizer.monitor.ceiling = ABSURD * (self.seems.objective + self.seems.rounding)
         cdef double* target = origin + size  # the slope is used up by then
         self.minimizer.solve(
             &model, reduction,
             min(self.seems.survey.n_violators, size - self.seems.survey.n_moving), target,
         )
-        if self.hessians.misled(origin, target, self.minimizer.work.decrease):
+        if self.hessians.misled(origin, target, self.minimizer.work.decrease) or (
+            self.damps(&model, target)
+        ):
             return self.solve_model(slack, reduction)
         self.leveller.level(Scope(size, variables), target)
         self.minimizer.quadratic.spend(self.objective.scope.size)
         return target
+
+    cdef bint damps(self, const Model* model, const double* target) noexcept nogil:
+        """Raise the damping if the model's promise was absurd, and say whether it rose."""
+        cdef Py_ssize_t k
+        cdef const double* norms = self.objective.table.norms
+        cdef double damping, square = 0, gain = self.minimizer.work.decrease
+        if not gain > self.minimizer.monitor.ceiling:
+            return False
+        for k in range(model.size):
+            square += ((target[k] - model.origin[k]) * norms[model.variables[k]]) ** 2
+        damping = gain / square * gain / (2 * DAMPED_GAIN * self.seems.objective)
+        damping = max(damping, UNDAMPING * self.damping)
+        if not 0 < damping < INFINITY:
+            return False
+        self.damping = damping
+        return True
 
     cdef int record(self, Referee referee) except -1 nogil:
         cdef Py_ssize_t j

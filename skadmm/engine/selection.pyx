@@ -84,7 +84,10 @@ cdef class Selector:
             self.stage = 0
         elif self.stage == INFINITY and not self.fills_rows(survey.n_moving + room):
             return False
-        self.lower_stage(SLOPE_SHARE * l1 / survey.lasso_scale, l1)
+        cdef double most = SLOPE_SHARE * l1 / survey.lasso_scale
+        # Newton's step may leave a stage far from solved, and a lower one would be further still.
+        if self.objective.quadratic or not self.stage < most:
+            self.lower_stage(most, l1)
         return self.stage > 0
 
     cdef bint keeps_stage(self, Survey survey, double l1) noexcept nogil:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from skadmm import InertialADMMLogisticRegression
+from skadmm import InertialADMMCoxRegression, InertialADMMLogisticRegression
+from tests.family_references import violation
 from tests.references import Objective
 
 
@@ -32,3 +33,15 @@ def test_a_path():
     model, Cs = InertialADMMLogisticRegression(l1_ratio=1), np.geomspace(0.03, 30, 20)
     rounds = [model.path(*rare_counts(seed), Cs=Cs).n_iters.sum() for seed in range(2)]
     assert np.mean(rounds) < 6 * Cs.size
+
+
+def test_a_weak_penalty_on_wide_survival_data_solves_no_absurd_model():
+    steps = []
+    for rng in map(np.random.default_rng, range(4)):
+        X = sparse.csr_array(rng.random((300, 3000)) * (rng.random((300, 3000)) < 1 / 30))
+        y = np.c_[rng.exponential(size=300), rng.random(300) < 0.7]
+        model = InertialADMMCoxRegression(alpha=0.02 / 300).fit(X, y)
+        assert violation(model, X, y) < 1e-3 * model.alpha
+        assert np.diff(model.history_["objective"]).max() < 1e-12
+        steps.append(model.n_inner_iter_)
+    assert max(steps) < 1200
