@@ -8,7 +8,6 @@ from skadmm.core.arrays import Floats
 from skadmm.core.records import unproved
 from skadmm.fitting.task import Fits, Prepared, Task
 from skadmm.problem.penalty import Penalty
-from skadmm.problem.samples import ArraySamples
 from skadmm.problem.scores import Models
 
 # A support is refitted if it leaves this many rows to spare. Or it borrows the last refit.
@@ -33,8 +32,8 @@ def blend(penalised: Models, refits: Models, gamma: float) -> Models:
 
 def refitted(task: Task, prepared: Prepared, fits: Fits) -> tuple[Models, np.ndarray]:
     """The refits, and which points have a proved one. The others keep their penalised model."""
-    samples, options, (features, values, intercepts) = task.samples, task.options, fits.models
-    n_rows = np.count_nonzero(samples.weights) if isinstance(samples, ArraySamples) else np.inf
+    options, (features, values, intercepts) = task.options, fits.models
+    n_rows = task.samples.count_rows()
     refits, found = Models(features, values.copy(), intercepts.copy()), np.zeros(len(values), bool)
     supports, separating = np.count_nonzero(values, axis=1) > 0, np.inf
     last: Fits | None = None

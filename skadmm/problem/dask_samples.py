@@ -109,6 +109,9 @@ class DaskSamples:
             return sum(moments.weight for moments in self._of_folds(rows))
         return self._total(_weight, rows)
 
+    def count_rows(self) -> int:
+        return self._total(_count, self.chosen)
+
     def squared_errors(self, rows: Indices, models: Models) -> Floats:
         if not self._has_gram or models.intercepts.shape[1] > 1:
             return self._mean_over(rows, partial(total_scores, models=models, score=squared_error))
@@ -217,6 +220,10 @@ class DaskSamples:
 
 def _weight(block: ArraySamples, _: Indices) -> float:
     return block.total_weight
+
+
+def _count(block: ArraySamples, _: Indices) -> int:
+    return block.count_rows()
 
 
 def _scores(total: Callable[..., Floats], block: ArraySamples, _: Indices) -> Floats:

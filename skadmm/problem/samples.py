@@ -92,6 +92,9 @@ class Samples(Protocol):
 
     def weight_on(self, rows: Any) -> float: ...
 
+    def count_rows(self) -> int:
+        """Those with weight."""
+
 
 def check_outputs(samples: Samples) -> None:
     if (n_outputs := samples.likelihood.n_outputs) > 1:
@@ -280,6 +283,9 @@ class ArraySamples:
 
     def weight_on(self, rows: Indices) -> float:
         return float(self.weights.take(rows).sum())
+
+    def count_rows(self) -> int:
+        return int(np.count_nonzero(self.weights))
 
     def squared_errors(self, rows: Indices, models: Models) -> Floats:
         few = models.features.size <= min(FEATURES_PER_MODEL * len(models.values), rows.size / 2)

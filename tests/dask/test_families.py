@@ -82,6 +82,19 @@ def test_path_cv(model, relax):
     assert_allclose(lazy.coef_, eager.coef_, atol=1e-5)
 
 
+@pytest.mark.parametrize("n_rows", [30, 90], ids=["few rows", "few with weight"])
+def test_no_refit_has_more_features_than_rows(n_rows):
+    rng = np.random.default_rng(0)
+    X, weights = rng.normal(size=(n_rows, 100)), np.arange(n_rows) % (n_rows // 30) == 0
+    y = X[:, :5].sum(axis=1) + rng.normal(size=n_rows)
+    model = skadmm.InertialADMMElasticNet(l1_ratio=0.1, tol=1e-10)
+    search = skadmm.PathCV(model, alphas=[0.3], cv=3, relax=[0])
+    with pytest.warns(UserWarning, match="no unpenalised refit"):
+        lazy, eager = (clone(search).fit(A, y, weights) for A in (da.from_array(X, 20), X))
+    assert lazy.gamma_ == 1
+    assert_allclose(lazy.cv_curve_["mean"], eager.cv_curve_["mean"], rtol=1e-5)
+
+
 def test_a_level_with_no_claims_warns():
     X, y, *_ = family_data("poisson")
     X[:, 3] = (y == 0) & (np.arange(len(y)) % 4 == 0)
