@@ -12,7 +12,7 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import check_flag, check_real
 from skadmm.core.records import log_of, unproved
 from skadmm.fitting.callbacks import CallbackSupport, Watch
@@ -130,6 +130,10 @@ class LinearModel(CallbackSupport, BaseEstimator):
         vars(model).update(self._model(task, inputs, coef, intercepts))
         vars(model).pop("feature_names_in_", None)
         return model
+
+    def _hold_out(self, inputs: Inputs, train: Indices, test: Indices) -> None:
+        """Tell a fold's model what a scorer of its test rows has no way to pass."""
+        self._implied_offset = None if inputs.offset is None else inputs.offset[test]
 
     def _store(self, task: Task, inputs: Inputs, fits: Fits) -> None:
         """Set the fitted attributes from the one point of `fits`."""

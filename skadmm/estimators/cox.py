@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import INERTIA, SIGMA, check_choice
 from skadmm.data.storage import matrix_of
 from skadmm.estimators import links
@@ -71,6 +71,7 @@ class InertialADMMCoxRegression(LinearModel):
     """
 
     fit_intercept = False
+    _implied_strata: Any = None  # for a scorer, which cannot pass them
 
     def __init__(
         self,
@@ -111,12 +112,22 @@ class InertialADMMCoxRegression(LinearModel):
         return LikelihoodTask.of(self, inputs.samples, inputs.feature_names), inputs
 
     def _model(self, task: Task, inputs: Inputs, coef: Any, intercepts: Any) -> dict[str, Any]:
-        return {**super()._model(task, inputs, coef, 0.0), "coef_": coef[0]}
+        model = super()._model(task, inputs, coef, 0.0)
+        return {**model, "coef_": coef[0], "strata_": inputs.strata}
+
+    def _hold_out(self, inputs: Inputs, train: Indices, test: Indices) -> None:
+        super()._hold_out(inputs, train, test)
+        samples: Any = inputs.samples
+        self._store_baseline(samples.only(train))
+        if self.strata_ is not None:
+            self._implied_strata = self.strata_[samples.y[test, 3].astype(np.intp)]
 
     def _store(self, task: Task, inputs: Inputs, fits: Fits) -> None:
         super()._store(task, inputs, fits)
-        self.n_iter_, self.strata_ = int(fits.rounds[0, 0]), inputs.strata
-        samples: Any = task.samples
+        self.n_iter_ = int(fits.rounds[0, 0])
+        self._store_baseline(task.samples)
+
+    def _store_baseline(self, samples: Any) -> None:
         loss, matrix = samples.own_loss, matrix_of(samples.X, samples.shares)
         matrix.assume(np.zeros(self.coef_.size))
         jumps = loss.log_hazards(loss.at(matrix.times(np.append(self.coef_, 0)[None])))
@@ -212,6 +223,7 @@ class InertialADMMCoxRegression(LinearModel):
 
     def _strata_of(self, strata: Any, n_rows: int) -> tuple[Any, Any]:
         """The numbers of the strata that occur, and each row's place among those."""
+        strata = self._implied_strata if strata is None else strata
         if (strata is None) != (self.strata_ is None):
             how = "without strata" if self.strata_ is None else "with strata"
             raise ValueError(f"This model was fitted {how}, so ask for its curves {how}.")
@@ -233,6 +245,7 @@ class InertialADMMCoxRegression(LinearModel):
         weighs the product of its rows' weights. It is NaN if no pair can be compared.
         """
         risks, y, weights, _ = gathered(self, "predict", X, y, sample_weight, offset)
+        strata = self._implied_strata if strata is None else strata
         if strata is None and self.strata_ is not None:
             warn("This model was fitted with strata, but is scored across them. Pass strata.")
         table, _ = survival_table(y, strata, len(risks))

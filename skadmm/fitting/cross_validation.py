@@ -100,7 +100,8 @@ class CrossValidation:
         if not np.isfinite(self.scores).all():
             fold = np.argwhere(~np.isfinite(self.scores))[0, 0]
             raise ValueError(
-                f"The score of fold {fold} is not finite; its test set may lack a class."
+                f"The score of fold {fold} is not finite; its test set may lack a class, or "
+                "whatever else the score needs."
             )
 
     def by_deviance(self, train: Any, test: Any, fits: Fits) -> Floats:

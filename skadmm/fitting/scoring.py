@@ -42,11 +42,10 @@ def fold_scorer(
             )
         params["sample_weight"] = samples.weights
 
-    def score(_: Any, test: Any, fits: Fits) -> Floats:
+    def score(train: Any, test: Any, fits: Fits) -> Floats:
         X, n_rows = samples.X[test], samples.weights.size
         truth = _on_rows(y, test, n_rows) if classes is None else classes[samples.y[test]]
         held_out = {name: _on_rows(value, test, n_rows) for name, value in params.items()}
-        offset = None if inputs.offset is None else inputs.offset[test]
         call, scores = scorer, np.empty(turns.size)
         if isinstance(scoring, str) and classes is not None:
             lacks_a_class = np.unique(samples.y[test]).size < classes.size
@@ -54,7 +53,7 @@ def fold_scorer(
         for k in turns:
             interrupts.check()
             shown = model(fits.coef(k), fits.models.intercepts[k])
-            shown._implied_offset = offset  # a scorer has no way to pass one
+            shown._hold_out(inputs, train, test)
             scores[k] = call(shown, X, truth, **held_out)
         return scores
 

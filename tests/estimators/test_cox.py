@@ -10,6 +10,7 @@ from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from skadmm import PathCV
 from tests.family_references import family_data, model_for, violation
 
 X, Y, WEIGHTS, OFFSET = family_data("cox")
@@ -73,6 +74,27 @@ def test_curves_and_scores_need_the_strata_of_the_fit():
         model.predict_survival_function(X[:2], strata=["a", "z"])
 
 
+@pytest.mark.parametrize("strata", [None, STRATA], ids=["pooled", "strata"])
+@pytest.mark.parametrize(
+    "scoring",
+    [
+        lambda model, X, y, **data: model.score(X, y, **data),
+        lambda model, X, y, **data: model.predict_survival_function(X, [3, 9], **data).std(),
+    ],
+    ids=["concordance", "curves"],
+)
+def test_a_scorer_sees_each_folds_own_model(scoring, strata):
+    def on(rows):
+        return {"offset": OFFSET[rows], "strata": None if strata is None else strata[rows]}
+
+    search = PathCV(model_for("cox"), alphas=[0.03], cv=KFold(4), scoring=scoring)
+    scores = [
+        scoring(model_for("cox").fit(X[train], Y[train], **on(train)), X[test], Y[test], **on(test))
+        for train, test in search.cv.split(X)
+    ]
+    assert_allclose(search.fit(X, Y, **on(...)).cv_curve_["mean"], np.mean(scores), rtol=1e-6)
+
+
 def test_in_a_search():
     pipeline = make_pipeline(StandardScaler(), model_for("cox"))
     search = GridSearchCV(pipeline, {"inertialadmmcoxregression__alpha": [1e3, 0.03]}).fit(X, Y)
@@ -113,6 +135,8 @@ def test_a_bad_row_is_named(column, value, message):
         ({"y": Y.astype(str)}, "y must hold real numbers"),
         ({"strata": STRATA[1:]}, "strata must have a value for each of the 120 rows"),
         ({"strata": np.where(STRATA == "a", np.nan, 1)}, "strata must not be missing; row 2"),
+        ({"strata": ["a", "b", np.nan] * 40}, "strata must not be missing; row 2"),
+        ({"strata": ["1", 1] * 60}, "strata must be labels of one kind"),
     ],
 )
 def test_bad_data(data, message):
