@@ -51,6 +51,7 @@ class PreciseDesign(Design):
         self.rough, self.source, self.quadratic = rough, rough.source, rough.quadratic
         self.n_rows, self.unit, self.prior = rough.n_rows, rough.unit, rough.prior
         self.family = rough.family
+        self.couples_rows: bool = getattr(self.source.target, "couples_rows", False)
         self.free_intercept, self.cap = self.source.intercept, most_variables()
         self.means = rough.means * (np.abs(rough.means) > FAR * rough.norms[:-1])
         self.offsets = self.prior * (self.quadratic & (np.abs(self.prior) > FAR * self.unit))

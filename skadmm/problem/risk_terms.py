@@ -84,6 +84,10 @@ class RiskTerms(Terms):
         count = np.count_nonzero(~(falls >= -SAFE_FALL) & (self.mass[0, sets.rows] > 0))
         return int(count), np.inf if count else 0.0
 
+    def steepest_fall(self, reach: Floats) -> float:
+        """A row falls against its risk set's mean. Tiers may not hold at another point."""
+        return np.inf if self.loose else 2 * super().steepest_fall(reach)
+
     def confirms(self, matrix: Matrix, steps: Floats, claimed: Floats) -> bool:
         """Whether the Hessian's form in each of these steps, which is at most 1, is as claimed."""
         count, found = VALUES // matrix.n_rows or 1, np.empty((2, len(steps)))

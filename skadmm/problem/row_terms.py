@@ -89,6 +89,10 @@ class Terms:
         escaping = ~(falls >= -SAFE_FALL).all(axis=0) & (self.mass > 0)
         return int(np.count_nonzero(escaping)), (self.mass * squares)[escaping].sum()
 
+    def steepest_fall(self, reach: Floats) -> float:
+        """The most that a probability falls, as a share, if each row feels up to its `reach`."""
+        return float(np.where(self.mass > 0, np.abs(self.rates) * reach, 0).max())
+
     def pairs(self, *changes: Floats) -> Pairs:
         """All of them, or else those that these changes treat worst and best."""
         raise NotImplementedError

@@ -20,19 +20,19 @@ from skadmm.problem.problem import Problem
 from skadmm.problem.row_terms import SAFE_FALL
 from skadmm.solvers.proof import Prover
 
-# An anchor that magnifies slopes more than this would cost more rounds than it spares proofs.
-MOST_LEVERAGE = 1e4
+# An anchor that magnifies slopes too much would cost more rounds than it spares proofs. The limit
+# is `tol` over the slopes that rounds reach with ease, within this range.
+EASY_SLOPES, LEVERAGES = 1e-11, (1e4, 1e7)
 
 
 def may_anchor(problem: Problem) -> bool:
-    """Whether it has a few free features, unbounded, under a loss of one margin in each row."""
+    """Whether it has a few free features, unbounded, under a loss of one output."""
     design, penalty = problem.design, problem.penalty
-    if not problem.has_free_features or design.prior.size > 1 or design.spiky:
+    if not problem.has_free_features or design.prior.size > 1:
         return False
     free = problem.free_variables()
     unbounded = np.isinf(penalty.lower[free]) & np.isinf(penalty.upper[free])
-    coupled = getattr(design.source.target, "couples_rows", False)
-    return free.size <= FEW_VARIABLES and bool(unbounded.all()) and not coupled
+    return free.size <= FEW_VARIABLES and bool(unbounded.all())
 
 
 def anchor_at(prover: Prover, problem: Problem, point: Point) -> Anchor | None:
@@ -60,8 +60,11 @@ def anchor_at(prover: Prover, problem: Problem, point: Point) -> Anchor | None:
     change = np.diag(design.norms[variables])
     change[:, -1] += prover.precise.shifts[variables] * prover.precise.free_intercept
     grip = spare / np.linalg.norm(product(steps.T, change), 2)
+    if prover.precise.couples_rows:  # its Hessian is a difference, and is only confirmed roughly
+        grip *= prover.precise.confirms(local.coef, variables, local.root, steps) / 2
     slopes += steepest**0.5 * radius
-    if not (2 * spare > radius and slopes < MOST_LEVERAGE * grip):
+    most = np.clip(prover.tol / EASY_SLOPES, *LEVERAGES)
+    if not (2 * spare > radius and slopes < most * grip):
         return None
     magnitude = inner(np.abs(point.coef), design.norms)
     return Anchor(free, float(grip), float(slopes), float(radius**2 + slopes * magnitude))
@@ -71,6 +74,5 @@ def _measure(steps: Floats, chunk: Chunk) -> Sums:
     """The most that a unit step lowers a probability, the top curvature, and the slopes' square."""
     terms, weights = chunk.terms, chunk.weights
     reach = np.sqrt((terms.relative(chunk.times(steps)) ** 2).sum(axis=0))
-    falls = np.where(terms.mass > 0, np.abs(terms.rates) * reach, 0)
     squares = (terms.slopes / weights * terms.slopes).sum()
-    return Sums(([falls.max()], [(terms.mass / weights).max()], squares))
+    return Sums(([terms.steepest_fall(reach)], [(terms.mass / weights).max()], squares))

@@ -140,8 +140,7 @@ class Mending:
     def _has_true_root(self, face: Face) -> bool:
         """A Hessian that couples rows is a difference, and may be all rounding."""
         design, coef, variables, root = self.local[:4]
-        coupled = getattr(design.source.target, "couples_rows", False)
-        return not coupled or design.confirms(coef, variables, root, face.unit_steps())
+        return not design.couples_rows or design.confirms(coef, variables, root, face.unit_steps())
 
 
 def blamed(variables: Indices, blame: Floats, width: int) -> list[int]:

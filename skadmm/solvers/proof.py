@@ -34,6 +34,7 @@ class Prover:
     def __init__(self, design: Design, penalty: Penalty, tol: float) -> None:
         self.design, self.penalty, self.tol = design, penalty, tol
         self.last: Local | None = None
+        self.n_inseparable = 0  # free variables that were searched in vain at a proved point
 
     @cached_property
     def precise(self) -> PreciseDesign:
@@ -103,13 +104,21 @@ class Prover:
         plain = Proof(seems.objective, seems.objective + seems.rounding, allowed)
         return Mending(problem, point, local, errors).improve(plain), local, seems
 
-    def separating(self, problem: Problem, coef: Floats, step: Floats | None) -> list[int]:
-        """The unpenalised features that separate the rows. The arguments are all precise."""
-        if not problem.has_free_features:
-            return []
+    def separating(
+        self, problem: Problem, coef: Floats, step: Floats | None, proved: bool = False
+    ) -> list[int]:
+        """The unpenalised features that separate the rows. The arguments are all precise.
+
+        That depends on the data alone, so one `proved` point without any answers for a whole path.
+        """
         variables = problem.free_variables()
+        if not problem.has_free_features or variables.size == self.n_inseparable:
+            return []
         search = Separation(self.precise, problem.penalty, coef, variables)
-        return search.columns(None if step is None else step[variables]).tolist()
+        columns = search.columns(None if step is None else step[variables])
+        if proved and not columns.size:
+            self.n_inseparable = variables.size
+        return columns.tolist()
 
     def _weakly_held(self, problem: Problem, seems: Assessment) -> Indices:
         penalty, share = self.precise_penalty, WEAK * max(self.tol, FORGIVEN)

@@ -110,15 +110,17 @@ class Solver:
         goes_on = status == "stalled" and seems.survey.n_moving <= FEW_VARIABLES
         suspect = not problem.design.quadratic and (step is not None or proof.loose)
         suspect &= proof.holds or not goes_on
-        if suspect and (columns := self._separating(problem, progress, step)):
+        if suspect and (columns := self._separating(problem, progress, step, proof.holds)):
             status, proof.columns = "separable", columns
         elif proof.holds or status == "converged":
             status = "converged" if proof.holds else "imprecise"
         return Solution(proved, point, proof.outcome(status, progress.rounds)), proof
 
-    def _separating(self, problem: Problem, progress: Progress, step: Floats | None) -> list[int]:
+    def _separating(
+        self, problem: Problem, progress: Progress, step: Floats | None, proved: bool = False
+    ) -> list[int]:
         coef = self.prover.precise.adopt(progress.point.coef)
-        return self.prover.separating(self.prover.precisely(problem), coef, step)
+        return self.prover.separating(self.prover.precisely(problem), coef, step, proved)
 
     def _carefully(self, problem: Problem, start: Point, progress: Progress) -> Solution | None:
         precise, before = self.prover.precisely(problem), len(progress.rounds)

@@ -11,20 +11,24 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from skadmm import (
+    InertialADMMCoxRegression,
     InertialADMMElasticNet,
     InertialADMMLogisticRegression,
     InertialADMMPoissonRegressor,
 )
 from skadmm.problem.problem import Problem
 from skadmm.problem.row_design import RowDesign
+from skadmm.problem.separation import Separation
 from skadmm.solvers import lockstep, path
 from skadmm.solvers.mending import Mending
+from tests.family_references import partial_likelihood
 from tests.references import Objective, make_data
 
 MODELS = {
     "squared": InertialADMMElasticNet,
     "logistic": InertialADMMLogisticRegression,
     "poisson": InertialADMMPoissonRegressor,
+    "cox": InertialADMMCoxRegression,
 }
 N_FREE = 6
 
@@ -36,6 +40,8 @@ def covariates(loss, n_rows, n_features, seed=0):
     X[:, 0], X[:, 1] = 1.6e9 + 1e7 * X[:, 0], np.exp(X[:, 1] / 2)
     X[:, 3:N_FREE] = np.arange(n_rows)[:, None] // 2 % 3 == np.arange(3)
     y = rng.poisson(np.exp(y / 3)) if loss == "poisson" else y
+    if loss == "cox":
+        y = np.c_[np.ceil(20 * rng.exponential(np.exp(-y / 3))), rng.random(n_rows) < 0.7]
     return X, y, np.arange(n_features) >= N_FREE
 
 
@@ -98,6 +104,50 @@ def test_the_gap_bounds_the_cost_of_moving_free_features(loss, intercept, l1_rat
     gap = problem.plain_proof(point, problem.assess(point), 1e-4)[0]
     assert not problem.has_free_features
     assert cost - 1e-12 <= gap < 1e5 * size * objective(moved, level)
+
+
+@pytest.mark.parametrize("size", [1e-1, 1e-3, 1e-5])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_gap_bounds_that_cost_in_coxs_model(monkeypatch, size, seed):
+    X, y, factors = covariates("cox", 200, 12, seed)
+    X[:, 0] = X[:, 0] / 1e7 - 160
+    seen, walk = [], path.Stretch.of_run
+    monkeypatch.setattr(path.Stretch, "of_run", lambda *a: seen.append(a[:2]) or walk(*a))
+    model = InertialADMMCoxRegression(penalty_factor=factors, tol=1e-12)
+    exact = trace(model, X, y, 5, eps=0.03)
+    trace(model.set_params(tol=1e-4), X, y, exact.grid)
+    problem, coef = Problem(*seen[-1], exact.grid[-1], 0.0), exact.coefs[:, -1]
+    moved = coef + size * np.random.default_rng(seed).normal(size=12) * ~factors
+    point = problem.design.evaluate(np.append(moved, 0))
+    after, before = (partial_likelihood(X @ w, y, np.full(200, 1 / 200))[0] for w in (moved, coef))
+    gap = problem.plain_proof(point, problem.assess(point), 1e-4)[0]
+    assert not problem.has_free_features
+    assert after - before - 1e-12 <= gap < 1e5 * size * point.loss
+
+
+@pytest.mark.parametrize("loss", ["logistic", "poisson", "cox"])
+@pytest.mark.parametrize("column", ["missing-value code", "near copy"])
+def test_awkward_columns_keep_the_anchor(monkeypatch, mended, loss, column):
+    X, y, factors = covariates(loss, 1000, 20)
+    if column == "near copy":
+        X[:, 1] = X[:, 2] + 5e-3 * X[:, 1]
+    else:
+        X[::50, -1] = 999_999_999
+    model = MODELS[loss](l1_ratio=1, penalty_factor=factors, standardize=True)
+    ours = trace(model, X, y, 40, eps=0.1)
+    assert mended["proofs"] <= 4
+    monkeypatch.setattr(path, "may_anchor", lambda _: False)
+    theirs = trace(model.set_params(tol=1e-9), X, y, ours.grid)
+    assert_allclose(ours.coefs[..., N_FREE:, :], theirs.coefs[..., N_FREE:, :], atol=2e-3)
+
+
+def test_a_path_soon_stops_looking_for_separation(monkeypatch):
+    X, y, factors = covariates("cox", 200, 12)
+    X[y[:, 0].argmax(), 1] = 1e4
+    searches, columns = [], Separation.columns
+    monkeypatch.setattr(Separation, "columns", lambda *a: searches.append(1) or columns(*a))
+    trace(InertialADMMCoxRegression(penalty_factor=factors), X, y, 20, eps=0.1)
+    assert 1 <= len(searches) <= 4
 
 
 def test_separation_leaves_no_anchor_and_warns_at_every_point():
