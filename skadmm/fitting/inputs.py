@@ -69,7 +69,7 @@ def prediction_input(estimator: Any, X: Any) -> Any:
     if plain and X.shape[1] == getattr(estimator, "n_features_in_", None):
         check_finite("X", X)
         return X
-    return validate_data(estimator, X, accept_sparse=["csr", "csc", "coo"], reset=False)
+    return _validated(estimator, X, accept_sparse=["csr", "csc", "coo"], reset=False)
 
 
 def gathered(
@@ -123,6 +123,23 @@ def _is_plain(X: Any) -> bool:
     return type(X) is np.ndarray and X.ndim == 2 and X.size > 0 and X.dtype in FLOATS
 
 
+def _validated(estimator: Any, X: Any, **options: Any) -> Any:
+    """NumPy cannot mix a frame's times with numbers, and reads a missing one as -9e18."""
+    dtypes = X.dtypes if hasattr(X, "iloc") and X.ndim == 2 else ()
+    times = [k for k, dtype in enumerate(dtypes) if dtype.kind in "mM"]
+    for k in times:
+        if X.iloc[:, k].isna().any():
+            raise ValueError(f"Column {X.columns[k]!r} of X has a missing time (NaT).")
+    try:
+        return validate_data(estimator, X, **options)
+    except TypeError as error:
+        if not times:
+            raise
+        raise TypeError(
+            f"Column {X.columns[times[0]]!r} of X holds times. Give them as numbers, such as days."
+        ) from error
+
+
 def checked_features(estimator: Any, X: Any) -> tuple[Any, Any]:
     """X and its column names. The first pass over X looks for NaN, so this does not."""
     if _is_plain(X):
@@ -130,5 +147,5 @@ def checked_features(estimator: Any, X: Any) -> tuple[Any, Any]:
     if type(X) in COMPRESSED and X.ndim == 2 and X.dtype in FLOATS and 0 not in X.shape:
         return canonical(X), None
     probe = copy.copy(estimator)  # validation records names, and a failed fit must leave none
-    X = validate_data(probe, X, accept_sparse=["csc", "csr"], dtype=FLOATS, ensure_all_finite=False)
+    X = _validated(probe, X, accept_sparse=["csc", "csr"], dtype=FLOATS, ensure_all_finite=False)
     return canonical(X) if sparse.issparse(X) else X, getattr(probe, "feature_names_in_", None)

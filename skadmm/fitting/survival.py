@@ -65,9 +65,9 @@ def numbered_strata(strata: Any, n_rows: int) -> tuple[Any, Indices]:
     if values.ndim != 1:
         raise ValueError(f"strata must be one label for each row; got shape {values.shape}.")
     check_rows("strata", values.size, n_rows)
-    if values.dtype.kind == "U" and not hasattr(strata, "dtype"):
-        if not all(isinstance(label, str) for label in strata):  # NumPy has made text of them
-            values = np.array(strata, dtype=object)
+    made_text = values.dtype.kind == "U" and not hasattr(strata, "dtype")
+    if made_text and not all(isinstance(label, str) for label in strata):
+        values = np.array(strata, dtype=object)
     missing = np.asarray(strata.isna()) if hasattr(strata, "isna") else values != values
     if missing.any():
         refuse_rows("strata must not be missing", np.array([*map(str, values)]), missing)

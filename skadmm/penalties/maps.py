@@ -64,6 +64,7 @@ def differences_of(order: int) -> list[float]:
 
 
 def _ends(edges: Any, n_features: int, names: Any) -> np.ndarray:
+    edges = edges.to_numpy() if hasattr(edges, "iloc") else edges
     if isinstance(edges, np.ndarray) and edges.dtype.kind in "iu" and edges.shape[1:] == (2,):
         if ((edges >= 0) & (edges < n_features)).all():
             return edges.T.astype(np.intp)

@@ -9,6 +9,7 @@ from scipy import sparse
 from sklearn.model_selection import KFold
 from sklearn.preprocessing import StandardScaler
 
+from skadmm import InertialADMMLasso
 from tests.estimators.subjects import ALL, CLASSIFIERS, assert_same, each
 
 
@@ -192,3 +193,13 @@ def test_labels(subject, kind):
     if subject.kind != "path":
         assert run.estimator.classes_.tolist() == names[: y.max() + 1].tolist()
         assert run.estimator.predict(X).tolist() == names[expected.estimator.predict(X)].tolist()
+
+
+def test_a_column_of_times_is_named():
+    pd = pytest.importorskip("pandas")
+    days = pd.to_timedelta([1, 2, None, 4], unit="D")
+    with pytest.raises(ValueError, match="Column 'wait' of X has a missing time"):
+        InertialADMMLasso().fit(pd.DataFrame({"wait": days}), np.arange(4))
+    frame = pd.DataFrame({"size": np.arange(4.0), "when": pd.date_range("2020-01-01", periods=4)})
+    with pytest.raises(TypeError, match="Column 'when' of X holds times"):
+        InertialADMMLasso().fit(frame, np.arange(4))

@@ -152,3 +152,12 @@ def test_the_null_model_is_proved_where_its_multipliers_barely_fit(seed):
     groups = Groups([list(range(first, first + 4)) for first in range(0, 11, 2)])
     path = LogisticRegression(l1_ratio=1, structure=groups).path(X, y, Cs=2)
     assert path.n_nonzero[0] == 0 and path.n_iters[0] <= 5
+
+
+def test_edges_from_a_frame():
+    edges = [("x0", "x3"), ("x3", "x5")]
+    frame = pd.DataFrame(X).add_prefix("x")
+    listed, framed = (
+        Lasso(0.5, structure=Fused(one)).fit(frame, y) for one in (edges, pd.DataFrame(edges))
+    )
+    assert_array_equal(framed.coef_, listed.coef_)
