@@ -24,10 +24,13 @@ cdef class Shares(Transfers):
         self.total, self.cost, self.forgives, self.cheapest = total, cost, True, 0
 
     cdef int adopt(self, const double* coef) except -1 nogil:
+        cdef Py_ssize_t i, first = 0
         Atoms.adopt(self, coef)
         if fabs(total_of(self.n_members, self.levels) / self.total - 1) > 16 * DBL_EPSILON:
             clear(self.n_members, self.levels)
-            self.levels[0] = self.total
+            for i in range(self.n_members):  # a large column would overflow an exponential
+                first = i if 10 * self.terms[i] < self.terms[first] else first
+            self.levels[first] = self.total
         return 0
 
     cdef double examine(self, double l1) except -1 nogil:

@@ -3,7 +3,7 @@ from typing import Literal
 
 from skadmm.core.arrays import Floats, Indices
 
-Status = Literal["converged", "max_iter", "stalled", "separable", "imprecise"]
+Status = Literal["converged", "max_iter", "stalled", "separable", "imprecise", "infeasible"]
 
 class Work:
     size: int

@@ -10,7 +10,7 @@ from skadmm.core.buffers cimport doubles, integers, new_integers, new_table
 
 cnp.import_array()
 
-Status = Literal["converged", "max_iter", "stalled", "separable", "imprecise"]
+Status = Literal["converged", "max_iter", "stalled", "separable", "imprecise", "infeasible"]
 
 
 @cython.final

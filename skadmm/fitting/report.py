@@ -26,6 +26,10 @@ ADVICE = {
         "or products of values far from zero, and for huge entries such as missing-value codes. "
         "Centre, combine or clean such columns, use a stronger penalty, or raise tol."
     ),
+    "infeasible": (
+        "It ended at coefficients that break the constraints. Raise max_iter (now {max_iter}), or "
+        "rescale any huge or tiny columns that the constraints involve."
+    ),
     "separable": (
         "Some rows are separable by {columns}, which no penalty holds, as when a level has one "
         "class, no counts or no events. Under such separation no optimum exists, and the size of "
@@ -34,6 +38,7 @@ ADVICE = {
         "structure_ratio under 1 to hold them all."
     ),
 }
+GRAVITY = {"separable": 1, "infeasible": 2}
 HISTORY: dict[str, Any] = {
     "objective": float,
     "gap": float,
@@ -72,7 +77,7 @@ def warn_if_short(
     short = unproved(outcomes)
     if not short:
         return
-    worst = max(short, key=lambda outcome: (outcome.status == "separable", _relative_gap(outcome)))
+    worst = max(short, key=lambda outcome: (GRAVITY.get(outcome.status, 0), _relative_gap(outcome)))
     subject = "The fit" if len(outcomes) == 1 else f"{len(short)} of {len(outcomes)} fits"
     columns = [j for outcome in short if outcome.status == worst.status for j in outcome.columns]
     named = _named(list(dict.fromkeys(columns)), names)

@@ -16,6 +16,8 @@ from skadmm.problem.penalty import Penalty
 SOFTEST, STIFFEST, FOR_CONSTRAINTS = 1e-4, 1e6, 1.0
 # A penalty is felt from one part in this many of the loss's slope. Scales may differ this much.
 FELT, USUAL_RANGE = 100, 3
+# For its c, a column that constraints join to others counts as at least this share of theirs.
+LEAST_JOINED = 0.03
 # A hinge's kind is the remainder of its number.
 OWN, CONSTRAINT, MAPPED = range(N_KINDS := 3)
 
@@ -85,15 +87,24 @@ class Assembly:
         known = self.penalty.norms[self.smooth.variables] > 0
         return np.where(known, norms, median(norms[known]) if known.any() else 1)
 
+    def _limit_squares(self, part: Part, norms: Floats) -> Floats:
+        """A tiny column would soften a constraint for all the others, if its own is held."""
+        joined = part.map.sizes_back(1.0 * (part.rows % N_KINDS == CONSTRAINT)) > 0
+        least = LEAST_JOINED * median(norms[joined]) if joined.any() else 0
+        return part.map.squares_times(np.maximum(norms, least * joined) ** -2.0)
+
     def program(self, l1: float, l2: float, stiffness: float, c: float | None) -> Program:
         """An infinite `l1` turns the penalty into constraints. `c` is the user's."""
         penalty, variables, parts = self.penalty, self.smooth.variables, []
         norms = self._norms(l1, stiffness * self.smooth.unit)
         typical = stiffness * self.smooth.unit / max(variables.size, 1)
+        firm = FOR_CONSTRAINTS
         for part, weights in zip(self.parts, self._weights):
             slopes, squares = part.slopes, part.map.squares_times(norms**-2.0)
             if not l1 and weights.all():
                 continue
+            if part.name == "hinges" and penalty.options.constraints:
+                squares = np.where(weights > 0, squares, self._limit_squares(part, norms))
             squares[squares == 0] = squares[squares > 0].min(initial=squares.max() or 1)
             if not isinstance(slopes, Box) and l1 < np.inf:
                 squares[:] = np.exp(np.log(squares).mean())
@@ -102,7 +113,9 @@ class Assembly:
             share: Any = FOR_CONSTRAINTS if c is None else c
             if c is None and l1 < np.inf:
                 balanced = np.clip(2 * l1 * weights * np.sqrt(squares) / typical, SOFTEST, STIFFEST)
-                share = np.where(weights > 0, balanced, share)
+                if weights.any() and not penalty.allows_zero():  # they must withstand the penalty
+                    firm = max(firm, median(balanced[weights > 0]))
+                share = np.where(weights > 0, balanced, firm)
             parts.append(part.with_slopes(slopes.scaled(l1), stiffness * share / squares))
         held = l2 * inner(penalty.l2 * self.fixed, self.fixed) / 2
         bounds = penalty.lower[variables], penalty.upper[variables]

@@ -37,6 +37,11 @@ def _solver(design: Design, penalty: Penalty) -> LiftedSolver:
     return (QuantileSolver if isinstance(design, QuantileDesign) else LiftedSolver)(design, penalty)
 
 
+def _quiet() -> np.errstate:
+    """A step that overflows is refused, so it needs no warning."""
+    return np.errstate(over="ignore", invalid="ignore")
+
+
 def walk(
     design: Design,
     penalty: Penalty,
@@ -67,7 +72,11 @@ def walk(
     solver = _solver(design, penalty)
     for pair in pairs:
         asked = replace(settings, max_rounds=settings.max_rounds - len(rounds))
-        start, outcome = solver.solve(*pair, start, asked, _listener(design, settings, len(rounds)))
+        listener = _listener(design, settings, len(rounds))
+        with _quiet():
+            start, outcome = solver.solve(*pair, start, asked, listener)
+        if outcome.status != "converged" and not solver.allows(start.coef):
+            outcome.status = "infeasible"
         outcome.rounds, rounds = (*rounds, *outcome.rounds), []
         yield handed(design, penalty, settings.tol, [pair], [start.coef], [outcome])
 
@@ -125,7 +134,8 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
     exact = replace(settings, method="working-set", tol=TOP_TOL, max_rounds=TOP_ROUNDS)
 
     def solution(strength: float, start: Start) -> Start:
-        return solver.solve(strength, 0.0, start, exact, deaf)[0]
+        with _quiet():
+            return solver.solve(strength, 0.0, start, exact, deaf)[0]
 
     if penalty.allows_zero():
         null = solution(np.inf, null)

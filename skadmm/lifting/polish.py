@@ -54,7 +54,7 @@ def _stage(model: Model, start: Iterate, boost: float) -> tuple[Iterate, float]:
     firsts, n_inner = start.multipliers(parts), start.n_inner
     points = [p + c * part.at(w) for part, p, c in zip(parts, firsts, cs)]
     smooth, guesses, caution = model.gradient(w), firsts, 0.0
-    noise = 1e-28 * boost * program.stiffness * program.margin(w) ** 2
+    noise = 1e-28 * boost * program.stiffness * np.square(program.margin(w))
     for _ in range(MOST_STEPS):
         latest = [part.slopes.project(v) for part, v in zip(parts, points)]
         gradient = sum((part.map.back(p) for part, p in zip(parts, latest)), smooth)

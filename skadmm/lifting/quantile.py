@@ -14,13 +14,14 @@ from scipy import sparse
 from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.core.parameters import Settings
 from skadmm.core.ranking import largest
+from skadmm.core.records import Outcome
 from skadmm.data.linear_map import LinearMap
 from skadmm.data.matrix import largest_gram, most_gathered
 from skadmm.lifting.assembly import Assembly
 from skadmm.lifting.bands import Band
 from skadmm.lifting.certificate import Bound
 from skadmm.lifting.program import Hessian, Part, Program, Smooth, Start
-from skadmm.lifting.rounds import rough_point
+from skadmm.lifting.rounds import Listener, rough_point
 from skadmm.lifting.solver import ROUGH_TOL, LiftedSolver
 from skadmm.penalties.dual_sets import Box
 from skadmm.problem.quantile_design import QuantileDesign
@@ -31,6 +32,8 @@ SAMPLE, FEWEST_ROWS = 0.5, 200
 BAND, MOST_ROWS = 3.5, 0.5
 # ADMM's c is a row's weight over a typical residual, taken as at least this share of the first.
 LEAST_SCALE = 1e-3
+# y has outliers if its mean size is this many times the typical one.
+OUTLYING = 100
 
 
 class NoLoss(Smooth):
@@ -63,6 +66,24 @@ class QuantileSolver(LiftedSolver):
     band: np.ndarray
     above: np.ndarray  # the rows whose y was over the fit when the band was last moved
     sample: tuple[Indices, Floats] | None = None  # rows and weights, in place of a band
+
+    def solve(
+        self, l1: float, l2: float, start: Start, settings: Settings, listener: Listener
+    ) -> tuple[Start, Outcome]:
+        """A fit that passes through outliers of y, such as missing-value codes, has their scale."""
+        if self.design.mean_size <= OUTLYING * self.design.unit:
+            return super().solve(l1, l2, start, settings, listener)
+        some = replace(settings, max_rounds=(settings.max_rounds + 1) // 2)
+        start, first = super().solve(l1, l2, start, some, listener)
+        left = settings.max_rounds - len(first.rounds)
+        stopped = first.status == "max_iter" and len(first.rounds) < some.max_rounds
+        if first.status == "converged" or stopped or not left:
+            return start, first
+        if inner(np.abs(start.coef), self.design.norms) > OUTLYING * self.design.unit:
+            self.design.unit = self.whole.smooth.unit = self.design.mean_size
+        start, outcome = super().solve(l1, l2, start, replace(settings, max_rounds=left), listener)
+        outcome.rounds = (*first.rounds, *outcome.rounds)
+        return start, outcome
 
     def gain(self, null: Floats, coef: Floats) -> float:
         return self._loss(null) - self._loss(coef)

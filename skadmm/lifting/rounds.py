@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skadmm.core.arrays import EPSILON, Floats
+from skadmm.core.arrays import EPSILON, Floats, inner
 from skadmm.core.parameters import Settings
 from skadmm.core.records import Outcome, Round, Status, Work
 from skadmm.engine.limits import LIFTED_TOL, MOST_CANCELLATION
 from skadmm.lifting.certificate import Bound, lower_bound
 from skadmm.lifting.polish import GROWTH, polish
-from skadmm.lifting.program import Iterate, Program, Start
+from skadmm.lifting.program import Iterate, Model, Program, Start
 from skadmm.lifting.separation import separating
 from skadmm.lifting.snapping import snapped
 from skadmm.lifting.splitting import run_admm
@@ -25,6 +25,8 @@ COLD, WARM, ROUGH, UNPOLISHED = 60, 5, 10, 100
 # This many rounds that do not lower the gap by this share end a fit, with and without the polish.
 PATIENCE, UNPOLISHED_PATIENCE, PROGRESS = 6, 30, 0.01
 MOST_HALVINGS = 40
+# On the way to the constraints, the loss may rise to this many times what its model foresaw.
+MOST_SURPRISE = 2
 # The first polish aims at this share of the allowed gap.
 FIRST_CARE = 0.3
 # A row this near its kink, as a share of that aim, is put on it. Ties in y leave such rows.
@@ -90,7 +92,9 @@ def solve(
         dust = DUST * care * allowed / smooth.loss_terms(smooth.unit)
         if (target := snapped(program, found, dust)) is not None:
             ceiling = value + rounding * (-1 if trusted else 1) if feasible else np.inf
-            if stepped := _step(program, best, target, ceiling):
+            if not feasible and (partial := _approach(model, value, target)) is not None:
+                best, value = partial
+            elif stepped := _step(program, best, target, ceiling):
                 (best, value), trusted, feasible = stepped, False, True
         latest = lower_bound(model, found, found.w if smooth.quadratic else best)
         bound = max(bound, latest, key=lambda one: one.lower)
@@ -99,12 +103,13 @@ def solve(
         gain, size = before - value, value + smooth.loss_terms(smooth.unit)
         moves.append((best - model.origin) * program.norms)
         gained = not smooth.quadratic and gain > LEAST_GAIN * size and len(rounds) < NEWTON_ROUNDS
+        gained |= not feasible and bool(moves[-1].any())
         idle = 0 if gap < (1 - PROGRESS) * last or gained else idle + 1
         care *= 0.01 if idle or not gained else 1
         work = Work(best.size, found.n_iterations, found.n_inner, settings.c or scale)
         rounds.append(Round(value, gap, work))
         stopped = listener(rounds[-1], smooth.whole(best))
-        if suspect and gained and gain < FLAT * size and _drifts(moves):
+        if suspect and feasible and gained and gain < FLAT * size and _drifts(moves):
             suspect, columns = False, separating(penalty, program, best, best - model.origin)
         if columns:
             status = "separable"
@@ -154,6 +159,24 @@ def _polishes(program: Program, settings: Settings) -> bool:
 def _drifts(moves: deque[Floats]) -> bool:
     length = np.abs(moves[-1]).max()
     return len(moves) == DRIFT and all(np.abs(m - moves[-1]).max() < length / 3 for m in moves)
+
+
+def _approach(model: Model, value: float, target: Floats) -> tuple[Floats, float] | None:
+    """A point on the way to the constraints, if the model is far too hopeful about all of it.
+
+    Newton's method would crawl back from margins that are large and wrong.
+    """
+    program, w = model.program, model.origin
+    if program.smooth.quadratic:
+        return None
+    base, step = program.evaluate(w)[0], target - w
+    slope, bend = inner(model.slope, step), inner(step, model.product(step)) / 2
+    for halvings in range(MOST_HALVINGS):
+        t = 0.5**halvings
+        loss = program.evaluate(point := w + t * step)[0]
+        if loss <= MOST_SURPRISE * max(base, base + t * (slope + t * bend)):
+            break
+    return (point, loss + program.lifted_value(point)) if halvings else None
 
 
 def _step(

@@ -42,6 +42,9 @@ class LiftedSolver:
     def norm(self, coef: Floats) -> float:
         return self.whole.norm(coef[self.penalty.movable])
 
+    def allows(self, coef: Floats) -> bool:
+        return self.whole.program(1.0, 0.0, 1.0, None).allows(coef[self.penalty.movable])
+
     def gain(self, null: Floats, coef: Floats) -> float:
         """How fast the loss falls from `null` towards `coef`, or a bound below that."""
         return inner(self.design.evaluate(null).gradient, null - coef)

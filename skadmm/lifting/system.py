@@ -46,7 +46,10 @@ class System:
             short = sum(_short_gram(part, one.diagonal) for part, one in self.terms)
             matrix = sparse.csc_matrix(short + sparse.diags(diagonal + hessian.diagonal))
             matrix += sparse.diags(LEAST_SHIFT * matrix.diagonal(), format="csc")
-            self.factor = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+            try:
+                self.factor = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+            except RuntimeError:  # singular to rounding, so CG goes without
+                self.factor = splu(sparse.identity(extra.size, format="csc"))
 
     def _factor_band(self, band: Band, root: Floats, diagonal: Floats) -> None:
         table, squares = np.zeros((diagonal.size, band.reach + 1)), self.model.hessian.diagonal
@@ -93,10 +96,10 @@ class System:
 
 
 def _factored(factor: Callable[[Floats], Factor], diagonal: Floats) -> Factor:
+    """One that has overflowed stays failed. Its steps then gain nothing, and prove nothing."""
     shift = LEAST_SHIFT
-    while (found := factor(diagonal * (1 + shift))).failed:
-        if (shift := 100 * shift) >= LARGEST_SHIFT:
-            raise FloatingPointError("A Hessian is not finite.")
+    while (found := factor(diagonal * (1 + shift))).failed and shift < LARGEST_SHIFT:
+        shift *= 100
     return found
 
 
