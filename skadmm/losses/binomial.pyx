@@ -17,6 +17,8 @@ from skadmm.losses.logistic import offset_totals
 cnp.import_array()
 
 SHARES = "the share of successes, with the trials as sample_weight"
+# The rows that matter to a column may have this many times the mean share of the rarer outcome.
+cdef double UNEVENNESS = 100
 
 
 class Binomial(Likelihood):
@@ -46,8 +48,9 @@ class Binomial(Likelihood):
 
 cdef class BinomialFamily(LogisticFamily):
     cdef double slope_terms(self, double margin, double loss) noexcept nogil:
-        """A small loss can be a difference of large terms."""
-        return LogisticFamily.slope_terms(self, margin, 1)
+        """A small loss can be a difference of larger terms, which the rarer outcome limits."""
+        cdef double rarer = min(self.by_class[0], self.by_class[1])
+        return LogisticFamily.slope_terms(self, margin, loss + UNEVENNESS * rarer)
 
 
 cdef class BinomialLoss(RowLoss):

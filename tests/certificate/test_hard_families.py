@@ -103,3 +103,13 @@ def test_many_dense_columns_separate_with_no_large_program(name, monkeypatch):
 def test_a_far_offset_moves_only_the_intercept(model, y):
     expected = model.fit(X, y, offset=d.offset).coef_
     assert_allclose(model.fit(X, y, offset=d.offset + 5000).coef_, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("rare", ["successes", "failures"])
+def test_shares_within_a_trillionth_of_an_end(rare):
+    rng = np.random.default_rng(0)
+    X, offset = rng.normal(size=(40, 2)), rng.normal(0, 2, 40)
+    shares, sign = rng.integers(4, size=40) * 2.0**-44, 1 if rare == "successes" else -1
+    model = skadmm.InertialADMMBinomialRegressor(alpha=1, l1_ratio=1, tol=1e-8)
+    model.fit(X, shares if sign > 0 else 1 - shares, offset=sign * offset)
+    assert_allclose(sign * model.intercept_, np.log(shares.sum() / np.exp(offset).sum()), atol=1e-4)
