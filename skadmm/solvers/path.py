@@ -14,7 +14,7 @@ from skadmm.core.parameters import Settings
 from skadmm.engine.limits import EXACT
 from skadmm.problem.design import Design
 from skadmm.problem.gram_design import GramDesign
-from skadmm.problem.penalty import Penalty
+from skadmm.problem.penalty import Anchor, Penalty
 from skadmm.problem.precise import most_variables
 from skadmm.problem.problem import Problem
 from skadmm.solvers import lockstep
@@ -72,17 +72,20 @@ def walk(
     guess: Floats | None = None,
 ) -> Iterator[Stretch]:
     """The solutions at `strengths`, which do not increase."""
+    solver = Solver(design, penalty, settings)
     if len(strengths) > FEWEST_ANCHORED and strengths[1] > 0 and settings.method != "direct":
         first = Problem(design, penalty, strengths[0] * l1_ratio, strengths[0] * (1 - l1_ratio))
         if may_anchor(first):
-            penalty, guess = yield from _anchored(first, settings, guess)
-            strengths = strengths[1:]
+            anchor = yield from _anchored(solver, first, guess)
+            strengths, guess = strengths[1:], solver.reached.coef
+            if anchor is not None:  # otherwise what the solver has learnt is still needed
+                solver = Solver(design, penalty := penalty.anchored(anchor), settings)
     if lockstep.pays(design, penalty, strengths, settings):
         batches = lockstep.walk_in_lockstep(design, penalty, strengths, l1_ratio, settings, guess)
         strengths, guess = yield from batches
         if not strengths:
             return
-    solver, steps = Solver(design, penalty, settings), _steps(strengths, l1_ratio, settings)
+    steps = _steps(strengths, l1_ratio, settings)
 
     def problem_at(k: int) -> Problem:
         return Problem(design, penalty, *steps[k, :2].tolist())
@@ -132,15 +135,13 @@ def walk(
 
 
 def _anchored(
-    first: Problem, settings: Settings, guess: Floats | None
-) -> Generator[Stretch, None, tuple[Penalty, Floats]]:
-    """Solves a path's first point. Returns the penalty for the others, and a guess for them."""
-    solver = Solver(first.design, first.penalty, settings)
+    solver: Solver, first: Problem, guess: Floats | None
+) -> Generator[Stretch, None, Anchor | None]:
+    """Solves a path's first point, and returns an anchor for the others."""
     solution = solver.solve(first, starting_point(first, guess))
     yield Stretch.of(solution)
     sound = solution.problem is first and solution.outcome.status == "converged"
-    anchor = anchor_at(solver.prover, first, solution.point) if sound else None
-    return first.penalty.anchored(anchor), solver.reached.coef
+    return anchor_at(solver.prover, first, solution.point) if sound else None
 
 
 def _steps(strengths: Sequence[float], l1_ratio: float, settings: Settings) -> Floats:

@@ -16,6 +16,7 @@ from skadmm import (
     InertialADMMLogisticRegression,
     InertialADMMPoissonRegressor,
 )
+from skadmm.penalties import Groups
 from skadmm.problem.problem import Problem
 from skadmm.problem.row_design import RowDesign
 from skadmm.problem.separation import Separation
@@ -139,6 +140,19 @@ def test_awkward_columns_keep_the_anchor(monkeypatch, mended, loss, column):
     monkeypatch.setattr(path, "may_anchor", lambda _: False)
     theirs = trace(model.set_params(tol=1e-9), X, y, ours.grid)
     assert_allclose(ours.coefs[..., N_FREE:, :], theirs.coefs[..., N_FREE:, :], atol=2e-3)
+
+
+@pytest.mark.parametrize("seed", [0, 5])
+def test_a_path_without_an_anchor_goes_on_with_careful_rounds(seed):
+    rng = np.random.default_rng(seed)
+    X, alone = rng.normal(size=(100, 41)), np.arange(100) == 0
+    y = np.c_[rng.exponential(np.exp(-X[:, :3].sum(axis=1) / 2)), alone | (rng.random(100) < 0.7)]
+    groups, factors = Groups((np.arange(41) + 3) // 4), np.arange(41) > 0
+    model = InertialADMMCoxRegression(structure=groups, penalty_factor=factors, standardize=True)
+    X[0, 0] = 0
+    plain = model.path(X, y, alphas=20, eps=0.01, strata=alone)
+    X[0, 0] = 999_999_999  # it is alone in its stratum, and so changes nothing
+    assert_allclose(model.path(X, y, alphas=plain.grid, strata=alone).coefs, plain.coefs, atol=0.01)
 
 
 def test_a_path_soon_stops_looking_for_separation(monkeypatch):
