@@ -88,7 +88,7 @@ class Assembly:
         return np.where(known, norms, median(norms[known]) if known.any() else 1)
 
     def _limit_squares(self, part: Part, norms: Floats) -> Floats:
-        """A tiny column would soften a constraint for all the others, if its own is held."""
+        """A tiny column would otherwise leave a constraint too soft to move the others."""
         joined = part.map.sizes_back(1.0 * (part.rows % N_KINDS == CONSTRAINT)) > 0
         least = LEAST_JOINED * median(norms[joined]) if joined.any() else 0
         return part.map.squares_times(np.maximum(norms, least * joined) ** -2.0)

@@ -92,7 +92,7 @@ def solve(
         dust = DUST * care * allowed / smooth.loss_terms(smooth.unit)
         if (target := snapped(program, found, dust)) is not None:
             ceiling = value + rounding * (-1 if trusted else 1) if feasible else np.inf
-            if not feasible and (partial := _approach(model, value, target)) is not None:
+            if not feasible and (partial := _approach(model, target)) is not None:
                 best, value = partial
             elif stepped := _step(program, best, target, ceiling):
                 (best, value), trusted, feasible = stepped, False, True
@@ -161,7 +161,7 @@ def _drifts(moves: deque[Floats]) -> bool:
     return len(moves) == DRIFT and all(np.abs(m - moves[-1]).max() < length / 3 for m in moves)
 
 
-def _approach(model: Model, value: float, target: Floats) -> tuple[Floats, float] | None:
+def _approach(model: Model, target: Floats) -> tuple[Floats, float] | None:
     """A point on the way to the constraints, if the model is far too hopeful about all of it.
 
     Newton's method would crawl back from margins that are large and wrong.
