@@ -17,6 +17,7 @@ class Moments:
     totals: Floats  # the weight of each class, or one total
     log_totals: Floats  # the likelihood's
     n_entries: int
+    n_rows: int  # with weight
     # A mean is kept in two parts, or one near 1e9 would round away the differences of blocks.
     origin: Floats
     offset: Floats
@@ -49,7 +50,8 @@ class Moments:
             covariance += share * other.covariance
         totals, n_entries = self.totals + other.totals, self.n_entries + other.n_entries
         logs, offset = np.logaddexp(self.log_totals, other.log_totals), self.offset + share * step
-        return Moments(totals, logs, n_entries, self.origin, offset, covariance)
+        n_rows = self.n_rows + other.n_rows
+        return Moments(totals, logs, n_entries, n_rows, self.origin, offset, covariance)
 
 
 def moments_by_fold(full: bool, block: ArraySamples, folds: Indices) -> dict[int, Moments]:
@@ -72,10 +74,11 @@ def moments_of(full: bool, block: ArraySamples, _: Indices) -> Moments | None:
         return None
     matrix = block.matrix(centre=True)
     weights, norms, size = matrix.weights, matrix.norms[:-1], block.n_features
+    counts = block.n_entries, block.count_rows()
     if likelihood := block.likelihood:
         totals = block.class_totals(likelihood.n_classes)
         logs = likelihood.log_totals(block.y, block.weights, block.offset)
-        return Moments(totals, logs, block.n_entries, matrix.means.copy(), np.zeros(size), norms**2)
+        return Moments(totals, logs, *counts, matrix.means.copy(), np.zeros(size), norms**2)
     pivot = block.y[weights.argmax()]
     y = block.y - pivot
     y_offset = weights @ y
@@ -92,7 +95,7 @@ def moments_of(full: bool, block: ArraySamples, _: Indices) -> Moments | None:
         offset = np.zeros(size)
         covariance = np.append(norms**2, np.einsum("ki,ik->k", weighted, y))
     origin, offset = np.append(matrix.means, pivot), np.append(offset, y_offset)
-    return Moments(block.class_totals(0), np.zeros(0), block.n_entries, origin, offset, covariance)
+    return Moments(block.class_totals(0), np.zeros(0), *counts, origin, offset, covariance)
 
 
 def _part(block: ArraySamples, rows: Indices) -> ArraySamples:

@@ -110,7 +110,7 @@ class DaskSamples:
         return self._total(_weight, rows)
 
     def count_rows(self) -> int:
-        return self._total(_count, self.chosen)
+        return self._moments.n_rows
 
     def squared_errors(self, rows: Indices, models: Models) -> Floats:
         if not self._has_gram or models.intercepts.shape[1] > 1:
@@ -220,10 +220,6 @@ class DaskSamples:
 
 def _weight(block: ArraySamples, _: Indices) -> float:
     return block.total_weight
-
-
-def _count(block: ArraySamples, _: Indices) -> int:
-    return block.count_rows()
 
 
 def _scores(total: Callable[..., Floats], block: ArraySamples, _: Indices) -> Floats:
