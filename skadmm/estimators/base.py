@@ -21,6 +21,7 @@ from skadmm.fitting.report import history_of, warn, warn_if_short
 from skadmm.fitting.task import Fits, Task
 from skadmm.fitting.validation import Inputs, checked_offset, is_dask
 from skadmm.problem.design import Design
+from skadmm.problem.samples import ArraySamples
 from skadmm.solvers.stretch import centred
 
 EXPORTED = "coef_", "intercept_", "classes_", "n_features_in_", "feature_names_in_", "n_iter_"
@@ -131,7 +132,7 @@ class LinearModel(CallbackSupport, BaseEstimator):
         vars(model).pop("feature_names_in_", None)
         return model
 
-    def _hold_out(self, inputs: Inputs, train: Indices, test: Indices) -> None:
+    def _hold_out(self, inputs: Inputs, fold: ArraySamples, test: Indices) -> None:
         """Tell a fold's model what a scorer of its test rows has no way to pass."""
         self._implied_offset = None if inputs.offset is None else inputs.offset[test]
 

@@ -22,6 +22,7 @@ from skadmm.fitting.task import Fits, LikelihoodTask, Task
 from skadmm.fitting.validation import Inputs, checked_weights
 from skadmm.losses.concordance import concordance
 from skadmm.losses.likelihood import refuse_rows
+from skadmm.problem.samples import ArraySamples
 
 
 @documented
@@ -115,12 +116,11 @@ class InertialADMMCoxRegression(LinearModel):
         model = super()._model(task, inputs, coef, 0.0)
         return {**model, "coef_": coef[0], "strata_": inputs.strata}
 
-    def _hold_out(self, inputs: Inputs, train: Indices, test: Indices) -> None:
-        super()._hold_out(inputs, train, test)
-        samples: Any = inputs.samples
-        self._store_baseline(samples.only(train))
+    def _hold_out(self, inputs: Inputs, fold: ArraySamples, test: Indices) -> None:
+        super()._hold_out(inputs, fold, test)
+        self._store_baseline(fold)
         if self.strata_ is not None:
-            self._implied_strata = self.strata_[samples.y[test, 3].astype(np.intp)]
+            self._implied_strata = self.strata_[fold.y[test, 3].astype(np.intp)]
 
     def _store(self, task: Task, inputs: Inputs, fits: Fits) -> None:
         super()._store(task, inputs, fits)

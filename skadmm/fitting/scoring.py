@@ -46,6 +46,7 @@ def fold_scorer(
         X, n_rows = samples.X[test], samples.weights.size
         truth = _on_rows(y, test, n_rows) if classes is None else classes[samples.y[test]]
         held_out = {name: _on_rows(value, test, n_rows) for name, value in params.items()}
+        fold = samples.only(train)  # its models share what it caches
         call, scores = scorer, np.empty(turns.size)
         if isinstance(scoring, str) and classes is not None:
             lacks_a_class = np.unique(samples.y[test]).size < classes.size
@@ -53,7 +54,7 @@ def fold_scorer(
         for k in turns:
             interrupts.check()
             shown = model(fits.coef(k), fits.models.intercepts[k])
-            shown._hold_out(inputs, train, test)
+            shown._hold_out(inputs, fold, test)
             scores[k] = call(shown, X, truth, **held_out)
         return scores
 
