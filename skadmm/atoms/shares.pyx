@@ -13,6 +13,8 @@ from skadmm.penalties.base cimport Scope
 
 # So many zeros may enter a round, plus one for each other level.
 cdef Py_ssize_t NEWCOMERS = 10
+# A cold start avoids a column this many times another's size, as an exponential could overflow.
+cdef double OVERSIZED = 10
 
 
 cdef class Shares(Transfers):
@@ -28,8 +30,8 @@ cdef class Shares(Transfers):
         Atoms.adopt(self, coef)
         if fabs(total_of(self.n_members, self.levels) / self.total - 1) > 16 * DBL_EPSILON:
             clear(self.n_members, self.levels)
-            for i in range(self.n_members):  # a large column would overflow an exponential
-                first = i if 10 * self.terms[i] < self.terms[first] else first
+            for i in range(self.n_members):
+                first = i if OVERSIZED * self.terms[i] < self.terms[first] else first
             self.levels[first] = self.total
         return 0
 

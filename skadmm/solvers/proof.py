@@ -109,7 +109,7 @@ class Prover:
     ) -> list[int]:
         """The unpenalised features that separate the rows. The arguments are all precise.
 
-        That depends on the data alone, so one `proved` point without any answers for a whole path.
+        That depends on the data alone, so a path stops looking once a `proved` point shows none.
         """
         variables = problem.free_variables()
         if not problem.has_free_features or variables.size == self.n_inseparable:
