@@ -324,6 +324,16 @@ class ClassificationTask(LikelihoodTask):
             raise ValueError(f"y needs at least 2 classes and some weight; it has {found}.")
         return super().designs(n_fits)
 
+    def deviances(self, train: Any, test: Any, models: Models) -> Floats:
+        """Rows of a class that training lacks would only tell how far its intercept has fled."""
+        known = self.samples.only(train).class_totals(self.classes.size) > 0
+        if known.all() or not self.intercept:
+            return super().deviances(train, test, models)
+        rest = self.samples.weighted_by_class(known.astype(np.float64))
+        if not rest.weight_on(test):
+            return np.zeros(len(models.values))
+        return 2 * rest.losses(test, models)
+
     def strengths(self, values: Floats) -> Floats:
         return 1 / (values * self.samples.total_weight) if self.by_c else values
 

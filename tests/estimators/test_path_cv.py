@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from scipy.special import rel_entr
+from scipy.special import log_softmax, rel_entr
 from sklearn import config_context
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import NotFittedError
@@ -226,3 +226,21 @@ def test_bad_arguments(options, message):
         search.fit(X, y)
     with pytest.raises(NotFittedError):
         search.predict(X)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("held_out", [slice(40, None), slice(-1, None)])
+def test_rows_of_a_class_that_training_lacks_are_left_out(lazy, held_out):
+    X, y = make_data(3, 80)
+    y[-1], model = 3, Logistic(l1_ratio=1, tol=1e-10)
+    first, n_folds = held_out.start % 80, 80 // len(y[held_out])
+    given = pytest.importorskip("dask.array").from_array(X, (30, 8)) if lazy else X
+    cv = KFold(n_folds)
+    found = PathCV(model, alphas=GRID[:2], cv=cv).fit(given, y).cv_curve_["mean"]
+    expected = np.zeros(2)
+    for train, test in cv.split(X):
+        known = test[y[test] < 3] if test[0] == first else test
+        path = model.path(X[train], y[train], Cs=1 / (train.size * np.array(GRID[:2])))
+        logs = log_softmax(np.einsum("ij,cjk->ick", X[known], path.coefs) + path.intercepts, axis=1)
+        expected -= 2 * logs[np.arange(known.size), y[known]].sum(axis=0) / max(known.size, 1)
+    assert_allclose(found, expected / n_folds, rtol=1e-4)
