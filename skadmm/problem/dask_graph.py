@@ -3,6 +3,7 @@
 `dask.delayed` would be shorter, but it searches the whole graph again for every block.
 """
 
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 from uuid import uuid4
@@ -71,6 +72,8 @@ class Graph:
             meta=empty,
         )
         self._put(list(flatten(form.__dask_keys__())), calls)
+        if cluster := sys.modules.get("distributed"):  # the array outlives `sources`
+            self.tasks.update({held.key: held for held in cluster.futures_of(self.sources)})
         rebuild, arguments = form.__dask_postpersist__()
         return rebuild(self.tasks, *arguments)
 

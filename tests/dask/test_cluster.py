@@ -1,6 +1,7 @@
 """Fits on two worker processes."""
 
 import os
+import time
 
 import dask.array as da
 import dask.dataframe as dd
@@ -92,3 +93,13 @@ def test_a_worker_killed_in_the_middle_of_a_fit(client, data, tmp_path):
     assert len(readers) > 5 and readers[4] in workers - set(client.run(os.getpid).values())
     assert_array_equal(model.coef_, undisturbed.coef_)
     assert_allclose(model.coef_, clone(LOGISTIC).fit(data[0], data[2][2]).coef_, atol=1e-6)
+
+
+@pytest.mark.parametrize("persisted", [False, True])
+def test_a_prediction_with_an_offset_keeps_its_blocks_alive(client, data, persisted):
+    X, offset = data[0], data[0][:, 0] + 1
+    model = clone(LOGISTIC).fit(X, data[2][2], offset=offset)
+    lazy = da.from_array(X, (100, -1), name=False)
+    margins = model.decision_function(lazy.persist() if persisted else lazy, offset=offset)
+    client.submit(time.sleep, 0.1, pure=False).result()  # for the cluster to drop what nobody holds
+    assert_allclose(margins.compute(), model.decision_function(X, offset=offset))
