@@ -326,6 +326,20 @@ def test_convergence_says_when_there_was_nothing_to_do():
     assert "no rounds" in names_on(display)[0].get_text()
 
 
+def test_convergence_says_that_a_blend_has_no_rounds():
+    display = plot_convergence(PathCV(InertialADMMLasso(), alphas=3, relax=[0.5]).fit(X, y))
+    assert "mix of fits" in names_on(display)[0].get_text()
+
+
+@pytest.mark.parametrize("alphas", [[0], [0.1], [0.1, 0.1]])
+def test_a_path_of_one_penalty_shows_its_points_in_any_panel(alphas):
+    path = InertialADMMLasso().path(X, y, alphas=alphas)
+    for ax in pyplot.subplots(2, 2, layout="constrained")[1].flat:
+        line = path.plot(ax).lines_[0]
+        assert line.get_marker() == "o"
+        assert ax.get_xlim()[0] > 1.5 * line.get_xdata()[0] > 2 * ax.get_xlim()[1]
+
+
 def test_bad_arguments_are_named_and_open_no_figure():
     path = InertialADMMLasso().path(X, y, alphas=3)
     bad = {"feature_names": ["a"], "n_labels": -1, "output": 1, "standardize": "yes", "by_group": 1}

@@ -101,7 +101,9 @@ def plot_convergence(estimator: Any, *, ax: Any = None) -> Display:
     drawn = [line for line in ax.lines if line.get_label() == label]
     lines += drawn or [ax.axhline(tol, color="0.2", ls=":", label=label)]
     if not any(rounds["gap"].size for rounds in histories):
-        ax.text(0.5, 0.25, "The fit took no rounds.", ha="center", transform=ax.transAxes)
+        mixed = np.isnan(estimator.dual_gap_).any()
+        note = "A mix of fits has no rounds of its own." if mixed else "The fit took no rounds."
+        ax.text(0.5, 0.25, note, ha="center", transform=ax.transAxes)
     entries = ax.get_legend_handles_labels()[0]
     if len(entries) > MOST_LEGEND_ENTRIES:
         entries = [entry for entry in entries if not entry.get_label().endswith("]")]

@@ -93,10 +93,13 @@ def plot_path(
     x = penalty_axis(ax, path.grid, path.parameter)
     count_along_top(ax, x, counts, counted)
     ax.set_xmargin(0)
-    ax.hlines(0, x[0], x[-1], color=GREY, linewidth=0.8)
+    if spread := x[0] != x[-1]:
+        ax.hlines(0, x[0], x[-1], color=GREY, linewidth=0.8)
+    else:  # matplotlib would take a rounding error for the range
+        ax.update_datalim([(x[0] / 2, 0), (x[0] * 2, 0)])
     ax.set_ylabel(quantity)
     n_labels = min(n_labels, room_for_names(ax))
-    marker = "o" if x.size == 1 else None
+    marker = None if spread else "o"
     lines = []
     for rank, (curve, name) in enumerate(zip(curves, names)):
         style = {"zorder": 3} if rank < n_labels else {"color": GREY, "linewidth": 0.8}
