@@ -17,6 +17,7 @@ from skadmm.estimators.base import LinearModel
 from skadmm.estimators.cox import InertialADMMCoxRegression
 from skadmm.estimators.tracing import packed
 from skadmm.fitting.arguments import checked_grid, checked_sequence, reciprocal
+from skadmm.fitting.callbacks import CallbackSupport, Watch, watched
 from skadmm.fitting.cross_validation import CrossValidation, FoldScorer
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.folds import routed_metadata, router, splits_of
@@ -37,7 +38,7 @@ def _where_inner_has(name: str) -> Any:
 
 
 @documented
-class PathCV(MetaEstimatorMixin, BaseEstimator):
+class PathCV(CallbackSupport, MetaEstimatorMixin, BaseEstimator):
     """Choose the penalty of any estimator here by cross-validation along its path.
 
     It predicts with `best_estimator_`, and has that estimator's `coef_`, `intercept_`,
@@ -107,6 +108,7 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
             return getattr(self.best_estimator_, name)
         return object.__getattribute__(self, name)  # for its own message
 
+    @watched
     @documented
     def fit(
         self,
@@ -145,8 +147,9 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         metadata = routed_metadata(self, "fit", sample_weight, params)
         splits = splits_of(self, inputs, metadata.get("splitter", {}).get("split", {}))
         foreign = not (scoring is None or is_built_in(scoring) and inputs.classes is not None)
+        watch = Watch.of(self, X, y, sample_weight, params)
         search = CrossValidation(
-            task, splits, np.array([ratio]), self.rule, self.n_jobs, None, foreign, gammas
+            task, splits, np.array([ratio]), self.rule, self.n_jobs, watch, foreign, gammas
         )
         prepared = task.prepare(points if isinstance(points, int) else points.size)
         grid = task.grid(prepared, points, self.eps, ratio)

@@ -12,6 +12,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
+from skadmm import PathCV
 from skadmm.linear_model import Lasso, LassoCV, LogisticRegression
 from tests.estimators.subjects import ESTIMATORS, METHODS, SINGLE, VERSION, each
 from tests.references import Objective, make_data
@@ -125,3 +126,10 @@ def test_metadata_needs_a_callback():
     with pytest.raises(ValueError, match="takes no metadata"):
         LogisticRegression().fit(*make_data(2), colour=1)
     assert_array_equal(LogisticRegression().set_callbacks().fit(*make_data(2)).classes_, [0, 1])
+
+
+def test_path_cv_reports_its_folds():
+    recorder = Recorder()
+    PathCV(Lasso(), alphas=3, cv=2).set_callbacks(recorder).fit(*make_data())
+    folds = [(edge, "fold", k) for k in range(2) for edge in ("begin", "end")]
+    assert recorder.events == ["setup", ("begin", "fit", 0), *folds, ("end", "fit", 0), "teardown"]
