@@ -1,11 +1,13 @@
 """The published method: ADMM on the whole problem, with CG or L-BFGS as the F-procedure."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from skadmm.core import balance
-from skadmm.core.arrays import EPSILON, Floats, inner
+from skadmm.core.arrays import EPSILON, Floats, Indices, inner
 from skadmm.core.callbacks import GeneratorProcedure
 from skadmm.core.lbfgs import LBFGS
 from skadmm.core.loop import Loop, Procedure
@@ -14,6 +16,7 @@ from skadmm.core.procedures import ConjugateGradients
 from skadmm.core.quadratic import Quadratic
 from skadmm.core.records import Status, Work
 from skadmm.engine.point import Point
+from skadmm.problem.design import Design
 from skadmm.problem.problem import Problem
 from skadmm.solvers.solution import Progress
 
@@ -63,7 +66,7 @@ def _run_epoch(problem: Problem, progress: Progress, settings: Settings, last_ro
         loop.run(int(min(FIRST_BLOCK * BLOCK_GROWTH ** min(done, 100), LONGEST_BLOCK)))
         if not loop.finite:
             return False
-        point = problem.design.evaluate(whole.expand(whole.quadratic.restored(loop.z)))
+        point = whole.evaluate(whole.quadratic.restored(loop.z))
         work = Work(p.size, loop.n_iterations - iterations, loop.n_inner - steps, loop.c)
         progress.record(point, work)
     return True
@@ -73,8 +76,7 @@ class _Whole:
     """The problem on all its movable variables, scaled by the curvature at the start."""
 
     def __init__(self, problem: Problem, point: Point) -> None:
-        self.design, self.start = problem.design, point.coef
-        self.variables = problem.penalty.movable
+        self.design, self.variables = problem.design, problem.penalty.movable
         model = problem.model(point, self.variables)
         diagonal = model.curvature.diagonal()
         if not self.design.quadratic:
@@ -84,16 +86,9 @@ class _Whole:
             diagonal = diagonal + problem.objective(point) * (norms[self.variables] / margin) ** 2
         self.quadratic = Quadratic(model, diagonal)
         self.origin, self.slope, self.scale = self.quadratic.vectors()
-        self.lbfgs = LBFGS(self.value_and_gradient)
-
-    def expand(self, values: Floats) -> Floats:
-        coef = self.start.copy()
-        coef[self.variables] = values
-        return coef
-
-    def value_and_gradient(self, x: Floats) -> tuple[float, Floats]:
-        point = self.design.evaluate(self.expand(x * self.scale))
-        return point.loss, point.gradient[self.variables] * self.scale
+        # A method of `self` would make a cycle, which keeps X and its threads after the fit.
+        self.evaluate = partial(_evaluate, self.design, point.coef, self.variables)
+        self.lbfgs = LBFGS(partial(_value_and_gradient, self.evaluate, self.variables, self.scale))
 
     def procedure(self, x: Floats) -> Procedure:
         if not self.design.quadratic:
@@ -113,3 +108,16 @@ class _Whole:
             inner_floor=floor,
             max_inner=MAX_INNER,
         )
+
+
+def _evaluate(design: Design, start: Floats, variables: Indices, values: Floats) -> Point:
+    coef = start.copy()
+    coef[variables] = values
+    return design.evaluate(coef)
+
+
+def _value_and_gradient(
+    evaluate: Callable[[Floats], Point], variables: Indices, scale: Floats, x: Floats
+) -> tuple[float, Floats]:
+    point = evaluate(x * scale)
+    return point.loss, point.gradient[variables] * scale

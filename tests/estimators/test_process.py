@@ -1,11 +1,13 @@
 """A fit's manners in its process: interrupts, threads, global state and imports."""
 
 import _thread
+import gc
 import signal
 import subprocess
 import sys
 import threading
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -149,3 +151,17 @@ def test_overlapping_fits_restore_the_thread_limits():
         with pytest.raises(ValueError, match="NaN"):
             InertialADMMLasso().fit(X * np.nan, y)
         assert threadpool_info() == before
+
+
+@pytest.mark.parametrize("method", METHODS)
+@each(ALL)
+def test_a_fit_frees_its_data_without_the_collector(subject, method):
+    X, y = subject.data()
+    seen = weakref.ref(X)
+    gc.disable()
+    try:
+        subject.run(X, y, method=method)
+        del X
+        assert seen() is None
+    finally:
+        gc.enable()
