@@ -86,6 +86,8 @@ def warn_if_short(
         advice += f" If that is not enough, look for huge entries or near copies in {named}."
     if settings.method == "direct" and worst.status in ("max_iter", "stalled"):
         advice += " method='working-set' needs far less work."
+    if settings.method == "direct" and worst.status == "imprecise":
+        advice = f"Try method='working-set', which can prove more. If it warns too, {advice}"
     if stopped:
         advice = "A callback stopped it."
     warn(

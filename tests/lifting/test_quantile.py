@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from sklearn.exceptions import DataConversionWarning
+from sklearn.exceptions import ConvergenceWarning, DataConversionWarning
 from sklearn.linear_model import QuantileRegressor as Theirs
 from sklearn.metrics import mean_pinball_loss
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -140,3 +140,10 @@ def test_ties_in_y_leave_no_specks():
     y = 1.0 * (X[:, :4].sum(axis=1) + rng.normal(size=300) / 3 > 0.9)
     expected = np.abs(Theirs(alpha=3e-3).fit(X, y).coef_) > 1e-9
     assert_array_equal(Ours(alpha=3e-3).fit(X, y).coef_ != 0, expected)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_direct_fit_that_stalls_points_to_the_other_method(seed):
+    X, y = make_data(0, 200, 20, seed, 1)
+    with pytest.warns(ConvergenceWarning, match="method='working-set'"):
+        Ours(alpha=0.01, tol=1e-12, method="direct").fit(X, y)
