@@ -219,6 +219,8 @@ def canonical(X: Any) -> Any:
 
     SciPy tidies any other in place, even for `abs`, which scrambles those that share its indices.
     """
+    if X.format in ("csr", "csc") and X.data.size > X.nnz:  # SciPy's indexing crashes on spare room
+        X = type(X)((X.data[: X.nnz], X.indices[: X.nnz], X.indptr), X.shape)
     if X.format in ("csr", "csc") and X.has_canonical_format:
         return X
     X = X.tocsc(copy=True)

@@ -68,7 +68,7 @@ def cut(
     A sparse copy is CSR. Only a dense X can be narrowed to `features`.
     """
     if sparse.issparse(X) and X.format != "csr":
-        n_slabs = 1 + int(12 * X.size / (SLAB_SHARE * get_config()["working_memory"] * 2**20))
+        n_slabs = 1 + int(12 * X.size / max(SLAB_SHARE * get_config()["working_memory"] * 2**20, 1))
         for slab in np.array_split(rows, min(n_slabs, -(-rows.size // height))):
             top, end = slab[0], slab[-1] + 1
             band = X if end - top == X.shape[0] else X.tocsc()[top:end]

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn import config_context
 from sklearn.base import clone
 
 from skadmm import InertialADMMLasso as Lasso
 from skadmm import InertialADMMLogisticRegression as Logistic
 from skadmm import InertialADMMPoissonRegressor as Poisson
 from skadmm import InertialADMMQuantileRegressor as Quantile
+from tests.references import make_data
 
 
 def unsorted(X):
@@ -61,3 +63,15 @@ def test_the_model_is_that_of_tidy_input_and_x_is_kept(loss, lazy, dtype, form):
         assert_array_equal(array, copy)
     expected = clone(model).fit(sparse.csr_array(X), y)
     assert_allclose(margins(model, X[1:]), margins(expected, X[1:]), atol=2e-3)
+
+
+@pytest.mark.parametrize("memory", [0, 1024])
+@pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.csc_array])
+def test_spare_room_after_the_entries_is_ignored_and_kept(form, memory):
+    X, y = make_data()
+    given, model = form(X), Lasso(0.01, penalty_factor=np.arange(8), tol=1e-10)
+    given.data = np.append(given.data, [7.0, 7.0])
+    given.indices = np.append(given.indices, given.indices[:2])
+    with config_context(working_memory=memory):
+        assert_allclose(clone(model).fit(given, y).coef_, model.fit(X, y).coef_, atol=1e-6)
+    assert given.data.size == given.nnz + 2
