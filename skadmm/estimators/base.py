@@ -161,8 +161,9 @@ class LinearModel(CallbackSupport, BaseEstimator):
         """A fitted scikit-learn estimator that predicts the same and does not need skadmm.
 
         It is of the class that this one replaces, without cross-validation, and has the penalty
-        that was set or chosen. It has no per-feature options, structure or standardising, so with
-        those a refit gives another model. It takes no offset, and predicts as for one of zero.
+        that was set or chosen. It has no per-feature options, structure or standardising, no L2
+        term for quantiles, and before scikit-learn 1.10 no L1 term in a GLM. With those a refit
+        gives another model. It takes no offset, and predicts as for one of zero.
         """
         check_is_fitted(self, "coef_")
         if self._has_offset:
