@@ -185,7 +185,7 @@ l1_ratio : float in [0, 1], default=0.0
 max_iter : int, default=100
     The most rounds in one fit.
 warm_start : bool, default=False
-    Whether to start from the last fit.
+    Whether to start from the last fit, unless a fresh start is likely to be faster.
 solver : str, default="auto"
     Checked, and without effect.
 """,

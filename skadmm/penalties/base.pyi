@@ -6,6 +6,7 @@ class Survey:
     n_moving: int
     n_violators: int
     free_violation: float
+    lasso_scale: float
 
 class BasePenalty:
     size: int

@@ -27,7 +27,8 @@ from skadmm.problem.penalty import Penalty
 from skadmm.problem.problem import Problem
 from skadmm.solvers.hessians import Hessians, corrected
 from skadmm.solvers.solution import Solution
-from skadmm.solvers.solver import Solver, starting_point
+from skadmm.solvers.solver import Solver
+from skadmm.solvers.start import starting_point
 from skadmm.solvers.stretch import Stretch
 
 # A scout goes ahead by at most this factor in strength, or its square while the Hessian holds

@@ -11,7 +11,9 @@ import numpy as np
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings
+from skadmm.core.records import Work
 from skadmm.engine.limits import EXACT
+from skadmm.engine.point import Point
 from skadmm.problem.design import Design
 from skadmm.problem.gram_design import GramDesign
 from skadmm.problem.penalty import Anchor, Penalty
@@ -19,7 +21,9 @@ from skadmm.problem.precise import most_variables
 from skadmm.problem.problem import Problem
 from skadmm.solvers import lockstep
 from skadmm.solvers.anchor import anchor_at, may_anchor
-from skadmm.solvers.solver import Solver, starting_point
+from skadmm.solvers.solution import Progress, Solution
+from skadmm.solvers.solver import Solver
+from skadmm.solvers.start import is_swollen, ladder, starting_point
 from skadmm.solvers.stretch import Stretch
 
 # The top of a grid is only as exact as the fit of the unpenalised variables.
@@ -73,6 +77,9 @@ def walk(
 ) -> Iterator[Stretch]:
     """The solutions at `strengths`, which do not increase."""
     solver = Solver(design, penalty, settings)
+    if guess is not None:
+        first = Problem(design, penalty, strengths[0] * l1_ratio, strengths[0] * (1 - l1_ratio))
+        guess = None if is_swollen(first, guess, settings) else guess
     if len(strengths) > FEWEST_ANCHORED and strengths[1] > 0 and settings.method != "direct":
         first = Problem(design, penalty, strengths[0] * l1_ratio, strengths[0] * (1 - l1_ratio))
         if may_anchor(first):
@@ -105,6 +112,10 @@ def walk(
     n_plain = sum(s > 0 for s in strengths) if plain else 0
     walker, widening, missed = solver.engine(first), 1.0, False
     walker.plan(steps, start, settings, most_variables())
+    if rungs := [factor * strengths[0] for factor in ladder(first, start, settings)]:
+        walker.begin()
+        yield Stretch.of(_by_ladder(solver, first, start, rungs, l1_ratio))
+        walker.finish(solver.reached)
     del first, start  # the walker has its own copies
     most_values = max(FEW_VALUES, design.n_bytes // 8)
     longest = min(most_values // max(penalty.table.size, design.n_slopes) or 1, RUN)
@@ -142,6 +153,23 @@ def _anchored(
     yield Stretch.of(solution)
     sound = solution.problem is first and solution.outcome.status == "converged"
     return anchor_at(solver.prover, first, solution.point) if sound else None
+
+
+def _by_ladder(
+    solver: Solver, problem: Problem, start: Point, rungs: list[float], l1_ratio: float
+) -> Solution:
+    """A walk down the rungs counts as the first round."""
+    design, quiet = problem.design, replace(solver.settings, verbose=0, listener=None)
+    works: list[Work] = []
+    for stretch in walk(design, problem.penalty, rungs, l1_ratio, quiet):
+        works += [one.work for outcome in stretch.outcomes for one in outcome.rounds]
+    counts = sum(work.n_iterations for work in works), sum(work.n_inner for work in works)
+    work = Work(works[-1].size, *counts, works[-1].c) if works else Work(0)
+    coef = np.zeros((design.prior.size, design.norms.size - 1))
+    coef[stretch.outputs, stretch.features] = stretch.values[-1]
+    progress = Progress(solver.settings, problem, start, False, ())
+    progress.record(design.evaluate(design.join(coef, stretch.intercepts[-1])), work)
+    return solver.go_on(problem, progress)
 
 
 def _steps(strengths: Sequence[float], l1_ratio: float, settings: Settings) -> Floats:

@@ -19,6 +19,7 @@ from skadmm.solvers.direct import solve_directly
 from skadmm.solvers.mending import Proof
 from skadmm.solvers.proof import Prover
 from skadmm.solvers.solution import Progress, Solution
+from skadmm.solvers.start import starting_point
 
 # If a proof misses by under this factor, the rounds aim lower by this one more, so many times.
 NARROW, TIGHTENING, RETRIES = 100, 0.1, 2
@@ -46,7 +47,9 @@ class Solver:
         self, problem: Problem, start: Point, inherited: bool = False, rounds: Sequence[Round] = ()
     ) -> Solution:
         """An `inherited` start comes from earlier points of a path. `rounds` led to it."""
-        progress = Progress(self.settings, problem, start, inherited, rounds)
+        return self.go_on(problem, Progress(self.settings, problem, start, inherited, rounds))
+
+    def go_on(self, problem: Problem, progress: Progress) -> Solution:
         if self.careful and (solution := self._carefully(problem, self.careful, progress)):
             return solution
         solution = self._by_method(problem, progress)
@@ -140,16 +143,3 @@ def _better_proved(usual: Solution, careful: Solution) -> Solution:
         return careful
     first.status, first.rounds, first.columns = last.status, last.rounds, last.columns
     return usual
-
-
-def starting_point(problem: Problem, guess: Floats | None = None) -> Point:
-    """The guess, unless the model with no features is better."""
-    design, penalty = problem.design, problem.penalty
-    null, design.null = design.null, None
-    if null is None:
-        moved = penalty.table.excludes_zero
-        null = design.evaluate(penalty.project(design.start()) if moved else design.start())
-    if guess is None:
-        return null
-    warm = design.evaluate(penalty.project(guess))
-    return warm if problem.objective(warm) < problem.objective(null) else null
