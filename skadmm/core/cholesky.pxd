@@ -15,6 +15,7 @@ cdef class Cholesky:
     cdef int extend(self, int size) except -1 nogil
     cdef int finish(self, int done, int width, int top, int end) except -1 nogil
     cdef void solve(self, double* vector) noexcept nogil
+    cdef void drop_flat(self, double* step, const double* point) noexcept nogil
     cdef void append(self, Py_ssize_t member) noexcept nogil
     cdef void remove(self, int position) noexcept nogil
     cdef double diagonal(self, Py_ssize_t member) noexcept nogil

@@ -1,6 +1,6 @@
 """A Cholesky factor of H[members, members] + shift I that members can join and leave."""
 
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.string cimport memmove
 
 from skadmm.core.factors cimport eliminate, panel_width, substitute_backward, substitute_forward
@@ -9,6 +9,10 @@ from skadmm.core.vectors cimport broad_void, copy, dot
 cdef enum:
     FEWEST_FOR_A_BLOCK = 4  # newcomers that pay for a triangular solve with a matrix
     SPARE = 16  # members
+    FLAT_PIVOT = 10  # shifts for each member, under which a column repeats earlier ones
+
+# Over the shift, rounding makes a step of up to this share of the point.
+cdef double STRAY = 0.1
 
 
 cdef class Cholesky:
@@ -74,6 +78,26 @@ cdef class Cholesky:
         """vector = inv(L @ L.T) @ vector"""
         substitute_forward(self.lower, self.capacity, self.size, vector)
         substitute_backward(self.lower, self.capacity, self.size, vector)
+
+    cdef void drop_flat(self, double* step, const double* point) noexcept nogil:
+        """Remove the part of a step that only the shift resists, if rounding could have made it.
+
+        With a full set of free dummies it meets no kink, and a path's predictions amplify it.
+        """
+        cdef Py_ssize_t j
+        cdef double least = INFINITY
+        for j in range(self.size):
+            least = min(least, self.lower[j * (self.capacity + 1)])
+        if least * least > FLAT_PIVOT * self.size * self.shift:
+            return
+        cdef double square = dot(self.quadratic.size, point, point)
+        if dot(self.size, step, step) > square:
+            return
+        copy(self.size, step, self.work)
+        self.solve(self.work)
+        if self.shift**2 * dot(self.size, self.work, self.work) <= STRAY**2 * square:
+            for j in range(self.size):
+                step[j] -= self.shift * self.work[j]
 
     cdef void append(self, Py_ssize_t member) noexcept nogil:
         cdef int last = self.size

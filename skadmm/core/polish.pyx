@@ -166,6 +166,7 @@ cdef class FactoredPolish(Polish):
         for position in range(self.face.size):
             direction[position] = self.residual[self.face.members[position]]
         self.face.solve(direction)
+        self.face.drop_flat(direction, z)
         for position in range(self.face.size):
             j = self.face.members[position]
             kinks[0], kinks[1] = self.prox.lower[j], self.prox.upper[j]

@@ -189,3 +189,15 @@ def test_a_single_fit_seldom_needs_newtons_proof_twice(mended):
         factors = np.arange(300) >= 3
         InertialADMMLogisticRegression(l1_ratio=1, penalty_factor=factors, tol=1e-4).fit(X, y)
     assert 20 <= mended["proofs"] <= 22
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("n_levels, n_targets", [(5, 1), (5, 2), (40, 1)])
+def test_a_fine_path_does_not_drift_along_a_full_set_of_free_dummies(n_levels, n_targets, form):
+    rng = np.random.default_rng(2)
+    X = np.c_[rng.normal(size=(200, 30)), np.eye(n_levels)[np.arange(200) % n_levels]]
+    y = X @ rng.normal(size=(X.shape[1], n_targets)) + rng.normal(size=(200, n_targets))
+    model = InertialADMMElasticNet(l1_ratio=1, penalty_factor=np.arange(X.shape[1]) < 30, tol=1e-8)
+    path = model.path(form(X), y, alphas=1500)
+    cold = model.set_params(alpha=path.alphas[-1]).fit(X, y)
+    assert_allclose(path.coefs[..., -1].ravel(), cold.coef_.ravel(), atol=0.02)
