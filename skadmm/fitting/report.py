@@ -33,9 +33,9 @@ ADVICE = {
     "separable": (
         "Some rows are separable by {columns}, which no penalty holds, as when a level has one "
         "class, no counts or no events. Under such separation no optimum exists, and the size of "
-        "those coefficients is arbitrary. Penalise them (a finite C or a positive alpha, and a "
-        "positive penalty_factor), or merge or drop rare levels. A fused structure needs a "
-        "structure_ratio under 1 to hold them all."
+        "those coefficients is arbitrary, as is any held-out score that uses them. Penalise them "
+        "(a finite C or a positive alpha, and a positive penalty_factor), or merge or drop rare "
+        "levels. A fused structure needs a structure_ratio under 1 to hold them all."
     ),
 }
 GRAVITY = {"separable": 1, "infeasible": 2}
