@@ -23,7 +23,7 @@ from skadmm.solvers import lockstep
 from skadmm.solvers.anchor import anchor_at, may_anchor
 from skadmm.solvers.solution import Progress, Solution
 from skadmm.solvers.solver import Solver
-from skadmm.solvers.start import is_swollen, ladder, starting_point
+from skadmm.solvers.start import is_swollen, ladders, starting_point
 from skadmm.solvers.stretch import Stretch
 
 # The top of a grid is only as exact as the fit of the unpenalised variables.
@@ -112,18 +112,16 @@ def walk(
     n_plain = sum(s > 0 for s in strengths) if plain else 0
     walker, widening, missed = solver.engine(first), 1.0, False
     walker.plan(steps, start, settings, most_variables())
-    if rungs := [factor * strengths[0] for factor in ladder(first, start, settings)]:
-        walker.begin()
-        yield Stretch.of(_by_ladder(solver, first, start, rungs, l1_ratio))
-        walker.finish(solver.reached)
+    rungs = ladders(first, start, strengths, settings)
     del first, start  # the walker has its own copies
     most_values = max(FEW_VALUES, design.n_bytes // 8)
     longest = min(most_values // max(penalty.table.size, design.n_slopes) or 1, RUN)
     if isinstance(design, GramDesign):
         longest = max(longest, TINY_RUN // penalty.table.size)
     while (k := walker.position) < len(steps):
-        if k < n_plain and solver.careful is None:
-            count = 1 if missed or not k else min(longest, n_plain - k)
+        end = min([n_plain, *(jump for jump in rungs if jump >= k)])
+        if k < end and solver.careful is None:
+            count = 1 if missed or not k else min(longest, end - k)
             lowest = SPAN * strengths[k - 1] if design.n_slopes and l1_ratio else 0
             while count > 2 and strengths[k + count - 1] < lowest:
                 count -= 1
@@ -140,7 +138,10 @@ def walk(
             if walker.carried is None or missed:
                 continue
         k, (start, rounds) = walker.position, walker.begin()
-        yield Stretch.of(solver.solve(problem_at(k), start, k > 0, rounds))
+        if k in rungs:
+            yield Stretch.of(_by_ladder(solver, problem_at(k), start, rungs[k], l1_ratio))
+        else:
+            yield Stretch.of(solver.solve(problem_at(k), start, k > 0, rounds))
         walker.finish(solver.reached)
         missed = False
 

@@ -1,5 +1,6 @@
 """Where a fit starts, and the stronger penalties that lead from there to a weak one."""
 
+from collections.abc import Sequence
 from math import ceil, log2
 
 import numpy as np
@@ -17,8 +18,10 @@ FEWEST_ROUNDS = 30
 WEAK, LEAST_WEAK = 5e-4, 5e-3
 # An exact fit of tied targets uses about this many features for each row and target.
 SATURATED = 0.7
-# A ladder starts at this share of that slope. A guess needs none if its gap is under this share.
-TOP_RUNG, NEAR_GAP = 0.05, 0.1
+# A ladder starts at this share of that slope.
+TOP_RUNG = 0.05
+# A penalty under this share of the last needs one. So does a start with a gap over the next share.
+JUMP, NEAR_GAP = 0.25, 0.1
 
 
 def starting_point(problem: Problem, guess: Floats | None = None) -> Point:
@@ -48,25 +51,33 @@ def is_swollen(problem: Problem, guess: Floats, settings: Settings) -> bool:
     return seems.gap > FAR_GAP * seems.objective
 
 
-def ladder(problem: Problem, start: Point, settings: Settings) -> list[float]:
-    """Factors of the strength that halve down to 1, or none.
+def ladders(
+    first: Problem, start: Point, strengths: Sequence[float], settings: Settings
+) -> dict[int, list[float]]:
+    """For the points of a path that need one, strengths that halve down to theirs.
 
     Least squares with a weak penalty on wide groups is flat but for the norms' slight curvature.
-    Rounds crawl there, while a path's predictions stay close to the solutions.
+    Rounds crawl there, while the predictions of a fine path stay close to the solutions.
     """
-    design, table = problem.design, problem.penalty.table
+    design, table = first.design, first.penalty.table
     wide = table.n_movable > design.n_rows * max(SATURATED * design.prior.size, 1)
-    if table.separable or not (design.quadratic and wide and _may_stray(problem, settings)):
-        return []
-    seems = problem.assess(start)
-    if seems.gap <= NEAR_GAP * seems.objective:
-        return []
-    if start.coef.any():
-        seems = problem.assess(starting_point(problem))
-    share = seems.survey.lasso_scale
-    if not EPSILON < share < min(WEAK * design.prior.size, LEAST_WEAK):
-        return []
-    return np.geomspace(TOP_RUNG / share, 1, 1 + ceil(log2(TOP_RUNG / share))).tolist()
+    if table.separable or not (design.quadratic and wide and _may_stray(first, settings)):
+        return {}
+    seems = first.assess(start)
+    near = seems.gap <= NEAR_GAP * seems.objective and seems.survey.lasso_scale > JUMP
+    near |= seems.gap <= settings.tol * seems.objective
+    jumps = [k for k in range(1, len(strengths)) if strengths[k] < JUMP * strengths[k - 1]]
+    jumps += [0] * (not near)
+    if not jumps:
+        return {}
+    null = starting_point(first) if start.coef.any() else start
+    top = table.holding_strength(null.coef, null.gradient) * (strengths[0] / first.l1)
+    weak, first_rung = top * min(WEAK * design.prior.size, LEAST_WEAK), top * TOP_RUNG
+    return {
+        k: np.geomspace(first_rung, end, 1 + ceil(log2(first_rung / end))).tolist()
+        for k in jumps
+        if EPSILON * top < (end := strengths[k]) < weak
+    }
 
 
 def _may_stray(problem: Problem, settings: Settings) -> bool:

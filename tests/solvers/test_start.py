@@ -44,8 +44,8 @@ def test_a_loop_of_single_rounds_arrives():
 @pytest.mark.parametrize("warm", [False, True])
 @pytest.mark.parametrize("options", [{}, {"l1_ratio": 0.5}, {"fit_intercept": False}], ids=str)
 def test_weak_ties_between_targets_take_little_work(options, warm, form):
-    model = MultiTaskElasticNet(1e-3, l1_ratio=1, warm_start=warm).set_params(**options)
-    model.fit(form(X), Y).set_params(alpha=1e-6).fit(form(X), Y)
+    model = MultiTaskElasticNet(l1_ratio=1, warm_start=warm).set_params(**options)
+    model.set_params(alpha=1e-4).fit(form(X), Y).set_params(alpha=1e-6).fit(form(X), Y)
     assert model.converged_
     assert 0 < model.n_admm_iter_ < 300
     residuals = Y - model.predict(X)
@@ -66,3 +66,14 @@ def test_the_ladder_ends_at_the_optimum_and_a_path_goes_on_from_it(options):
         found = objective(path.coefs[None, :, k], path.intercepts[k : k + 1])
         assert found <= objective(*objective.minimiser()) * (1 + 1e-7)
         assert k or found == pytest.approx(model.history_["objective"][-1])
+
+
+@pytest.mark.parametrize("free", [0, 2])
+def test_a_coarse_path_gives_the_single_fits(free):
+    model = MultiTaskElasticNet(l1_ratio=1, penalty_factor=np.arange(300) >= free, tol=1e-6)
+    path = model.path(X, Y, alphas=[1, 0.9, 1e-3, 9e-4, 1e-6, 9e-7])
+    assert path.n_iters[[2, 4]].tolist() == [1, 1]
+    for k, alpha in enumerate(path.alphas):
+        assert_allclose(
+            path.coefs[..., k], model.set_params(alpha=alpha).fit(X, Y).coef_, atol=1e-3
+        )
