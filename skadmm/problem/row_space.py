@@ -2,7 +2,8 @@
 
 Let B be the centred features, each divided by the root of its L2 weight. Every solution is
 B.T @ b for some b with an entry for each row. So if L @ L.T = B @ B.T, a fit on the columns of L
-has the same margins and the same penalty, and its coefficients are L.T @ b.
+has the same margins and the same penalty, and its coefficients are L.T @ b. A few unpenalised
+features stand beside L as they are.
 """
 
 from collections.abc import Sequence
@@ -22,29 +23,39 @@ WIDE = 2
 SQUARED_PRODUCTS, FIRST_PRODUCTS, LATER_PRODUCTS = 15, 35, 8
 # Nanoseconds for each variable, in the steps that go with a product.
 STEP_COST = 10.0
-# Centring and repeated rows make B @ B.T singular, so its diagonal is raised by this share of the
-# terms that it sums.
-SHIFT = 1e-14
+# Centring and repeated rows make B @ B.T singular, so its diagonal is raised by a share of the
+# terms that it sums. Rounding in the means reaches every entry alike, and may need the second.
+SHIFTS = 1e-14, 1e-11
 
 
 class RowSpace:
     """The `designs` on L, one for each target, and their `penalty`."""
 
     def __init__(
-        self, wide: RowDesign, rows: Indices, scales: Floats, factor: Factor, n_fits: int
+        self,
+        wide: RowDesign,
+        rows: Indices,
+        scales: Floats,
+        free: Indices,
+        factor: Factor,
+        n_fits: int,
     ) -> None:
         self.matrix, self.rows, self.scales, self.factor = wide.matrix, rows, scales, factor
         source = wide.source
         whole = source.total(lambda block, _: block)
+        self.free, table = free, factor.root()
+        if free.size:
+            table = np.hstack([table, wide.matrix.table(free)[:, rows].T])
         samples = ArraySamples(
-            factor.root(), whole.y[rows], whole.weights[rows], whole.likelihood,
+            table, whole.y[rows], whole.weights[rows], whole.likelihood,
             whole.offset_of(rows),
         )  # fmt: skip
         if wide.quadratic:
             self.designs = target_designs(samples, source.intercept, n_fits, False)
         else:
             self.designs = [samples.design(source.intercept)]
-        self.penalty = Penalty.of(self.designs[0], FeatureOptions(), None)
+        factors = np.append(np.ones(rows.size), np.zeros(free.size)) if free.size else 1.0
+        self.penalty = Penalty.of(self.designs[0], FeatureOptions(factors), None)
 
     @classmethod
     def of(
@@ -60,8 +71,10 @@ class RowSpace:
             return None
         movable = penalty.lower[:n_features] < penalty.upper[:n_features]
         weights = np.where(movable, penalty.l2[:n_features], np.inf)
-        if penalty.table.excludes_zero or not weights.all():
+        free = np.flatnonzero(weights == 0)
+        if penalty.table.excludes_zero or free.size > rows.size / WIDE:
             return None
+        weights[free] = np.inf
         scales = 1 / weights
         # A penalty that outweighs the Hessian's mean eigenvalue leaves CG next to nothing to do.
         if not rows.size * strengths[-1] < (design.norms[:-1] ** 2 * scales).sum() < np.inf:
@@ -75,15 +88,17 @@ class RowSpace:
         gram = matrix.row_gram(rows, scales)
         diagonal = gram.diagonal()
         terms = diagonal + diagonal.mean() + inner(design.means**2, scales)
-        factor = Factor(gram.T, diagonal + SHIFT * terms)
-        if factor.failed:
-            return None
-        return cls(design, rows, scales, factor, len(strengths))
+        for shift in SHIFTS:
+            if not (factor := Factor(gram.T, diagonal + shift * terms)).failed:
+                return cls(design, rows, scales, free, factor, len(strengths))
+        return None
 
     def widened(self, coefs: Floats) -> Floats:
         """For each row of coefficients of L, the features' own, and a place for the intercept."""
+        of_root, of_free = np.hsplit(coefs, [self.rows.size])
         combinations = np.zeros((len(coefs), self.matrix.n_rows))
-        combinations[:, self.rows] = [self.factor.solve_transposed(row) for row in coefs]
+        combinations[:, self.rows] = [self.factor.solve_transposed(row) for row in of_root]
         table = self.matrix.transposed_times(combinations)
         table[:, :-1] *= self.scales
+        table[:, self.free] = of_free
         return table

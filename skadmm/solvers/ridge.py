@@ -69,8 +69,9 @@ def _widened(
 
 def _variables(stretch: Stretch, space: RowSpace) -> Floats:
     """Of the wide design, a row for each point."""
-    coefs = np.zeros((*stretch.intercepts.shape, space.rows.size))
+    width = space.rows.size + space.free.size
+    coefs = np.zeros((*stretch.intercepts.shape, width))
     coefs[:, stretch.outputs, stretch.features] = stretch.values
-    table = space.widened(coefs.reshape(-1, space.rows.size))
+    table = space.widened(coefs.reshape(-1, width))
     table[:, -1] = stretch.intercepts.ravel() if stretch.design.free_intercept else 0
     return table.reshape(len(coefs), -1)

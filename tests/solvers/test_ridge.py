@@ -119,10 +119,35 @@ def test_rounds_on_the_square_table_count_and_are_shown(widths, capsys):
 
 
 @pytest.mark.parametrize(
-    "options", [{"positive": True}, {"penalty_factor": np.arange(SHAPE[1])}, {"l1_ratio": 0.01}]
+    "n_classes, options",
+    [
+        (2, {"positive": True}),
+        (2, {"l1_ratio": 0.01}),
+        (0, {"penalty_factor": np.arange(SHAPE[1]) > SHAPE[0] // 2}),
+    ],
 )
-def test_solutions_outside_the_row_space_are_found_on_x(widths, options):
-    X, y = make_data(2, *SHAPE)
-    model = model_for(2, tol=1e-10, **options).fit(X, y)
+def test_solutions_outside_the_row_space_are_found_on_x(widths, n_classes, options):
+    X, y = make_data(n_classes, *SHAPE)
+    model = model_for(n_classes, tol=1e-10, **options).fit(X, y)
     assert Objective(model, X, y).violation(model.coef_, model.intercept_) < 1e-4
     assert widths == {SHAPE[1]}
+
+
+@pytest.mark.parametrize("intercept", [True, False])
+@pytest.mark.parametrize("n_classes", [0, 2, 3])
+def test_unpenalised_features_stand_beside_the_factor(widths, n_classes, intercept):
+    X, y = make_data(n_classes, *SHAPE)
+    factors, weights = 1.0 * ~np.isin(np.arange(SHAPE[1]), [3, 70]), np.arange(len(y)) % 9
+    model = model_for(n_classes, penalty_factor=factors, fit_intercept=intercept, tol=1e-10)
+    model.fit(X, y, weights)
+    assert Objective(model, X, y, weights).violation(model.coef_, model.intercept_) < 1e-4
+    assert SHAPE[1] not in widths
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("seed", range(6))
+def test_rounding_in_the_means_does_not_defeat_the_factor(widths, seed, dtype):
+    rng = np.random.default_rng(seed)
+    X = rng.poisson(rng.uniform(0, 300, 6000), (150, 6000)).astype(dtype)
+    assert model_for(2).fit(X, X[:, 0] > np.median(X[:, 0])).converged_
+    assert 6000 not in widths
