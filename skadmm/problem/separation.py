@@ -73,6 +73,8 @@ class Separation:
         ranked = self._ranked(found)
         for count in FEWEST[ranked.size > FEWEST]:
             chosen = np.isin(self.features, ranked[:count]) | ~self.is_feature
+            if count > 1 and np.count_nonzero(chosen) > FEW_SUSPECTS:  # as with many classes
+                break
             if (plainer := self._programmed(guide, chosen)) is not None:
                 return self._ranked(plainer)
         return ranked
