@@ -20,6 +20,7 @@ cdef class Engine(Searcher):
     cdef Leveller leveller
     cdef Store model_store, history, steps
     cdef double trust  # the share of the usual slack that Hessians get
+    cdef double forcing  # the share of the usual violation that a model may keep
     cdef double damping  # per unit column
     cdef Py_ssize_t n_logged
     cdef Round* log
@@ -33,6 +34,7 @@ cdef class Engine(Searcher):
     cdef double* propose(self, Referee referee) except NULL nogil
     cdef double* solve_model(self, double slack, double reduction) except NULL nogil
     cdef bint damps(self, const Model* model, const double* target) noexcept nogil
+    cdef void review(self, Referee referee) noexcept nogil
     cdef int record(self, Referee referee) except -1 nogil
     cdef int write_log(self, Work work) except -1 nogil
     cdef double reduction(self, double allowed) noexcept nogil

@@ -33,6 +33,9 @@ cdef double DISTRUST = 0.25, LEAST_TRUST = 1e-3, RECOVERY = 1.2
 cdef double ABSURD = 2, DAMPED_GAIN = 0.1
 # The pull falls by this factor with each full step, and ends near the optimum.
 cdef double UNDAMPING = 4
+# A round crawls if it gains under this share of the gap, and leaves the next share. Its model was
+# too rough, or a few flat variables made up all its violation. So slack and violation both fall.
+cdef double CRAWL = 1e-5, STUCK = 0.8
 
 
 cdef class Engine(Searcher):
@@ -77,7 +80,7 @@ cdef class Engine(Searcher):
         """From an assessed point to the best one, assessed."""
         self.best, self.trust = self.current, min(RECOVERY * self.trust, 1.0)
         self.selector.open()
-        self.damping = 0
+        self.damping, self.forcing = 0, 1
         while referee.verdict() == GOING:
             if not self.run_staged(referee):
                 self.run_round(referee)
@@ -134,7 +137,7 @@ cdef class Engine(Searcher):
             with gil:
                 self.block.hessians = None
                 self.use(self.block)
-        return self.solve_model(slack, self.reduction(allowed))
+        return self.solve_model(slack, self.forcing * self.reduction(allowed))
 
     cdef double* solve_model(self, double slack, double reduction) except NULL nogil:
         cdef Py_ssize_t k, size
@@ -189,9 +192,20 @@ cdef class Engine(Searcher):
         self.damping = damping
         return True
 
+    cdef void review(self, Referee referee) noexcept nogil:
+        """Ask more of the next models if this round did poorly against the best point."""
+        cdef double gain = referee.value - self.seems.objective
+        cdef double allowed = referee.goal(self.seems.objective, self.seems.margin)
+        if gain < CRAWL * referee.gap and self.seems.gap > max(STUCK * referee.gap, allowed):
+            self.forcing = max(DISTRUST * self.forcing, LEAST_TRUST)
+            self.trust = max(DISTRUST * self.trust, LEAST_TRUST)
+        if gain < -referee.rounding:  # no search guards a quadratic against rounded columns
+            self.hessians.sharpen()
+
     cdef int record(self, Referee referee) except -1 nogil:
         cdef Py_ssize_t j
         cdef Work work = self.minimizer.work
+        self.review(referee)
         if referee.improves(self.seems, work.n_inner, work.defeated):
             if self.objective.frees_features():
                 self.step = self.steps.doubles(self.size)

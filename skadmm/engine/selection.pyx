@@ -110,7 +110,7 @@ cdef class Selector:
         if n_moving - self.last_moving > STAYING * self.last_newcomers > 0:
             room = max(room, min(GROWTH * n_moving, self.n_rows - n_moving))
         room = max(room, FIRST_SIZE * sqrt(self.objective.table.breadth))
-        return max(<Py_ssize_t> room, n_moving)
+        return max(<Py_ssize_t> room, n_moving, self.objective.support.size)  # some at bounds
 
     cdef int rank_by_trend(
         self, const Point* point, Survey survey, Py_ssize_t worst

@@ -6,6 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse
+from sklearn.datasets import load_digits
+from sklearn.preprocessing import PolynomialFeatures
 
 from skadmm import InertialADMMElasticNet, InertialADMMLogisticRegression
 from skadmm.core import team, threads
@@ -100,3 +102,10 @@ def test_least_squares_reaches_a_tight_tolerance(l1_ratio):
     y = X[:, ::7] @ rng.normal(size=43) + rng.normal(size=1200)
     model = InertialADMMElasticNet(0.01, l1_ratio=l1_ratio, tol=1e-10).fit(X, y)
     assert Objective(model, X, y).violation(model.coef_, model.intercept_) < 1e-7
+
+
+def test_least_squares_stops_rounding_once_its_objective_rises():
+    X, y = load_digits(return_X_y=True)
+    X = PolynomialFeatures(2, include_bias=False).fit_transform(X)
+    model = InertialADMMElasticNet(1e-4, l1_ratio=0.01, max_iter=12).fit(X, y)
+    assert model.converged_

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from sklearn.preprocessing import OneHotEncoder
 
-from skadmm import InertialADMMCoxRegression, InertialADMMLogisticRegression
+from skadmm import InertialADMMCoxRegression, InertialADMMLasso, InertialADMMLogisticRegression
 from tests.family_references import violation
 from tests.references import Objective
 
@@ -45,3 +46,22 @@ def test_a_weak_penalty_on_wide_survival_data_solves_no_absurd_model():
         assert np.diff(model.history_["objective"]).max() < 1e-12
         steps.append(model.n_inner_iter_)
     assert max(steps) < 1200
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_saturated_levels_do_not_make_the_rounds_crawl(seed):
+    rng = np.random.default_rng(seed)
+    levels = np.column_stack([rng.zipf(1.3, 6000) % k for k in (5, 20, 100, 500, 1000)])
+    X = OneHotEncoder().fit_transform(levels)
+    y = X @ (rng.normal(size=X.shape[1]) * (rng.random(X.shape[1]) < 0.3))
+    y = y + 0.3 * y.std() * rng.normal(size=6000) > np.median(y)
+    model = InertialADMMLogisticRegression(C=1000, l1_ratio=1, standardize=True, max_iter=60)
+    assert model.fit(X, y).converged_
+
+
+def test_working_sets_grow_with_the_coefficients_at_bounds():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(40, 3000)), rng.normal(size=40)
+    model = InertialADMMLasso(0.003, lower_bounds=-1e-3, upper_bounds=1e-3, tol=1e-10).fit(X, y)
+    assert Objective(model, X, y).violation(model.coef_, model.intercept_) < 1e-6
+    assert np.count_nonzero(model.coef_) > 2000 and model.n_iter_ < 20
