@@ -33,6 +33,8 @@ cdef class SeparablePenalty(BasePenalty):
         cdef const double* slopes = doubles(gradient, self.size)
         cdef double strength = 0
         for j in range(self.size):
+            if 2 * fabs(slopes[j]) < strength * self.l1[j]:  # most are, and this spares a division
+                continue
             if self.l1[j] > 0 and (w[j] < self.upper[j] if slopes[j] < 0 else w[j] > self.lower[j]):
                 strength = max(strength, fabs(slopes[j]) / self.l1[j])
         return strength

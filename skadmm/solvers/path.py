@@ -112,7 +112,7 @@ def walk(
     n_plain = sum(s > 0 for s in strengths) if plain else 0
     walker, widening, missed = solver.engine(first), 1.0, False
     walker.plan(steps, start, settings, most_variables())
-    rungs = ladders(first, start, strengths, settings)
+    rungs = ladders(first, start, guess is None, strengths, settings)
     del first, start  # the walker has its own copies
     most_values = max(FEW_VALUES, design.n_bytes // 8)
     longest = min(most_values // max(penalty.table.size, design.n_slopes) or 1, RUN)

@@ -7,6 +7,7 @@ import numpy as np
 
 from skadmm.core.arrays import EPSILON, Floats
 from skadmm.core.parameters import Settings
+from skadmm.engine.objective import Assessment
 from skadmm.engine.point import Point
 from skadmm.problem.problem import Problem
 
@@ -16,6 +17,8 @@ FAR_GAP = 0.5
 FEWEST_ROUNDS = 30
 # A penalty is weak under this share of the steepest slope for each target, up to the second.
 WEAK, LEAST_WEAK = 5e-4, 5e-3
+# Without groups, the engine's stages serve down to this share.
+SEPARABLE_WEAK = 2e-5
 # An exact fit of tied targets uses about this many features for each row and target.
 SATURATED = 0.7
 # A ladder starts at this share of that slope.
@@ -52,32 +55,36 @@ def is_swollen(problem: Problem, guess: Floats, settings: Settings) -> bool:
 
 
 def ladders(
-    first: Problem, start: Point, strengths: Sequence[float], settings: Settings
+    first: Problem, start: Point, cold: bool, strengths: Sequence[float], settings: Settings
 ) -> dict[int, list[float]]:
     """For the points of a path that need one, strengths that halve down to theirs.
 
-    Least squares with a weak penalty on wide groups is flat but for the norms' slight curvature.
+    Least squares with a weak penalty on wide data is flat but for that penalty's slight bends.
     Rounds crawl there, while the predictions of a fine path stay close to the solutions.
     """
     design, table = first.design, first.penalty.table
     wide = table.n_movable > design.n_rows * max(SATURATED * design.prior.size, 1)
-    if table.separable or not (design.quadratic and wide and _may_stray(first, settings)):
+    if not (design.quadratic and wide and _may_stray(first, settings)):
         return {}
-    seems = first.assess(start)
-    near = seems.gap <= NEAR_GAP * seems.objective and seems.survey.lasso_scale > JUMP
-    near |= seems.gap <= settings.tol * seems.objective
     jumps = [k for k in range(1, len(strengths)) if strengths[k] < JUMP * strengths[k - 1]]
-    jumps += [0] * (not near)
+    if cold or not _is_near(first.assess(start), settings.tol):
+        jumps.append(0)
     if not jumps:
         return {}
-    null = starting_point(first) if start.coef.any() else start
+    null = start if cold else starting_point(first)
     top = table.holding_strength(null.coef, null.gradient) * (strengths[0] / first.l1)
-    weak, first_rung = top * min(WEAK * design.prior.size, LEAST_WEAK), top * TOP_RUNG
+    share = SEPARABLE_WEAK if table.separable else min(WEAK * design.prior.size, LEAST_WEAK)
+    weak, first_rung = top * share, top * TOP_RUNG
     return {
         k: np.geomspace(first_rung, end, 1 + ceil(log2(first_rung / end))).tolist()
         for k in jumps
         if EPSILON * top < (end := strengths[k]) < weak
     }
+
+
+def _is_near(seems: Assessment, tol: float) -> bool:
+    share = max(tol, NEAR_GAP * (seems.survey.lasso_scale > JUMP))
+    return seems.gap <= share * seems.objective
 
 
 def _may_stray(problem: Problem, settings: Settings) -> bool:

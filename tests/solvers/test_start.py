@@ -1,4 +1,4 @@
-"""Guesses that are worse than none, and the ladder down to a weak penalty on groups."""
+"""Guesses that are worse than none, and the ladder down to a weak penalty."""
 
 import numpy as np
 import pytest
@@ -9,6 +9,7 @@ from sklearn.base import clone
 from skadmm.linear_model import ElasticNet, LogisticRegression, MultiTaskElasticNet
 from skadmm.penalties import Groups
 from tests.group_references import GroupObjective
+from tests.references import Objective
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(30, 300)) + RNG.normal(size=(30, 1)) / 2 + 1
@@ -77,3 +78,12 @@ def test_a_coarse_path_gives_the_single_fits(free):
         assert_allclose(
             path.coefs[..., k], model.set_params(alpha=alpha).fit(X, Y).coef_, atol=1e-3
         )
+
+
+@pytest.mark.parametrize(
+    "options", [{"l1_ratio": 0.01}, {"l1_ratio": 1, "positive": True}], ids=str
+)
+def test_a_very_weak_penalty_without_groups_takes_the_ladder(options):
+    model = ElasticNet(1e-6, tol=1e-8, **options).fit(X, Y[:, 0])
+    assert model.n_iter_ == 1
+    assert Objective(model, X, Y[:, 0]).violation(model.coef_, model.intercept_) < 1e-4
