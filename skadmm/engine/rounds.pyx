@@ -36,6 +36,8 @@ cdef double UNDAMPING = 4
 # A round crawls if it gains under this share of the gap, and leaves the next share. Its model was
 # too rough, or a few flat variables made up all its violation. So slack and violation both fall.
 cdef double CRAWL = 1e-5, STUCK = 0.8
+# A solve of so few products has met the stiffest directions alone, and crawls under this share.
+cdef double HASTY = 3, HASTY_CRAWL = 1e-3
 
 
 cdef class Engine(Searcher):
@@ -196,7 +198,8 @@ cdef class Engine(Searcher):
         """Ask more of the next models if this round did poorly against the best point."""
         cdef double gain = referee.value - self.seems.objective
         cdef double allowed = referee.goal(self.seems.objective, self.seems.margin)
-        if gain < CRAWL * referee.gap and self.seems.gap > max(STUCK * referee.gap, allowed):
+        cdef double share = HASTY_CRAWL if 0 < self.minimizer.products <= HASTY else CRAWL
+        if gain < share * referee.gap and self.seems.gap > max(STUCK * referee.gap, allowed):
             self.forcing = max(DISTRUST * self.forcing, LEAST_TRUST)
             self.trust = max(DISTRUST * self.trust, LEAST_TRUST)
         if gain < -referee.rounding:  # no search guards a quadratic against rounded columns

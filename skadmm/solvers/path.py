@@ -11,7 +11,7 @@ import numpy as np
 
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings
-from skadmm.core.records import Work
+from skadmm.core.records import Outcome, Work
 from skadmm.engine.limits import EXACT
 from skadmm.engine.point import Point
 from skadmm.problem.design import Design
@@ -159,18 +159,29 @@ def _anchored(
 def _by_ladder(
     solver: Solver, problem: Problem, start: Point, rungs: list[float], l1_ratio: float
 ) -> Solution:
-    """A walk down the rungs counts as the first round."""
+    """A walk down the rungs counts as the first round.
+
+    It ends at one that is good enough: the slopes of lower ones would drown in their rounding.
+    """
     design, quiet = problem.design, replace(solver.settings, verbose=0, listener=None)
     works: list[Work] = []
-    for stretch in walk(design, problem.penalty, rungs, l1_ratio, quiet):
-        works += [one.work for outcome in stretch.outcomes for one in outcome.rounds]
+    for point, outcome in _points(walk(design, problem.penalty, rungs, l1_ratio, quiet), design):
+        works += [one.work for one in outcome.rounds]
+        gap, _, _, allowed = problem.plain_proof(point, problem.assess(point), quiet.tol)
+        if gap <= allowed:
+            break
     counts = sum(work.n_iterations for work in works), sum(work.n_inner for work in works)
-    work = Work(works[-1].size, *counts, works[-1].c) if works else Work(0)
-    coef = np.zeros((design.prior.size, design.norms.size - 1))
-    coef[stretch.outputs, stretch.features] = stretch.values[-1]
     progress = Progress(solver.settings, problem, start, False, ())
-    progress.record(design.evaluate(design.join(coef, stretch.intercepts[-1])), work)
+    progress.record(point, Work(works[-1].size, *counts, works[-1].c) if works else Work(0))
     return solver.go_on(problem, progress)
+
+
+def _points(stretches: Iterator[Stretch], design: Design) -> Iterator[tuple[Point, Outcome]]:
+    for part in stretches:
+        coef = np.zeros((design.prior.size, design.norms.size - 1))
+        for values, intercepts, outcome in zip(part.values, part.intercepts, part.outcomes):
+            coef[part.outputs, part.features] = values
+            yield design.evaluate(design.join(coef, intercepts)), outcome
 
 
 def _steps(strengths: Sequence[float], l1_ratio: float, settings: Settings) -> Floats:

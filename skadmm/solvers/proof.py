@@ -72,7 +72,7 @@ class Prover:
                 return proof
         elif proof.holds and design.quadratic:
             return proof
-        variables = self._weakly_held(problem, seems)
+        variables = self._weakly_held(problem, point.loss, seems)
         if not variables.size:  # every unpenalised variable is firmly at a bound
             proof.gap = plain
             return proof
@@ -120,11 +120,11 @@ class Prover:
             self.n_inseparable = variables.size
         return columns.tolist()
 
-    def _weakly_held(self, problem: Problem, seems: Assessment) -> Indices:
+    def _weakly_held(self, problem: Problem, loss: float, seems: Assessment) -> Indices:
         penalty, share = self.precise_penalty, WEAK * max(self.tol, FORGIVEN)
         ridge = problem.l2 * penalty.l2 * (share * seems.objective / max(penalty.n_movable, 1))
         weak = seems.noise * penalty.norms >= share * problem.l1 * penalty.l1 + np.sqrt(ridge)
-        typical = seems.objective**0.5 if self.design.quadratic else seems.objective
+        typical = loss**0.5 if self.design.quadratic else seems.objective
         weak &= seems.survey.scores > -CLEAR * typical - seems.noise
         weak[self.design.norms.size - 1 :: self.design.norms.size] = self.precise.free_intercept
         return np.flatnonzero(weak)

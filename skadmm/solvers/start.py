@@ -18,7 +18,7 @@ FEWEST_ROUNDS = 30
 # A penalty is weak under this share of the steepest slope for each target, up to the second.
 WEAK, LEAST_WEAK = 5e-4, 5e-3
 # Without groups, the engine's stages serve down to this share.
-SEPARABLE_WEAK = 2e-5
+SEPARABLE_WEAK = 3e-6
 # An exact fit of tied targets uses about this many features for each row and target.
 SATURATED = 0.7
 # A ladder starts at this share of that slope.

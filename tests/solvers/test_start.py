@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from scipy.optimize import linprog
 from sklearn.base import clone
 
 from skadmm.linear_model import ElasticNet, LogisticRegression, MultiTaskElasticNet
 from skadmm.penalties import Groups
+from skadmm.problem.precise import PreciseDesign
 from tests.group_references import GroupObjective
 from tests.references import Objective
 
@@ -45,7 +47,7 @@ def test_a_loop_of_single_rounds_arrives():
 @pytest.mark.parametrize("warm", [False, True])
 @pytest.mark.parametrize("options", [{}, {"l1_ratio": 0.5}, {"fit_intercept": False}], ids=str)
 def test_weak_ties_between_targets_take_little_work(options, warm, form):
-    model = MultiTaskElasticNet(l1_ratio=1, warm_start=warm).set_params(**options)
+    model = MultiTaskElasticNet(l1_ratio=1, warm_start=warm, tol=1e-7).set_params(**options)
     model.set_params(alpha=1e-4).fit(form(X), Y).set_params(alpha=1e-6).fit(form(X), Y)
     assert model.converged_
     assert 0 < model.n_admm_iter_ < 300
@@ -87,3 +89,15 @@ def test_a_very_weak_penalty_without_groups_takes_the_ladder(options):
     model = ElasticNet(1e-6, tol=1e-8, **options).fit(X, Y[:, 0])
     assert model.n_iter_ == 1
     assert Objective(model, X, Y[:, 0]).violation(model.coef_, model.intercept_) < 1e-4
+
+
+def test_penalties_near_the_rounding_of_slopes_factor_no_wide_root(monkeypatch):
+    sizes, root = [], PreciseDesign.root
+    monkeypatch.setattr(PreciseDesign, "root", lambda *a: sizes.append(a[2].size) or root(*a))
+    model = ElasticNet(1e-12, l1_ratio=1).fit(X, Y[:, 0])
+    assert model.converged_ and not sizes
+    path = model.path(X, Y[:, 0], eps=1e-12)
+    assert 0 < max(sizes) < 3 * len(X)
+    A = np.c_[X - X.mean(axis=0), X.mean(axis=0) - X]
+    least = linprog(np.ones(600), A_eq=A[1:], b_eq=(Y[:, 0] - Y[:, 0].mean())[1:]).fun
+    assert_allclose(np.abs([model.coef_, path.coefs[:, -1]]).sum(axis=1), least, rtol=1e-4)
