@@ -36,8 +36,9 @@ cdef double UNDAMPING = 4
 # A round crawls if it gains under this share of the gap, and leaves the next share. Its model was
 # too rough, or a few flat variables made up all its violation. So slack and violation both fall.
 cdef double CRAWL = 1e-5, STUCK = 0.8
-# A solve of so few products has met the stiffest directions alone, and crawls under this share.
-cdef double HASTY = 3, HASTY_CRAWL = 1e-3
+# A solve of so few products has met the stiffest directions alone, such as the mean that all flat
+# columns share. It crawls under this share.
+cdef double HASTY = 3, HASTY_CRAWL = 0.02
 
 
 cdef class Engine(Searcher):

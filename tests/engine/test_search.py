@@ -5,7 +5,12 @@ import pytest
 from scipy import sparse
 from sklearn.preprocessing import OneHotEncoder
 
-from skadmm import InertialADMMCoxRegression, InertialADMMLasso, InertialADMMLogisticRegression
+from skadmm import (
+    InertialADMMCoxRegression,
+    InertialADMMLasso,
+    InertialADMMLogisticRegression,
+    InertialADMMTweedieRegressor,
+)
 from tests.family_references import violation
 from tests.references import Objective
 
@@ -65,3 +70,13 @@ def test_working_sets_grow_with_the_coefficients_at_bounds():
     model = InertialADMMLasso(0.003, lower_bounds=-1e-3, upper_bounds=1e-3, tol=1e-10).fit(X, y)
     assert Objective(model, X, y).violation(model.coef_, model.intercept_) < 1e-6
     assert np.count_nonzero(model.coef_) > 2000 and model.n_iter_ < 20
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_flat_columns_that_share_a_mean_do_not_make_the_rounds_crawl(seed):
+    rng = np.random.default_rng(seed)
+    X = 1.0 * (rng.random((500, 1200)) < np.minimum(0.5 / np.arange(1, 1201) ** 0.7, 0.3))
+    y = rng.poisson(0.5, 500) * rng.gamma(2, 1, 500)
+    model = InertialADMMTweedieRegressor(power=1.5, l1_ratio=1, alpha=5e-7)
+    assert model.fit(sparse.csr_array(X), y).converged_
+    assert np.count_nonzero(model.coef_) < 500
