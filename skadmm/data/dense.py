@@ -88,8 +88,8 @@ class DenseMatrix(Matrix):
         gram -= halves[:, None]
         return gram
 
-    def row_gram_cost(self, n_rows: int) -> float:
-        if some(far_columns(self.means, self.norms[:-1])):
+    def row_gram_cost(self, n_rows: int, weights: Floats) -> float:
+        if some(far_columns(self.means, self.norms[:-1]) & (weights > 0)):
             return np.inf
         return self.gram_cost(n_rows * self.means.size, n_rows, 1, 1, 1)
 

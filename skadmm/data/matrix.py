@@ -96,7 +96,7 @@ class Matrix(ABC):
         """B @ diag(weights) @ B.T, where B is A[rows, :-1]."""
         raise NotImplementedError
 
-    def row_gram_cost(self, n_rows: int) -> float:
+    def row_gram_cost(self, n_rows: int, weights: Floats) -> float:
         """Infinite if there is no `row_gram`."""
         return np.inf
 

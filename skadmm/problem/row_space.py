@@ -82,7 +82,7 @@ class RowSpace:
         products = SQUARED_PRODUCTS if design.quadratic else FIRST_PRODUCTS
         products = len(designs) * (products + LATER_PRODUCTS * (len(strengths) - 1))
         saved = products * (matrix.product_cost(design.prior.size) + STEP_COST * penalty.l2.size)
-        cost = matrix.row_gram_cost(rows.size) + FACTOR_COST * rows.size**3 + 2 * MODEL_COST
+        cost = matrix.row_gram_cost(rows.size, scales) + FACTOR_COST * rows.size**3 + 2 * MODEL_COST
         if saved * (1 - rows.size / n_features) < cost:
             return None
         gram = matrix.row_gram(rows, scales)

@@ -137,6 +137,7 @@ def test_solutions_outside_the_row_space_are_found_on_x(widths, n_classes, optio
 @pytest.mark.parametrize("n_classes", [0, 2, 3])
 def test_unpenalised_features_stand_beside_the_factor(widths, n_classes, intercept):
     X, y = make_data(n_classes, *SHAPE)
+    X[:, 3] += 2000 * intercept
     factors, weights = 1.0 * ~np.isin(np.arange(SHAPE[1]), [3, 70]), np.arange(len(y)) % 9
     model = model_for(n_classes, penalty_factor=factors, fit_intercept=intercept, tol=1e-10)
     model.fit(X, y, weights)
