@@ -23,7 +23,7 @@ from skadmm.solvers import lockstep
 from skadmm.solvers.anchor import anchor_at, may_anchor
 from skadmm.solvers.solution import Progress, Solution
 from skadmm.solvers.solver import Solver
-from skadmm.solvers.start import is_swollen, ladders, starting_point
+from skadmm.solvers.start import better_start, is_swollen, ladders, starting_point
 from skadmm.solvers.stretch import Stretch
 
 # The top of a grid is only as exact as the fit of the unpenalised variables.
@@ -76,12 +76,15 @@ def walk(
     guess: Floats | None = None,
 ) -> Iterator[Stretch]:
     """The solutions at `strengths`, which do not increase."""
+
+    def problem_at(k: int) -> Problem:
+        return Problem(design, penalty, strengths[k] * l1_ratio, strengths[k] * (1 - l1_ratio))
+
     solver = Solver(design, penalty, settings)
-    if guess is not None:
-        first = Problem(design, penalty, strengths[0] * l1_ratio, strengths[0] * (1 - l1_ratio))
-        guess = None if is_swollen(first, guess, settings) else guess
+    if guess is not None and is_swollen(problem_at(0), guess, settings):
+        guess = None
     if len(strengths) > FEWEST_ANCHORED and strengths[1] > 0 and settings.method != "direct":
-        first = Problem(design, penalty, strengths[0] * l1_ratio, strengths[0] * (1 - l1_ratio))
+        first = problem_at(0)
         if may_anchor(first):
             anchor = yield from _anchored(solver, first, guess)
             strengths, guess = strengths[1:], solver.reached.coef
@@ -93,12 +96,9 @@ def walk(
         if not strengths:
             return
     steps = _steps(strengths, l1_ratio, settings)
-
-    def problem_at(k: int) -> Problem:
-        return Problem(design, penalty, *steps[k, :2].tolist())
-
     first = problem_at(0)
-    start = starting_point(first, guess)
+    null = starting_point(first)
+    start = better_start(first, null, guess)
     if not settings.max_rounds and guess is None and len(steps) == 1:
         # Not even a classifier's intercept is fitted then, as in scikit-learn.
         start = design.evaluate(penalty.project(np.zeros(start.coef.size)))
@@ -112,8 +112,8 @@ def walk(
     n_plain = sum(s > 0 for s in strengths) if plain else 0
     walker, widening, missed = solver.engine(first), 1.0, False
     walker.plan(steps, start, settings, most_variables())
-    rungs = ladders(first, start, guess is None, strengths, settings)
-    del first, start  # the walker has its own copies
+    rungs = ladders(first, null, start, strengths, settings)
+    del first, null, start  # the walker has its own copies
     most_values = max(FEW_VALUES, design.n_bytes // 8)
     longest = min(most_values // max(penalty.table.size, design.n_slopes) or 1, RUN)
     if isinstance(design, GramDesign):
@@ -178,9 +178,7 @@ def _by_ladder(
 
 def _points(stretches: Iterator[Stretch], design: Design) -> Iterator[tuple[Point, Outcome]]:
     for part in stretches:
-        coef = np.zeros((design.prior.size, design.norms.size - 1))
-        for values, intercepts, outcome in zip(part.values, part.intercepts, part.outcomes):
-            coef[part.outputs, part.features] = values
+        for coef, intercepts, outcome in zip(part.coefs(), part.intercepts, part.outcomes):
             yield design.evaluate(design.join(coef, intercepts)), outcome
 
 

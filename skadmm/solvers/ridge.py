@@ -4,8 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import cast
 
-import numpy as np
-
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings
 from skadmm.engine.limits import FORGIVEN
@@ -69,9 +67,7 @@ def _widened(
 
 def _variables(stretch: Stretch, space: RowSpace) -> Floats:
     """Of the wide design, a row for each point."""
-    width = space.rows.size + space.free.size
-    coefs = np.zeros((*stretch.intercepts.shape, width))
-    coefs[:, stretch.outputs, stretch.features] = stretch.values
-    table = space.widened(coefs.reshape(-1, width))
+    coefs = stretch.coefs()
+    table = space.widened(coefs.reshape(-1, coefs.shape[2]))
     table[:, -1] = stretch.intercepts.ravel() if stretch.design.free_intercept else 0
     return table.reshape(len(coefs), -1)

@@ -34,9 +34,13 @@ def starting_point(problem: Problem, guess: Floats | None = None) -> Point:
     if null is None:
         moved = penalty.table.excludes_zero
         null = design.evaluate(penalty.project(design.start()) if moved else design.start())
+    return better_start(problem, null, guess)
+
+
+def better_start(problem: Problem, null: Point, guess: Floats | None) -> Point:
     if guess is None:
         return null
-    warm = design.evaluate(penalty.project(guess))
+    warm = problem.design.evaluate(problem.penalty.project(guess))
     return warm if problem.objective(warm) < problem.objective(null) else null
 
 
@@ -55,7 +59,7 @@ def is_swollen(problem: Problem, guess: Floats, settings: Settings) -> bool:
 
 
 def ladders(
-    first: Problem, start: Point, cold: bool, strengths: Sequence[float], settings: Settings
+    first: Problem, null: Point, start: Point, strengths: Sequence[float], settings: Settings
 ) -> dict[int, list[float]]:
     """For the points of a path that need one, strengths that halve down to theirs.
 
@@ -67,11 +71,10 @@ def ladders(
     if not (design.quadratic and wide and _may_stray(first, settings)):
         return {}
     jumps = [k for k in range(1, len(strengths)) if strengths[k] < JUMP * strengths[k - 1]]
-    if cold or not _is_near(first.assess(start), settings.tol):
+    if start is null or not _is_near(first.assess(start), settings.tol):
         jumps.append(0)
     if not jumps:
         return {}
-    null = start if cold else starting_point(first)
     top = table.holding_strength(null.coef, null.gradient) * (strengths[0] / first.l1)
     share = SEPARABLE_WEAK if table.separable else min(WEAK * design.prior.size, LEAST_WEAK)
     weak, first_rung = top * share, top * TOP_RUNG

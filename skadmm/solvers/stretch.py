@@ -77,6 +77,12 @@ class Stretch:
         outcomes = [one.outcome for one in solutions]
         return [cls.of_run(design, penalty, strengths, None, coefs, gradients, outcomes)]
 
+    def coefs(self) -> Floats:
+        """With the zeros, shaped (points, outputs, features)."""
+        coefs = np.zeros((*self.intercepts.shape, self.design.norms.size - 1))
+        coefs[:, self.outputs, self.features] = self.values
+        return coefs
+
     def most_features(self) -> int:
         """The largest number of non-zero features at one point."""
         return max(np.unique(self.features[point != 0]).size for point in self.values)
