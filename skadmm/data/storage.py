@@ -1,14 +1,42 @@
-"""The matrix that suits the way in which X is stored."""
+"""The storage that suits X, and the matrix that suits its storage."""
 
 from typing import Any
 
+import numpy as np
 from scipy import sparse
+from sklearn import get_config
 
 from skadmm.core.arrays import Floats
 from skadmm.core.team import Team
+from skadmm.data.compression import compressed_rows, seems_under
 from skadmm.data.dense import DenseMatrix
 from skadmm.data.matrix import Matrix
 from skadmm.data.sparse import SparseMatrix
+
+# From this share of non-zeros on, dense kernels are faster, and an array takes at most twice the
+# room. Up to the next, sparse ones repay the pass that finds the entries.
+FULL_SHARE, EMPTY_SHARE = 1 / 3, 1 / 8
+# With fewer cells there is little time to save.
+FEWEST_CELLS = 100_000
+
+
+def best_stored(X: Any) -> Any:
+    """X, or a copy in the other storage if that is faster and takes little of the memory cap."""
+    if (size := X.shape[0] * X.shape[1]) < FEWEST_CELLS:
+        return X
+    if not isinstance(X, np.ndarray):
+        full = FULL_SHARE * size <= X.nnz and size * X.dtype.itemsize <= _room()
+        return X.toarray() if full else X
+    table, kind = (X, sparse.csr_array) if X.flags.c_contiguous else (X.T, sparse.csc_array)
+    if not (table.flags.c_contiguous and X.flags.aligned and seems_under(table, EMPTY_SHARE)):
+        return X
+    most = min(1.5 * EMPTY_SHARE * size, _room() / (X.itemsize + 4), 2**31 - 1)
+    arrays = compressed_rows(table, int(most))
+    return X if arrays is None else kind(arrays, X.shape)
+
+
+def _room() -> float:
+    return get_config()["working_memory"] * 2**20 / 4
 
 
 def matrix_of(X: Any, weights: Floats, threaded: bool = False) -> Matrix:

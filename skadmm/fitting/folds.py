@@ -62,7 +62,7 @@ def splits_of(estimator: Any, inputs: Inputs, metadata: dict[str, Any]) -> Split
     splitter = check_cv(cv, y, classifier=classifier)
     splits = [
         (_rows(train, len(y)), _rows(test, len(y)))
-        for train, test in splitter.split(samples.X, y, **metadata)
+        for train, test in splitter.split(inputs.X, y, **metadata)
     ]
     if not splits:
         raise ValueError(f"cv must give at least one split; {estimator.cv!r} gave none.")

@@ -9,6 +9,7 @@ from sklearn.utils.validation import validate_data
 
 from skadmm.data.matrix import check_finite
 from skadmm.data.sparse import canonical
+from skadmm.data.storage import best_stored
 from skadmm.fitting.validation import (
     Inputs,
     check_length,
@@ -40,10 +41,10 @@ def regression_inputs(
     offset = checked_offset(offset, len(y), table.shape[1], False)
     if likelihood:
         likelihood.check(table)
-        samples = ArraySamples(X, table, weights, likelihood, offset)
+        samples = ArraySamples(best_stored(X), table, weights, likelihood, offset)
     else:
-        samples = ArraySamples(X, table if offset is None else table - offset, weights)
-    return Inputs(samples, names, y.ndim == 1, offset=offset)
+        samples = ArraySamples(best_stored(X), table if offset is None else table - offset, weights)
+    return Inputs(samples, names, y.ndim == 1, offset=offset, X=X)
 
 
 def classification_inputs(
@@ -59,8 +60,8 @@ def classification_inputs(
     (classes, labels), weights = _numbered(y), checked_weights(sample_weight, len(y))
     likelihood = Logistic(classes.size)
     offset = checked_offset(offset, len(y), likelihood.n_outputs, True)
-    samples = ArraySamples(X, labels, weights, likelihood, offset)
-    return Inputs(samples, names, classes=classes, offset=offset)
+    samples = ArraySamples(best_stored(X), labels, weights, likelihood, offset)
+    return Inputs(samples, names, classes=classes, offset=offset, X=X)
 
 
 def prediction_input(estimator: Any, X: Any) -> Any:

@@ -43,7 +43,7 @@ def fold_scorer(
         params["sample_weight"] = samples.weights
 
     def score(train: Any, test: Any, fits: Fits) -> Floats:
-        X, n_rows = samples.X[test], samples.weights.size
+        X, n_rows = inputs.X[test], samples.weights.size
         truth = _on_rows(y, test, n_rows) if classes is None else classes[samples.y[test]]
         held_out = {name: _on_rows(value, test, n_rows) for name, value in params.items()}
         fold = samples.only(train)  # its models share what it caches

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
+from skadmm.data.storage import best_stored
 from skadmm.fitting.inputs import checked_features, require_target
 from skadmm.fitting.validation import (
     Inputs,
@@ -39,8 +40,9 @@ def survival_inputs(
         survival_table(y, strata, n_rows),
         checked_weights(sample_weight, n_rows),
     )
-    samples = ArraySamples(X, table, weights, Cox(efron), checked_offset(offset, n_rows, 1, False))
-    return Inputs(samples, names, offset=samples.offset, strata=labels)
+    offset = checked_offset(offset, n_rows, 1, False)
+    samples = ArraySamples(best_stored(X), table, weights, Cox(efron), offset)
+    return Inputs(samples, names, offset=offset, strata=labels, X=X)
 
 
 def survival_table(y: Any, strata: Any, n_rows: int) -> tuple[Floats, Any]:

@@ -26,6 +26,7 @@ class Inputs:
     classes: Any = None
     offset: Any = None  # a table in memory, or a column of Dask blocks
     strata: Any = None  # the labels of a survival model's
+    X: Any = None  # for splitters and scorers: sparse or dense as given, unlike that of `samples`
 
 
 def is_dask(data: Any) -> bool:

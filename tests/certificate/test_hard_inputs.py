@@ -65,6 +65,7 @@ def test_a_row_that_a_huge_entry_settles_is_as_good_as_absent(code, options, y):
 
 @pytest.mark.parametrize("l1_ratio", [0, 1])
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+@pytest.mark.usefixtures("as_stored")
 def test_a_missing_value_code_among_many_active_features(store, l1_ratio):
     X, y = make_data(2, 2000, 300)
     coded = np.flatnonzero(y == (Logistic().fit(X, y).coef_[0, 0] > 0))[:20]
@@ -302,6 +303,7 @@ def test_cox_with_weak_groups_meets_a_tight_tol(seed):
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("seed", [2, 10, 13, 14])
+@pytest.mark.usefixtures("as_stored")
 def test_a_tol_out_of_reach_keeps_what_a_looser_one_proves(seed):
     rng = np.random.default_rng(seed)
     levels = [rng.choice(8, 1500, p=rng.dirichlet(np.ones(8) / 2)) for _ in range(30)]

@@ -37,6 +37,7 @@ def test_gram_matrices(order, n_rows, n_cores, monkeypatch):
 
 
 @pytest.mark.parametrize("n_classes", [0, 2, 3])
+@pytest.mark.usefixtures("as_stored")
 def test_a_fit_is_that_of_sparse_storage(n_classes):
     rng = np.random.default_rng(0)
     X = 1.0 * (rng.random((1500, 400)) < 0.05)

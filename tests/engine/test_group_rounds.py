@@ -51,6 +51,7 @@ def test_gaps_allow_for_groups_outside_the_candidates(monkeypatch, kind, tol, op
         assert rough.dual_gaps[k] <= 1.001 * tol * found
 
 
+@pytest.mark.usefixtures("as_stored")
 def test_products_for_all_classes_agree_with_those_for_each():
     """Dense columns are read once for all classes, some rows at a time. Sparse ones are not."""
     X, y = problem("multinomial", 2100, 300)

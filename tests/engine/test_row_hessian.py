@@ -72,6 +72,7 @@ def test_sparse_products_keep_only_the_diagonal_of_light_rows(
 @pytest.mark.parametrize("store", STORES)
 @pytest.mark.parametrize("n_classes", [2, 4])
 @pytest.mark.parametrize("l1_ratio", [0, 1])
+@pytest.mark.usefixtures("as_stored")
 def test_skipping_rows_of_nearly_separate_classes_finds_the_optimum(
     monkeypatch, store, n_classes, l1_ratio
 ):

@@ -73,6 +73,7 @@ def test_a_path_starts_where_the_first_feature_enters(name, store):
 
 @each_glm
 @pytest.mark.parametrize("store", STORES[::2])
+@pytest.mark.usefixtures("as_stored")
 def test_tall_paths_and_fits(name, store):
     """These share passes, or take their Hessians from a sample of the rows."""
     X, y, weights, offset = family_data(name, 45_000, n_features=24, density=0.4)

@@ -33,6 +33,7 @@ def no_penalty(subject):
 @each(SINGLE)
 @storages
 @pytest.mark.parametrize("box", [(-0.001, 0.002), (0.001, 1), (-1, -0.001), (0, 0.01)], ids=str)
+@pytest.mark.usefixtures("as_stored")
 def test_variables_at_a_bound_leave_room_for_violators(subject, store, box):
     X, y = subject.data(n_samples=100, n_features=1000)
     at = 10 if subject.n_classes else 0.003

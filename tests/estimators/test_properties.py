@@ -92,6 +92,7 @@ def test_mixed_options(n_classes, method, options, admm, seed, strength, weighte
     shrinkage=st.sampled_from([1, 0.01]),
     store=st.sampled_from([np.asarray, np.asfortranarray, sparse.csr_array, sparse.csc_array]),
 )
+@pytest.mark.usefixtures("as_stored")
 def test_mixed_options_with_many_features(n_classes, options, seed, n_samples, shrinkage, store):
     """Working sets then leave most variables out."""
     for name in ("penalty_factor", "lower_bounds", "upper_bounds"):
