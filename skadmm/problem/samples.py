@@ -32,9 +32,12 @@ __all__ = ["ArraySamples", "Samples", "check_outputs", "check_target_size", "tar
 # A Gram matrix costs a pass over X per this many features, and spares about this many
 # passes for each fit that it serves, and as many again in checking X and gathering columns.
 FEATURES_PER_PASS, PASSES_PER_FIT = 10, 6
-# That of a sparse X spares this share of those passes. Its own products take too long if it has
-# more than this many entries for each of X's, and X's take no time if it has so few.
-SPARSE_SHARE, GRAM_PER_ENTRY, FEW_ENTRIES = 0.5, 20, 10_000
+# That of a sparse X spares this share of those passes, and so many more in finding the entries of
+# each round's columns and forming their own matrix.
+SPARSE_SHARE, SPARSE_SETUP = 0.5, 9
+# Its products take too long if it has more than this many entries for each of X's, and X's take
+# no time if it has so few.
+GRAM_PER_ENTRY, FEW_ENTRIES = 20, 10_000
 # Targets are centred, and multiplied with X, in tables of this many values.
 TARGET_VALUES = 2**16
 # Held-out products beat predictions up to this many features for each model.
@@ -184,7 +187,7 @@ class ArraySamples:
         if fits and (summarised := self._summarised(intercept)) is not None:
             return summarised
         matrix = self.matrix(intercept)
-        gram = gram or (not dense and _repays_gram(matrix, SPARSE_SHARE * spared))
+        gram = gram or (not dense and _repays_gram(matrix, SPARSE_SHARE * spared + SPARSE_SETUP))
         gram = gram and width <= largest_gram(matrix.n_bytes)
         weights, step = matrix.weights, TARGET_VALUES // n_rows or 1
         designs, parts = [], []

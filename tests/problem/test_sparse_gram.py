@@ -35,7 +35,8 @@ def factors(column="plain"):
     ("shape", "per_row", "n_fits", "expected"),
     [
         ((5000, 300), 5, 100, True),
-        ((5000, 300), 5, 1, False),
+        ((5000, 300), 5, 1, True),
+        ((5000, 300), 40, 1, False),
         ((5000, 10), 3, 1, True),
         ((3000, 1000), 5, 100, False),  # far more entries than X
         ((300, 400), 100, 100, False),
