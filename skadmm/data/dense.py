@@ -16,6 +16,8 @@ GRAM_COST, GATHER_COST, PRODUCT_COST = 0.024, 0.5, 0.3
 CACHED_ENTRIES, CACHED_COST = 10**6, 0.15
 # Picking out a support beats BLAS on all columns while it is under this share of them.
 SPARSE_SHARE = 0.15
+# Products of rows are centred afterwards, so the means may be only so many times the spreads.
+FAR_ROWS = 300
 
 
 class DenseMatrix(Matrix):
@@ -89,7 +91,8 @@ class DenseMatrix(Matrix):
         return gram
 
     def row_gram_cost(self, n_rows: int, weights: Floats) -> float:
-        if some(far_columns(self.means, self.norms[:-1]) & (weights > 0)):
+        terms, spreads = inner(self.means**2, weights), inner(self.norms[:-1] ** 2, weights)
+        if terms > FAR_ROWS**2 * spreads:
             return np.inf
         return self.gram_cost(n_rows * self.means.size, n_rows, 1, 1, 1)
 

@@ -1,5 +1,5 @@
 from skadmm.core.curvature cimport Curvature
-from skadmm.penalties.base cimport Scope
+from skadmm.penalties.base cimport BasePenalty, Scope
 
 
 cdef enum:
@@ -32,6 +32,7 @@ cdef class Block:
     cdef int probe(self, Point* point, Scope support) except -1 nogil
     cdef double best_share(self, const Point* start, const Point* end, double rise) except -1 nogil
     cdef int stretch(self, Point* point, Scope support, double norm, double ridge) except -1 nogil
+    cdef int settle(self, Point* point, Scope free, BasePenalty table) except -1 nogil
     cdef int complete(self, Point* point, Scope scope, bint settle) except -1 nogil
     cdef Py_ssize_t focus(
         self, Point* point, Scope support, Py_ssize_t* variables, Py_ssize_t count, double slack

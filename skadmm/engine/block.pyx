@@ -44,6 +44,10 @@ cdef class Block:
         """Multiply a probed point by the t that is best, at a penalty of norm t + ridge t**2."""
         return 0
 
+    cdef int settle(self, Point* point, Scope free, BasePenalty table) except -1 nogil:
+        """Improve a probed point's unpenalised variables. Return 0 if it must be probed again."""
+        return 1
+
     cdef int complete(self, Point* point, Scope scope, bint settle) except -1 nogil:
         """Find a probed point's gradient. `settle` allows better intercepts first."""
         return 0

@@ -39,7 +39,7 @@ cdef class Objective:
     cdef bint frees_features(self) noexcept nogil
     cdef double allow(self, double objective, double margin, double tol) noexcept nogil
     cdef void examine(self, const Point* point, bint strict, Assessment out) noexcept nogil
-    cdef double loose_slopes(self, const double* gradient) noexcept nogil
+    cdef double loose_slopes(self, const Point* point) noexcept nogil
     cdef double joint_magnitude(self, const double* coef) noexcept nogil
     cdef bint doubt_is_under(self, double share, Assessment seems) noexcept nogil
     cdef double shrink(self, const Point* point, Survey survey, double lost) noexcept nogil

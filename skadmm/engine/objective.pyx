@@ -120,7 +120,7 @@ cdef class Objective:
         out.survey.balanced = not free and (self.grip or self.free_intercept and not self.quadratic)
         out.doubt = out.noise
         if out.survey.balanced and self.grip:
-            slopes = self.loose_slopes(point.gradient)
+            slopes = self.loose_slopes(point)
             rounding = out.noise * sqrt(self.anchored.size + 1)  # y's mean may hold an intercept
             share = max(slopes + rounding if strict else slopes - rounding, 0.0) / self.grip
             doubt = share * self.spread
@@ -142,13 +142,15 @@ cdef class Objective:
         out.separated = free and self.family.is_separated(out.objective)
         out.gap = gap if gap < out.objective + lost else out.objective + lost
 
-    cdef double loose_slopes(self, const double* gradient) noexcept nogil:
-        """The length of the anchored variables' slopes, per unit column."""
+    cdef double loose_slopes(self, const Point* point) noexcept nogil:
+        """The length of the anchored variables' slopes that no bound holds, per unit column."""
         cdef Py_ssize_t j, k
-        cdef double total = 0
+        cdef double slope, total = 0
         for k in range(self.anchored.size):
             j = self.anchored.members[k]
-            total += (gradient[j] * self.table.inverse_norms[j]) ** 2
+            slope = point.gradient[j]
+            if point.coef[j] != (self.table.lower[j] if slope > 0 else self.table.upper[j]):
+                total += (slope * self.table.inverse_norms[j]) ** 2
         return sqrt(total)
 
     cdef double joint_magnitude(self, const double* coef) noexcept nogil:

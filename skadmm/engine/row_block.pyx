@@ -3,14 +3,16 @@
 cimport numpy as cnp
 from libc.math cimport fabs, sqrt
 
+from skadmm.core cimport costs
 from skadmm.core.buffers cimport copy_of, doubles, integers, new_doubles, new_integers
 from skadmm.core.store cimport Store
 from skadmm.core.vectors cimport clear, clip, copy, dot, find_nonzero, total_of
 from skadmm.engine.block cimport Block, Point
 from skadmm.engine.columns cimport Columns, Outputs
 from skadmm.engine.row_hessian cimport RowHessian
+from skadmm.engine.settling cimport Settler
 from skadmm.losses.loss cimport Loss, Rows
-from skadmm.penalties.base cimport Scope
+from skadmm.penalties.base cimport BasePenalty, Scope
 
 cnp.import_array()
 
@@ -30,6 +32,7 @@ cdef class RowBlock(Block):
     cdef Columns columns
     cdef Loss loss
     cdef RowHessian hessian
+    cdef Settler settler
     cdef Outputs support, scope
     cdef Store store, step
     cdef Rows[2] rows
@@ -45,6 +48,7 @@ cdef class RowBlock(Block):
         self.key_spacing = key_spacing
         self.columns, self.loss, self.n_slopes = hessian.columns, hessian.loss, hessian.n_slopes
         self.free_intercept, self.store, self.step = free_intercept, Store(), Store()
+        self.settler = Settler(self.columns, self.loss)
         self.support = Outputs(self.loss.n_outputs, self.columns.width)
         self.scope = Outputs(self.loss.n_outputs, self.columns.width)
         cdef Py_ssize_t kept = self.loss.n_kept + (-self.loss.n_kept & 7)
@@ -136,11 +140,19 @@ cdef class RowBlock(Block):
             point.coef[support.members[k]] *= t
         return self.probe(point, support) if spoilt else 0  # a proof needs true margins
 
+    cdef int settle(self, Point* point, Scope free, BasePenalty table) except -1 nogil:
+        """Only if their Hessian costs no more than a product does."""
+        cdef Rows* rows = &self.rows[self.owners[1] == point.place]
+        cdef double cost = costs.streaming_cost(<double> free.size * free.size * self.n_slopes)
+        if cost > self.support.product_cost + costs.CALL:
+            return 1
+        return self.settler.features(point, rows, free, table)
+
     cdef int complete(self, Point* point, Scope scope, bint settle) except -1 nogil:
         self.latest = self.owners[1] == point.place
         cdef Rows* rows = &self.rows[self.latest]
         if settle and self.free_intercept:
-            self.settle(point, rows)
+            self.settler.intercepts(point, rows)
         return self.gradients(1, rows.slopes, scope, point.gradient)
 
     cdef int gradients(
@@ -163,19 +175,6 @@ cdef class RowBlock(Block):
                 total += error / self.loss.weights[i] * error if error else 0
             worst = max(total, worst)
         return sqrt(worst)
-
-    cdef int settle(self, Point* point, Rows* rows) except -1 nogil:
-        """A proof pays for any slope left in the intercepts, and mending that takes no pass."""
-        cdef Py_ssize_t i, k, n = self.loss.n_rows
-        cdef double* step = self.step.doubles(self.loss.n_outputs)
-        if self.loss.intercept_step(rows, step):
-            for k in range(self.loss.n_outputs):
-                point.coef[(k + 1) * self.columns.width - 1] += step[k]
-                for i in range(k * n, (k + 1) * n):
-                    rows.margins[i] += step[k]
-            self.loss.evaluate(rows, self.columns.team)
-            point.loss, point.bend = rows.value, rows.bend
-        return 0
 
     cdef bint misled(self, const double* origin, const double* target, double gain) noexcept nogil:
         return self.hessian.misled(origin, target, gain)

@@ -160,6 +160,9 @@ cdef class Searcher:
     cdef int accept(self, Point* point, bint settle) except -1 nogil:
         if settle and not self.objective.quadratic:
             self.stretch(point)
+        if self.objective.anchored.size and not self.objective.quadratic:
+            if not self.block.settle(point, self.objective.anchored, self.objective.table):
+                self.probe(point)
         self.block.complete(point, self.objective.scope, settle)
         self.current = point
         return 0

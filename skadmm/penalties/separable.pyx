@@ -75,7 +75,7 @@ cdef class SeparablePenalty(BasePenalty):
         cdef Py_ssize_t j, k
         cdef double l1, l2, slope, radius, noise = survey.noise
         cdef double clear = -survey.doubt if survey.radii == NULL else -DBL_MAX
-        cdef bint plain = survey.strengths.l2 == 0 and not self.bounded
+        cdef bint inside, plain = survey.strengths.l2 == 0 and not self.bounded
         cdef bint smooth = survey.strengths.l1 == 0 and not self.bounded
         survey.n_moving = survey.n_violators = survey.n_members = 0
         survey.largest_scale, survey.lasso_scale, survey.free_violation = 1, 1, 0
@@ -96,7 +96,8 @@ cdef class SeparablePenalty(BasePenalty):
                 slope, scores[j] = l2 * coef[j], INFINITY
                 add_moving(survey, j, slope + shrink(-gradient[j] - slope, noise * self.norms[j]))
             else:
-                slope = 0 if survey.balanced and l1 + l2 == 0 else -gradient[j]
+                inside = self.lower[j] < coef[j] < self.upper[j]
+                slope = 0 if survey.balanced and l1 + l2 == 0 and inside else -gradient[j]
                 scores[j] = examine(self, survey, j, coef[j], slope, radius, l1, l2)
         survey.free_violation = sqrt(survey.free_violation)
 

@@ -138,10 +138,9 @@ class Penalty:
         lower, upper = np.where(held, rest, self.lower), np.where(held, rest, self.upper)
         return Penalty(self.l1, self.l2, lower, upper, self.norms, ties)
 
-    def with_free_intercepts(self, width: int) -> "Penalty":
-        """For a design that has these as variables, at every `width`-th place."""
+    def unbounded(self, variables: Indices | slice) -> "Penalty":
         lower, upper = self.lower.copy(), self.upper.copy()
-        lower[width - 1 :: width], upper[width - 1 :: width] = -np.inf, np.inf
+        lower[variables], upper[variables] = -np.inf, np.inf
         return Penalty(self.l1, self.l2, lower, upper, self.norms, self.ties)
 
 

@@ -4,11 +4,12 @@ At a solution, Newton's steps on those features span a ball of feasible dual poi
 there take every small value. Blending in a little of the right one cancels another point's slopes.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from skadmm.core.arrays import Floats, inner
+from skadmm.core.arrays import Floats, inner, some
 from skadmm.core.face import Face
 from skadmm.core.root import product
 from skadmm.engine.limits import FEW_VARIABLES
@@ -19,20 +20,37 @@ from skadmm.problem.precise import spread
 from skadmm.problem.problem import Problem
 from skadmm.problem.row_terms import SAFE_FALL
 from skadmm.solvers.proof import Prover
+from skadmm.solvers.solution import Solution
+from skadmm.solvers.solver import Solver
+from skadmm.solvers.start import starting_point
 
+# A path of more points than this repays an anchor.
+FEWEST_ANCHORED = 2
 # An anchor that magnifies slopes too much would cost more rounds than it spares proofs. The limit
 # is `tol` over the slopes that rounds reach with ease, within this range.
 EASY_SLOPES, LEVERAGES = 1e-11, (1e4, 1e7)
 
 
 def may_anchor(problem: Problem) -> bool:
-    """Whether it has a few free features, unbounded, under a loss of one output."""
-    design, penalty = problem.design, problem.penalty
-    if not problem.has_free_features or design.prior.size > 1:
+    """Whether it has a few free features, under a loss of one output."""
+    if not problem.has_free_features or problem.design.prior.size > 1:
         return False
-    free = problem.free_variables()
-    unbounded = np.isinf(penalty.lower[free]) & np.isinf(penalty.upper[free])
-    return free.size <= FEW_VARIABLES and bool(unbounded.all())
+    return problem.free_variables().size <= FEW_VARIABLES
+
+
+def anchored(solver: Solver, first: Problem, solution: Solution) -> Solver:
+    """The solver for the points after `first`. With no anchor, what this one has learnt serves."""
+    design, penalty, free = first.design, first.penalty, first.free_variables()
+    prover, coef = solver.prover, solver.reached.coef
+    if some((coef[free] == penalty.lower[free]) | (coef[free] == penalty.upper[free])):
+        # The dual points lie around a fit whose free features have no slope.
+        first = Problem(design, penalty.unbounded(free), first.l1, first.l2)
+        other = Solver(design, first.penalty, replace(solver.settings, verbose=0, listener=None))
+        prover, solution = other.prover, other.solve(first, starting_point(first, coef))
+    if solution.problem is not first or solution.outcome.status != "converged":
+        return solver
+    anchor = anchor_at(prover, first, solution.point)
+    return solver if anchor is None else Solver(design, penalty.anchored(anchor), solver.settings)
 
 
 def anchor_at(prover: Prover, problem: Problem, point: Point) -> Anchor | None:

@@ -4,7 +4,7 @@ The engine solves a run of points on some candidate columns, and one product wit
 all. A point that it cannot prove goes to the `Solver`.
 """
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,11 +16,11 @@ from skadmm.engine.limits import EXACT
 from skadmm.engine.point import Point
 from skadmm.problem.design import Design
 from skadmm.problem.gram_design import GramDesign
-from skadmm.problem.penalty import Anchor, Penalty
+from skadmm.problem.penalty import Penalty
 from skadmm.problem.precise import most_variables
 from skadmm.problem.problem import Problem
 from skadmm.solvers import lockstep
-from skadmm.solvers.anchor import anchor_at, may_anchor
+from skadmm.solvers.anchor import FEWEST_ANCHORED, anchored, may_anchor
 from skadmm.solvers.solution import Progress, Solution
 from skadmm.solvers.solver import Solver
 from skadmm.solvers.start import better_start, is_swollen, ladders, starting_point
@@ -30,8 +30,6 @@ from skadmm.solvers.stretch import Stretch
 NULL_TOL, NULL_ROUNDS = 1e-12, 100
 # If Newton's method had to find that fit, the top is raised by this share, so that it holds.
 HEADROOM = 1e-9
-# A path of more points than this repays an anchor for its free features.
-FEWEST_ANCHORED = 2
 # A run has this many points, unless their gradients or slopes would pass X in size, and this
 # many values.
 RUN, FEW_VALUES = 12, 2**19
@@ -86,10 +84,11 @@ def walk(
     if len(strengths) > FEWEST_ANCHORED and strengths[1] > 0 and settings.method != "direct":
         first = problem_at(0)
         if may_anchor(first):
-            anchor = yield from _anchored(solver, first, guess)
+            solution = solver.solve(first, starting_point(first, guess))
+            yield Stretch.of(solution)
             strengths, guess = strengths[1:], solver.reached.coef
-            if anchor is not None:  # otherwise what the solver has learnt is still needed
-                solver = Solver(design, penalty := penalty.anchored(anchor), settings)
+            solver = anchored(solver, first, solution)
+            penalty = solver.prover.penalty
     if lockstep.pays(design, penalty, strengths, settings):
         batches = lockstep.walk_in_lockstep(design, penalty, strengths, l1_ratio, settings, guess)
         strengths, guess = yield from batches
@@ -144,16 +143,6 @@ def walk(
             yield Stretch.of(solver.solve(problem_at(k), start, k > 0, rounds))
         walker.finish(solver.reached)
         missed = False
-
-
-def _anchored(
-    solver: Solver, first: Problem, guess: Floats | None
-) -> Generator[Stretch, None, Anchor | None]:
-    """Solves a path's first point, and returns an anchor for the others."""
-    solution = solver.solve(first, starting_point(first, guess))
-    yield Stretch.of(solution)
-    sound = solution.problem is first and solution.outcome.status == "converged"
-    return anchor_at(solver.prover, first, solution.point) if sound else None
 
 
 def _by_ladder(

@@ -44,7 +44,8 @@ class Prover:
     def precise_penalty(self) -> Penalty:
         if self.precise.free_intercept == self.design.free_intercept:
             return self.penalty.anchored(None)
-        return self.penalty.with_free_intercepts(self.design.norms.size)
+        width = self.design.norms.size
+        return self.penalty.unbounded(slice(width - 1, None, width))  # the intercepts
 
     @cached_property
     def rough(self) -> Problem:

@@ -7,11 +7,13 @@ from typing import cast
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings
 from skadmm.engine.limits import FORGIVEN
+from skadmm.engine.point import Point
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.problem import Problem
 from skadmm.problem.row_design import RowDesign
 from skadmm.problem.row_space import RowSpace
+from skadmm.solvers.anchor import FEWEST_ANCHORED, anchored, may_anchor
 from skadmm.solvers.path import walk
 from skadmm.solvers.solution import Solution
 from skadmm.solvers.solver import Solver
@@ -46,23 +48,35 @@ def _widened(
     strengths: Sequence[float],
     settings: Settings,
 ) -> Iterator[Stretch]:
-    solver, done = Solver(design, penalty, settings), 0
+    usual = quick = Solver(design, penalty, settings)
+    done, guess = 0, None
     for stretch in found:
         solutions: list[Solution] = []
         for point, outcome in zip(
             design.evaluate_all(_variables(stretch, space)), stretch.outcomes
         ):
-            problem = Problem(design, penalty, 0.0, strengths[done + len(solutions)])
+            l2 = strengths[k := done + len(solutions)]
+            # Mending costs less than the rounds on X that would let an anchor's proof hold.
+            solver = quick if quick is not usual and _holds(quick, l2, point) else usual
+            problem = Problem(design, solver.prover.penalty, 0.0, l2)
             if not problem.objective(point) <= (1 + settings.tol + FORGIVEN) * outcome.objective:
                 break
             solutions.append(solver.solve(problem, point, False, outcome.rounds))
+            guess = solver.reached.coef
+            if k == 0 and len(strengths) > FEWEST_ANCHORED and may_anchor(problem):
+                quick = anchored(usual, problem, solutions[0])
         if solutions:
             yield from Stretch.of_all(solutions, design, penalty)
         done += len(solutions)
         if len(solutions) < len(stretch.outcomes):  # large columns have swamped the others
-            guess = solver.reached.coef if done else None
             yield from walk(design, penalty, strengths[done:], 0.0, settings, guess)
             return
+
+
+def _holds(solver: Solver, l2: float, point: Point) -> bool:
+    problem = Problem(solver.prover.design, solver.prover.penalty, 0.0, l2)
+    gap, _, _, allowed = problem.plain_proof(point, problem.assess(point), solver.settings.tol)
+    return gap <= allowed
 
 
 def _variables(stretch: Stretch, space: RowSpace) -> Floats:

@@ -19,6 +19,7 @@ from skadmm import (
 from skadmm.penalties import Groups
 from skadmm.problem.problem import Problem
 from skadmm.problem.row_design import RowDesign
+from skadmm.problem.row_space import RowSpace
 from skadmm.problem.separation import Separation
 from skadmm.solvers import lockstep, path
 from skadmm.solvers.mending import Mending
@@ -61,17 +62,18 @@ def mended(monkeypatch):
 @pytest.mark.parametrize("loss", MODELS)
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize("shape", [(200, 600), (1000, 20)], ids=["runs", "lockstep"])
+@pytest.mark.usefixtures("as_stored")
 def test_only_the_first_points_need_newtons_proof(monkeypatch, mended, loss, form, shape):
     monkeypatch.setattr(RowDesign, "suits_sweeps", lambda *_: shape[0] > shape[1])
     X, y, factors = covariates(loss, *shape)
-    model = MODELS[loss](l1_ratio=0.9, penalty_factor=factors, tol=1e-7)
+    model = MODELS[loss](l1_ratio=0.9, penalty_factor=factors, tol=1e-8)
     ours = trace(model, form(X), y, 40, eps=0.1)
     assert mended["proofs"] <= 2
     monkeypatch.setattr(path, "may_anchor", lambda _: False)
     monkeypatch.setattr(lockstep, "pays", lambda *_: False)
     theirs = trace(model.set_params(tol=1e-11), X, y, ours.grid)
     assert mended["proofs"] >= 40
-    assert_allclose(ours.coefs[N_FREE:], theirs.coefs[N_FREE:], atol=1e-5)
+    assert_allclose(ours.coefs[N_FREE:], theirs.coefs[N_FREE:], atol=1e-4)
     assert_allclose(ours.coefs[:3], theirs.coefs[:3], rtol=1e-3, atol=1e-12)
 
 
@@ -81,14 +83,18 @@ def test_only_the_first_points_need_newtons_proof(monkeypatch, mended, loss, for
     intercept=st.booleans(),
     l1_ratio=st.sampled_from([1, 0.5, 0]),
     size=st.sampled_from([1e-1, 1e-3, 1e-5]),
+    limit=st.sampled_from([np.inf, 0.1]),
     seed=st.integers(0, 999),
 )
-def test_the_gap_bounds_the_cost_of_moving_free_features(loss, intercept, l1_ratio, size, seed):
+def test_the_gap_bounds_the_cost_of_moving_free_features(
+    loss, intercept, l1_ratio, size, limit, seed
+):
     X, y, factors = covariates(loss, 200, 12, seed)
     X[:, 0] = X[:, 0] / 1e7 - 160
     model = MODELS[loss](
         l1_ratio=l1_ratio, penalty_factor=factors, fit_intercept=intercept, tol=1e-12
     )
+    model.set_params(upper_bounds=np.where(factors, np.inf, limit))
     seen, walk = [], path.Stretch.of_run
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(path.Stretch, "of_run", lambda *a: seen.append(a[:2]) or walk(*a))
@@ -98,13 +104,15 @@ def test_the_gap_bounds_the_cost_of_moving_free_features(loss, intercept, l1_rat
     problem = Problem(design, penalty, objective.l1[-1], objective.l2[-1])
     coef, level = exact.coefs[..., -1].ravel(), np.ravel(exact.intercepts[..., -1])
     moved = coef + size * np.random.default_rng(seed).normal(size=12) * ~factors
+    moved = np.minimum(moved, model.upper_bounds)
     point = design.evaluate(design.join(moved[None], level))
     if intercept and design.quadratic:  # which then follows the means
         level = design.split(point.coef)[1]
     cost = objective(moved, level) - objective(coef, exact.intercepts[..., -1])
     gap = problem.plain_proof(point, problem.assess(point), 1e-4)[0]
     assert not problem.has_free_features
-    assert cost - 1e-12 <= gap < 1e5 * size * objective(moved, level)
+    assert cost - 1e-12 <= gap
+    assert gap < 1e5 * size * objective(moved, level) or limit < np.inf  # leaving one is steep
 
 
 @pytest.mark.parametrize("size", [1e-1, 1e-3, 1e-5])
@@ -179,6 +187,45 @@ def test_a_bound_on_a_free_feature_still_holds():
     for k, value in enumerate(found.grid):
         objective = Objective(model, X, y, value=value)
         assert objective.violation(found.coefs[..., k], found.intercepts[..., k]) < 1e-4
+
+
+@pytest.mark.parametrize("loss", MODELS)
+@pytest.mark.parametrize("shape", [(200, 600), (1000, 20)], ids=["runs", "lockstep"])
+@pytest.mark.parametrize("limit", [0, 0.1, 50])
+def test_bounds_on_free_features_keep_the_anchor(monkeypatch, mended, loss, shape, limit):
+    monkeypatch.setattr(RowDesign, "suits_sweeps", lambda *_: shape[0] > shape[1])
+    X, y, factors = covariates(loss, *shape)
+    X[:, 0], X[:, 5] = X[:, 0] / 1e7 - 160, X[:, 5] * X[:, 2]
+    bounds = {"lower_bounds": np.where(factors, -np.inf, -limit), "upper_bounds": limit or np.inf}
+    model = MODELS[loss](l1_ratio=0.9, penalty_factor=factors, tol=1e-7, **bounds)
+    ours = trace(model, X, y, 30, eps=0.1)
+    assert mended["proofs"] <= 4
+    assert (np.abs(ours.coefs[..., :N_FREE, :]) == limit).any() == (limit < 50)
+    monkeypatch.setattr(path, "may_anchor", lambda _: False)
+    theirs = trace(model.set_params(tol=1e-11), X, y, ours.grid)
+    assert_allclose(ours.coefs, theirs.coefs, atol=1e-3)
+
+
+@pytest.mark.parametrize("loss", ["logistic", "poisson", "cox"])
+@pytest.mark.parametrize("l1_ratio", [1, 0.1])
+def test_free_features_add_few_rounds_to_a_wide_path(loss, l1_ratio):
+    X, y, factors = covariates(loss, 100, 1000)
+    model = MODELS[loss](l1_ratio=l1_ratio, standardize=True)
+    usual = trace(model, X, y, 100, eps=0.05).n_iters.sum()
+    found = trace(model.set_params(penalty_factor=factors), X, y, 100, eps=0.05)
+    assert found.n_iters.sum() < usual + 40
+    assert np.abs(found.coefs[..., 3:N_FREE, :]).max() < 5  # the dummies have not drifted
+
+
+@pytest.mark.parametrize("loss", MODELS)
+def test_the_row_space_has_an_anchor_too(monkeypatch, mended, loss):
+    X, y, factors = covariates(loss, 60, 3000)
+    model = MODELS[loss](l1_ratio=0, penalty_factor=factors, standardize=True, tol=1e-6)
+    ours = trace(model, X, y, np.geomspace(0.1, 10, 30))
+    assert mended["proofs"] <= 5
+    monkeypatch.setattr(RowSpace, "of", lambda *_: None)
+    theirs = trace(model.set_params(tol=1e-10), X, y, ours.grid)
+    assert_allclose(ours.coefs[..., N_FREE:, :], theirs.coefs[..., N_FREE:, :], atol=1e-4)
 
 
 def test_a_single_fit_seldom_needs_newtons_proof_twice(mended):

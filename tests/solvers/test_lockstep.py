@@ -145,11 +145,7 @@ def test_its_rounds_count_with_the_ordinary_ones_that_follow(counts, monkeypatch
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize(
-    "options",
-    [{"max_iter": 2}, {"method": "direct"}, {"penalty_factor": [0] + [1] * 11, "upper_bounds": 9}],
-    ids=str,
-)
+@pytest.mark.parametrize("options", [{"max_iter": 2}, {"method": "direct"}], ids=str)
 def test_some_paths_are_left_alone(counts, options):
     Logistic(l1_ratio=1, **options).path(*make_data(), Cs=12, eps=0.1)
     assert not counts["sweeps"]

@@ -86,6 +86,15 @@ def test_every_gap_of_a_path_bounds_its_error(widths, n_classes, dtype):
         assert value - least <= rough.dual_gaps[k] + 1e-10 * value <= 1.01e-3 * value
 
 
+@pytest.mark.parametrize("level", [8, 40])
+def test_logged_intensities_keep_the_row_space(widths, level):
+    X, y = make_data(0, *SHAPE)
+    X = level + X / 5
+    model = model_for(0, alpha=0.01, tol=1e-9).fit(X, y)
+    assert_allclose(model.coef_, Ridge(0.01 * len(y), solver="svd").fit(X, y).coef_, atol=1e-7)
+    assert SHAPE[1] not in widths
+
+
 def test_folds_score_as_scikit_learns_do():
     X, y = make_data(0, *SHAPE)
     alphas, cv = np.geomspace(1e3, 1e-2, 8), KFold(4)
