@@ -12,6 +12,7 @@ cdef class AtomHessian(Curvature):
     cdef Block block
     cdef Py_ssize_t size, n_known, n_focused, n_nested
     cdef bint constant, by_gram
+    cdef double largest  # on the diagonal
     cdef double l2, spent
     cdef object arrays
     cdef Store store, spare, key_store, numbers
@@ -29,5 +30,6 @@ cdef class AtomHessian(Curvature):
     cdef Py_ssize_t inherit(self, Py_ssize_t* sources) except -1 nogil
     cdef int focus(self, Point* point, Scope support, double slack, double count) except -1 nogil
     cdef int is_thin(self, const double* floors) except -1 nogil
+    cdef void isolate(self, Py_ssize_t k) noexcept nogil
     cdef void multiply_by_rows(self, double* out) noexcept nogil
     cdef int write_row(self, Py_ssize_t k) except -1 nogil

@@ -38,18 +38,18 @@ cdef class AtomHessian(Curvature):
     cdef int renew(self, Point* point, Scope support, double l2, double slack) except -1 nogil:
         cdef Py_ssize_t k, count = self.atoms.count
         cdef Py_ssize_t* sources = self.numbers.integers(count)
-        cdef double largest = 0
         self.n_known *= self.constant and l2 == self.l2
-        self.l2, self.spent, self.n_nested = l2, 0, 0
+        self.l2, self.spent, self.n_nested, self.largest = l2, 0, 0, 0
         cdef Py_ssize_t n_new = self.inherit(sources)
         if n_new:
             self.focus(point, support, slack, n_new)
         for k in range(count):
             if sources[k] < 0:
                 self.write_row(k)
-            largest = max(largest, self.matrix[k * (count + 1)])
+            self.largest = max(self.largest, self.matrix[k * (count + 1)])
+        cdef double least = FLATTEST * self.largest
         for k in range(count):
-            self.matrix[k * (count + 1)] = max(self.matrix[k * (count + 1)], FLATTEST * largest)
+            self.matrix[k * (count + 1)] = max(self.matrix[k * (count + 1)], least)
         return 0
 
     cdef Py_ssize_t inherit(self, Py_ssize_t* sources) except -1 nogil:
@@ -103,6 +103,13 @@ cdef class AtomHessian(Curvature):
         if size:
             dpotrf("L", &size, part, &size, &failed)
         return failed != 0
+
+    cdef void isolate(self, Py_ssize_t k) noexcept nogil:
+        """For an atom that must not move. Its own entries may be nothing but rounding."""
+        cdef Py_ssize_t i, count = self.atoms.count
+        for i in range(count):
+            self.matrix[k * count + i] = self.matrix[i * count + k] = 0
+        self.matrix[k * (count + 1)] = self.largest
 
     cdef void multiply_by_rows(self, double* out) noexcept nogil:
         """Of the block's Gram matrix, for the packed direction. Most atoms touch few variables.

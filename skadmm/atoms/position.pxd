@@ -1,3 +1,5 @@
+from libc.stdint cimport uint64_t
+
 from skadmm.atoms.base cimport Atoms
 from skadmm.atoms.hessian cimport AtomHessian
 from skadmm.core.store cimport Store
@@ -18,7 +20,10 @@ cdef class Position:
     cdef AtomHessian hessian
     cdef Family family
     cdef Store store
-    cdef object arrays
+    cdef object arrays, design
+    cdef object idle  # the keys of the free atoms that others make up, once they were sought
+    cdef const uint64_t* idle_keys
+    cdef Py_ssize_t n_idle
     cdef Py_ssize_t size, most
     cdef bint quadratic, squared
     cdef bint settled  # no free atom is pulled by more than rounding
@@ -39,6 +44,9 @@ cdef class Position:
 
     cdef int vouches(self, bint unchecked) except -1 nogil
     cdef int is_thin(self, bint unpriced) except -1 nogil
+    cdef int curves_under(self, double share, bint unpriced) except -1 nogil
+    cdef int find_idle(self) except -1
+    cdef bint is_idle(self, Py_ssize_t k) noexcept nogil
     cdef const double* slopes(self) noexcept nogil
     cdef bint meets(self, double tol) noexcept nogil
     cdef void find_support(self, const double* coef) noexcept nogil

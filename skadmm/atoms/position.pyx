@@ -1,5 +1,7 @@
 """A point with its atoms, and the proof of how far it is from the optimum."""
 
+import numpy as np
+
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
@@ -7,14 +9,17 @@ from libc.math cimport INFINITY, fabs
 from skadmm.core.buffers cimport copy_of, doubles, integers, new_integers, new_zeros
 from skadmm.core.vectors cimport dot, find_nonzero
 
+from skadmm.atoms.redundancy import redundant
 from skadmm.engine import limits
 
 cnp.import_array()
 
 cdef double FORGIVEN = limits.FORGIVEN, GRADIENT_ROUNDING = 16 * DBL_EPSILON
 cdef double LEAST_TOL = limits.LIFTED_TOL, MOST_CANCELLATION = limits.MOST_CANCELLATION
+cdef Py_ssize_t FEW_VARIABLES = limits.FEW_VARIABLES
 # Along a mix of free atoms with this share of their terms' curvature, rounding could hide a gain.
-cdef double FLAT = 1e-12
+# Under the next it may be exactly flat, as long sums round the Hessian.
+cdef double FLAT = 1e-12, SUSPECT = 1e-9
 
 
 cdef class Position:
@@ -24,7 +29,7 @@ cdef class Position:
         cdef Py_ssize_t k, size = len(coef)
         self.atoms, self.size, self.most, self.store = atoms, size, most, Store()
         self.family, self.quadratic, self.unit = design.family, design.quadratic, design.unit or 1
-        self.squared, self.block = design.squared, design.block(True)
+        self.design, self.squared, self.block = design, design.squared, design.block(True)
         self.hessian = AtomHessian(atoms, self.block, ridge, self.quadratic)
         self.arrays = new_zeros(6 * size + 1), new_integers(size + 1), ridge, design.norms
         self.ridge, self.norms = doubles(ridge, size), doubles(design.norms, size)
@@ -76,13 +81,45 @@ cdef class Position:
         return not thin
 
     cdef int is_thin(self, bint unpriced) except -1 nogil:
+        if self.idle is None and self.curves_under(SUSPECT, False):
+            with gil:
+                self.find_idle()
+        return (unpriced or self.idle is not None) and self.curves_under(FLAT, unpriced)
+
+    cdef int curves_under(self, double share, bint unpriced) except -1 nogil:
         cdef Py_ssize_t k
         cdef double* floors = self.terms + self.atoms.count
         for k in range(self.atoms.count):
-            floors[k] = FLAT * self.family.scale * self.terms[k] ** 2
+            floors[k] = share * self.family.scale * self.terms[k] ** 2
             if self.atoms.atoms[k].least > -INFINITY:
                 floors[k] = floors[k] if unpriced and not self.l1 * self.atoms.atoms[k].cost else -1
+            elif self.is_idle(k):
+                floors[k] = -1
         return self.hessian.is_thin(floors)
+
+    cdef int find_idle(self) except -1:
+        """The free atoms are the same at every point."""
+        cdef Py_ssize_t k, count = self.atoms.count
+        free = [k for k in range(count) if self.atoms.atoms[k].least == -INFINITY]
+        self.idle = ()
+        if len(free) > FEW_VARIABLES:
+            return 0
+        table, keys = np.zeros((len(free), self.size)), np.zeros(len(free), np.uint64)
+        for place, k in enumerate(free):
+            sizes, keys[place] = new_zeros(count), self.atoms.atoms[k].key
+            sizes[k] = 1
+            self.atoms.combine(doubles(sizes, count), self.levels)
+            self.atoms.to_coef(self.levels, doubles(table[place], self.size))
+        self.idle = keys[redundant(self.design, self.coef, self.l2 * self.arrays[2], table)]
+        self.idle_keys, self.n_idle = <uint64_t*> cnp.PyArray_DATA(self.idle), len(self.idle)
+        return 0
+
+    cdef bint is_idle(self, Py_ssize_t k) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n_idle if self.atoms.atoms[k].least == -INFINITY else 0):
+            if self.idle_keys[i] == self.atoms.atoms[k].key:
+                return True
+        return False
 
     cdef const double* slopes(self) noexcept nogil:
         """Of the loss and the L2 term."""
@@ -155,7 +192,7 @@ cdef class Position:
         self.atoms.add_terms(self.levels, self.terms)
         for k in range(count):
             self.sizes[k] = self.atoms.atoms[k].size
-            if self.atoms.atoms[k].least == -INFINITY:
+            if self.atoms.atoms[k].least == -INFINITY and not self.is_idle(k):
                 self.settled &= fabs(self.pulls[k]) <= self.atoms.noise * fabs(self.terms[k])
         return 0
 

@@ -113,6 +113,9 @@ cdef class AtomRounds(Position):
             self.costs[k] = 0 if self.nudges else atom.cost
             target[k] = self.l1 * (atom.cost - self.costs[k]) - self.pulls[k]
             n_entering += origin[k] == self.lower[k]
+            if self.is_idle(k):
+                target[k] = 0
+                self.hessian.isolate(k)
         cdef Model model = Model(count, self.numbers, origin, target, self.l1, 0, False, NULL)
         self.minimizer.solve(&model, REDUCTION, n_entering, target)
         self.minimizer.quadratic.spend(self.hessian.spent + self.size)

@@ -64,14 +64,17 @@ class Root:
         return lift
 
 
-def root_of(gram: Floats, coarseness: Floats, measure: Callable[..., Products]) -> Root:
-    """`measure` is called only if there are thin directions.
+def root_of(
+    gram: Floats, coarseness: Floats, measure: Callable[..., Products], scale: Floats | None = None
+) -> Root:
+    """`measure` is called only if there are thin directions, for columns of this `scale`.
 
     It takes them as columns, then the same without rounding, then the slack of their entries.
     """
     size = len(gram)
-    scale = np.sqrt(np.maximum(gram.diagonal(), 0))
-    scale[scale == 0] = 1
+    if scale is None:
+        scale = np.sqrt(np.maximum(gram.diagonal(), 0))
+        scale[scale == 0] = 1
     matrix, basis = _pivoted(gram / scale / scale[:, None], TRUSTED)
     unresolved, refined, loose = np.zeros(size, bool), False, 0
     for level in range(MAX_LEVELS):

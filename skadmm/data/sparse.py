@@ -71,10 +71,14 @@ class SparseMatrix(Matrix):
     @cached_property
     def tally(self) -> Floats:
         """The weighted sum, sum of squares and count of entries in X's columns and an empty one."""
+        weights, unit = _in_units(self.weights)
         if self.by_rows and not self.lines.ones:
-            return self.lines.tally(np.ascontiguousarray(self.weights))
-        counts = self._sums(np.ones(self.n_rows)) if self.by_rows else np.diff(self.bounds)
-        return np.array([*self._moments(self.weights), counts])
+            table = self.lines.tally(weights)
+        else:
+            counts = self._sums(np.ones(self.n_rows)) if self.by_rows else np.diff(self.bounds)
+            table = np.array([*self._moments(weights), counts])
+        table[:2] *= unit
+        return table
 
     def _moments(self, weights: Floats) -> tuple[Floats, Floats]:
         lines, weights = self.lines, np.ascontiguousarray(weights)
@@ -127,7 +131,10 @@ class SparseMatrix(Matrix):
 
     def gram(self, columns: Indices, weights: Floats, rough: bool = False) -> Floats:
         size, shifts = columns.size, self.shifts[columns]
-        total = self._products(columns, None, weights)
+        scaled, unit = _in_units(weights) if weights is self.weights else (weights, 1.0)
+        total = self._products(columns, None, scaled)
+        if unit != 1:
+            total *= unit
         out, sums = total[:-size].reshape(size, size), total[-size:]
         centre_half(out, shifts, sums - weights.sum() / 2 * shifts)
         return out
@@ -207,6 +214,12 @@ class SparseMatrix(Matrix):
         part = SparseMatrix(self.X[rows].tocsr(), weights, self.team)
         part.means, part.shifts, part.norms = self.means, self.shifts, self.norms
         return part
+
+
+def _in_units(weights: Floats) -> tuple[Floats, float]:
+    """Of the largest. Adding one fraction many times rounds the same way each time, unlike 1."""
+    unit = float(weights.max(initial=0)) or 1.0
+    return weights / unit, unit
 
 
 def minus_row(X: Any, row: Floats) -> Any:

@@ -138,8 +138,11 @@ class PreciseDesign(Design):
         order, shape = np.arange(variables.size), (every.size, variables.size)
         entries = np.append(np.ones(order.size), -self.shifts[variables % width])
         change = sparse.csr_array((entries, (np.append(places, ends), np.tile(order, 2))), shape)
-        columns = change @ directions, change @ cleaned, abs(change) @ slack
-        found = self._products(self.adopt(coef), every, *columns)
+        coef, both = self.adopt(coef), change @ np.hstack([directions, cleaned])
+        if self.quadratic and self.free_intercept:  # long sums have rounded the rough means
+            levels = every % width == width - 1
+            both[levels] -= self._products(coef, every, both, both, both).cross[levels]
+        found = self._products(coef, every, *np.hsplit(both, 2), abs(change) @ slack)
         return found._replace(cross=change.T @ found.cross)
 
     def escapes(self, coef: Floats, variables: Indices, steps: Floats, doubt: float) -> Sums:
