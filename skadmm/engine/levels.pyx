@@ -10,24 +10,38 @@ cimport numpy as cnp
 from libc.math cimport INFINITY
 
 from skadmm.core.buffers cimport checked
-from skadmm.core.vectors cimport total_of
+from skadmm.core.vectors cimport clear, total_of
 
 cnp.import_array()
 
 
 cdef class Leveller:
     def __init__(self, Objective objective not None):
-        self.objective, self.store = objective, Store()
+        self.objective, self.store, self.spare = objective, Store(), Store()
         if objective.n_outputs > 1 and not (objective.quadratic or objective.table.bounded):
             self.arrays = np.full(objective.table.size, -1, np.intc)
             self.places = <int*> checked(self.arrays, cnp.NPY_INT, 0)
+
+    cdef int cover(self, Scope variables, const double* values, Strengths** out) except -1 nogil:
+        """Groups tie the features' shifts together, so each lowers a separable bound instead."""
+        cdef Py_ssize_t k, size = self.objective.table.size
+        cdef double* coef = self.spare.doubles(3 * size)
+        clear(size, coef)
+        for k in range(variables.size):
+            coef[variables.members[k]] = values[k]
+        out[0] = <Strengths*> (coef + size)
+        return self.objective.table.cover(coef, variables, self.objective.strengths, out[0])
 
     cdef int level(self, Scope variables, double* values) except -1 nogil:
         """Give its best shift to each feature that a model has in every class."""
         cdef Py_ssize_t j, k, count, width = self.objective.width
         cdef Py_ssize_t n_classes = self.objective.n_outputs
         cdef double shift, l1 = self.objective.strengths.l1, l2 = self.objective.strengths.l2
-        if self.places == NULL or l1 and not self.objective.table.separable:
+        cdef Strengths* covering = NULL
+        cdef Strengths weights
+        if self.places == NULL:
+            return 0
+        if l1 and not (self.objective.table.separable or self.cover(variables, values, &covering)):
             return 0
         cdef double* line = self.store.doubles(n_classes)
         for k in range(variables.size):
@@ -41,9 +55,10 @@ cdef class Leveller:
                 count += 1
             if count < n_classes:
                 continue
-            shift = best_shift(
-                count, line, l1 * self.objective.table.l1[j], l2 * self.objective.table.l2[j]
+            weights = covering[j] if covering else Strengths(
+                l1 * self.objective.table.l1[j], l2 * self.objective.table.l2[j]
             )
+            shift = best_shift(count, line, weights.l1, weights.l2)
             for count in range(n_classes):
                 values[self.places[count * width + j]] -= shift
         for k in range(variables.size):

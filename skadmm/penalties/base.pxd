@@ -58,6 +58,9 @@ cdef class BasePenalty:
     cdef Py_ssize_t complete(
         self, Py_ssize_t* chosen, Py_ssize_t count, Scope scope, char* marks
     ) noexcept nogil
+    cdef bint cover(
+        self, const double* coef, Scope scope, Strengths strengths, Strengths* out
+    ) noexcept nogil
     cdef void score(
         self, const double* coef, const double* gradient, Scope scope, double l1, double* out
     ) noexcept nogil

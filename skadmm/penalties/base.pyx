@@ -109,6 +109,15 @@ cdef class BasePenalty:
         """Add what must move with the chosen variables, in order. `marks` is zero, and ends so."""
         return count
 
+    cdef bint cover(
+        self, const double* coef, Scope scope, Strengths strengths, Strengths* out
+    ) noexcept nogil:
+        """Weights of |w| and w**2 / 2, by variable, whose sum rises from `coef` no less than this.
+
+        False if they would not help. The scope is complete.
+        """
+        return False
+
     cdef void score(
         self, const double* coef, const double* gradient, Scope scope, double l1, double* out
     ) noexcept nogil:
