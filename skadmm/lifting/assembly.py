@@ -146,6 +146,10 @@ def _narrowed(part: Part, rows: Rows, columns: Indices) -> list[Part]:
         table = (used | (part.shift != 0)).reshape(-1, slopes.weights.size)
         used = np.tile(table.any(axis=0), len(table))
         slopes = SortedBall(slopes.weights[: used.sum() // len(table)])
+    elif isinstance(slopes, Balls):
+        used |= part.shift != 0
+        labels, groups = np.unique(slopes.groups[used], return_inverse=True)
+        slopes = Balls(groups, slopes.radii[labels])
     else:
         used[:] = True
     matrix = rows._replace(counts=rows.counts[used]).matrix()

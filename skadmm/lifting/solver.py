@@ -9,15 +9,17 @@ from functools import cached_property
 
 import numpy as np
 
-from skadmm.core.arrays import EPSILON, Floats, inner
+from skadmm.core.arrays import EPSILON, Floats, Indices, inner
 from skadmm.core.parameters import Settings
 from skadmm.core.ranking import largest
 from skadmm.core.records import Outcome, Round, Status, Work
 from skadmm.engine.limits import LIFTED_TOL
 from skadmm.lifting.assembly import CONSTRAINT, N_KINDS, Assembly
 from skadmm.lifting.certificate import Bound
+from skadmm.lifting.overlaps import shared_out
 from skadmm.lifting.program import Program, Smooth, Start
 from skadmm.lifting.rounds import Listener, solve
+from skadmm.penalties.dual_sets import Balls
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
 
@@ -53,10 +55,18 @@ class LiftedSolver:
     def optional(self) -> np.ndarray:
         """The variables that a working set may leave out."""
         penalty, options = self.penalty, self.penalty.options
-        mapped = options.groups or options.structure and options.structure[1] is None
+        mapped = options.structure and options.structure[1] is None
         few = not options.constraints or options.constraints.lower.size <= FEW_CONSTRAINTS
         held = (penalty.lower < penalty.upper) & (penalty.l1 > 0) & (self.rest == 0)
+        if options.groups and options.group_share:
+            held &= np.bincount(self._copied, minlength=held.size) > 0
         return held & bool(few and not mapped and penalty.allows_zero())
+
+    @cached_property
+    def _copied(self) -> Indices:
+        """The variable of each row of the groups. Those that cannot move have no row, if zero."""
+        rows = [part.matrix.indices for part in self.whole.parts if part.name == "structure"]
+        return self.penalty.movable[rows[0] if rows else []]
 
     def solve(
         self, l1: float, l2: float, start: Start, settings: Settings, listener: Listener
@@ -72,7 +82,9 @@ class LiftedSolver:
         if settled and all_rows:
             program, start = self._program(self.whole, l1, l2, start, settings)
             start, outcome, bound = solve(penalty, program, start, settings, listener)
-            self.holding = self._surveyed(program, bound, chosen, l1)[0] if l1 == np.inf else 0
+            self.holding = 0.0
+            if l1 == np.inf:
+                self.holding = self._surveyed(program, bound, chosen, start.coef, l1)[0]
             return start, outcome
         rounds: list[Round] = []
         status: Status = "max_iter"
@@ -90,7 +102,7 @@ class LiftedSolver:
             gained = found < value * (1 - ROUGH_TOL**2)
             if found < value + rounding or not (best.solved or rounds):
                 best, value = start, found
-            self.holding, pulls = self._surveyed(program, bound, chosen, l1)
+            self.holding, pulls = self._surveyed(program, bound, chosen, start.coef, l1)
             excess = self.holding / l1 if l1 else 0.0
             lower = max(lower, bound.value / max(bound.gauge, excess, 1))
             gap = max(value - lower, 0) + 3 * rounding
@@ -124,7 +136,7 @@ class LiftedSolver:
         return self._loss(coef) + norm + l2 * inner(self.penalty.l2 * coef, coef) / 2
 
     def _surveyed(
-        self, program: Program, bound: Bound, chosen: np.ndarray, l1: float
+        self, program: Program, bound: Bound, chosen: np.ndarray, coef: Floats, l1: float
     ) -> tuple[float, Floats]:
         """The least strength that allows the bound on all variables, and the pulls on them."""
         known = Start(self.rest, False, {})
@@ -142,15 +154,20 @@ class LiftedSolver:
                 )
         gradient += np.copysign(noise * self.penalty.norms, gradient) * (0 < l1 < np.inf)
         pulls, options = self._pulls(gradient), self.penalty.options
-        if not (options.structure and options.group_share):
+        if not ((options.structure or options.groups) and options.group_share):
             return max(self.whole.holding(found), pulls[~chosen].max()), pulls
         share, width = options.group_share, self.design.norms.size
         rest = np.maximum(pulls - (1 - share) * (l1 if l1 < np.inf else pulls), 0)
         rest = (rest / share if l1 < np.inf else pulls) * -np.sign(gradient)
         (part,) = (part for part in self.whole.parts if part.name == "structure")
-        variables = part.rows + part.rows // (width - 1)  # which skip the intercepts
-        found[part.name] = np.where(chosen[variables], found[part.name], rest[variables])
         own = pulls[~chosen].max() * (share < 1 and l1 == np.inf)
+        if isinstance(part.slopes, Balls):
+            found[part.name], pulls = shared_out(
+                part.slopes, self._copied, found[part.name], rest * ~chosen, coef, l1
+            )
+        else:
+            variables = part.rows + part.rows // (width - 1)  # which skip the intercepts
+            found[part.name] = np.where(chosen[variables], found[part.name], rest[variables])
         return max(self.whole.holding(found), own), pulls
 
     def _pulls(self, gradient: Floats) -> Floats:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
+from skadmm.penalties import Groups
 from tests.lifting.statements import (
     CLASSES,
     CONSTRAINTS,
@@ -153,6 +154,7 @@ def fit_and_cut_short(loss, model, X, y, weights=None, store=np.asarray):
         ("multinomial", "l1", "bands", {"l1_ratio": 0.8}),
         ("quantile", "l1", "free", {"standardize": True}),
         ("quantile", "l1", "zero sum", {"quantile": 0.7}),
+        ("squares", "overlap", "free", {}),
     ],
 )
 def test_a_working_set_of_columns(loss, structure, constraints, options):
@@ -163,10 +165,46 @@ def test_a_working_set_of_columns(loss, structure, constraints, options):
     assert sizes[0] < model.coef_.size
 
 
-@pytest.mark.parametrize("structure", ["chain", "overlap"])
-def test_a_wide_problem_with_no_working_set(structure):
+def test_a_wide_problem_with_no_working_set():
     X, y = data_for("squares", 30, 70)
-    fit_and_cut_short("squares", model_for("squares", structure, "free", 70, alpha=0.1), X, y)
+    fit_and_cut_short("squares", model_for("squares", "chain", "free", 70, alpha=0.1), X, y)
+
+
+def pathways(rng, size):
+    """Sliding windows, random sets, or groups that do not overlap."""
+    if (kind := rng.integers(3)) == 1:
+        return Groups([rng.choice(size, 8, replace=False).tolist() for _ in range(25)])
+    return Groups([list(range(j, j + 6)) for j in range(0, size - 5, 6 if kind else 3)])
+
+
+def random_wide_groups(seed, size=90):
+    rng = np.random.default_rng(seed)
+    loss = rng.choice(["squares", "binary", "multinomial", "quantile", "poisson", "tasks"])
+    factors = rng.choice([0, 0.3, 1, np.inf], size, p=[0.01, 0.2, 0.75, 0.04])
+    model = model_for(loss, "l1", rng.choice(["free", "zero sum", "bands"]), size)
+    model.set_params(
+        structure=pathways(rng, size),
+        structure_ratio=rng.choice([1, 0.5]),
+        l1_ratio=rng.choice([1, 0.8]),
+        positive=rng.random() < 0.2,
+        standardize=rng.random() < 0.3,
+        penalty_factor=factors if rng.random() < 0.4 else None,
+    )
+    return loss, model, *data_for(loss, 40, size, seed)
+
+
+@given(seed=st.integers(0, 10**6))
+@examples(12)
+def test_a_working_set_of_groups(seed):
+    fit_and_cut_short(*random_wide_groups(seed))
+
+
+@pytest.mark.parametrize("ratio", [1, 0.5])
+def test_a_working_set_of_groups_finds_the_top_of_the_grid(ratio):
+    (X, y), groups = data_for("squares", 30, 300), pathways(np.random.default_rng(1), 300)
+    model = model_for("squares", structure_ratio=ratio, tol=1e-9).set_params(structure=groups)
+    assert list(np.sign(model.path(X, y, alphas=2, eps=0.999).n_nonzero)) == [0, 1]
+    assert model.set_params(alpha=0.3).fit(X, y).history_["working_set_size"].max() < 150
 
 
 @pytest.mark.parametrize("kind", ["plain", "ties and a rare level", "weighted tail"])
