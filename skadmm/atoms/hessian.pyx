@@ -31,6 +31,8 @@ cdef class AtomHessian(Curvature):
         self.levels, self.focused = self.direction + 6 * size, integers(self.arrays[2], 0)
         self.store, self.spare, self.key_store, self.numbers = Store(), Store(), Store(), Store()
         self.gram_cost, self.product_cost = 0, INFINITY
+        if constant:  # entries from rounded columns would not fit those of other rounds
+            block.sharpen()
 
     cdef int form_gram(self) except -1 nogil:
         return 0

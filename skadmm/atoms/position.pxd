@@ -27,7 +27,7 @@ cdef class Position:
     cdef Py_ssize_t size, most
     cdef bint quadratic, squared
     cdef bint settled  # no free atom is pulled by more than rounding
-    cdef double l1, l2, unit, rounding
+    cdef double l1, l2, n_rows, unit, rounding
     cdef double floor  # the gap of an exact fit
     cdef double seeming_gap  # if nothing rounded, and the free atoms had settled
     cdef double doubt  # in the strength that holds the pulls

@@ -18,8 +18,8 @@ cdef double FORGIVEN = limits.FORGIVEN, GRADIENT_ROUNDING = 16 * DBL_EPSILON
 cdef double LEAST_TOL = limits.LIFTED_TOL, MOST_CANCELLATION = limits.MOST_CANCELLATION
 cdef Py_ssize_t FEW_VARIABLES = limits.FEW_VARIABLES
 # Along a mix of free atoms with this share of their terms' curvature, rounding could hide a gain.
-# Under the next it may be exactly flat, as long sums round the Hessian.
-cdef double FLAT = 1e-12, SUSPECT = 1e-9
+# Long sums round the Hessian, so it may be exactly flat at the next share more for each row.
+cdef double FLAT = 1e-12, SUM_ROUNDING = 4 * DBL_EPSILON
 
 
 cdef class Position:
@@ -30,6 +30,7 @@ cdef class Position:
         self.atoms, self.size, self.most, self.store = atoms, size, most, Store()
         self.family, self.quadratic, self.unit = design.family, design.quadratic, design.unit or 1
         self.design, self.squared, self.block = design, design.squared, design.block(True)
+        self.n_rows = design.n_rows if design.n_rows < INFINITY else 0
         self.hessian = AtomHessian(atoms, self.block, ridge, self.quadratic)
         self.arrays = new_zeros(6 * size + 1), new_integers(size + 1), ridge, design.norms
         self.ridge, self.norms = doubles(ridge, size), doubles(design.norms, size)
@@ -81,7 +82,7 @@ cdef class Position:
         return not thin
 
     cdef int is_thin(self, bint unpriced) except -1 nogil:
-        if self.idle is None and self.curves_under(SUSPECT, False):
+        if self.idle is None and self.curves_under(FLAT + SUM_ROUNDING * self.n_rows, False):
             with gil:
                 self.find_idle()
         return (unpriced or self.idle is not None) and self.curves_under(FLAT, unpriced)

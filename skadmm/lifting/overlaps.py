@@ -47,4 +47,5 @@ def _completed(
             break
         # A group that needs less than the strength takes more, by a bounded factor.
         weights = weights / np.clip(needs / min(strength, needs.max()), 0.5, 10)
-    return taken + added, np.bincount(variables, shares * needs[groups], slopes.size)
+    pulls = np.bincount(variables, shares * needs[groups], slopes.size)
+    return taken + added, pulls.astype(np.float64)

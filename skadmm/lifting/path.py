@@ -50,7 +50,7 @@ def walk(
     settings: Settings,
     guess: Floats | None = None,
 ) -> Iterator[Stretch]:
-    """As `walk` in solvers/path.py. Rounds on atoms go as far as they can, and lifting goes on."""
+    """As `walk` in solvers/path.py. Lifting takes the points that rounds on atoms give up."""
     plain = not (penalty.options.constraints or isinstance(design, QuantileDesign))
     if plain and not (l1_ratio and any(strengths)):
         yield from engine_path.walk(
@@ -62,15 +62,17 @@ def walk(
         start = Start(penalty.project(guess))
     pairs = [(strength * l1_ratio, strength * (1 - l1_ratio)) for strength in strengths]
     rounds: list[Round] = []
-    if on_atoms := atom_rounds(design, penalty, settings, start.coef):
-        done, rounds = yield from _walk_on_atoms(on_atoms, design, penalty, pairs, settings)
-        if not (pairs := pairs[done:]):
-            return
-        start = Start(on_atoms.coef)
-    elif guess is None and design.lifted_null is not None:
+    solver, on_atoms = None, atom_rounds(design, penalty, settings, start.coef)
+    if not on_atoms and guess is None and design.lifted_null is not None:
         start = design.lifted_null
-    solver = _solver(design, penalty)
-    for pair in pairs:
+    while pairs:
+        done = 0
+        if on_atoms:
+            done, rounds = yield from _walk_on_atoms(on_atoms, design, penalty, pairs, settings)
+            if not (pairs := pairs[done:]):
+                return
+            start = Start(on_atoms.coef)
+        solver, pair = solver or _solver(design, penalty), pairs.pop(0)
         asked = replace(settings, max_rounds=settings.max_rounds - len(rounds))
         listener = _listener(design, settings, len(rounds))
         with _quiet():
@@ -79,6 +81,9 @@ def walk(
             outcome.status = "infeasible"
         outcome.rounds, rounds = (*rounds, *outcome.rounds), []
         yield handed(design, penalty, settings.tol, [pair], [start.coef], [outcome])
+        # Atoms that served earlier points may have failed at this one alone.
+        resumes = done and pairs and start.solved
+        on_atoms = atom_rounds(design, penalty, settings, start.coef) if resumes else None
 
 
 def _is_helpful(design: Design, guess: Floats, cold: Floats) -> bool:

@@ -15,6 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skadmm import InertialADMMLasso as Lasso
 from skadmm.atoms import choice
 from skadmm.lifting import path
+from skadmm.lifting.solver import LiftedSolver
 from skadmm.penalties import Fused, Generalized, Sorted
 from tests.lifting.statements import Statement, assert_proved, data_for, model_for
 from tests.lifting.test_optimum import examples
@@ -159,3 +160,32 @@ def test_a_callback_stops_the_rounds():
         model.fit(X, y)
     assert model.n_iter_ == 1
     assert_array_equal(recorder.models[0].coef_, model.coef_)
+
+
+@pytest.mark.parametrize("kind", ["chain", "trend", "graph", "sorted", "zero sum"])
+def test_a_path_returns_to_atoms_after_a_lifted_point(kind, monkeypatch):
+    (X, y), model = data_for("squares", 40, P), model_of(kind, tol=1e-10)
+    expected = model.path(X, y, alphas=8, eps=0.02)
+    lifted, solve, make = [], LiftedSolver.solve, path.atom_rounds
+
+    class Faltering:
+        def __init__(self, *given):
+            self.rounds = make(*given)
+
+        def __getattr__(self, name):
+            return getattr(self.rounds, name)
+
+        def solve(self, l1, *others):
+            return (None, []) if l1 == expected.alphas[3] else self.rounds.solve(l1, *others)
+
+    monkeypatch.setattr(path, "atom_rounds", Faltering)
+    monkeypatch.setattr(LiftedSolver, "solve", lambda *a: lifted.append(a[1]) or solve(*a))
+    assert_allclose(model.path(X, y, alphas=expected.alphas).coefs, expected.coefs, atol=1e-6)
+    assert lifted == [expected.alphas[3]]
+
+
+def test_rounded_columns_do_not_defeat_a_long_trend(lifts):
+    rng = np.random.default_rng(0)
+    X = 1.0 * (rng.random((600, 1200)) < rng.uniform(0.2, 0.8, 1200))
+    model = Lasso(structure=Fused(order=2))
+    assert model.path(X, rng.normal(size=600), eps=0.001).n_iters.size == 100 and not lifts
