@@ -18,15 +18,23 @@ from skadmm.data.sparse import SparseMatrix
 FULL_SHARE, EMPTY_SHARE = 1 / 3, 1 / 8
 # With fewer cells there is little time to save.
 FEWEST_CELLS = 100_000
+# A narrower array's Hessian costs no more than its loss does.
+NARROWEST = 60
 
 
-def best_stored(X: Any) -> Any:
-    """X, or a copy in the other storage if that is faster and takes little of the memory cap."""
+def best_stored(X: Any, curved: bool) -> Any:
+    """X, or a copy in the other storage if that is faster and takes little of the memory cap.
+
+    Only a `curved` loss, which takes many Hessians, gains by compression. A wide array is left
+    its row space, and least squares the Gram matrices that folds and targets share.
+    """
     if (size := X.shape[0] * X.shape[1]) < FEWEST_CELLS:
         return X
     if not isinstance(X, np.ndarray):
         full = FULL_SHARE * size <= X.nnz and size * X.dtype.itemsize <= _room()
         return X.toarray() if full else X
+    if not (curved and NARROWEST <= X.shape[1] <= X.shape[0]):
+        return X
     table, kind = (X, sparse.csr_array) if X.flags.c_contiguous else (X.T, sparse.csc_array)
     if not (table.flags.c_contiguous and X.flags.aligned and seems_under(table, EMPTY_SHARE)):
         return X

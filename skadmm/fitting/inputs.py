@@ -41,9 +41,10 @@ def regression_inputs(
     offset = checked_offset(offset, len(y), table.shape[1], False)
     if likelihood:
         likelihood.check(table)
-        samples = ArraySamples(best_stored(X), table, weights, likelihood, offset)
+        samples = ArraySamples(best_stored(X, True), table, weights, likelihood, offset)
     else:
-        samples = ArraySamples(best_stored(X), table if offset is None else table - offset, weights)
+        table = table if offset is None else table - offset
+        samples = ArraySamples(best_stored(X, False), table, weights)
     return Inputs(samples, names, y.ndim == 1, offset=offset, X=X)
 
 
@@ -60,7 +61,7 @@ def classification_inputs(
     (classes, labels), weights = _numbered(y), checked_weights(sample_weight, len(y))
     likelihood = Logistic(classes.size)
     offset = checked_offset(offset, len(y), likelihood.n_outputs, True)
-    samples = ArraySamples(best_stored(X), labels, weights, likelihood, offset)
+    samples = ArraySamples(best_stored(X, True), labels, weights, likelihood, offset)
     return Inputs(samples, names, classes=classes, offset=offset, X=X)
 
 

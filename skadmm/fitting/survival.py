@@ -41,7 +41,7 @@ def survival_inputs(
         checked_weights(sample_weight, n_rows),
     )
     offset = checked_offset(offset, n_rows, 1, False)
-    samples = ArraySamples(best_stored(X), table, weights, Cox(efron), offset)
+    samples = ArraySamples(best_stored(X, True), table, weights, Cox(efron), offset)
     return Inputs(samples, names, offset=offset, strata=labels, X=X)
 
 

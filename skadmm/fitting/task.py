@@ -22,6 +22,7 @@ from skadmm.problem.quantile_design import QuantileDesign, pinball
 from skadmm.problem.samples import ArraySamples, Samples, target_designs
 from skadmm.problem.scores import Models
 from skadmm.solvers import path as engine_path
+from skadmm.solvers.chords import Chords
 from skadmm.solvers.ridge import ridge_walks
 from skadmm.solvers.single import in_single
 from skadmm.solvers.stretch import Stretch
@@ -176,6 +177,32 @@ class Task(ABC):
         max_features: int | None = None,
     ) -> Fits:
         """Fit at each of `values`. `guess` is a table of coefficients and their intercepts."""
+        chords = None
+        # A chord's bound does not cover rounding to float32.
+        if values.size > 1 and max_features is None and not self._keeps_single:
+            chords = Chords.of(*prepared, self.strengths(values), self.settings, self.samples)
+        if chords is None:
+            return self._walk(prepared, values, l1_ratio, guess, tick, max_features)
+        tighter = replace(self, settings=replace(self.settings, tol=chords.knots_tol))
+        fits = tighter._walk(prepared, values[chords.knots], l1_ratio, guess, tick, None)
+        if (found := chords.filled(l1_ratio, fits.models, fits.all_outcomes)) is None:
+            fits = self._walk(prepared, values, l1_ratio, guess, lambda more: None, None)
+        tick(values.size - chords.knots.size)
+        return replace(fits, models=found[0], outcomes=[found[1]]) if found else fits
+
+    @property
+    def _keeps_single(self) -> bool:
+        return self.keeps_float32 and not self.options.lifted and self.samples.dtype == np.float32
+
+    def _walk(
+        self,
+        prepared: Prepared,
+        values: Floats,
+        l1_ratio: float,
+        guess: tuple[Floats, Floats] | None,
+        tick: Callable[[int], object],
+        max_features: int | None,
+    ) -> Fits:
         (designs, penalty), settings = prepared, self.settings
         strengths, width = self.strengths(values).tolist(), designs[0].prior.size
         many_cold_fits = len(designs) > 1 and values.size == 1 and guess is max_features is None
@@ -199,8 +226,7 @@ class Task(ABC):
                 tick(len(stretch.outcomes))
                 if max_features is not None and stretch.most_features() > max_features:
                     break
-        single = self.keeps_float32 and not self.options.lifted and self.samples.dtype == np.float32
-        rounded = in_single(paths, settings.tol) if single else None
+        rounded = in_single(paths, settings.tol) if self._keeps_single else None
         paths, single = rounded or paths, rounded is not None
         outcomes: Sequence[Sequence[Outcome]]
         outcomes = [list(chain.from_iterable([part.outcomes for part in path])) for path in paths]

@@ -25,6 +25,8 @@ from skadmm.problem.penalty import Penalty
 
 # A working set admits this many columns, or this share more.
 FIRST_COLUMNS, GROWTH = 30, 1.0
+# Groups take more working sets to settle, so this many columns are solved together.
+FEW_GROUPED = 250
 # More constraints than this hold variables at zero that no row of their own would.
 FEW_CONSTRAINTS = 10
 # While more columns want to enter, a program is solved this far.
@@ -73,7 +75,8 @@ class LiftedSolver:
     ) -> tuple[Start, Outcome]:
         penalty, screens = self.penalty, settings.working_sets and settings.method != "direct"
         chosen = penalty.lower < penalty.upper
-        if screens and l1 and self.optional.sum() > 2 * FIRST_COLUMNS:
+        fewest = FEW_GROUPED if penalty.options.groups else 2 * FIRST_COLUMNS
+        if screens and l1 and self.optional.sum() > fewest:
             chosen &= ~self.optional | (start.coef != 0)
             self._admit(chosen, self._pulls(self._first_gradient(start)) * (l1 < np.inf))
         settled = chosen.sum() == penalty.n_movable

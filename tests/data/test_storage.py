@@ -26,7 +26,7 @@ def table(share, shape=SHAPE, seed=0):
 
 @settings(max_examples=40, deadline=None, derandomize=True, database=None)
 @given(
-    shape=st.sampled_from([SHAPE, SHAPE[::-1], (1, 10**5), (10**5, 1)]),
+    shape=st.sampled_from([SHAPE, (401, 401), (2001, 61)]),
     share=st.sampled_from([0, 0.001, 0.06]),
     dtype=st.sampled_from([np.float32, np.float64]),
     order=st.sampled_from("CF"),
@@ -35,7 +35,7 @@ def table(share, shape=SHAPE, seed=0):
 def test_an_array_of_mostly_zeros_is_compressed_exactly(shape, share, dtype, order, seed):
     X = np.asarray(table(share, shape, seed)[0], dtype, order)
     X.flags.writeable = False
-    found = best_stored(X)
+    found = best_stored(X, True)
     assert found.dtype == dtype and found.has_canonical_format
     assert found.nnz == np.count_nonzero(X)
     assert_array_equal(found.toarray(), X)
@@ -44,7 +44,7 @@ def test_an_array_of_mostly_zeros_is_compressed_exactly(shape, share, dtype, ord
 @pytest.mark.parametrize("form", [sparse.csr_array, sparse.csc_matrix])
 def test_a_sparse_matrix_with_few_zeros_becomes_an_array(form):
     X = table(0.5)[0].astype(np.float32)
-    found = best_stored(form(X))
+    found = best_stored(form(X), True)
     assert type(found) is np.ndarray and found.dtype == X.dtype
     assert_array_equal(found, X)
 
@@ -53,15 +53,18 @@ def test_other_data_stays_as_it_is():
     middling, empty, full = table(0.25)[0], table(0.05)[0], sparse.csr_array(table(1)[0])
     strided = table(0.05, (2000, 120))[0][::2]
     for X in middling, sparse.csr_array(middling), empty[:100], full[:100], strided:
-        assert best_stored(X) is X
+        assert best_stored(X, True) is X
+    for X in empty.T, table(0.05, (4000, 30))[0]:
+        assert best_stored(X, True) is X
+    assert best_stored(empty, False) is empty
     with config_context(working_memory=0.1):
-        assert best_stored(empty) is empty and best_stored(full) is full
+        assert best_stored(empty, True) is empty and best_stored(full, True) is full
 
 
 def test_a_sample_that_misleads_costs_no_copy(monkeypatch):
     monkeypatch.setattr(storage, "seems_under", lambda *_: True)
     X = table(1)[0]
-    assert best_stored(X) is X
+    assert best_stored(X, True) is X
 
 
 @pytest.mark.parametrize(("share", "form"), [(0.05, np.array), (0.9, sparse.csr_array)])
@@ -80,7 +83,7 @@ class TestFits:
         X, y = table(share)
         X[-1, -1] = value
         with pytest.raises(ValueError, match=f"X contains {name}"):
-            InertialADMMLasso().fit(form(X), y)
+            InertialADMMLogisticRegression().fit(form(X), y > 0)
 
     def test_splitters_and_scorers_get_the_users_storage(self, share, form):
         (X, y), seen = table(share), []
@@ -94,5 +97,6 @@ class TestFits:
             seen.append(X)
             return model.score(X, y)
 
-        PathCV(InertialADMMLasso(), alphas=2, cv=Splitter(2), scoring=scoring).fit(form(X), y)
+        model = InertialADMMLogisticRegression(l1_ratio=1)
+        PathCV(model, alphas=2, cv=Splitter(2), scoring=scoring).fit(form(X), y > 0)
         assert [type(one) for one in seen] == 5 * [type(form(X))]

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
+from skadmm.lifting import solver
 from skadmm.penalties import Groups
 from tests.lifting.statements import (
     CLASSES,
@@ -154,7 +155,6 @@ def fit_and_cut_short(loss, model, X, y, weights=None, store=np.asarray):
         ("multinomial", "l1", "bands", {"l1_ratio": 0.8}),
         ("quantile", "l1", "free", {"standardize": True}),
         ("quantile", "l1", "zero sum", {"quantile": 0.7}),
-        ("squares", "overlap", "free", {}),
     ],
 )
 def test_a_working_set_of_columns(loss, structure, constraints, options):
@@ -195,7 +195,8 @@ def random_wide_groups(seed, size=90):
 
 @given(seed=st.integers(0, 10**6))
 @examples(12)
-def test_a_working_set_of_groups(seed):
+def test_a_working_set_of_groups(seed, monkeypatch):
+    monkeypatch.setattr(solver, "FEW_GROUPED", 0)
     fit_and_cut_short(*random_wide_groups(seed))
 
 
