@@ -16,6 +16,8 @@ cdef int MAX_SHORTENINGS = 60
 # Newton's step gains half of it. One that gains under this share has passed the best point, unless
 # it misses by only this share of the objective.
 cdef double FAIR_DECREASE = 0.4, NOISE = 16 * DBL_EPSILON
+# Sums over many rows can round the objective by this share, and the current point may be lucky.
+cdef double LONG_SUM_NOISE = 1e-12
 # A logistic loss flattens as margins grow, so Newton's step falls short. One that gains this
 # many times what its model promised is tried at twice the length.
 cdef double SURPRISE = 1.2
@@ -84,14 +86,17 @@ cdef class Searcher:
         slope = min(slope, 0.0)
         cdef bint fair = value - start <= FAIR_DECREASE * slope + NOISE * start
         # A search for a gain that rounding hides would cut a good step to nothing.
-        if not fair and -slope > self.seems.rounding:
+        cdef double noise = self.seems.rounding
+        if -slope <= noise:
+            noise = max(noise, LONG_SUM_NOISE * start)
+        elif not fair:
             self.length = self.block.best_share(self.current, trial, rise)
         for _ in range(MAX_SHORTENINGS):
             if self.length < 1:
                 trial = self.moved(variables, target, self.length)
                 value = self.probe(trial)
             excess = value - start
-            if excess <= SUFFICIENT_DECREASE * self.length * slope + self.seems.rounding:
+            if excess <= SUFFICIENT_DECREASE * self.length * slope + noise:
                 return self.accept(trial, True)
             # The minimum of the parabola through both ends, kept well inside.
             excess = -slope * self.length / (2 * (excess - slope * self.length))

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from skadmm import (
+    InertialADMMCoxRegression,
     InertialADMMElasticNet,
     InertialADMMLasso,
     InertialADMMLogisticRegression,
@@ -125,3 +126,15 @@ def test_the_polish_gives_up_inverses_that_do_not_repay_their_price(counted):
     path = InertialADMMMultiTaskLasso().path(X, Y, alphas=50, eps=0.02)
     assert np.count_nonzero(path.coefs[0, :, -1]) > 500
     assert len(counted) <= 3
+
+
+def test_the_rounding_of_a_long_sum_cuts_no_last_step_short():
+    rounds = []
+    for seed in range(12):
+        rng, n = np.random.default_rng(seed), 8000
+        incomes = np.exp(10 + rng.normal(size=n))
+        coded = np.where(rng.random(n) < 0.03, -9999, rng.normal(size=n))
+        X = np.c_[incomes, coded, np.eye(10)[rng.integers(10, size=n)]]
+        y = np.c_[rng.exponential(np.exp(-X[:, 2] - incomes / 1e5)), rng.random(n) < 0.7]
+        rounds.append(InertialADMMCoxRegression(0.01, tol=1e-6).fit(sparse.csr_array(X), y).n_iter_)
+    assert max(rounds) <= 7
