@@ -16,8 +16,6 @@ GRAM_COST, GATHER_COST, PRODUCT_COST = 0.024, 0.5, 0.3
 CACHED_ENTRIES, CACHED_COST = 10**6, 0.15
 # Picking out a support beats BLAS on all columns while it is under this share of them.
 SPARSE_SHARE = 0.15
-# Products of rows are centred afterwards, so the means may be only so many times the spreads.
-FAR_ROWS = 300
 
 
 class DenseMatrix(Matrix):
@@ -80,20 +78,11 @@ class DenseMatrix(Matrix):
     def cross(self, left: Indices, right: Indices, weights: Floats) -> Floats:
         return dense_gram.cross(self.team, self.centred, left, right, weights)
 
-    def row_gram(self, rows: Indices, weights: Floats) -> Floats:
+    def row_products(self, rows: Indices, weights: Floats) -> Floats:
         turned = DenseLines(self.lines, not self.by_rows, np.zeros(self.n_rows + 1))
-        gram = dense_gram.gram(self.team, turned, rows, weights)
-        scaled = np.append(self.means * weights, 0)
-        # Row i times the means, less half of their own square
-        halves = self.times(scaled[None])[0, rows] + inner(scaled, self.shifts) / 2
-        gram -= halves
-        gram -= halves[:, None]
-        return gram
+        return dense_gram.gram(self.team, turned, rows, weights)
 
-    def row_gram_cost(self, n_rows: int, weights: Floats) -> float:
-        terms, spreads = inner(self.means**2, weights), inner(self.norms[:-1] ** 2, weights)
-        if terms > FAR_ROWS**2 * spreads:
-            return np.inf
+    def row_products_cost(self, n_rows: int) -> float:
         return self.gram_cost(n_rows * self.means.size, n_rows, 1, 1, 1)
 
     def product_cost(self, n_outputs: int) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from sklearn import get_config
 
-from skadmm.core.arrays import Floats, Indices, every
+from skadmm.core.arrays import Floats, Indices, every, inner
 from skadmm.core.team import Team
 from skadmm.engine.columns import Columns
 from skadmm.engine.limits import FAR_MEAN
@@ -19,6 +19,8 @@ SMALLEST_SIZE, LARGEST_SIZE = 1e-140, 1e140
 SPIKE, SPIKY_MEAN = 1e4, 0.5
 # It does not if, in this many rows, under this share of its entries are under this share of it.
 LOOKED_AT, FEW_SMALL, SMALL_ENTRY = 1000, 0.05, 1e-3
+# Products of rows are centred afterwards, so the means may be only so many times the spreads.
+FAR_ROWS = 300
 # A solve holds the Gram matrix, its successor and two factors.
 GRAM_COPIES = 4
 # A proof holds the Gram matrix, its root, that root's inverse, and their working copies.
@@ -94,11 +96,24 @@ class Matrix(ABC):
 
     def row_gram(self, rows: Indices, weights: Floats) -> Floats:
         """B @ diag(weights) @ B.T, where B is A[rows, :-1]."""
-        raise NotImplementedError
+        gram, scaled = self.row_products(rows, weights), np.append(self.shifts[:-1] * weights, 0)
+        # Row i times the means, less half of their own square
+        halves = self.times(scaled[None])[0, rows] + inner(scaled, self.shifts) / 2
+        gram -= halves
+        gram -= halves[:, None]
+        return gram
 
     def row_gram_cost(self, n_rows: int, weights: Floats) -> float:
-        """Infinite if there is no `row_gram`."""
-        return np.inf
+        """Infinite if centring would take too many of its digits."""
+        terms, spreads = inner(self.means**2, weights), inner(self.norms[:-1] ** 2, weights)
+        return np.inf if terms > FAR_ROWS**2 * spreads else self.row_products_cost(n_rows)
+
+    @abstractmethod
+    def row_products(self, rows: Indices, weights: Floats) -> Floats:
+        """As `row_gram`, for the rows as they are stored."""
+
+    @abstractmethod
+    def row_products_cost(self, n_rows: int) -> float: ...
 
     @abstractmethod
     def columns(self, n_outputs: int, n_bytes: float) -> Columns:

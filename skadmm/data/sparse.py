@@ -166,6 +166,16 @@ class SparseMatrix(Matrix):
     def _entries(self, columns: Indices) -> int:
         return int(self.tally[2].take(columns).sum())
 
+    def row_products(self, rows: Indices, weights: Floats) -> Floats:
+        turned = SparseMatrix(self.X.T, weights, self.team)
+        turned.assume(np.zeros(self.n_rows))
+        return turned.gram(rows, weights)
+
+    def row_products_cost(self, n_rows: int) -> float:
+        counts = self.tally[2] * (n_rows / self.n_rows)
+        pairs = inner(counts, counts) / 2 * PAIR_COST * (1 + n_rows / UNCACHED_SIZE)
+        return pairs + 4 * READ_COST * self.n_entries + GRAM_ENTRY_COST * n_rows**2
+
     def product_cost(self, n_outputs: int) -> float:
         passes = n_outputs if n_outputs <= FEW_VECTORS else 2 + n_outputs / 4
         return PRODUCT_COST * (

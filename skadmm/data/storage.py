@@ -25,8 +25,8 @@ NARROWEST = 60
 def best_stored(X: Any, curved: bool) -> Any:
     """X, or a copy in the other storage if that is faster and takes little of the memory cap.
 
-    Only a `curved` loss, which takes many Hessians, gains by compression. A wide array is left
-    its row space, and least squares the Gram matrices that folds and targets share.
+    Only a `curved` loss, which takes many Hessians, gains by compression. A wide array gains
+    too little, and least squares would lose the Gram matrices that folds and targets share.
     """
     if (size := X.shape[0] * X.shape[1]) < FEWEST_CELLS:
         return X

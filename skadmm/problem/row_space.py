@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skadmm.core.arrays import Floats, Indices, inner
+from skadmm.core.arrays import Floats, Indices, inner, median
 from skadmm.core.dense_factor import Factor
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import FeatureOptions, Penalty
@@ -21,8 +21,10 @@ from skadmm.problem.samples import ArraySamples, target_designs
 WIDE = 2
 # Products with X that a cold fit takes, of least squares and of another loss, and each later point.
 SQUARED_PRODUCTS, FIRST_PRODUCTS, LATER_PRODUCTS = 15, 35, 8
-# Nanoseconds for each variable, in the steps that go with a product.
-STEP_COST = 10.0
+# Least squares takes more by this power of how uneven its columns are, as raw counts of words are.
+UNEVEN_POWER = 0.25
+# Nanoseconds for each variable, in the steps that go with a product, and for each entry of L.
+STEP_COST, SQUARE_COST = 10.0, 0.3
 # Centring and repeated rows make B @ B.T singular, so its diagonal is raised by a share of the
 # terms that it sums. Rounding in the means reaches every entry alike, and may need the second.
 SHIFTS = 1e-14, 1e-11
@@ -77,13 +79,17 @@ class RowSpace:
         weights[free] = np.inf
         scales = 1 / weights
         # A penalty that outweighs the Hessian's mean eigenvalue leaves CG next to nothing to do.
-        if not rows.size * strengths[-1] < (design.norms[:-1] ** 2 * scales).sum() < np.inf:
+        sizes, least = design.norms[:-1] ** 2 * scales, strengths[-1]
+        if not rows.size * least < sizes.sum() < np.inf:
             return None
         products = SQUARED_PRODUCTS if design.quadratic else FIRST_PRODUCTS
         products = len(designs) * (products + LATER_PRODUCTS * (len(strengths) - 1))
-        saved = products * (matrix.product_cost(design.prior.size) + STEP_COST * penalty.l2.size)
+        each = matrix.product_cost(design.prior.size) + STEP_COST * penalty.l2.size
+        if design.quadratic:
+            each *= ((sizes.max() + least) / (median(sizes) + least)) ** UNEVEN_POWER
+        saved = products * (each - SQUARE_COST * rows.size**2)
         cost = matrix.row_gram_cost(rows.size, scales) + FACTOR_COST * rows.size**3 + 2 * MODEL_COST
-        if saved * (1 - rows.size / n_features) < cost:
+        if saved < cost:
             return None
         gram = matrix.row_gram(rows, scales)
         diagonal = gram.diagonal()

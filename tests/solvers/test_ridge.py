@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Ridge, RidgeCV
 from sklearn.model_selection import KFold
@@ -92,6 +93,22 @@ def test_logged_intensities_keep_the_row_space(widths, level):
     X = level + X / 5
     model = model_for(0, alpha=0.01, tol=1e-9).fit(X, y)
     assert_allclose(model.coef_, Ridge(0.01 * len(y), solver="svd").fit(X, y).coef_, atol=1e-7)
+    assert SHAPE[1] not in widths
+
+
+@pytest.mark.parametrize("n_classes", [0, 2, 3])
+@pytest.mark.parametrize("form", [sparse.csr_array, sparse.csc_matrix])
+@pytest.mark.parametrize("kind", ["counts", "indicators", "a free year"])
+def test_sparse_data_has_a_row_space(widths, n_classes, form, kind):
+    (X, y), rng = make_data(n_classes, *SHAPE), np.random.default_rng(0)
+    X = (X > 1.5) * (1.0 if kind == "indicators" else rng.zipf(2, SHAPE[1]))
+    model, weights = model_for(n_classes, tol=1e-10), np.arange(SHAPE[0]) % 7
+    if kind == "a free year":
+        X[:, 0] = rng.integers(2015, 2025, SHAPE[0])
+        model.set_params(penalty_factor=np.arange(SHAPE[1]) > 0)
+    model.fit(form(X, dtype=float), y, weights)
+    kept = [part[weights > 0] for part in (X, y, weights)]
+    assert Objective(model, *kept).violation(model.coef_, model.intercept_) < 1e-4
     assert SHAPE[1] not in widths
 
 
