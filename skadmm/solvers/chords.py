@@ -22,8 +22,8 @@ from skadmm.problem.scores import Models
 WIDEST = 0.15
 # With fewer points, or fewer entries in X, chords save less than they cost.
 FEWEST_POINTS, FEWEST_ENTRIES = 10, 50_000
-# A chord rounds the margins. Up to this share of the objective's root, the next share covers that.
-MOST_BLUR, BLUR_CHARGE = 1e-9, 1e-6
+# Whoever asks for less, as the default does, may also care where each feature enters.
+LEAST_TOL = 1e-3
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,12 @@ class Chords:
     ) -> "Chords | None":
         if strengths.size < FEWEST_POINTS or settings.reports_rounds or settings.method == "direct":
             return None
+        if settings.tol < LEAST_TOL or penalty.options.lifted or len(designs) > 1:
+            return None
         if not (strengths[-1] > 0 and every(strengths[1:] < strengths[:-1])):
             return None
         span = 1 - float((strengths[2:] / strengths[:-2]).min())
-        if span > WIDEST or span**2 > settings.tol or len(designs) > 1 or penalty.options.lifted:
+        if span > WIDEST or span**2 > settings.tol:
             return None
         design, n_entries = designs[0], samples.n_entries
         # Least squares on dense X or a Gram matrix pays for each change of sign, not each point.
@@ -80,11 +82,11 @@ class Chords:
         sizes, terms = self._sizes(l1_ratio, models)
         excess = shares * (1 - shares) * spans * (sizes[right] - sizes[left])
         highs = chord(objectives) + excess
-        gaps = np.maximum(chord(gaps) + excess, 0) + BLUR_CHARGE * highs
-        sharp = MARGIN_ROUNDING * terms <= MOST_BLUR * np.sqrt(
-            objectives / self.design.family.scale
-        )
-        sound = all(one.status == "converged" for one in outcomes) and every(sharp)
+        # Interpolation rounds the margins, by as much as either end's terms do.
+        curvatures = self.design.family.scale + highs * (not self.design.quadratic)
+        blurs = MARGIN_ROUNDING * (terms[left] + terms[right]) * np.sqrt(curvatures)
+        gaps = (np.sqrt(np.maximum(chord(gaps) + excess, 0)) + blurs) ** 2
+        sound = all(one.status == "converged" for one in outcomes)
         if not (sound and every(gaps <= self.tol * (highs - gaps))):
             return None
         whole = list(outcomes)

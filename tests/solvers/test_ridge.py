@@ -109,7 +109,7 @@ def test_sparse_data_has_a_row_space(widths, n_classes, form, kind):
     model.fit(form(X, dtype=float), y, weights)
     kept = [part[weights > 0] for part in (X, y, weights)]
     assert Objective(model, *kept).violation(model.coef_, model.intercept_) < 1e-4
-    assert SHAPE[1] not in widths
+    assert min(widths) <= SHAPE[0]
 
 
 def test_folds_score_as_scikit_learns_do():
