@@ -165,9 +165,10 @@ def test_a_working_set_of_columns(loss, structure, constraints, options):
     assert sizes[0] < model.coef_.size
 
 
-def test_a_wide_problem_with_no_working_set():
+@pytest.mark.parametrize("structure", ["chain", "overlap"])
+def test_a_wide_problem_with_no_working_set(structure):
     X, y = data_for("squares", 30, 70)
-    fit_and_cut_short("squares", model_for("squares", "chain", "free", 70, alpha=0.1), X, y)
+    fit_and_cut_short("squares", model_for("squares", structure, "free", 70, alpha=0.1), X, y)
 
 
 def pathways(rng, size):

@@ -66,15 +66,19 @@ def mended(monkeypatch):
 def test_only_the_first_points_need_newtons_proof(monkeypatch, mended, loss, form, shape):
     monkeypatch.setattr(RowDesign, "suits_sweeps", lambda *_: shape[0] > shape[1])
     X, y, factors = covariates(loss, *shape)
-    model = MODELS[loss](l1_ratio=0.9, penalty_factor=factors, tol=1e-8)
-    ours = trace(model, form(X), y, 40, eps=0.1)
+    model = MODELS[loss](l1_ratio=0.9, penalty_factor=factors, tol=1e-7)
+    loose = trace(model, form(X), y, 40, eps=0.1)
     assert mended["proofs"] <= 2
+    # `tol` bounds the objective, so five digits of the coefficients take a smaller one.
+    ours = trace(model.set_params(tol=1e-9), form(X), y, loose.grid)
+    mended.clear()
     monkeypatch.setattr(path, "may_anchor", lambda _: False)
     monkeypatch.setattr(lockstep, "pays", lambda *_: False)
     theirs = trace(model.set_params(tol=1e-11), X, y, ours.grid)
     assert mended["proofs"] >= 40
-    assert_allclose(ours.coefs[N_FREE:], theirs.coefs[N_FREE:], atol=1e-4)
+    assert_allclose(ours.coefs[N_FREE:], theirs.coefs[N_FREE:], atol=1e-5)
     assert_allclose(ours.coefs[:3], theirs.coefs[:3], rtol=1e-3, atol=1e-12)
+    assert_allclose(loose.coefs[N_FREE:], theirs.coefs[N_FREE:], atol=1e-7**0.5)
 
 
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
