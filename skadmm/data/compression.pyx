@@ -6,6 +6,8 @@ cimport numpy as cnp
 from cython cimport floating
 from libc.stdint cimport int32_t
 
+from skadmm.core.buffers cimport checked
+
 cnp.import_array()
 
 # So many entries are looked at. Steps of the golden ratio line up with no row or column.
@@ -16,8 +18,8 @@ cdef double GOLDEN = 0.6180339887498949
 def seems_under(cnp.ndarray table not None, double share):
     """Whether a sample of a contiguous table has at most this share of non-zeros."""
     cdef Py_ssize_t at, count = 0, size = cnp.PyArray_SIZE(table)
-    cdef void* values = cnp.PyArray_DATA(table)
-    cdef bint single = is_single(table)
+    cdef bint single = cnp.PyArray_TYPE(table) == cnp.NPY_FLOAT
+    cdef void* values = checked(table, cnp.NPY_FLOAT if single else cnp.NPY_DOUBLE, 0)
     cdef double place = 0
     for _ in range(LOOKED_AT):
         at, place = <Py_ssize_t> (place * (size - 1)), (place + GOLDEN) % 1
@@ -30,13 +32,13 @@ def seems_under(cnp.ndarray table not None, double share):
 def compressed_rows(cnp.ndarray table not None, int32_t most):
     """The three arrays of CSR, or None past `most` entries. NaN counts as an entry."""
     cdef Py_ssize_t count, n_rows = table.shape[0], width = table.shape[1]
-    cdef bint single = is_single(table)
+    cdef bint single = cnp.PyArray_TYPE(table) == cnp.NPY_FLOAT
+    cdef void* values = checked(table, cnp.NPY_FLOAT if single else cnp.NPY_DOUBLE, 0)
     cdef cnp.ndarray data = np.empty(most + width, table.dtype)
     cdef cnp.ndarray indices = np.empty(most + width, np.int32)
     cdef cnp.ndarray bounds = np.zeros(n_rows + 1, np.int32)
     cdef int32_t* places = <int32_t*> cnp.PyArray_DATA(indices)
     cdef int32_t* ends = <int32_t*> cnp.PyArray_DATA(bounds) + 1
-    cdef void* values = cnp.PyArray_DATA(table)
     cdef void* out = cnp.PyArray_DATA(data)
     with nogil:
         if single:
@@ -44,13 +46,6 @@ def compressed_rows(cnp.ndarray table not None, int32_t most):
         else:
             count = keep(<double*> values, n_rows, width, most, <double*> out, places, ends)
     return None if count > most else (data[:count], indices[:count], bounds)
-
-
-cdef int is_single(cnp.ndarray table) except -1:
-    cdef int kind = cnp.PyArray_TYPE(table)
-    if not (cnp.PyArray_ISCARRAY_RO(table) and kind in (cnp.NPY_FLOAT, cnp.NPY_DOUBLE)):
-        raise ValueError("Expected floats in C order.")
-    return kind == cnp.NPY_FLOAT
 
 
 cdef Py_ssize_t keep(

@@ -23,7 +23,7 @@ lower_bounds, upper_bounds : as `penalty_factor`, default=None
     Limits on the coefficients, in the units of X.
 standardize : bool, default=False
     Whether to penalise as if each feature had unit variance. Coefficients stay in the units
-    of X, and fills in no zero. A constant feature is penalised as it is.
+    of X, and no zero is filled in. A constant feature is penalised as it is.
 structure : skadmm.penalties.Structure, default=None
     A norm to use in place of L1, on the coefficients times their `penalty_factor`. Groups span all
     targets or classes. For the multi-task classes, None is a group for each feature.

@@ -206,12 +206,14 @@ cdef class GroupPenalty(BasePenalty):
             j = member(scope, k)
             out[j] = Strengths(strengths.l1 * self.own[j], strengths.l2 * self.l2[j])
             mixed |= self.own[j] > 0
+        if not mixed:
+            return False
         for k in range(self.n_leads(scope)):
             if (g := self.led_by(scope, k)) >= 0 and (radius := self.radius(g, coef)):
                 for i in range(self.edges[g], self.edges[g + 1]):
                     j = self.members[i]
                     out[j].l2 += strengths.l1 * self.kappa[j] / radius * self.kappa[j]
-        return mixed
+        return True
 
     cdef void score(
         self, const double* coef, const double* gradient, Scope scope, double l1, double* out

@@ -21,6 +21,10 @@ class Problem(Objective):
         origin, slope = point.coef[variables], point.gradient[variables]
         return Model(variables, curvature, origin, slope, self.penalty.table, self.l1, self.l2)
 
+    def is_plainly_proved(self, point: Point, tol: float) -> bool:
+        gap, _, _, allowed = self.plain_proof(point, self.assess(point), tol)
+        return gap <= allowed
+
     def levelled(self, point: Point) -> Point:
         """Shift each feature's classes together, which changes no loss, to lower the penalty."""
         if not self.design.multinomial:

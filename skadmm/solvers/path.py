@@ -156,8 +156,7 @@ def _by_ladder(
     works: list[Work] = []
     for point, outcome in _points(walk(design, problem.penalty, rungs, l1_ratio, quiet), design):
         works += [one.work for one in outcome.rounds]
-        gap, _, _, allowed = problem.plain_proof(point, problem.assess(point), quiet.tol)
-        if gap <= allowed:
+        if problem.is_plainly_proved(point, quiet.tol):
             break
     counts = sum(work.n_iterations for work in works), sum(work.n_inner for work in works)
     progress = Progress(solver.settings, problem, start, False, ())

@@ -7,7 +7,6 @@ from typing import cast
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings
 from skadmm.engine.limits import FORGIVEN
-from skadmm.engine.point import Point
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.problem import Problem
@@ -56,9 +55,10 @@ def _widened(
             design.evaluate_all(_variables(stretch, space)), stretch.outcomes
         ):
             l2 = strengths[k := done + len(solutions)]
+            solver, problem = quick, Problem(design, quick.prover.penalty, 0.0, l2)
             # Mending costs less than the rounds on X that would let an anchor's proof hold.
-            solver = quick if quick is not usual and _holds(quick, l2, point) else usual
-            problem = Problem(design, solver.prover.penalty, 0.0, l2)
+            if quick is not usual and not problem.is_plainly_proved(point, settings.tol):
+                solver, problem = usual, Problem(design, penalty, 0.0, l2)
             if not problem.objective(point) <= (1 + settings.tol + FORGIVEN) * outcome.objective:
                 break
             solutions.append(solver.solve(problem, point, False, outcome.rounds))
@@ -71,12 +71,6 @@ def _widened(
         if len(solutions) < len(stretch.outcomes):  # large columns have swamped the others
             yield from walk(design, penalty, strengths[done:], 0.0, settings, guess)
             return
-
-
-def _holds(solver: Solver, l2: float, point: Point) -> bool:
-    problem = Problem(solver.prover.design, solver.prover.penalty, 0.0, l2)
-    gap, _, _, allowed = problem.plain_proof(point, problem.assess(point), solver.settings.tol)
-    return gap <= allowed
 
 
 def _variables(stretch: Stretch, space: RowSpace) -> Floats:
