@@ -173,7 +173,7 @@ class SparseMatrix(Matrix):
 
     def row_products_cost(self, n_rows: int) -> float:
         counts = self.tally[2] * (n_rows / self.n_rows)
-        pairs = inner(counts, counts) / 2 * PAIR_COST * (1 + n_rows / UNCACHED_SIZE)
+        pairs = inner(counts, counts) / 2 * _pair_cost(n_rows)
         return pairs + 4 * READ_COST * self.n_entries + GRAM_ENTRY_COST * n_rows**2
 
     def product_cost(self, n_outputs: int) -> float:
@@ -197,8 +197,7 @@ class SparseMatrix(Matrix):
         return LEAST_GAIN * cost + share * GRAM_ENTRY_COST * size**2
 
     def _pairs_cost(self, entries: float, size: int) -> float:
-        pairs = self._unevenness * entries**2 / self.n_rows / 2
-        return pairs * PAIR_COST * (1 + size / UNCACHED_SIZE)
+        return self._unevenness * entries**2 / self.n_rows / 2 * _pair_cost(size)
 
     @cached_property
     def _unevenness(self) -> float:
@@ -224,6 +223,10 @@ class SparseMatrix(Matrix):
         part = SparseMatrix(self.X[rows].tocsr(), weights, self.team)
         part.means, part.shifts, part.norms = self.means, self.shifts, self.norms
         return part
+
+
+def _pair_cost(size: int) -> float:
+    return PAIR_COST * (1 + size / UNCACHED_SIZE)
 
 
 def _in_units(weights: Floats) -> tuple[Floats, float]:

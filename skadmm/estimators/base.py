@@ -16,9 +16,10 @@ from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import check_flag, check_real
 from skadmm.core.records import log_of, unproved
 from skadmm.fitting.callbacks import CallbackSupport, Watch
+from skadmm.fitting.fits import Fits
 from skadmm.fitting.inputs import prediction_input
 from skadmm.fitting.report import history_of, warn, warn_if_short
-from skadmm.fitting.task import Fits, Task
+from skadmm.fitting.task import Task
 from skadmm.fitting.validation import Inputs, checked_offset, is_dask
 from skadmm.problem.design import Design
 from skadmm.problem.samples import ArraySamples

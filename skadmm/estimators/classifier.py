@@ -16,8 +16,10 @@ from skadmm.estimators.path_result import RegularizationPath
 from skadmm.estimators.tracing import trace_path
 from skadmm.fitting.arguments import check_unused_by_classifier, checked_grid, class_factors
 from skadmm.fitting.docstrings import documented
+from skadmm.fitting.fits import Fits
 from skadmm.fitting.inputs import classification_inputs, gathered
-from skadmm.fitting.task import ClassificationTask, Fits, Task
+from skadmm.fitting.loss_tasks import ClassificationTask
+from skadmm.fitting.task import Task
 from skadmm.fitting.validation import Inputs
 from skadmm.fitting.versions import as_csr, logistic_penalty
 

@@ -15,10 +15,12 @@ from skadmm.estimators.tracing import trace_path
 from skadmm.fitting.arguments import checked_grid, real_numbers
 from skadmm.fitting.callbacks import Watch, watched
 from skadmm.fitting.docstrings import documented
+from skadmm.fitting.fits import Fits
 from skadmm.fitting.inputs import gathered
+from skadmm.fitting.loss_tasks import LikelihoodTask
 from skadmm.fitting.report import warn
 from skadmm.fitting.survival import numbered_strata, survival_inputs, survival_table
-from skadmm.fitting.task import Fits, LikelihoodTask, Task
+from skadmm.fitting.task import Task
 from skadmm.fitting.validation import Inputs, checked_weights
 from skadmm.losses.concordance import concordance
 from skadmm.losses.likelihood import refuse_rows

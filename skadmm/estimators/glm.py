@@ -12,8 +12,10 @@ from skadmm.estimators import links
 from skadmm.estimators.regressor import ONE_TARGET, OneTargetRegressor, check_one_column
 from skadmm.fitting.arguments import NEWTON_SOLVERS
 from skadmm.fitting.docstrings import documented
+from skadmm.fitting.fits import Fits
 from skadmm.fitting.inputs import gathered, regression_inputs
-from skadmm.fitting.task import Fits, LikelihoodTask, RegressionTask, Task
+from skadmm.fitting.loss_tasks import LikelihoodTask, RegressionTask
+from skadmm.fitting.task import Task
 from skadmm.fitting.validation import (
     Inputs,
     check_length,

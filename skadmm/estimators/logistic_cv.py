@@ -25,9 +25,9 @@ from skadmm.fitting.arguments import (
 from skadmm.fitting.callbacks import Watch, watched
 from skadmm.fitting.cross_validation import CrossValidation, only_ratio
 from skadmm.fitting.docstrings import documented
+from skadmm.fitting.fits import Fits
 from skadmm.fitting.folds import routed_metadata, router, splits_of
 from skadmm.fitting.scoring import fold_scorer, is_built_in, is_routed, named_score
-from skadmm.fitting.task import Fits
 from skadmm.fitting.validation import is_dask
 from skadmm.problem.scores import Models
 

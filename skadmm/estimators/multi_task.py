@@ -7,7 +7,8 @@ from skadmm.estimators.lasso import InertialADMMElasticNet
 from skadmm.estimators.lasso_cv import RegressorCV
 from skadmm.estimators.regressor import LinearRegressor
 from skadmm.fitting.docstrings import documented
-from skadmm.fitting.task import Fits, Task
+from skadmm.fitting.fits import Fits
+from skadmm.fitting.task import Task
 from skadmm.fitting.validation import Inputs
 from skadmm.penalties import Groups
 

@@ -20,11 +20,12 @@ from skadmm.fitting.arguments import checked_grid, checked_sequence, reciprocal
 from skadmm.fitting.callbacks import CallbackSupport, Watch, watched
 from skadmm.fitting.cross_validation import CrossValidation, FoldScorer
 from skadmm.fitting.docstrings import documented
+from skadmm.fitting.fits import Fits
 from skadmm.fitting.folds import routed_metadata, router, splits_of
 from skadmm.fitting.relaxation import blend, refitted
 from skadmm.fitting.report import warn
 from skadmm.fitting.scoring import fold_scorer, is_built_in, is_routed
-from skadmm.fitting.task import Fits, Prepared, Task
+from skadmm.fitting.task import Prepared, Task
 
 DEFAULT_BLENDS = 0, 0.25, 0.5, 0.75, 1
 FORWARDED = {

@@ -9,7 +9,7 @@ from skadmm.core.parameters import INERTIA, SIGMA, check_choice, check_real
 from skadmm.estimators.regressor import OneTargetRegressor, check_one_column
 from skadmm.fitting.docstrings import documented
 from skadmm.fitting.inputs import regression_inputs
-from skadmm.fitting.task import QuantileTask
+from skadmm.fitting.loss_tasks import QuantileTask
 from skadmm.fitting.validation import Inputs, is_dask
 
 SOLVERS = "highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex"

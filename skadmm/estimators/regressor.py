@@ -15,9 +15,11 @@ from skadmm.estimators.tracing import trace_path
 from skadmm.fitting.arguments import asks_for_gram, check_unused_by_regressor, checked_grid
 from skadmm.fitting.callbacks import Watch, watched
 from skadmm.fitting.docstrings import documented
+from skadmm.fitting.fits import Fits
 from skadmm.fitting.inputs import gathered, regression_inputs
+from skadmm.fitting.loss_tasks import RegressionTask
 from skadmm.fitting.report import warn
-from skadmm.fitting.task import Fits, RegressionTask, Task
+from skadmm.fitting.task import Task
 from skadmm.fitting.validation import Inputs
 from skadmm.fitting.versions import as_csr
 

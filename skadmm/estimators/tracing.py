@@ -7,8 +7,9 @@ from skadmm.core.arrays import Floats
 from skadmm.core.parameters import check_integer
 from skadmm.core.records import log_of
 from skadmm.estimators.path_result import RegularizationPath, expanded
+from skadmm.fitting.fits import Fits
 from skadmm.fitting.report import progress, warn_if_short
-from skadmm.fitting.task import Fits, Prepared, Task
+from skadmm.fitting.task import Prepared, Task
 from skadmm.fitting.validation import Inputs
 
 # A larger path keeps only the features in use, until its `coefs` is read.

@@ -16,10 +16,12 @@ from skadmm.core.records import Outcome, unproved
 from skadmm.core.threads import available_threads, map_in_threads, n_cores
 from skadmm.fitting.arguments import check_jobs
 from skadmm.fitting.callbacks import Watch
+from skadmm.fitting.fits import Fits
 from skadmm.fitting.folds import Splits
+from skadmm.fitting.loss_tasks import RegressionTask
 from skadmm.fitting.relaxation import relaxed
 from skadmm.fitting.report import progress, warn_if_short
-from skadmm.fitting.task import Fits, RegressionTask, Task
+from skadmm.fitting.task import Task
 from skadmm.problem.samples import ArraySamples
 
 # From the training rows, the held-out rows and a path's models to their scores. Higher is better.

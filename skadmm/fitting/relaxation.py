@@ -6,7 +6,8 @@ import numpy as np
 
 from skadmm.core.arrays import Floats
 from skadmm.core.records import unproved
-from skadmm.fitting.task import Fits, Prepared, Task
+from skadmm.fitting.fits import Fits
+from skadmm.fitting.task import Prepared, Task
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.scores import Models
 

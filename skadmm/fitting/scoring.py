@@ -13,7 +13,7 @@ from sklearn.metrics import get_scorer
 from skadmm.core import interrupts
 from skadmm.core.arrays import Floats, Indices
 from skadmm.fitting.cross_validation import FoldScorer
-from skadmm.fitting.task import Fits
+from skadmm.fitting.fits import Fits
 from skadmm.fitting.validation import Inputs
 from skadmm.problem.samples import ArraySamples
 from skadmm.problem.scores import CLASS_SCORES, areas_under_roc

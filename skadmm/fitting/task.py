@@ -11,15 +11,13 @@ import numpy as np
 from skadmm.core.arrays import Floats
 from skadmm.core.parameters import Settings, check_flag, check_real
 from skadmm.core.records import Outcome
-from skadmm.fitting.arguments import check_multi_class
 from skadmm.fitting.feature_options import feature_options
+from skadmm.fitting.fits import Fits, joined, up_to
 from skadmm.lifting import path as lifted_path
 from skadmm.problem.design import Design
 from skadmm.problem.gram_design import GramTargets
-from skadmm.problem.joint_design import JointDesign
 from skadmm.problem.penalty import FeatureOptions, Penalty
-from skadmm.problem.quantile_design import QuantileDesign, pinball
-from skadmm.problem.samples import ArraySamples, Samples, target_designs
+from skadmm.problem.samples import Samples
 from skadmm.problem.scores import Models
 from skadmm.solvers import path as engine_path
 from skadmm.solvers.chords import Chords
@@ -31,10 +29,6 @@ from skadmm.solvers.targets import go_together, solve_targets
 # No ridge penalty zeroes a coefficient, so its grid is that of this small share of L1.
 RIDGE_GRID_RATIO = 0.01
 DEFAULT_EPS = 1e-3
-# A fused model uses most columns in many rounds, and so reads X as often as this many more fits.
-MAPPED_FITS = 15
-# An L2 classifier's default grid reaches this C, and this share of the largest feature's variance.
-LAST_C, LAST_SHARE_OF_VARIANCE = 1e4, 1e-4
 
 TaskType = TypeVar("TaskType", bound="Task")
 
@@ -46,38 +40,6 @@ class Prepared(NamedTuple):
     @property
     def n_outputs(self) -> int:
         return len(self.designs) * self.designs[0].prior.size
-
-
-@dataclass(frozen=True)
-class Fits:
-    """Models along a grid. The outputs are the targets or the classes."""
-
-    models: Models
-    n_features: int
-    outcomes: Sequence[Sequence[Outcome]]  # per target, per point; all classes share one
-    dtype: Any  # that of X, unless only float64 can hold the models
-
-    def coef(self, point: int) -> Floats:
-        """(outputs, features)"""
-        return self.models.coefs(self.n_features, point)
-
-    def is_empty(self, options: FeatureOptions) -> bool:
-        """Whether every penalised coefficient is zero."""
-        penalised = np.broadcast_to(options.factors, self.n_features)[self.models.features] > 0
-        return not self.models.values[..., penalised].any()
-
-    def part(self, points: slice) -> "Fits":
-        features, values, intercepts = self.models
-        models = Models(features, values[points].copy(), intercepts[points].copy())
-        return replace(self, models=models, outcomes=[row[points] for row in self.outcomes])
-
-    @property
-    def all_outcomes(self) -> list[Outcome]:
-        return list(chain.from_iterable(self.outcomes))
-
-    @property
-    def rounds(self) -> np.ndarray:
-        return np.array([[len(outcome.rounds) for outcome in row] for row in self.outcomes])
 
 
 @dataclass(frozen=True)
@@ -231,146 +193,13 @@ class Task(ABC):
         outcomes: Sequence[Sequence[Outcome]]
         outcomes = [list(chain.from_iterable([part.outcomes for part in path])) for path in paths]
         n_features = self.samples.n_features
-        models = _joined(paths, max(map(len, outcomes)), width, n_features)
+        models = joined(paths, max(map(len, outcomes)), width, n_features)
         if not self.intercept:  # centring leaves one in a loss that cannot feel it
             models.intercepts[:] = 0
         if max_features is not None:
-            models = _up_to(models, max_features)
+            models = up_to(models, max_features)
             outcomes = [target[: len(models.values)] for target in outcomes]
         if together:  # its points are the targets
             models = Models(models.features, models.values.swapaxes(0, 1), models.intercepts.T)
             outcomes = list(zip(outcomes[0]))
         return Fits(models, n_features, outcomes, np.float32 if single else np.float64)
-
-
-def _joined(paths: list[list[Stretch]], n_points: int, width: int, n_features: int) -> Models:
-    """Each path has `width` outputs."""
-    used = np.zeros(n_features, bool)
-    for path in paths:
-        for part in path:
-            used[part.features] = True
-    features = used.nonzero()[0]
-    values = np.zeros((n_points, len(paths) * width, features.size))
-    intercepts = np.empty(values.shape[:2])
-    for target, path in enumerate(paths):
-        outputs, end = slice(target * width, (target + 1) * width), 0
-        for part in path:
-            points = slice(end, end := end + len(part.outcomes))
-            places = features.searchsorted(part.features)
-            values[points, outputs][:, part.outputs, places] = part.values
-            intercepts[points, outputs] = part.intercepts
-    return Models(features, values, intercepts)
-
-
-def _up_to(models: Models, max_features: int) -> Models:
-    """The points before the first with more features."""
-    used = np.logical_or.reduce(models.values != 0, axis=1)
-    counts = np.count_nonzero(used, axis=1)
-    if counts[0] > max_features:
-        raise ValueError(
-            f"max_features={max_features} leaves no path: the strongest penalty already has "
-            f"{counts[0]} non-zero features. An L2 or fused penalty alone zeroes none."
-        )
-    end = np.append(counts > max_features, True).argmax()
-    kept = used[:end].any(axis=0)
-    return Models(models.features[kept], models.values[:end, :, kept], models.intercepts[:end])
-
-
-@dataclass(frozen=True)
-class RegressionTask(Task):
-    gram: bool
-
-    def designs(self, n_fits: int) -> Sequence[Design]:
-        if self.options.structure and self.options.structure[1] is None:
-            n_fits += MAPPED_FITS
-        designs = target_designs(self.samples, self.intercept, n_fits, self.gram)
-        tied = self.options.groups is not None and len(designs) > 1
-        return [JointDesign(designs)] if tied else designs
-
-    def deviances(self, train: Any, test: Any, models: Models) -> Floats:
-        return self.samples.squared_errors(test, models)
-
-
-@dataclass(frozen=True)
-class QuantileTask(Task):
-    samples: ArraySamples
-    quantile: float
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "options", self.options._replace(lifted=True))
-
-    def designs(self, n_fits: int) -> Sequence[Design]:
-        return [QuantileDesign(self.samples, self.quantile, self.intercept)]
-
-    def spreads(self, design: Design) -> Floats:
-        return self.samples.spreads()
-
-    def deviances(self, train: Any, test: Any, models: Models) -> Floats:
-        return self.samples.mean_score(
-            test, models, lambda margins, y: pinball(y - margins[:, :, 0], self.quantile)
-        )
-
-
-@dataclass(frozen=True)
-class LikelihoodTask(Task):
-    keeps_float32 = False  # what rounding costs has no bound if the curvature has none
-
-    def designs(self, n_fits: int) -> Sequence[Design]:
-        return [self.samples.design(self.intercept)]
-
-    def deviances(self, train: Any, test: Any, models: Models) -> Floats:
-        samples = self.samples
-        if not samples.likelihood.couples_rows:
-            return 2 * samples.losses(test, models)
-        # A small fold has poor risk sets of its own, so it is charged what it adds to the others.
-        both, rest = (
-            samples.losses(rows, models) * samples.weight_on(rows)
-            for rows in (np.sort(np.append(train, test)), train)
-        )
-        return 2 * (both - rest) / samples.weight_on(test)
-
-
-@dataclass(frozen=True)
-class ClassificationTask(LikelihoodTask):
-    classes: Any
-    by_c: bool = True
-    needs_eps, keeps_float32 = False, True
-
-    @classmethod
-    def of(
-        cls, estimator: Any, samples: Samples, names: Any, **particular: Any
-    ) -> "ClassificationTask":
-        check_multi_class(estimator.multi_class, particular["classes"].size)
-        return super().of(estimator, samples, names, **particular)
-
-    def designs(self, n_fits: int) -> Sequence[Design]:
-        present = self.classes[self.samples.class_totals(self.classes.size) > 0]
-        if self.classes.size < 2 or not present.size:
-            found = f"only one class: {present.tolist()[0]!r}" if present.size else "no class"
-            raise ValueError(f"y needs at least 2 classes and some weight; it has {found}.")
-        return super().designs(n_fits)
-
-    def deviances(self, train: Any, test: Any, models: Models) -> Floats:
-        """Rows of a class that training lacks would only tell how far its intercept has fled."""
-        known = self.samples.only(train).class_totals(self.classes.size) > 0
-        if known.all() or not self.intercept:
-            return super().deviances(train, test, models)
-        rest = self.samples.weighted_by_class(known.astype(np.float64))
-        if not rest.weight_on(test):
-            return np.zeros(len(models.values))
-        return 2 * rest.losses(test, models)
-
-    def strengths(self, values: Floats) -> Floats:
-        return 1 / (values * self.samples.total_weight) if self.by_c else values
-
-    def by_strength(self) -> "ClassificationTask":
-        return replace(self, by_c=False)
-
-    def default_eps(self, prepared: Prepared, top: float, l1_ratio: float) -> float:
-        """A ridge coefficient grows until the penalty is small beside its feature's curvature."""
-        if l1_ratio:
-            return DEFAULT_EPS
-        penalty, last = prepared.penalty, 1 / (LAST_C * self.samples.total_weight)
-        held = penalty.l2 > 0
-        variance = (penalty.norms[held] ** 2 / penalty.l2[held]).max(initial=0) or np.inf
-        return min(DEFAULT_EPS, last / top, LAST_SHARE_OF_VARIANCE * variance / top)
