@@ -91,7 +91,7 @@ class RowDesign(Design):
         return self.loss.at(margins).curvatures.sum(axis=0)
 
     def suits_sweeps(self, n_variables: int, fine: bool) -> bool:
-        if self.n_rows < TALL * n_variables:
+        if self.spiky or self.n_rows < TALL * n_variables:
             return False
         cost = self.matrix.product_cost(1) + LOSS_COST * self.n_rows
         dear = self.loss.n_outputs * cost > MODEL_COST + FACTOR_COST * n_variables**3

@@ -14,7 +14,7 @@ from math import log
 import numpy as np
 from sklearn import get_config
 
-from skadmm.core.arrays import Floats, Indices
+from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.core.minimize import Minimizer
 from skadmm.core.parameters import Settings
 from skadmm.core.ranking import largest
@@ -41,10 +41,15 @@ FEWEST_POINTS, FINE_POINTS, FINE_STRIDE = 3, 8, 1.25
 WINDOW, VECTORS = 96, 16
 # A Hessian has at least this many variables, and this many for each one in use.
 FIRST_SIZE, GROWTH = 128, 3
+# Near its largest size, it still admits one violator for each so many of that.
+NEWCOMERS = 16
 # A round is slow if it leaves this share of the gap. After this many, ordinary rounds take over.
 SLOW, MOST_ROUNDS = 0.5, 15
-# The share of its violation that a model keeps.
-REDUCTION = 1e-3
+# The share of its violation that a model keeps, and the least that a failed step does.
+REDUCTION, LEAST_STEP = 1e-3, 0.1
+# Others start from a point once its model promises under this share of its objective. The share
+# falls by this factor with each step that fails, down to the last.
+SETTLED, CAUTION, MOST_SETTLED = 1e-2, 0.3, 1e-3
 
 
 @dataclass(slots=True)
@@ -60,6 +65,11 @@ class Runner:
     lacked: bool = False  # some variables, in its last model
     solution: Solution | None = None
 
+    def is_settled(self, share: float) -> bool:
+        if self.solution:
+            return True
+        return bool(self.rounds) and 0 < self.work.decrease <= share * self.rounds[-1].objective
+
 
 def pays(design: Design, penalty: Penalty, strengths: Sequence[float], settings: Settings) -> bool:
     """Whether this path can go in lockstep, and would gain by it."""
@@ -73,10 +83,10 @@ def pays(design: Design, penalty: Penalty, strengths: Sequence[float], settings:
 def is_possible(
     design: Design, penalty: Penalty, strengths: Sequence[float], settings: Settings
 ) -> bool:
-    if design.quadratic or design.spiky or not (design.most_swept and penalty.n_movable):
+    if design.quadratic or not (design.most_swept and penalty.n_movable):
         return False
     usual = settings.method == "working-set" and settings.working_sets and settings.polish
-    usual = usual and settings.listener is None and penalty.table.separable
+    usual = usual and settings.listener is None
     fits = 8 * VECTORS * WINDOW * penalty.l1.size <= get_config()["working_memory"] * 2**20
     held = not Problem(design, penalty, strengths[0], 0.0).has_free_features
     return usual and fits and held and strengths[0] > 0 and settings.max_rounds > MOST_ROUNDS
@@ -120,6 +130,7 @@ class Pack:
         self.solver, self.minimizer = Solver(design, penalty, settings), Minimizer(settings)
         self.hessians = Hessians()
         self.rough = True  # whether rough Hessians have served so far
+        self.settled = SETTLED
         self.variables: Indices = np.zeros(0, np.intp)  # of the next Hessian
         self.head = 0  # the first point not yet yielded
         self.beaten = False  # whether the rest is better left to the ordinary walk
@@ -162,7 +173,7 @@ class Pack:
         problem, last, rounds = runner.problem, runner.point, runner.rounds
         seems = problem.assess(point)
         if last and not seems.objective <= problem.objective(last) + seems.rounding:
-            return self._retreat(runner, last)
+            return self._retreat(runner, last, point)
         slow = len(rounds) > 1 and seems.gap > SLOW * rounds[-1].gap
         rounds.append(Round(seems.objective, seems.gap, runner.work))
         near = seems.gap <= problem.allowance(seems.objective, seems.margin, self.tol)
@@ -175,19 +186,29 @@ class Pack:
         if np.count_nonzero(survey.scores[variables] > 0) < survey.n_moving + survey.n_violators:
             self._widen(seems)
         elif slow and not runner.lacked:
-            self.needy, self.rough = runner, False
+            self._ask_for_hessian(runner)
         runner.lacked = self.variables.size > variables.size
         runner.point = point
         runner.target, runner.work = self._minimum(problem, point, seems, matrix)
 
-    def _retreat(self, runner: Runner, last: Point) -> None:
-        """The step raised the objective. Half of it is next, with a Hessian of its own."""
+    def _retreat(self, runner: Runner, last: Point, failed: Point) -> None:
+        """The step raised the objective. The minimum of a parabola along it is next."""
         seems = runner.problem.assess(last)
         runner.rounds.append(Round(seems.objective, seems.gap, runner.work))
         if len(runner.rounds) >= MOST_ROUNDS:
             return self._finish(runner, last)
-        runner.target, runner.work = (last.coef + runner.target) / 2, Work(runner.work.size)
-        self.needy, self.rough = runner, False
+        step, excess = failed.coef - last.coef, runner.problem.objective(failed) - seems.objective
+        slope = min(inner(last.gradient, step) + excess - (failed.loss - last.loss), 0)
+        length = max(LEAST_STEP, slope / (2 * (slope - excess)))
+        runner.target, runner.work = last.coef + length * step, Work(runner.work.size)
+        self.settled = max(CAUTION * self.settled, MOST_SETTLED)
+        self._ask_for_hessian(runner)
+
+    def _ask_for_hessian(self, runner: Runner) -> None:
+        """A pass takes one, for the point that is closest to running out of rounds."""
+        self.rough = False
+        if not self.needy or len(runner.rounds) > len(self.needy.rounds):
+            self.needy = runner
 
     def _finish(self, runner: Runner, point: Point) -> None:
         """The proof, after ordinary rounds if it needs them."""
@@ -207,6 +228,8 @@ class Pack:
         front, end = self.runners[last].point, min(last + MOST_STRIDE, len(self.strengths) - 1)
         if front is None or last == end or end > self.head + WINDOW:
             return None
+        if not self.runners[last].is_settled(self.settled):
+            return self.runners[last]
         stride = STRIDE**2 if self.rough and self.hessians.are_steady() else STRIDE
         while end > last + 1 and stride * self.strengths[end] < self.strengths[last]:
             end -= 1
@@ -219,6 +242,7 @@ class Pack:
         """Start a point between each two neighbours that are near enough to their solutions."""
         for (i, left), (j, right) in pairwise(sorted(self.runners.items())):
             ready = all(r.solution or len(r.rounds) >= r.wait for r in (left, right))
+            ready = ready and left.is_settled(self.settled) and right.is_settled(self.settled)
             if not (j > i + 1 and ready and left.point and right.point):
                 continue
             a, b, top = left.point, right.point, self.strengths[i]
@@ -254,7 +278,8 @@ class Pack:
         survey, most = seems.survey, self.design.most_swept
         if self.variables.size == self.unit.penalty.n_movable:
             return
-        size = max(min(max(FIRST_SIZE, GROWTH * survey.n_moving), most // 2), survey.n_moving + 1)
+        size = min(max(FIRST_SIZE, GROWTH * survey.n_moving), most // 2)
+        size = max(size, survey.n_moving + 1 + min(survey.n_violators, most // NEWCOMERS))
         best = largest(survey.scores, min(size, self.unit.penalty.n_movable))
         self.variables = np.union1d(self.variables, best)
         self.beaten |= self.variables.size > most

@@ -16,6 +16,7 @@ from skadmm import (
     InertialADMMLogisticRegression,
     InertialADMMLogisticRegressionCV,
 )
+from skadmm.penalties import Groups
 from skadmm.problem.dask_samples import DaskSamples
 from tests.references import make_data
 
@@ -72,6 +73,23 @@ def test_the_points_of_a_logistic_path_share_their_passes(data, n_classes):
     X, reads = watched(data[0])
     InertialADMMLogisticRegression(l1_ratio=1).path(X, data[2][n_classes], Cs=100)
     assert len(reads) <= 25 * N_BLOCKS
+
+
+@pytest.mark.parametrize("column", ["amount", "rare amount", "missing code"])
+@pytest.mark.parametrize("structure", [None, Groups(np.arange(12) // 3)], ids=["l1", "groups"])
+def test_large_columns_and_groups_share_passes_too(data, column, structure):
+    X, y, rows = data[0].copy(), data[2][2], np.arange(len(data[0]))
+    if column == "missing code":
+        X[::50, 0] = 999_999
+    else:
+        X[:, 0] *= 1e5 * (rows % 9 == 0 if column == "rare amount" else 1)
+    model = InertialADMMLogisticRegression(
+        l1_ratio=1, standardize=True, structure=structure, tol=1e-7
+    )
+    blocks, reads = watched(X)
+    ours, theirs = model.path(blocks, y, Cs=100), model.path(X, y, Cs=100)
+    assert len(reads) <= 40 * N_BLOCKS
+    np.testing.assert_allclose(X @ ours.coefs, X @ theirs.coefs, atol=1e-3)
 
 
 def logistic_cv(**options):

@@ -11,6 +11,7 @@ from sklearn import config_context
 
 from skadmm import InertialADMMLogisticRegression as Logistic
 from skadmm.engine.row_block import RowCurvature
+from skadmm.penalties import Groups
 from skadmm.problem import chunks, row_design, sweep
 from skadmm.problem.design import Design
 from skadmm.problem.row_design import RowDesign
@@ -33,6 +34,8 @@ OPTIONS = [
     {"lower_bounds": [0.05] + [-0.3] * 11, "upper_bounds": 0.4},
     {"standardize": True, "class_weight": "balanced"},
     {"penalty_factor": [np.inf, 0.1, 5] + [1] * 9},
+    {"structure": Groups(np.arange(12) % 5)},
+    {"structure": Groups(np.arange(12) // 3), "structure_ratio": 0.5, "positive": True},
 ]
 
 
@@ -117,10 +120,27 @@ def test_a_coarse_grid_shares_its_passes_too(counts, Cs, n_classes):
     assert counts["points"] > counts["sweeps"] > 0
 
 
-def test_variables_may_join_on_the_way(counts, monkeypatch):
+@pytest.mark.parametrize("structure", [None, Groups(np.arange(60) // 7)], ids=["l1", "groups"])
+def test_variables_may_join_on_the_way(counts, monkeypatch, structure):
     monkeypatch.setattr(lockstep, "FIRST_SIZE", 2)
-    assert_same_path(counts, *make_data(n_features=60))
+    assert_same_path(counts, *make_data(n_features=60), structure=structure)
     assert counts["hessians"] <= counts["sweeps"] <= 30
+
+
+def test_variables_still_join_together_in_a_hessian_near_its_cap(counts, monkeypatch):
+    monkeypatch.setattr(row_design, "largest_gram", lambda _: 420)
+    Logistic(l1_ratio=1).path(*make_data(n_rows=3000, n_features=200), Cs=100)
+    assert counts["hessians"] <= counts["sweeps"] <= 25
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_points_wait_for_their_neighbours_where_steps_fail(counts, seed):
+    """Counts of words in few documents of uneven length, whose curvatures change fast."""
+    rng = np.random.default_rng(seed)
+    X = rng.poisson(rng.lognormal(2, 1.3, (400, 1)) / np.arange(5, 605)).astype(float)
+    y = X @ rng.normal(size=600) + rng.logistic(size=400) > 0
+    Logistic(l1_ratio=1).path(sparse.csr_array(X), y, Cs=100)
+    assert counts["hessians"] <= counts["sweeps"] <= 58
 
 
 def test_a_hessian_past_the_memory_cap_leaves_the_rest_to_ordinary_rounds(counts, monkeypatch):
