@@ -12,4 +12,5 @@ cdef extern from "products.h" nogil:
         const double*, const Py_ssize_t*, const double*, Py_ssize_t, Py_ssize_t, Py_ssize_t,
         double*, Py_ssize_t,
     )
+    void add_square_of_rows(const double*, Py_ssize_t, Py_ssize_t, Py_ssize_t, double, double*)
     void symmetric_times(const double*, Py_ssize_t, Py_ssize_t, Py_ssize_t, const double*, double*)

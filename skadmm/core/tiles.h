@@ -72,6 +72,38 @@ static inline TARGET NAME(add_lines_to_each)(
     OUTER(offsets[k])
 }
 
+#define SQUARE_TILE(height, packs) {                                                               \
+    VECTOR sums[height][packs] = {0};                                                              \
+    for (const double *row = rows; row < rows + depth * stride; row += stride)                     \
+        EACH(r, height) EACH(c, packs) sums[r][c] += row[i + r] * WHOLE(row + j + c * WIDTH);      \
+    EACH(r, height) if (i + r < size) EACH(c, packs) {                                             \
+        double *target = out + (i + r) * size + j + c * WIDTH;                                     \
+        Py_ssize_t count = size - j - c * WIDTH;                                                   \
+        if (count >= WIDTH) WHOLE(target) += sign * sums[r][c];                                    \
+        else ADD_SOME(target, count, sign * sums[r][c]);                                           \
+    }                                                                                              \
+    j += packs * WIDTH;                                                                            \
+}
+#define SQUARE_STRIP(height)                                                                       \
+    for (Py_ssize_t j = 0, n_packs; (n_packs = (i - j) / WIDTH + 1) > 0;)                          \
+        if (n_packs == 1) SQUARE_TILE(height, 1)                                                   \
+        else if (n_packs == 2 || n_packs == 4) SQUARE_TILE(height, 2)                              \
+        else SQUARE_TILE(height, 3)
+
+/* Add sign * rows.T @ rows to a lower triangle, and to some entries above it. Each row is padded to
+ * a multiple of 8. Unlike `add_tile`, this needs no sums across a register. */
+static inline TARGET NAME(add_square_of_rows)(
+    const double *rows, Py_ssize_t stride, Py_ssize_t depth, Py_ssize_t size, double sign,
+    double *out)
+{
+    for (Py_ssize_t i = 0; i < size; i += WIDTH)
+        if (size - i > (WIDTH + 1) / 2) {
+            SQUARE_STRIP(WIDTH)
+        } else {
+            SQUARE_STRIP((WIDTH + 1) / 2)
+        }
+}
+
 /* out[k] = (base + offsets[k]) . vector */
 static inline TARGET NAME(dot_lines)(
     const double *base, const Py_ssize_t *offsets, const double *vector, Py_ssize_t count,

@@ -14,10 +14,10 @@ from scipy.linalg.cython_blas cimport dgemm, dsyrk
 
 from skadmm.core.buffers cimport doubles, integers, new_doubles, new_integers
 from skadmm.core.costs cimport SIGNAL_INTERVAL, tiled_cost
-from skadmm.core.products cimport has_fused
+from skadmm.core.products cimport add_square_of_rows, has_fused
 from skadmm.core.team cimport MOST_PARTS, Part, Team, edge
-from skadmm.core.team_products cimport Dots, add_some_dots, spaced
-from skadmm.core.vectors cimport widest_void
+from skadmm.core.team_products cimport Bunch, Dots, add_some_dots, spaced
+from skadmm.core.vectors cimport clear, widest_void
 from skadmm.data.dense_kernels cimport DenseLines
 from skadmm.data.repeats cimport add_dots_of_repeats, mostly_repeats
 from skadmm.data.rough cimport Gram, add_rough_block, can_round, rough_room
@@ -31,6 +31,14 @@ cdef enum:
     TILED_ROWS = 224
     BLAS_ROWS = 384
     ROUGH_ROWS = 512
+    # Tiles of rows beat those of columns from this width on. From the next, that repays turning
+    # X's columns into rows, unless they mostly repeat a value.
+    FEWEST_BY_ROWS = 18
+    FEWEST_TURNED = 150
+    # Those tiles sum a block's rows in turn, so for the sake of rounding blocks are short, and so
+    # many are added up apart.
+    FEW_ROWS = 32
+    SUBTOTALLED = 32
 
 
 # The left columns go with the right ones, or if there are none with themselves.
@@ -63,18 +71,19 @@ cdef class Blocks:
     cdef Py_ssize_t* rows
     cdef double* roots
     cdef double* values
-    cdef double* room  # for rounded columns
+    cdef double* room  # for rounded columns, or for a subtotal
 
-    def __init__(self, weights, Py_ssize_t height, Py_ssize_t width, bint by_rows, bint rough):
+    def __init__(self, weights, Py_ssize_t height, Py_ssize_t width, bint by_rows, Py_ssize_t room):
         self.height, self.by_rows = min(height, len(weights)), by_rows
         height = self.height + (-self.height & 7) | 8  # whole cache lines, and no power of two
-        self.stride = width if by_rows else height
-        cdef Py_ssize_t size = height * (width + 1)
-        rows, values = new_integers(height), new_doubles(size + 7 + rough * rough_room(width))
+        self.stride = width + (-width & 7) | 8 if by_rows else height
+        cdef Py_ssize_t size = height * ((self.stride if by_rows else width) + 1)
+        rows, values = new_integers(height), new_doubles(size + 7 + room)
         self.arrays, self.weights = (weights, rows, values), doubles(weights, 0)
         self.rows, self.roots = integers(rows, 0), doubles(values, 0)
         self.roots += (-<size_t> self.roots & 63) // sizeof(double)
         self.values, self.room = self.roots + height, self.roots + size
+        clear((size + room) * by_rows, self.roots)  # tiles multiply the padding too
 
     cdef bint advance(self, double sign, Py_ssize_t end) noexcept nogil:
         cdef Py_ssize_t i = self.cursor, count = 0
@@ -112,7 +121,8 @@ cdef class Blocks:
         )
 
     cdef void add_rows(self, const Task* task, Part part) noexcept nogil:
-        cdef Py_ssize_t n_rows = task.end - task.top
+        cdef Py_ssize_t n_rows = task.end - task.top, n_blocks = 0
+        cdef bint apart = task.tiled and self.by_rows
         cdef double sign = 1
         self.negative = False
         for _ in range(2):
@@ -123,10 +133,15 @@ cdef class Blocks:
                     self.fill(
                         <DenseLines> task.more_lines, task.more_columns, task.n_more, task.count
                     )
-                self.add_block(task, sign, part.out)
+                self.add_block(task, sign, self.room if apart else part.out)
+                n_blocks += 1
+                if apart and n_blocks % SUBTOTALLED == 0:
+                    hand_over(task.n_left, self.room, part.out)
             if not self.negative:
-                return
+                break
             sign = -1
+        if apart:
+            hand_over(task.n_left, self.room, part.out)
 
     cdef void add_block(self, const Task* task, double sign, double* out) noexcept nogil:
         cdef int height = task.n_left, width = task.n_right or height
@@ -138,6 +153,8 @@ cdef class Blocks:
         )
         if task.rough:
             add_rough_block(Gram(dots.left, 0, self.count, NULL, sign, width), self.room, out)
+        elif task.tiled and self.by_rows:
+            add_square_of_rows(self.values, self.stride, self.count, width, sign, out)
         elif task.tiled and mostly_repeats(&dots):
             add_dots_of_repeats(&dots, Part(0, 1, out))
         elif task.tiled:
@@ -196,7 +213,10 @@ cdef object total(Team team, weights, Task task):
         n_parts = min(team.parts_for(cost, n_sums), 1 + n_rows * size // (2 * n_sums + 1))
     cdef Py_ssize_t height = ROUGH_ROWS if task.rough else TILED_ROWS if task.tiled else BLAS_ROWS
     cdef bint by_rows = A.by_rows and not task.tiled
-    blocks = [Blocks(weights, height, size, by_rows, task.rough) for _ in range(n_parts)]
+    cdef Py_ssize_t room = task.rough * rough_room(size)
+    if task.tiled and not (task.rough or task.n_right) and suits_rows(&task, weights):
+        by_rows, height, room = True, FEW_ROWS, n_sums
+    blocks = [Blocks(weights, height, size, by_rows, room) for _ in range(n_parts)]
     cdef void* places[MOST_PARTS]
     for k in range(n_parts):
         places[k] = <void*> blocks[k]
@@ -211,8 +231,29 @@ cdef object total(Team team, weights, Task task):
     return result
 
 
+cdef bint suits_rows(const Task* task, weights) except -1:
+    cdef DenseLines A = <DenseLines> task.lines
+    if task.count < FEWEST_TURNED:
+        return A.by_rows and task.n_left >= FEWEST_BY_ROWS
+    cdef Blocks first = Blocks(weights, FEW_ROWS, task.count, False, 0)
+    if not first.advance(1, A.n_rows):
+        return True
+    first.fill(A, task.columns, task.count, 0)
+    cdef Bunch lines = spaced(task.count, first.values, first.stride)
+    cdef Dots dots = Dots(lines, lines, first.count, NULL, 1, True, 0)
+    return not mostly_repeats(&dots)
+
+
 cdef void add_rows(void* task, Part part) noexcept nogil:
     (<Blocks> (<Task*> task).blocks[part.index]).add_rows(<Task*> task, part)
+
+
+cdef widest_void hand_over(Py_ssize_t size, double* subtotal, double* out) noexcept nogil:
+    """Of a lower triangle."""
+    cdef Py_ssize_t i, at
+    for i in range(size):
+        for at in range(i * size, i * size + i + 1):
+            out[at], subtotal[at] = out[at] + subtotal[at], 0
 
 
 cdef widest_void take_roots(Py_ssize_t count, double* values) noexcept nogil:

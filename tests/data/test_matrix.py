@@ -100,3 +100,26 @@ def test_symmetric_products_with_every_remainder_of_a_register(size):
     rng = np.random.default_rng(size)
     half, vector = rng.normal(size=(size, size)), rng.normal(size=size)
     close(symmetric_times(half + half.T, vector), (half + half.T) @ vector)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("n_cores", [1, 3])
+def test_dense_gram_matrices_of_every_width(order, dtype, n_cores, monkeypatch):
+    monkeypatch.setattr(team, "LEAST_PART", 1.0)
+    monkeypatch.setattr(threads, "n_cores", lambda: n_cores)
+    rng = np.random.default_rng(0)
+    X = np.array(rng.normal(3, 1, (3500, 165)), dtype, order=order)
+    matrix, weights = ArraySamples(X, None, np.ones(3500)).matrix(True), rng.normal(size=3500)
+    A = np.column_stack([X - matrix.means, np.ones(3500)])
+    weights[::7] = 0
+    expected = A.T * weights @ A
+    for size in *range(15, 50), *range(148, 167):
+        columns = np.sort(rng.permutation(166)[:size]) if size % 3 else np.arange(size)
+        close(matrix.gram(columns, weights), expected[np.ix_(columns, columns)])
+
+
+def test_a_gram_matrix_of_many_equal_terms_keeps_its_digits(as_stored):
+    X = 1.0 * (np.random.default_rng(0).random((300_000, 20)) < np.linspace(0.1, 0.9, 20))
+    matrix = ArraySamples(X, None, np.ones(len(X))).matrix(False)
+    assert_allclose(matrix.gram(np.arange(20), matrix.weights), X.T @ X / len(X), rtol=3e-14)
