@@ -3,6 +3,7 @@
 Such a model has the same columns in every class. Its vectors are tables with a row for each.
 """
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
@@ -11,7 +12,7 @@ import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.dense_factor import Factor, solve_each
-from skadmm.data.matrix import GRAM_COPIES, Matrix
+from skadmm.data.matrix import GRAM_COPIES, Matrix, largest_gram
 
 # A row under this share of its class's mean curvature counts on the diagonal alone.
 LIGHT_ROW = 0.05
@@ -24,6 +25,9 @@ LITTLE_LEFT = 0.1
 FACTOR_COST, BLOCK_ENTRY_COST = 0.015, 3.0
 # The features' blocks may outgrow X only up to this many entries.
 FEW_ENTRIES = 2**19
+# If nothing else serves, a class's block may have this many times X's entries. That makes each step
+# dearer: by these nanoseconds per entry, in so many solves.
+DEAREST, CLASS_ENTRY_COST, N_SOLVES = 16, 0.25, 20
 
 Solve = Callable[[Floats], Floats]
 
@@ -101,19 +105,22 @@ class FeatureBlocks(Blocks):
 def preconditioner_for(
     matrix: Matrix, cap: int, curvatures: Floats, probabilities: Floats, columns: Indices
 ) -> ClassBlocks | FeatureBlocks | None:
-    """One whose memory is that of `cap` variables, and whose solves take about a product."""
+    """If possible, one whose solves take about a product, in the memory of `cap` variables."""
     n_classes, size, entries = len(curvatures), columns.size, matrix.n_bytes / 8
     room, parts = GRAM_COPIES * cap**2, (matrix, curvatures, probabilities, columns)
-    if n_classes > 1 and size**2 <= min(entries, room / n_classes):
-        each = matrix.gram_cost(entries, size, 1, _heavy(curvatures).mean(), 1)
-        each += matrix.product_cost(1) + FACTOR_COST * size**3
-        return ClassBlocks(*parts, n_classes * each)
-    solve_cost = BLOCK_ENTRY_COST * size * n_classes**2
-    room = min(room, max(int(entries), FEW_ENTRIES))
-    if 6 * size * n_classes**2 <= room and solve_cost <= matrix.product_cost(n_classes):
-        passes = n_classes * (n_classes + 1) / 2
-        return FeatureBlocks(*parts, passes * matrix.product_cost(1) + 10 * solve_cost)
-    return None
+    if n_classes == 1 or size**2 > min(entries, room / n_classes):
+        solve_cost = BLOCK_ENTRY_COST * size * n_classes**2
+        fits = 6 * size * n_classes**2 <= min(room, max(int(entries), FEW_ENTRIES))
+        if fits and solve_cost <= matrix.product_cost(n_classes):
+            passes = n_classes * (n_classes + 1) / 2
+            return FeatureBlocks(*parts, passes * matrix.product_cost(1) + 10 * solve_cost)
+        room = max(room, largest_gram(sys.maxsize) ** 2)
+        if n_classes == 1 or size**2 > min(DEAREST * entries, room / n_classes):
+            return None
+    each = matrix.gram_cost(entries, size, 1, _heavy(curvatures).mean(), 1)
+    each += matrix.product_cost(1) + FACTOR_COST * size**3
+    each += N_SOLVES * CLASS_ENTRY_COST * max(size**2 - entries, 0)
+    return ClassBlocks(*parts, n_classes * each)
 
 
 def _heavy(curvatures: Floats) -> np.ndarray:

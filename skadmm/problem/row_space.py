@@ -6,12 +6,14 @@ has the same margins and the same penalty, and its coefficients are L.T @ b. A f
 features stand beside L as they are.
 """
 
+import sys
 from collections.abc import Sequence
 
 import numpy as np
 
 from skadmm.core.arrays import Floats, Indices, inner, median
 from skadmm.core.dense_factor import Factor
+from skadmm.data.matrix import largest_gram
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import FeatureOptions, Penalty
 from skadmm.problem.row_design import FACTOR_COST, MODEL_COST, RowDesign
@@ -23,8 +25,9 @@ WIDE = 2
 SQUARED_PRODUCTS, FIRST_PRODUCTS, LATER_PRODUCTS = 15, 35, 8
 # Least squares takes more by this power of how uneven its columns are, as raw counts of words are.
 UNEVEN_POWER = 0.25
-# Nanoseconds for each variable, in the steps that go with a product, and for each entry of L.
-STEP_COST, SQUARE_COST = 10.0, 0.3
+# Nanoseconds for each variable, in the steps that go with a product, and for each entry of L: in
+# reading it, or for each output if that is more.
+STEP_COST, SQUARE_COST, OUTPUT_COST = 10.0, 0.3, 0.06
 # Centring and repeated rows make B @ B.T singular, so its diagonal is raised by a share of the
 # terms that it sums. Rounding in the means reaches every entry alike, and may need the second.
 SHIFTS = 1e-14, 1e-11
@@ -69,7 +72,7 @@ class RowSpace:
             return None
         matrix, n_features = design.matrix, design.means.size
         rows = np.flatnonzero(matrix.weights)
-        if rows.size > min(n_features / WIDE, design.cap) or penalty.bounded:
+        if rows.size > min(n_features / WIDE, largest_gram(sys.maxsize)) or penalty.bounded:
             return None
         movable = penalty.lower[:n_features] < penalty.upper[:n_features]
         weights = np.where(movable, penalty.l2[:n_features], np.inf)
@@ -87,7 +90,8 @@ class RowSpace:
         each = matrix.product_cost(design.prior.size) + STEP_COST * penalty.l2.size
         if design.quadratic:
             each *= ((sizes.max() + least) / (median(sizes) + least)) ** UNEVEN_POWER
-        saved = products * (each - SQUARE_COST * rows.size**2)
+        square = max(SQUARE_COST, OUTPUT_COST * design.prior.size) * rows.size**2
+        saved = products * (each - square)
         cost = matrix.row_gram_cost(rows.size, scales) + FACTOR_COST * rows.size**3 + 2 * MODEL_COST
         if saved < cost:
             return None

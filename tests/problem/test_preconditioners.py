@@ -78,3 +78,12 @@ def test_rare_levels_with_next_to_no_penalty_take_few_steps(n_classes, seed):
     y = (X @ rng.normal(size=(2000, n_classes)) + rng.gumbel(size=(6000, n_classes))).argmax(axis=1)
     model = Logistic(C=1e8).fit(X, y)
     assert model.converged_ and model.n_inner_iter_ < 1000
+
+
+def test_many_classes_get_blocks_that_outweigh_sparse_data():
+    rng = np.random.default_rng(0)
+    levels = np.minimum(rng.zipf(1.6, (2000, 4)), 60) - 1 + 60 * np.arange(4)
+    X = sparse.csr_array((np.ones(8000), levels.ravel(), np.arange(0, 8001, 4)), (2000, 240))
+    y = (X @ rng.normal(size=(240, 25)) + rng.gumbel(size=(2000, 25))).argmax(axis=1)
+    model = Logistic(C=1e4).fit(X, y)
+    assert model.converged_ and model.n_inner_iter_ < 700

@@ -178,3 +178,12 @@ def test_rounding_in_the_means_does_not_defeat_the_factor(widths, seed, dtype):
     X = rng.poisson(rng.uniform(0, 300, 6000), (150, 6000)).astype(dtype)
     assert model_for(2).fit(X, X[:, 0] > np.median(X[:, 0])).converged_
     assert 6000 not in widths
+
+
+def test_sparse_rows_of_many_classes_may_outnumber_a_gram_matrix(widths, monkeypatch):
+    monkeypatch.setattr("skadmm.data.matrix.SMALLEST_MEMORY_CAP", 2**16)
+    rng = np.random.default_rng(0)
+    X, y = sparse.csr_array(rng.poisson(0.002, (200, 8000)) * 1.0), np.arange(200) % 10
+    model = model_for(10, tol=1e-10).fit(X, y)
+    assert Objective(model, X, y).violation(model.coef_, model.intercept_) < 1e-6
+    assert widths == {200}
