@@ -29,4 +29,5 @@ cdef class Monitor:
     cdef bint is_check_due(self, Loop loop) noexcept nogil
     cdef bint is_polish_due(self, Loop loop) noexcept nogil
     cdef int take(self, Loop loop) except -1 nogil
+    cdef double judge_for(self, Loop loop) noexcept nogil
     cdef double judge(self) noexcept nogil

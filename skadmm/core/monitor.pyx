@@ -11,6 +11,8 @@ cdef int CHECK_INTERVAL = 10
 cdef double SETTLED = 0.02
 # The polish may take this many solves per ADMM iteration so far, so that it never dominates.
 cdef double BUDGET = 4
+# The error that inner solves may leave falls by this factor with each point that is no gain.
+cdef double SHARPENING = 0.25
 
 
 cdef class Monitor:
@@ -81,11 +83,11 @@ cdef class Monitor:
                     self.trial, self.gradient, <Py_ssize_t> (BUDGET * self.iterations),
                     self.polish_accuracy,
                 )
-                self.judge()
+                self.judge_for(loop)
                 self.polish_due = 2 * self.iterations
             elif last or self.is_check_due(loop):
                 self.take(loop)
-                self.amplification = self.judge() / loop.primal_residual
+                self.amplification = self.judge_for(loop) / loop.primal_residual
         return 0
 
     cdef bint is_check_due(self, Loop loop) noexcept nogil:
@@ -117,6 +119,13 @@ cdef class Monitor:
         for j in range(self.size):
             self.trial[j], self.gradient[j] = x[j], loop.difference[j]
         return 0
+
+    cdef double judge_for(self, Loop loop) noexcept nogil:
+        """A few flat variables can make up the violation, so that a share of it is too rough."""
+        cdef double before = self.decrease, violation = self.judge()
+        if self.decrease <= before and not self.smooth:
+            loop.inner_floor *= SHARPENING
+        return violation
 
     cdef double judge(self) noexcept nogil:
         """Keep the trial point if it is the best so far. Return its violation."""

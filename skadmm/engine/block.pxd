@@ -42,6 +42,7 @@ cdef class Block:
     ) except -1 nogil
     cdef Py_ssize_t span(self, Py_ssize_t* variables, Py_ssize_t count) except -1 nogil
     cdef bint misled(self, const double* origin, const double* target, double gain) noexcept nogil
+    cdef void soften(self, double factor) noexcept nogil
     cdef void sharpen(self) noexcept nogil
     cdef int narrow(self, Scope scope) except -1 nogil
     cdef int copy_slopes(self, Point* point, Scope support, double* out) except -1 nogil

@@ -78,6 +78,9 @@ cdef class Block:
         """Whether the last model was too rough for its solution. If so, it has sharpened."""
         return False
 
+    cdef void soften(self, double factor) noexcept nogil:
+        """Scale the floor on the curvature of badly fitted rows, up to its usual height."""
+
     cdef void sharpen(self) noexcept nogil:
         """From now on, round no column of a Gram matrix."""
 

@@ -27,6 +27,9 @@ cdef double EASY_SLACK = 0.15
 cdef double OVERSHOT = 0.8, NEAR = 1e-3
 # The slack then falls by this factor, down to this share, and rises by this one at each point.
 cdef double DISTRUST = 0.25, LEAST_TRUST = 1e-3, RECOVERY = 1.2
+# A step there that had to be doubled may have met the floor on curvatures, as a rare feature of a
+# badly fitted row does. That floor then falls by this factor, and rises by this one at each point.
+cdef double UNSOFTENING = 0.1, RESOFTENING = 2
 # A row that is badly fitted has a slope but next to no curvature, and a model that fills the rows
 # can chase it without end. No objective is negative, so one that promises this many times the
 # objective is solved again, with a pull to its origin that should leave this share as its gain.
@@ -83,6 +86,7 @@ cdef class Engine(Searcher):
         """From an assessed point to the best one, assessed."""
         self.best, self.trust = self.current, min(RECOVERY * self.trust, 1.0)
         self.selector.open()
+        self.hessians.soften(RESOFTENING)
         self.damping, self.forcing = 0, 1
         while referee.verdict() == GOING:
             if not self.run_staged(referee):
@@ -119,10 +123,12 @@ cdef class Engine(Searcher):
         cdef Scope variables = Scope(self.selector.size, self.selector.variables)
         cdef double promised = self.minimizer.work.decrease
         self.search(variables, target, promised, False)
-        if self.length == 1:
+        if self.length >= 1:
             self.damping *= (promised > NEAR * self.seems.objective) / UNDAMPING
         if self.length < OVERSHOT and promised < NEAR * self.seems.objective:
             self.trust = max(DISTRUST * self.trust, LEAST_TRUST)
+        if self.length > 1 and promised < NEAR * self.seems.objective:
+            self.hessians.soften(UNSOFTENING)
         return 0
 
     cdef double* propose(self, Referee referee) except NULL nogil:

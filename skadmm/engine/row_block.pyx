@@ -24,6 +24,7 @@ cdef int MOST_STRETCHES = 3
 cdef double LEAST_STRETCH = 0.03
 # The best share of a step is found to within this share of itself, unless it is under the next.
 cdef double PRECISION = 0.05, LEAST_SHARE = 1e-6
+cdef double LEAST_SOFTENING = 1e-3
 
 
 cdef class RowBlock(Block):
@@ -55,7 +56,7 @@ cdef class RowBlock(Block):
         cdef Py_ssize_t each = (2 if self.loss.quadratic else 3) * size + kept
         cdef double* lines = self.store.doubles(2 * each)
         for k in range(2):
-            self.rows[k] = Rows(lines, lines + size, lines + 2 * size, lines + 3 * size, 0, 0)
+            self.rows[k] = Rows(lines, lines + size, lines + 2 * size, lines + 3 * size, 0, 0, 1)
             self.owners[k], lines = -1, lines + each
 
     cdef int adopt(self, Point* point, source) except -1:
@@ -178,6 +179,10 @@ cdef class RowBlock(Block):
 
     cdef bint misled(self, const double* origin, const double* target, double gain) noexcept nogil:
         return self.hessian.misled(origin, target, gain)
+
+    cdef void soften(self, double factor) noexcept nogil:
+        cdef double share = clip(factor * self.rows[0].softening, LEAST_SOFTENING, 1)
+        self.rows[0].softening = self.rows[1].softening = share
 
     cdef void sharpen(self) noexcept nogil:
         self.hessian.sharpen()

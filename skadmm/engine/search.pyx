@@ -78,7 +78,8 @@ cdef class Searcher:
                 self.current.coef, trial.coef, 1, self.objective.scope,
                 self.objective.strengths.l1 > 0, longer.coef,
             )
-            return self.accept(longer if self.probe(longer) < value else trial, True)
+            self.length += self.probe(longer) < value
+            return self.accept(longer if self.length > 1 else trial, True)
         cdef double rise = value - trial.loss - (start - self.current.loss), slope = rise
         for k in range(variables.size):
             j = member(variables, k)

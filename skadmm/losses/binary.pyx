@@ -29,8 +29,8 @@ cdef class BinaryLoss(Loss):
         log1ps(count, tail, loss)
         add_errors(count, rows.margins + top, self.signs + top, loss, rows.curvatures + top)
         differentiate(
-            count, self.signs + top, self.weights + top, LEAST_OWN, LEAST, tail, rows.slopes + top,
-            rows.curvatures + top,
+            count, self.signs + top, self.weights + top, rows.softening * LEAST_OWN, LEAST, tail,
+            rows.slopes + top, rows.curvatures + top,
         )
         rows.value += dot(count, self.weights + top, loss)
         rows.bend += dot(count, self.weights + top, tail)

@@ -9,6 +9,7 @@ ctypedef struct Rows:
     double* kept  # whatever else the loss needs for its Hessian, such as probabilities
     double value
     double bend  # shrinking the slopes by a share t adds at most t**2 * bend to the duality gap
+    double softening  # given: the share of its usual floor that a badly fitted row's curvature gets
 
 
 cdef enum:

@@ -85,7 +85,7 @@ cdef class Loss:
         slopes, kept = new_table(height, n), new_doubles(self.n_kept)
         cdef Rows rows = Rows(
             doubles(margins, height * n), doubles(slopes, 0), doubles(curvatures, 0),
-            doubles(kept, 0), 0, 0,
+            doubles(kept, 0), 0, 0, 1,
         )
         cdef Team alone = Team(False)
         with nogil:

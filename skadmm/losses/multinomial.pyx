@@ -53,7 +53,7 @@ cdef class MultinomialLoss(Loss):
             at, total = labels[i] * n + i, own[i] + others[i]
             rows.value += weights[i] * (log1p(own[i] - 1 + others[i]) + (largest[i] - margins[at]))
             rows.bend += weights[i] * others[i] / max(own[i], LEAST)
-            own[i] = max(own[i], LEAST_OWN * total)
+            own[i] = max(own[i], rows.softening * LEAST_OWN * total)
             inverse[i], softened[i] = weights[i] / total, 1 / (own[i] + others[i])
         for k in range(self.n_outputs):
             at = k * n + top

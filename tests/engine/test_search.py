@@ -80,3 +80,28 @@ def test_flat_columns_that_share_a_mean_do_not_make_the_rounds_crawl(seed):
     model = InertialADMMTweedieRegressor(power=1.5, l1_ratio=1, alpha=5e-7)
     assert model.fit(sparse.csr_array(X), y).converged_
     assert np.count_nonzero(model.coef_) < 500
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rare_level_of_a_badly_fitted_row_does_not_creep(n_classes, seed):
+    """At a C near 1, such a level's slope all but equals its penalty."""
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=400)
+    y = (3 * np.outer(x, np.arange(n_classes)) + rng.gumbel(size=(400, n_classes))).argmax(axis=1)
+    x[:5], y[:5] = -np.linspace(2.5, 3.5, 5), 1
+    X = np.c_[x, np.eye(400)[:, :5]]
+    model = InertialADMMLogisticRegression(l1_ratio=1, C=1.002, tol=1e-8).fit(X, y)
+    assert Objective(model, X, y).violation(model.coef_, model.intercept_) < 1e-6
+    assert model.n_iter_[0] <= 16
+
+
+def test_rough_inner_solves_do_not_stall_on_counts_of_words():
+    rng, n, p = np.random.default_rng(3), 3000, 10_000
+    y = rng.integers(2, size=n)
+    rows = np.repeat(np.arange(n), rng.lognormal(3, 1.2, n).astype(int) + 1)
+    words = (p ** rng.random(rows.size)).astype(int)
+    words = (words + 97 * y[rows] * (rng.random(rows.size) < 0.15)) % p
+    X = sparse.csr_array((rng.zipf(2.5, rows.size) * 1.0, (rows, words)), (n, p))
+    model = InertialADMMLogisticRegression(l1_ratio=1, C=10).fit(X, y)
+    assert model.converged_ and model.n_admm_iter_ < 300
