@@ -24,7 +24,7 @@ cdef class Curvature:
 
 
 cdef class CallbackCurvature(Curvature):
-    cdef object source, matrix
+    cdef object source, matrix, inverse
     cdef Py_ssize_t size
 
     cdef int wrap(self, source, Py_ssize_t size) except -1

@@ -42,7 +42,9 @@ cdef class CallbackCurvature(Curvature):
     """Calls a `Curvature` of `model.py`."""
 
     cdef int wrap(self, source, Py_ssize_t size) except -1:
+        self.inverse = self.inverse if size == self.size else None
         self.source, self.size, self.matrix = source, size, None
+        self.inverse_cost = INFINITY
         self.gram_cost, self.product_cost = source.gram_cost, source.product_cost
         return 0
 
@@ -64,3 +66,17 @@ cdef class CallbackCurvature(Curvature):
             image = self.source.product(copy_of(vector, self.size))
             copy(self.size, doubles(image, self.size), out)
         return 0
+
+    cdef int renew_inverse(self, const double* ridge) except -1 nogil:
+        with gil:
+            self.inverse = None  # frees its memory first
+            self.inverse = self.source.inverse(copy_of(ridge, self.size))
+        return 0
+
+    cdef int invert(self, const double* vector, double* out) except -1 nogil:
+        if self.inverse is None:
+            return 0
+        with gil:
+            image = self.inverse(copy_of(vector, self.size))
+            copy(self.size, doubles(image, self.size), out)
+        return 1

@@ -9,7 +9,10 @@ from skadmm.core.arrays import Floats, Indices
 
 
 class Curvature(Protocol):
-    """The Hessian of a loss on some variables. Costs are rough nanoseconds."""
+    """The Hessian of a loss on some variables. Costs are rough nanoseconds.
+
+    One with a finite `inverse_cost` also has `inverse(ridge)`: a preconditioner, or None.
+    """
 
     gram_cost: float  # infinite if the matrix would pass the memory cap
     product_cost: float

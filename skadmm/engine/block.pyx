@@ -137,5 +137,8 @@ cdef class DesignBlock(Block):
     ) except -1 nogil:
         with gil:
             coef, chosen = copy_of(point.coef, self.size), seen_as_list(variables, count).copy()
-            (<CallbackCurvature> self.curvature).wrap(self.design.curvature(coef, chosen), count)
+            source = self.design.curvature(coef, chosen)
+            (<CallbackCurvature> self.curvature).wrap(source, count)
+            if self.smooth:
+                self.curvature.inverse_cost = getattr(source, "inverse_cost", INFINITY)
         return count

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from skadmm.core.arrays import Floats, Indices
+from skadmm.core.team import Team
 from skadmm.data.matrix import Matrix
 from skadmm.data.sparse import minus_row
 from skadmm.data.storage import matrix_of
@@ -19,6 +20,7 @@ from skadmm.losses.squared import SquaredLoss
 from skadmm.problem.chunks import Sums
 from skadmm.problem.dask_table import Job
 from skadmm.problem.design import Design
+from skadmm.problem.preconditioners import FACTOR_COST, ClassBlocks, Solve, inverse_of_classes
 from skadmm.problem.row_design import RowDesign
 from skadmm.problem.samples import ArraySamples
 from skadmm.problem.sweep import Sweep
@@ -128,8 +130,15 @@ class DaskCurvature:
         density = n_entries / (n_rows * (width - 1))
         pair_cost = min(DENSE_PAIR_COST, SPARSE_PAIR_COST * density**2)
         self.product_cost = n_blocks * BLOCK_COST + n_entries * READ_COST
-        extra = size**2 * (n_rows * pair_cost / 2 + n_blocks * SEND_COST)
-        self.gram_cost = self.product_cost + extra if size <= cap else inf
+        entry_cost = n_rows * pair_cost / 2 + n_blocks * SEND_COST
+        self.gram_cost = self.product_cost + size**2 * entry_cost if size <= cap else inf
+        self.n_classes, self.inverse_cost = len(table), inf
+        own = variables[outputs == 0]
+        self.blocks_job = partial(_class_blocks, recipe, coef, own)
+        alike = np.array_equal(columns, np.tile(columns[: own.size], len(table)))
+        if len(table) > 1 and alike and size * own.size <= cap**2:
+            each = own.size * (entry_cost + FACTOR_COST * own.size)
+            self.inverse_cost = self.product_cost + size * each
 
     def diagonal(self) -> Floats:
         if self.design.quadratic:
@@ -142,12 +151,28 @@ class DaskCurvature:
     def product(self, vector: Floats) -> Floats:
         return self.design.total(partial(self.job, "product", (vector,)))
 
+    def inverse(self, ridge: Floats) -> Solve | None:
+        shape = self.n_classes, -1
+        parts = self.design.total(self.blocks_job)
+        solve = inverse_of_classes(parts, ridge.reshape(shape)[0], Team())
+        return solve and (lambda vector: solve(vector.reshape(shape)))
+
 
 def _evaluate(recipe: Recipe, coef: Floats, block: ArraySamples, _: Indices) -> Floats | None:
     if not block.weights.any():
         return None
     point = recipe.design(block).evaluate(coef)
     return np.concatenate([[point.loss, point.bend], point.gradient])
+
+
+def _class_blocks(
+    recipe: Recipe, coef: Floats, columns: Indices, block: ArraySamples, _: Indices
+) -> Floats | None:
+    if not block.weights.any():
+        return None
+    design = recipe.design(block)
+    terms = design.loss.at(design.matrix.times(coef.reshape(design.prior.size, -1)))
+    return np.array([*ClassBlocks(design.matrix, terms.curvatures, terms.kept, columns, 0).parts()])
 
 
 def _together(jobs: tuple[Job, ...], block: ArraySamples, folds: Indices) -> Sums | None:

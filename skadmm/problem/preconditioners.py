@@ -4,7 +4,7 @@ Such a model has the same columns in every class. Its vectors are tables with a 
 """
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.core.dense_factor import Factor, solve_each
+from skadmm.core.team import Team
 from skadmm.data.matrix import GRAM_COPIES, Matrix, largest_gram
 
 # A row under this share of its class's mean curvature counts on the diagonal alone.
@@ -44,27 +45,36 @@ class Blocks:
 class ClassBlocks(Blocks):
     """One block for each class, which mends correlated features."""
 
-    def inverse(self, ridge: Floats) -> Solve | None:
-        factors, light = [], np.zeros(self.columns.size)
+    def parts(self) -> Iterator[Floats]:
+        """For each class: the block of its heavy rows, and under it the diagonal of the rest."""
         shift = CLASS_SHIFT * self.curvatures.mean(axis=0)
         for weights, heavy in zip(self.curvatures, _heavy(self.curvatures)):
             block = self.matrix.gram(self.columns, weights * heavy, rough=True)
-            rest = self.matrix.squares(weights * ~heavy + shift)[self.columns]
-            if (factor := Factor(block.T, block.diagonal() + rest + ridge)).failed:
-                return None
-            factors.append(factor)
-            light += rest / len(self.curvatures)
-        # Shifting all classes alike changes no loss, so the blocks do not apply to that part.
-        common = 1 / (ridge + light)
+            yield np.vstack([block, self.matrix.squares(weights * ~heavy + shift)[self.columns]])
 
-        def solve(table: Floats) -> Floats:
-            mean = table.mean(axis=0)
-            out = table - mean
-            solve_each(self.matrix.team, factors, out)
-            out += common * mean - out.mean(axis=0)
-            return out
+    def inverse(self, ridge: Floats) -> Solve | None:
+        return inverse_of_classes(self.parts(), ridge, self.matrix.team)
 
-        return solve
+
+def inverse_of_classes(parts: Iterable[Floats], ridge: Floats, team: Team) -> Solve | None:
+    """From the `parts` of `ClassBlocks`, which add up over rows."""
+    factors, light = [], np.zeros(ridge.size)
+    for part in parts:
+        if (factor := Factor(part[:-1].T, part.diagonal() + part[-1] + ridge)).failed:
+            return None
+        factors.append(factor)
+        light += part[-1]
+    # Shifting all classes alike changes no loss, so the blocks do not apply to that part.
+    common = 1 / (ridge + light / len(factors))
+
+    def solve(table: Floats) -> Floats:
+        mean = table.mean(axis=0)
+        out = table - mean
+        solve_each(team, factors, out)
+        out += common * mean - out.mean(axis=0)
+        return out
+
+    return solve
 
 
 class FeatureBlocks(Blocks):

@@ -92,6 +92,21 @@ def test_large_columns_and_groups_share_passes_too(data, column, structure):
     np.testing.assert_allclose(X @ ours.coefs, X @ theirs.coefs, atol=1e-3)
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"fit_intercept": False}, {"penalty_factor": [np.inf] * 25 + [1] * 15}], ids=str
+)
+def test_classes_past_the_memory_cap_get_a_preconditioner(options):
+    X, y = make_data(8, 800, 40)
+    X = np.cumsum(X, axis=1)
+    blocks, reads = watched(X)
+    model = InertialADMMLogisticRegression(C=10, tol=1e-6, **options)
+    expected = model.fit(X, y).predict_proba(X)
+    with config_context(working_memory=0.42):
+        model.fit(blocks, y)
+    np.testing.assert_allclose(model.predict_proba(X), expected, atol=1e-3)
+    assert len(reads) <= 150 * N_BLOCKS
+
+
 def logistic_cv(**options):
     options = {"l1_ratios": [1], "scoring": "neg_log_loss", **options}
     return InertialADMMLogisticRegressionCV(use_legacy_attributes=False, **options)
