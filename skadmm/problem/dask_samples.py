@@ -8,7 +8,7 @@ from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
-from sklearn import get_config
+from sklearn import config_context, get_config
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.data.matrix import check_sizes, far_columns, largest_gram, spiky_columns
@@ -31,6 +31,9 @@ from skadmm.problem.scores import (
 MOST_GRAM_FEATURES = 4096
 # The most that the client holds for a path: Gram matrices, and vectors of the variables.
 PATH_MATRICES, PATH_VECTORS = 12, 1536
+# Its points hold fewer vectors if they go one at a time. A fold that may not need all its features
+# makes do with these bytes for its matrices.
+WALK_VECTORS, FOLD_MATRICES = 100, 160 * 2**20
 
 
 @dataclass(frozen=True)
@@ -132,12 +135,17 @@ class DaskSamples:
     def sharing_passes(self, job: Callable[[int], Any], folds: range) -> list[Any]:
         """`[job(fold) for fold in folds]`. As many share each pass as `working_memory` holds."""
         size = (self.n_features + 1) * (self.likelihood.n_outputs if self.likelihood else 1)
-        n_bytes = 8 * size * (PATH_MATRICES * min(size, self._cap) + PATH_VECTORS)
-        count = int(get_config()["working_memory"] * 2**20 / n_bytes)
+        memory = get_config()["working_memory"] * 2**20
+        matrices, vectors = 8 * size * PATH_MATRICES * min(size, self._cap), 8 * size * PATH_VECTORS
+        if not self._has_gram:
+            matrices = min(matrices, FOLD_MATRICES)
+            vectors = vectors if self.likelihood and vectors <= memory else 8 * size * WALK_VECTORS
+        count = min(int(memory / (matrices + vectors)), len(folds))
         if count < 2:
             return [job(fold) for fold in folds]
         groups = (folds[first : first + count] for first in folds[::count])
-        return [result for group in groups for result in in_turns(job, group, self.table.totals)]
+        with config_context(working_memory=memory / 2**20 / (1 if self._has_gram else count)):
+            return [found for group in groups for found in in_turns(job, group, self.table.totals)]
 
     def _mean_over(self, rows: Indices, total: Callable[..., Floats]) -> Floats:
         sums = self._total(partial(_scores, total), rows)

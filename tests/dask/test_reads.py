@@ -153,6 +153,18 @@ def test_only_as_many_folds_share_a_pass_as_memory_holds(data):
     assert counts[0] < counts[1] < counts[2]
 
 
+@pytest.mark.parametrize("n_classes, passes", [(0, 60), (2, 50)])
+def test_folds_of_many_features_divide_the_memory_and_share_passes(n_classes, passes):
+    X, y = make_data(n_classes, 100, 3000 if n_classes else 4200)
+    model = logistic_cv(Cs=np.geomspace(0.05, 0.2, 20), tol=1e-8)
+    if not n_classes:
+        model = InertialADMMLassoCV(alphas=20, eps=0.3, tol=1e-8)
+    blocks, reads = watched(X)
+    expected = model.fit(X, y).coef_
+    np.testing.assert_allclose(model.fit(blocks, y).coef_, expected, atol=1e-5)
+    assert len(reads) <= passes * N_BLOCKS
+
+
 def test_folds_that_must_read_their_own_moments_do_not_block_each_other(data, monkeypatch):
     monkeypatch.setattr(DaskSamples, "_keeps_folds", False)
     X = watched(data[0])[0]
