@@ -26,9 +26,9 @@ LITTLE_LEFT = 0.1
 FACTOR_COST, BLOCK_ENTRY_COST = 0.015, 3.0
 # The features' blocks may outgrow X only up to this many entries.
 FEW_ENTRIES = 2**19
-# If nothing else serves, a class's block may have this many times X's entries. That makes each step
-# dearer: by these nanoseconds per entry, in so many solves.
-DEAREST, CLASS_ENTRY_COST, N_SOLVES = 16, 0.25, 20
+# If nothing else serves, a class's block may have this many times X's entries, and all of them this
+# many times the usual memory. Steps are then dearer: by these nanoseconds per entry, in so many.
+DEAREST, MORE_ROOM, CLASS_ENTRY_COST, N_SOLVES = 16, 2, 0.25, 20
 
 Solve = Callable[[Floats], Floats]
 
@@ -124,7 +124,7 @@ def preconditioner_for(
         if fits and solve_cost <= matrix.product_cost(n_classes):
             passes = n_classes * (n_classes + 1) / 2
             return FeatureBlocks(*parts, passes * matrix.product_cost(1) + 10 * solve_cost)
-        room = max(room, largest_gram(sys.maxsize) ** 2)
+        room = max(room, min(MORE_ROOM * room, largest_gram(sys.maxsize) ** 2))
         if n_classes == 1 or size**2 > min(DEAREST * entries, room / n_classes):
             return None
     each = matrix.gram_cost(entries, size, 1, _heavy(curvatures).mean(), 1)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, every
 from skadmm.core.parameters import Settings
 from skadmm.core.records import Outcome, Work
 from skadmm.engine.limits import EXACT
@@ -55,6 +55,10 @@ def zeroing_strength(design: Design, penalty: Penalty, settings: Settings) -> fl
         point, inexact = solution.point, not design.quadratic and solution.outcome.rounds
         # From there the first point needs no round, which could leave a speck of a coefficient.
         design.null = point if solution.problem.design is design else None
+        if design.null and not design.spiky:  # huge entries inflate the bound on rounding
+            noise = problem.assess(point).noise * penalty.norms
+            if every(np.abs(point.gradient) <= noise):  # the unpenalised features span the others
+                return 0.0
     else:
         point, inexact = starting_point(problem), False
         design.null = point

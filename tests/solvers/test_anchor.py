@@ -252,3 +252,14 @@ def test_a_fine_path_does_not_drift_along_a_full_set_of_free_dummies(n_levels, n
     path = model.path(form(X), y, alphas=1500)
     cold = model.set_params(alpha=path.alphas[-1]).fit(X, y)
     assert_allclose(path.coefs[..., -1].ravel(), cold.coef_.ravel(), atol=0.02)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("name", ["lasso", "poisson"])
+def test_copies_of_free_features_get_no_grid_of_rounding_errors(name, seed):
+    rng = np.random.default_rng(seed)
+    X = np.tile(rng.normal(size=(3000, 20)), 2)
+    y, factors = rng.poisson(np.exp(X[:, :4].sum(axis=1))), np.arange(40) // 20
+    kind = InertialADMMElasticNet if name == "lasso" else InertialADMMPoissonRegressor
+    path = kind(l1_ratio=1, penalty_factor=factors).path(X, y, alphas=8)
+    assert path.alphas[0] == 1 and not path.coefs[20:].any()
