@@ -1,6 +1,7 @@
 """Solves problems by the method that the settings name, and proves the answers."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from skadmm.core.records import Round, Status
 from skadmm.engine.limits import FEW_VARIABLES, FORGIVEN
 from skadmm.engine.point import Point
 from skadmm.engine.walker import Walker
+from skadmm.losses.likelihood import Likelihood
 from skadmm.problem.design import Design
 from skadmm.problem.penalty import Penalty
 from skadmm.problem.precise import most_variables
 from skadmm.problem.problem import Problem
+from skadmm.problem.separation import ABSENT
 from skadmm.solvers.careful import solve_carefully
 from skadmm.solvers.direct import solve_directly
 from skadmm.solvers.mending import Proof
@@ -50,6 +53,15 @@ class Solver:
         return self.go_on(problem, Progress(self.settings, problem, start, inherited, rounds))
 
     def go_on(self, problem: Problem, progress: Progress) -> Solution:
+        solution = self._by_any_rounds(problem, progress)
+        outcome = solution.outcome
+        # A perfect fit is excused its gap. But no finite model fits classes perfectly.
+        excused = outcome.status == "converged" and outcome.gap >= outcome.objective / 2
+        if excused and problem.has_free_features and _has_separated_classes(solution):
+            outcome.status = "imprecise"
+        return solution
+
+    def _by_any_rounds(self, problem: Problem, progress: Progress) -> Solution:
         if self.careful and (solution := self._carefully(problem, self.careful, progress)):
             return solution
         solution = self._by_method(problem, progress)
@@ -133,6 +145,14 @@ class Solver:
         if solution is not None and needed:
             self.careful = solution.point
         return solution
+
+
+def _has_separated_classes(solution: Solution) -> bool:
+    design = solution.problem.design
+    if design.quadratic or not cast(Likelihood, design.source.target).n_classes:
+        return False
+    several = bool(np.count_nonzero(design.family.shares > ABSENT) > 1)
+    return several and solution.problem.assess(solution.point).separated
 
 
 def _better_proved(usual: Solution, careful: Solution) -> Solution:

@@ -7,7 +7,7 @@ from tests.certificate.judge import check
 
 # Seeds from the long run that each need a different safeguard.
 HARD = [225, 1852, 2209, 2290, 2611, 2783, 3096, 4298, 4433, 5985, 7129, 10936, 11846, 12128]
-HARD += [15257, 17355, 417, 574, 982, 1380, 6053, 9658]
+HARD += [15257, 17355, 19681, 417, 574, 982, 1380, 6053, 9658]
 SERIES = {
     "": [*range(100), *HARD],
     "--families": [*range(12), *range(13, 50), 206, 289, 305, 755, 4664],
