@@ -15,7 +15,7 @@ cdef class Searcher:
     cdef Point[N_PLACES] points
     cdef Point* current
     cdef Point* best
-    cdef double length  # the share of the last step that was taken
+    cdef double length  # the share of the last step that was taken, or 2 if it was doubled
 
     cdef int take(self, point) except -1
     cdef object export(self)
