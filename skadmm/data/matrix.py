@@ -133,8 +133,8 @@ class Matrix(ABC):
         """These rows as a matrix of their own, centred like this one."""
 
 
-def largest_gram(n_bytes: int) -> int:
-    """The most variables whose Gram matrix may be formed, for data of this size."""
+def largest_gram(n_bytes: float = np.inf) -> int:
+    """The most variables whose Gram matrix may be formed, for data of this size or of any."""
     cap = min(max(SMALLEST_MEMORY_CAP, 8 * n_bytes), get_config()["working_memory"] * 2**20)
     return int((cap / (8 * GRAM_COPIES)) ** 0.5)
 

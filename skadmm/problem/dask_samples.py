@@ -1,7 +1,6 @@
 """Samples in Dask blocks. A selection of rows is a list of fold numbers."""
 
 import operator
-import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
@@ -156,7 +155,7 @@ class DaskSamples:
 
     @cached_property
     def _cap(self) -> int:
-        return min(largest_gram(sys.maxsize), MOST_GRAM_FEATURES + 1)
+        return min(largest_gram(), MOST_GRAM_FEATURES + 1)
 
     @property
     def _has_gram(self) -> bool:

@@ -3,7 +3,6 @@
 Such a model has the same columns in every class. Its vectors are tables with a row for each.
 """
 
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
@@ -124,7 +123,7 @@ def preconditioner_for(
         if fits and solve_cost <= matrix.product_cost(n_classes):
             passes = n_classes * (n_classes + 1) / 2
             return FeatureBlocks(*parts, passes * matrix.product_cost(1) + 10 * solve_cost)
-        room = max(room, min(MORE_ROOM * room, largest_gram(sys.maxsize) ** 2))
+        room = max(room, min(MORE_ROOM * room, largest_gram() ** 2))
         if n_classes == 1 or size**2 > min(DEAREST * entries, room / n_classes):
             return None
     each = matrix.gram_cost(entries, size, 1, _heavy(curvatures).mean(), 1)

@@ -1,6 +1,5 @@
 """The design that reads the rows of a matrix in memory."""
 
-import sys
 from functools import cached_property, partial
 
 import numpy as np
@@ -108,7 +107,7 @@ class RowDesign(Design):
         room *= selective or self.n_bytes < min(FEW_BYTES, room)
         columns = self.matrix.columns(self.loss.n_outputs, room)
         choose = partial(preconditioner_for, self.matrix, self.cap)
-        last_cap = largest_gram(sys.maxsize)  # `working_memory` alone
+        last_cap = largest_gram()  # `working_memory` alone
         hessian = RowHessian(columns, self.loss, self.spiky, self.cap, last_cap, choose)
         return RowBlock(hessian, self.free_intercept, self.matrix.key_spacing)
 

@@ -6,7 +6,6 @@ has the same margins and the same penalty, and its coefficients are L.T @ b. A f
 features stand beside L as they are.
 """
 
-import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -72,7 +71,7 @@ class RowSpace:
             return None
         matrix, n_features = design.matrix, design.means.size
         rows = np.flatnonzero(matrix.weights)
-        if rows.size > min(n_features / WIDE, largest_gram(sys.maxsize)) or penalty.bounded:
+        if rows.size > min(n_features / WIDE, largest_gram()) or penalty.bounded:
             return None
         movable = penalty.lower[:n_features] < penalty.upper[:n_features]
         weights = np.where(movable, penalty.l2[:n_features], np.inf)

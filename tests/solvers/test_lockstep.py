@@ -128,7 +128,7 @@ def test_variables_may_join_on_the_way(counts, monkeypatch, structure):
 
 
 def test_variables_still_join_together_in_a_hessian_near_its_cap(counts, monkeypatch):
-    monkeypatch.setattr(row_design, "largest_gram", lambda _: 420)
+    monkeypatch.setattr(row_design, "largest_gram", lambda *_: 420)
     Logistic(l1_ratio=1).path(*make_data(n_rows=3000, n_features=200), Cs=100)
     assert counts["hessians"] <= counts["sweeps"] <= 25
 
@@ -144,7 +144,7 @@ def test_points_wait_for_their_neighbours_where_steps_fail(counts, seed):
 
 
 def test_a_hessian_past_the_memory_cap_leaves_the_rest_to_ordinary_rounds(counts, monkeypatch):
-    monkeypatch.setattr(row_design, "largest_gram", lambda _: 40)
+    monkeypatch.setattr(row_design, "largest_gram", lambda *_: 40)
     assert_same_path(counts, *make_data(n_features=60))
     assert 0 < counts["sweeps"] < counts["hessians"]
 
