@@ -21,6 +21,7 @@ cdef class Assessment:
 
 
 cdef class Objective:
+    cdef public double baseline  # as the design's
     cdef Family family
     cdef BasePenalty table
     cdef Strengths strengths
@@ -38,6 +39,7 @@ cdef class Objective:
     cdef double penalty_at(self, const double* coef) noexcept nogil
     cdef bint frees_features(self) noexcept nogil
     cdef double allow(self, double objective, double margin, double tol) noexcept nogil
+    cdef double aim(self, double objective, double gap, double margin, double tol) noexcept nogil
     cdef void examine(self, const Point* point, bint strict, Assessment out) noexcept nogil
     cdef double loose_slopes(self, const Point* point) noexcept nogil
     cdef double joint_magnitude(self, const double* coef) noexcept nogil

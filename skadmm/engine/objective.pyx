@@ -24,6 +24,9 @@ cdef double ROUGHEST_EXACT = 1e-6
 # Mending a slope moves the others by up to about this many times as much, and an L1 term charges
 # for that. A proof that fails costs far more than the round that would have let it hold.
 cdef double MENDING = 3
+# Where features explain little, a poor model of them can meet `tol`, and so can none at all. So
+# rounds also bring the gap under this many times `tol` of their gain, or under the next share.
+cdef double GAIN_TOLS = 10, FINEST_AIM = 1e-11
 
 
 cpdef double with_error(double gap, double error) noexcept nogil:
@@ -47,7 +50,7 @@ cdef class Objective:
         self.family, self.unit = design.family, design.unit
         self.free_intercept = design.free_intercept
         self.width, self.n_outputs = len(design.norms), len(design.prior)
-        self.level, self.farthest = design.level, -1
+        self.level, self.baseline, self.farthest = design.level, design.baseline, -1
         support, means = new_integers(table.size + 1), np.ascontiguousarray(design.means)
         self.arrays, self.support = (support, means, anchor), Scope(0, integers(support, 0))
         self.means = doubles(means, self.width - 1)
@@ -61,6 +64,9 @@ cdef class Objective:
 
     def allowance(self, double objective, double margin, double tol):
         return self.allow(objective, margin, tol)
+
+    def is_near(self, Assessment seems not None, double tol):
+        return seems.gap <= self.aim(seems.objective, seems.gap, seems.margin, tol)
 
     def objective(self, point):
         return point.loss + self.penalty_at(doubles(point.coef, self.table.size))
@@ -101,6 +107,13 @@ cdef class Objective:
         cdef double roughest = max(tol, ROUGHEST_EXACT) * self.unit + 4 * DBL_EPSILON * self.level
         cdef double exact = min(EXACT * self.family.felt(margin), roughest)
         return max(tol, LEAST_TOL) * objective + self.family.scale * exact * exact
+
+    cdef double aim(self, double objective, double gap, double margin, double tol) noexcept nogil:
+        """The gap that ends the rounds. A proof asks only for `allow`."""
+        cdef double gain = GAIN_TOLS * (self.baseline - objective + gap)  # at best
+        if gain < objective:
+            tol = min(tol, max(tol * gain / objective, FINEST_AIM))
+        return self.allow(objective, margin, tol)
 
     cdef void examine(self, const Point* point, bint strict, Assessment out) noexcept nogil:
         """The duality gap at the dual point that the loss's slopes give, shrunk to be feasible.

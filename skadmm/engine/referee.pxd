@@ -12,6 +12,7 @@ cdef class Referee:
     cdef Objective objective
     cdef double tol
     cdef Py_ssize_t most_variables, n_rounds, inner_steps, idle, defeats
+    cdef Py_ssize_t n_extra  # rounds from a point that met `tol`
     cdef bint polishes
     cdef bint provisional  # the start is no answer, however small its gap
     # Of the best point
@@ -23,7 +24,7 @@ cdef class Referee:
         self, Assessment start, bint inherited, Py_ssize_t n_rounds, Py_ssize_t inner_steps
     ) noexcept nogil
     cdef void keep(self, Assessment seems) noexcept nogil
-    cdef double goal(self, double value, double margin) noexcept nogil
+    cdef double goal(self, double value, double margin, double gap) noexcept nogil
     cdef bint meets(self, double value, double margin, double gap, bint separated) noexcept nogil
     cdef bint waives(self) noexcept nogil
     cdef Verdict verdict(self) noexcept nogil

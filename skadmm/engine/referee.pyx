@@ -17,6 +17,8 @@ cdef Py_ssize_t HOPELESS = 10
 # A path's point may stand without a round if its gap is under this share of the objective.
 # Any more would pass an error on to the next prediction, and the path would zigzag.
 cdef double SMOOTH = 1e-11
+# An aim below `tol` gets this many rounds, as it may be out of reach.
+cdef Py_ssize_t MOST_EXTRA = 3
 
 
 cdef class Referee:
@@ -44,7 +46,7 @@ cdef class Referee:
         """An `inherited` start comes from earlier points of a path. Some rounds may be done."""
         cdef double smooth = self.objective.allow(start.objective, start.margin, SMOOTH)
         self.provisional = inherited and start.gap > smooth and self.max_rounds > 0
-        self.n_rounds, self.inner_steps, self.defeats = n_rounds, inner_steps, 0
+        self.n_rounds, self.inner_steps, self.defeats, self.n_extra = n_rounds, inner_steps, 0, 0
         self.keep(start)
 
     cdef void keep(self, Assessment seems) noexcept nogil:
@@ -52,11 +54,13 @@ cdef class Referee:
         self.margin, self.separated, self.idle = seems.margin, seems.separated, 0
         self.n_moving, self.n_violators = seems.survey.n_moving, seems.survey.n_violators
 
-    cdef double goal(self, double value, double margin) noexcept nogil:
-        return min(self.objective.allow(value, margin, self.tol), self.ceiling)
+    cdef double goal(self, double value, double margin, double gap) noexcept nogil:
+        if self.n_extra >= MOST_EXTRA or self.n_rounds >= self.max_rounds:
+            return min(self.objective.allow(value, margin, self.tol), self.ceiling)
+        return min(self.objective.aim(value, gap, margin, self.tol), self.ceiling)
 
     cdef bint meets(self, double value, double margin, double gap, bint separated) noexcept nogil:
-        return separated and self.ceiling == INFINITY or gap <= self.goal(value, margin)
+        return separated and self.ceiling == INFINITY or gap <= self.goal(value, margin, gap)
 
     cdef bint waives(self) noexcept nogil:
         """Let a start stand if it is only provisional, and say whether it was."""
@@ -77,13 +81,13 @@ cdef class Referee:
     cdef bint drags(self) noexcept nogil:
         """Whether careful rounds would now cost less."""
         cdef Py_ssize_t most = self.n_moving + self.n_moving // 2
+        cdef bint few = self.n_moving + self.n_violators <= FEW_VARIABLES
         if not (self.n_rounds and self.polishes):
-            return self.defeats >= HOPELESS
+            few &= self.objective.family.spiky  # such a column can make every step creep
+            return self.defeats >= HOPELESS or few and self.n_rounds >= DRAGGING_ROUNDS
         if self.defeats >= DEFEATS:
             return min(self.objective.table.n_movable, most) <= self.most_variables
-        if self.n_moving + self.n_violators > FEW_VARIABLES:
-            return False
-        return self.n_rounds >= DRAGGING_ROUNDS or self.inner_steps >= DRAGGING_STEPS
+        return few and (self.n_rounds >= DRAGGING_ROUNDS or self.inner_steps >= DRAGGING_STEPS)
 
     cdef bint improves(
         self, Assessment seems, Py_ssize_t inner_steps, bint defeated
@@ -94,6 +98,7 @@ cdef class Referee:
         cdef bint better = gain > self.rounding or gain >= -self.rounding and seems.gap < self.gap
         better |= self.meets(seems.objective, seems.margin, seems.gap, seems.separated)
         self.n_rounds, self.idle = self.n_rounds + 1, self.idle + 1
+        self.n_extra += self.gap <= self.objective.allow(self.value, self.margin, self.tol)
         self.inner_steps += inner_steps
         self.defeats = self.defeats + 1 if defeated else 0
         if better:

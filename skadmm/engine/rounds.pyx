@@ -134,7 +134,7 @@ cdef class Engine(Searcher):
     cdef double* propose(self, Referee referee) except NULL nogil:
         """The minimum of the model, on the selector's variables."""
         cdef double share = self.seems.gap / self.seems.objective if self.seems.objective else 0
-        cdef double allowed = referee.goal(self.seems.objective, self.seems.margin)
+        cdef double allowed = referee.goal(self.seems.objective, self.seems.margin, self.seems.gap)
         self.block.enough = self.hessians.enough = allowed / self.seems.gap
         cdef double slack = max(pow(share, GAP_POWER), EASY_SLACK * (self.seems.gap <= allowed))
         slack = self.trust * min(SLACK * pow(SLACK_DECAY, referee.n_rounds), slack)
@@ -204,7 +204,7 @@ cdef class Engine(Searcher):
     cdef void review(self, Referee referee) noexcept nogil:
         """Ask more of the next models if this round did poorly against the best point."""
         cdef double gain = referee.value - self.seems.objective
-        cdef double allowed = referee.goal(self.seems.objective, self.seems.margin)
+        cdef double allowed = referee.goal(self.seems.objective, self.seems.margin, self.seems.gap)
         cdef double share = HASTY_CRAWL if 0 < self.minimizer.products <= HASTY else CRAWL
         if gain < share * referee.gap and self.seems.gap > max(STUCK * referee.gap, allowed):
             self.forcing = max(DISTRUST * self.forcing, LEAST_TRUST)

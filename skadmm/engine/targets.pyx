@@ -53,7 +53,7 @@ cdef class TargetWalker(Walker):
         self.selector.size = 0
         clear(self.size, self.current.coef)
         cdef double at_zero = self.probe(self.current)
-        self.batched = self.has_start(index)
+        self.objective.baseline, self.batched = at_zero, self.has_start(index)
         if self.batched:
             copy(self.size, self.starts + (index - self.first) * self.size, self.current.coef)
             self.batched = self.probe(self.current) < at_zero

@@ -16,6 +16,8 @@ from skadmm.problem.samples import Samples
 
 # Squares of larger offsets would leave floating point.
 LARGEST_OFFSET = 1e100
+# A weight under this share of the largest counts as zero: its products would underflow.
+LEAST_WEIGHT = 1e-200
 
 
 @dataclass(frozen=True)
@@ -62,8 +64,9 @@ def checked_weights(sample_weight: Any, n_samples: int) -> Floats:
     if weights.shape != (n_samples,):
         raise ValueError(f"sample_weight must have shape {(n_samples,)}; got {weights.shape}.")
     with np.errstate(over="ignore"):
-        check_weight_range(weights.min(), weights.sum())
-    return weights
+        check_weight_range(least := weights.min(), weights.sum())
+    floor = LEAST_WEIGHT * weights.max()
+    return weights * (weights >= floor) if least < floor else weights
 
 
 def offset_table(offset: Any) -> Floats:

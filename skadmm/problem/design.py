@@ -45,6 +45,7 @@ class Design(ABC):
     spiky = False  # whether some columns seem to have huge entries, and so are not centred
     null: Point | None = None  # the model with no features, if a grid has left it for its path
     lifted_null: Any = None  # the same, for a lifted problem
+    baseline = inf  # that model's loss, once a fit has started
     n_slopes = 0  # of the rows, that a narrowed run keeps for each point
     n_bytes = 0  # of X, if it is in memory
     squared = False  # whether the loss is a difference of squares, and so has half the digits

@@ -176,7 +176,7 @@ class Pack:
             return self._retreat(runner, last, point)
         slow = len(rounds) > 1 and seems.gap > SLOW * rounds[-1].gap
         rounds.append(Round(seems.objective, seems.gap, runner.work))
-        near = seems.gap <= problem.allowance(seems.objective, seems.margin, self.tol)
+        near = problem.is_near(seems, self.tol)
         if near or len(rounds) >= MOST_ROUNDS or runner.work.defeated:
             return self._finish(runner, point)
         variables, matrix, survey = self.hessians.variables, self._hessian(point), seems.survey

@@ -34,6 +34,7 @@ def starting_point(problem: Problem, guess: Floats | None = None) -> Point:
     if null is None:
         moved = penalty.table.excludes_zero
         null = design.evaluate(penalty.project(design.start()) if moved else design.start())
+    design.baseline = problem.baseline = null.loss
     return better_start(problem, null, guess)
 
 

@@ -225,6 +225,16 @@ def test_a_huge_penalty_leaves_the_intercept_free(subject, method):
     assert_allclose(run.intercepts, np.log(9), rtol=1e-6)
 
 
+@each(ALL)
+def test_a_weight_that_would_underflow_counts_as_zero(subject):
+    """As a kernel gives to a far row. That row alone has the last feature."""
+    X, y = subject.data()
+    X[:, -1], weights = np.arange(len(y)) == 0, np.ones(len(y))
+    weights[0] = 1e-290
+    assert_same(subject.run(X, y, weights), subject.run(X, y, weights.round()))
+    assert weights[0] == 1e-290
+
+
 def separable(subject):
     X, _ = subject.data(density=1)
     X -= X.mean(axis=0)

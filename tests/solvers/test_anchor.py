@@ -165,6 +165,8 @@ def test_a_path_without_an_anchor_goes_on_with_careful_rounds(seed):
     plain = model.path(X, y, alphas=20, eps=0.01, strata=alone)
     X[0, 0] = 999_999_999  # it is alone in its stratum, and so changes nothing
     assert_allclose(model.path(X, y, alphas=plain.grid, strata=alone).coefs, plain.coefs, atol=0.01)
+    single = model.set_params(alpha=plain.grid[9]).fit(X, y, strata=alone)
+    assert_allclose(single.coef_, plain.coefs[:, 9], atol=0.01)
 
 
 def test_a_path_soon_stops_looking_for_separation(monkeypatch):
