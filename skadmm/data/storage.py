@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from sklearn import get_config
 
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, Indices
 from skadmm.core.team import Team
 from skadmm.data.compression import compressed_rows, seems_under
 from skadmm.data.dense import DenseMatrix
@@ -20,6 +20,8 @@ FULL_SHARE, EMPTY_SHARE = 1 / 3, 1 / 8
 FEWEST_CELLS = 100_000
 # A narrower array's Hessian costs no more than its loss does.
 NARROWEST = 60
+# With so many columns and so few entries for each, vectors cost as much as X does.
+MANY_COLUMNS, FEW_PER_COLUMN = 10_000, 10
 
 
 def best_stored(X: Any, curved: bool) -> Any:
@@ -41,6 +43,31 @@ def best_stored(X: Any, curved: bool) -> Any:
     most = min(1.5 * EMPTY_SHARE * size, _room() / (X.itemsize + 4), 2**31 - 1)
     arrays = compressed_rows(table, int(most))
     return X if arrays is None else kind(arrays, X.shape)
+
+
+def filled_columns(X: Any) -> tuple[Indices, Any] | None:
+    """The columns that have entries, and their matrix, if leaving out the others pays.
+
+    It shares the values of X, which must be canonical.
+    """
+    n_rows, width = X.shape
+    if isinstance(X, np.ndarray) or width < MANY_COLUMNS or not 0 < X.nnz < FEW_PER_COLUMN * width:
+        return None
+    if X.format == "csr":
+        filled = np.zeros(width, bool)
+        filled[X.indices] = True
+    else:
+        filled = X.indptr[1:] > X.indptr[:-1]
+    if 2 * np.count_nonzero(filled) > width:
+        return None
+    columns = np.flatnonzero(filled)
+    if X.format == "csr":
+        places = np.empty(width, X.indices.dtype)
+        places[columns] = np.arange(columns.size)
+        arrays = X.data, places[X.indices], X.indptr
+    else:
+        arrays = X.data, X.indices, np.append(X.indptr[columns], X.indptr[-1:])
+    return columns, type(X)(arrays, (n_rows, columns.size))
 
 
 def _room() -> float:

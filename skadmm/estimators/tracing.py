@@ -61,7 +61,7 @@ def packed(
     vars(path)["_has_offset"] = inputs.offset is not None
     if groups and groups.shared:
         vars(path)["_shared"] = groups.shared
-    vars(path)["_scales"] = features, task.spreads(prepared.designs[0])[features]
+    vars(path)["_scales"] = features, task.spreads_of(prepared, features)
     if prod(shape) > MOST_DENSE_VALUES and 2 * features.size < fits.n_features:
         vars(path)["_in_use"] = fits.n_features, features, vars(path).pop("coefs")
     else:

@@ -19,6 +19,7 @@ from skadmm.fitting.callbacks import Watch
 from skadmm.fitting.fits import Fits
 from skadmm.fitting.folds import Splits
 from skadmm.fitting.loss_tasks import RegressionTask
+from skadmm.fitting.narrowing import Narrowing
 from skadmm.fitting.relaxation import relaxed
 from skadmm.fitting.report import progress, warn_if_short
 from skadmm.fitting.task import Task
@@ -124,7 +125,8 @@ class CrossValidation:
             return min(n_jobs, n_cores()) if n_jobs > 0 else max(n_cores() + 1 + n_jobs, 1), memory
         if self.task.quieter().settings.verbose:  # the folds' lines would be mixed up
             return 1, memory
-        if samples.n_entries < FEWEST_ENTRIES_PER_FEATURE * samples.n_features:
+        solved = (Narrowing.of(samples, self.task.options) or self.task).samples
+        if solved.n_entries < FEWEST_ENTRIES_PER_FEATURE * solved.n_features:
             return 1, memory
         room = max(memory / LEAST_MEMORY_PER_FOLD, 1)
         n_threads = int(min(available_threads(), len(self.splits), room))

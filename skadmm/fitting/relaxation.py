@@ -8,7 +8,6 @@ from skadmm.core.arrays import Floats
 from skadmm.core.records import unproved
 from skadmm.fitting.fits import Fits
 from skadmm.fitting.task import Prepared, Task
-from skadmm.problem.penalty import Penalty
 from skadmm.problem.scores import Models
 
 # A support is refitted if it leaves this many rows to spare. Or it borrows the last refit.
@@ -46,9 +45,8 @@ def refitted(task: Task, prepared: Prepared, fits: Fits) -> tuple[Models, np.nda
             factors = np.full(fits.n_features, np.inf)
             factors[features[support]] = 1
             free = options._replace(factors=factors, groups=None, structure=None)
-            only = Prepared(prepared.designs, Penalty.of(prepared.designs[0], free, None))
             start = (last.coef(0), last.models.intercepts[0]) if last else None
-            refit = task.solve(only, np.zeros(1), 1.0, start)
+            refit = task.solve(prepared.under(free), np.zeros(1), 1.0, start)
             if unproved(refit.all_outcomes):
                 separating = support.sum()
                 continue

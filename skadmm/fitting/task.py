@@ -2,17 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from skadmm.core.arrays import Floats
+from skadmm.core.arrays import Floats, Indices
 from skadmm.core.parameters import Settings, check_flag, check_real
 from skadmm.core.records import Outcome
 from skadmm.fitting.feature_options import feature_options
 from skadmm.fitting.fits import Fits, joined, up_to
+from skadmm.fitting.narrowing import Narrowing
 from skadmm.lifting import path as lifted_path
 from skadmm.problem.design import Design
 from skadmm.problem.gram_design import GramTargets
@@ -36,10 +38,16 @@ TaskType = TypeVar("TaskType", bound="Task")
 class Prepared(NamedTuple):
     designs: Sequence[Design]  # one for each target
     penalty: Penalty
+    narrowing: Narrowing | None = None  # if both lack the empty columns
 
     @property
     def n_outputs(self) -> int:
         return len(self.designs) * self.designs[0].prior.size
+
+    def under(self, options: FeatureOptions) -> "Prepared":
+        """With another penalty, which is not standardised."""
+        options = self.narrowing.options(options) if self.narrowing else options
+        return self._replace(penalty=Penalty.of(self.designs[0], options, None))
 
 
 @dataclass(frozen=True)
@@ -102,9 +110,23 @@ class Task(ABC):
 
     def prepare(self, n_fits: int) -> Prepared:
         """Targets differ in y alone, so they share a penalty."""
+        if narrowing := Narrowing.of(self.samples, self.options):
+            with suppress(ValueError):  # an error must number the columns as they were given
+                return self._narrowed(narrowing).prepare(n_fits)._replace(narrowing=narrowing)
         designs = self.designs(n_fits)
         spreads = self.spreads(designs[0]) if self.standardize else None
         return Prepared(designs, Penalty.of(designs[0], self.options, spreads))
+
+    def _narrowed(self, narrowing: Narrowing) -> "Task":
+        options, settings = narrowing.options(self.options), narrowing.settings(self.settings)
+        return replace(self, samples=narrowing.samples, options=options, settings=settings)
+
+    def spreads_of(self, prepared: Prepared, features: Indices) -> Floats:
+        """For some features that a model uses."""
+        if (narrowing := prepared.narrowing) is None:
+            return self.spreads(prepared.designs[0])[features]
+        spreads = self._narrowed(narrowing).spreads(prepared.designs[0])
+        return spreads[narrowing.features.searchsorted(features)]
 
     def spreads(self, design: Design) -> Floats:
         """Each feature's standard deviation."""
@@ -139,10 +161,17 @@ class Task(ABC):
         max_features: int | None = None,
     ) -> Fits:
         """Fit at each of `values`. `guess` is a table of coefficients and their intercepts."""
+        designs, penalty, narrowing = prepared
+        if narrowing:
+            guess = guess and (guess[0][:, narrowing.features], guess[1])
+            task, plain = self._narrowed(narrowing), Prepared(designs, penalty)
+            return narrowing.widened(task.solve(plain, values, l1_ratio, guess, tick, max_features))
         chords = None
         # A chord's bound does not cover rounding to float32.
         if values.size > 1 and max_features is None and not self._keeps_single:
-            chords = Chords.of(*prepared, self.strengths(values), self.settings, self.samples)
+            chords = Chords.of(
+                designs, penalty, self.strengths(values), self.settings, self.samples
+            )
         if chords is None:
             return self._walk(prepared, values, l1_ratio, guess, tick, max_features)
         tighter = replace(self, settings=replace(self.settings, tol=chords.knots_tol))
@@ -165,7 +194,7 @@ class Task(ABC):
         tick: Callable[[int], object],
         max_features: int | None,
     ) -> Fits:
-        (designs, penalty), settings = prepared, self.settings
+        (designs, penalty, _), settings = prepared, self.settings
         strengths, width = self.strengths(values).tolist(), designs[0].prior.size
         many_cold_fits = len(designs) > 1 and values.size == 1 and guess is max_features is None
         many_cold_fits &= not self.options.lifted

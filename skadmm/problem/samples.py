@@ -10,7 +10,7 @@ import numpy as np
 from skadmm.core.arrays import Floats, Indices, inner
 from skadmm.core.sizes import check_count
 from skadmm.data.matrix import Matrix, largest_gram, merely_large, most_gathered, spiky_columns
-from skadmm.data.storage import matrix_of
+from skadmm.data.storage import filled_columns, matrix_of
 from skadmm.losses.loss import Loss
 from skadmm.losses.squared import SquaredLoss
 from skadmm.problem.centring import centre_targets, check_target_size
@@ -164,6 +164,10 @@ class ArraySamples:
     def shares(self) -> Floats:
         """The weights, summing to one."""
         return self.weights / self.total_weight
+
+    @cached_property
+    def filled_columns(self) -> tuple[Indices, Any] | None:
+        return filled_columns(self.X)
 
     @cached_property
     def own_loss(self) -> Loss:
