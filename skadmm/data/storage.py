@@ -20,8 +20,9 @@ FULL_SHARE, EMPTY_SHARE = 1 / 3, 1 / 8
 FEWEST_CELLS = 100_000
 # A narrower array's Hessian costs no more than its loss does.
 NARROWEST = 60
-# With so many columns and so few entries for each, vectors cost as much as X does.
-MANY_COLUMNS, FEW_PER_COLUMN = 10_000, 10
+# With so many columns and so few entries for each, vectors cost as much as X does. It then pays
+# to leave out the empty ones, if the others are at most this share.
+MANY_COLUMNS, FEW_PER_COLUMN, MOST_FILLED = 10_000, 10, 0.75
 
 
 def best_stored(X: Any, curved: bool) -> Any:
@@ -58,7 +59,7 @@ def filled_columns(X: Any) -> tuple[Indices, Any] | None:
         filled[X.indices] = True
     else:
         filled = X.indptr[1:] > X.indptr[:-1]
-    if 2 * np.count_nonzero(filled) > width:
+    if np.count_nonzero(filled) > MOST_FILLED * width:
         return None
     columns = np.flatnonzero(filled)
     if X.format == "csr":

@@ -178,6 +178,7 @@ def _steps(strengths: Sequence[float], l1_ratio: float, settings: Settings) -> F
     """For each point: the two strengths, and its distance from the last in units of the last's."""
     rows = np.multiply.outer(strengths, (l1_ratio, 1 - l1_ratio, 0.0))
     if len(rows) > 2 and settings.max_rounds:
-        falls = -np.diff(strengths)
+        # A ridge path has no kinks, and is nearer to a line in the strength's logarithm.
+        falls = -np.diff(strengths if l1_ratio else np.log(np.maximum(strengths, 1e-300)))
         np.divide(np.minimum(falls[1:], falls[:-1]), falls[:-1], rows[2:, 2], where=falls[:-1] > 0)
     return rows
