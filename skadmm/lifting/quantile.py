@@ -70,6 +70,17 @@ class QuantileSolver(LiftedSolver):
     def solve(
         self, l1: float, l2: float, start: Start, settings: Settings, listener: Listener
     ) -> tuple[Start, Outcome]:
+        """Outliers of y add a constant to the loss, so the rounds aim at `tol` of the rest."""
+        finer = replace(settings, tol=settings.tol * self.design.inlying_share)
+        start, outcome = self._solve_at_scale(l1, l2, start, finer, listener)
+        short = outcome.status in ("max_iter", "imprecise") and finer.tol < settings.tol
+        if short and outcome.gap <= settings.tol * outcome.objective and self.allows(start.coef):
+            outcome.status = "converged"
+        return start, outcome
+
+    def _solve_at_scale(
+        self, l1: float, l2: float, start: Start, settings: Settings, listener: Listener
+    ) -> tuple[Start, Outcome]:
         """A fit that passes through outliers of y, such as missing-value codes, has their scale."""
         if self.design.mean_size <= OUTLYING * self.design.unit:
             return super().solve(l1, l2, start, settings, listener)

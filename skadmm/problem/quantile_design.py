@@ -17,6 +17,9 @@ from skadmm.problem.centring import check_target_size
 from skadmm.problem.design import Design
 from skadmm.problem.samples import ArraySamples
 
+# Beyond this many times its typical size, y is an outlier.
+INLYING = 20
+
 
 class QuantileDesign(Design):
     """It holds a copy of the rows that have weight, as `rows` = [X - means, 1], and y - prior."""
@@ -45,6 +48,8 @@ class QuantileDesign(Design):
         self.mean_size = inner(self.weights, sizes)
         check_target_size(self.mean_size)
         self.unit = median(sizes[:: 1 + y.size // 1000]) or self.mean_size
+        inlying = inner(self.weights, np.minimum(sizes, INLYING * self.unit))
+        self.inlying_share = inlying / self.mean_size if inlying else 1.0
 
     def residuals(self, coef: Floats) -> Floats:
         return self.y - self.map.times(coef)

@@ -134,6 +134,18 @@ def test_a_bad_argument_is_named(name, value):
         Ours(**{name: value}).fit(X, y)
 
 
+@pytest.mark.parametrize("shape", [(3000, 8), (50, 100)], ids=str)
+@pytest.mark.parametrize("code", [1e6, 999_999_999])
+def test_the_size_of_outliers_does_not_blunt_the_fit(shape, code):
+    """They are most of the objective, but any value above the fit gives the same optimum."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=shape)
+    y, missing = X[:, 0] - X[:, 1] / 2 + rng.normal(size=len(X)), rng.random(len(X)) < 0.03
+    exact = Theirs(quantile=0.9, alpha=0.05).fit(X, np.where(missing, 100, y))
+    model = Ours(quantile=0.9, alpha=0.05).fit(X, np.where(missing, code, y))
+    assert_allclose(model.coef_, exact.coef_, atol=0.01)
+
+
 def test_ties_in_y_leave_no_specks():
     rng = np.random.default_rng(11)
     X = (rng.exponential(size=(300, 30)) * (rng.random((300, 30)) < 0.1)).round(2)
