@@ -24,10 +24,10 @@ from skadmm.fitting.validation import (
 )
 from skadmm.losses.likelihood import BadRow
 from skadmm.losses.logistic import Logistic
+from skadmm.problem.centring import check_target_size
 from skadmm.problem.dask_graph import Call, Key, is_frame
 from skadmm.problem.dask_samples import DaskSamples
 from skadmm.problem.dask_table import Column, Table
-from skadmm.problem.samples import check_target_size
 
 # A vector in memory is cut into blocks of this many rows.
 BLOCK_ROWS = 2**18

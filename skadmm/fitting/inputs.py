@@ -58,7 +58,9 @@ def classification_inputs(
     _check_order(X, y, sample_weight, offset)
     y = checked_labels(y)
     check_length("y", len(y), X.shape[0])
-    (classes, labels), weights = _numbered(y), checked_weights(sample_weight, len(y))
+    classes, labels = _numbered(y)
+    # Class weights may yet make tiny weights large.
+    weights = checked_weights(sample_weight, len(y), as_given=estimator.class_weight is not None)
     likelihood = Logistic(classes.size)
     offset = checked_offset(offset, len(y), likelihood.n_outputs, True)
     samples = ArraySamples(best_stored(X, True), labels, weights, likelihood, offset)

@@ -12,12 +12,10 @@ from sklearn.utils.multiclass import check_classification_targets
 from skadmm.core.arrays import Floats, inner
 from skadmm.data.matrix import check_finite
 from skadmm.losses.likelihood import refuse_rows
-from skadmm.problem.samples import Samples
+from skadmm.problem.samples import Samples, floored
 
 # Squares of larger offsets would leave floating point.
 LARGEST_OFFSET = 1e100
-# A weight under this share of the largest counts as zero: its products would underflow.
-LEAST_WEIGHT = 1e-200
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,7 @@ def checked_labels(y: Any) -> Any:
     return y
 
 
-def checked_weights(sample_weight: Any, n_samples: int) -> Floats:
+def checked_weights(sample_weight: Any, n_samples: int, as_given: bool = False) -> Floats:
     if sample_weight is None:
         return np.ones(n_samples)
     if isinstance(sample_weight, Real):
@@ -64,9 +62,8 @@ def checked_weights(sample_weight: Any, n_samples: int) -> Floats:
     if weights.shape != (n_samples,):
         raise ValueError(f"sample_weight must have shape {(n_samples,)}; got {weights.shape}.")
     with np.errstate(over="ignore"):
-        check_weight_range(least := weights.min(), weights.sum())
-    floor = LEAST_WEIGHT * weights.max()
-    return weights * (weights >= floor) if least < floor else weights
+        check_weight_range(weights.min(), weights.sum())
+    return weights if as_given else floored(weights)
 
 
 def offset_table(offset: Any) -> Floats:

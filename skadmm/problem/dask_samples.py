@@ -11,13 +11,14 @@ from sklearn import config_context, get_config
 
 from skadmm.core.arrays import Floats, Indices
 from skadmm.data.matrix import check_sizes, far_columns, largest_gram, spiky_columns
+from skadmm.problem.centring import check_target_size
 from skadmm.problem.dask_design import DaskDesign, Extent, Recipe
 from skadmm.problem.dask_moments import Moments, add_by_fold, moments_by_fold, moments_of
 from skadmm.problem.dask_table import Job, Table
 from skadmm.problem.dask_turns import in_turns
 from skadmm.problem.design import Design, Source
 from skadmm.problem.gram_design import GramDesign
-from skadmm.problem.samples import ArraySamples, check_outputs, check_target_size
+from skadmm.problem.samples import ArraySamples, check_outputs
 from skadmm.problem.scores import (
     CLASS_SCORES,
     Models,

@@ -13,7 +13,7 @@ from skadmm.data.matrix import Matrix, largest_gram, merely_large, most_gathered
 from skadmm.data.storage import filled_columns, matrix_of
 from skadmm.losses.loss import Loss
 from skadmm.losses.squared import SquaredLoss
-from skadmm.problem.centring import centre_targets, check_target_size
+from skadmm.problem.centring import centre_targets
 from skadmm.problem.design import Design, Source
 from skadmm.problem.gram_design import GramDesign, GramTargets
 from skadmm.problem.row_design import TALL, RowDesign
@@ -26,8 +26,6 @@ from skadmm.problem.scores import (
     total_scores,
 )
 from skadmm.problem.summary import Summary, divide_rows
-
-__all__ = ["ArraySamples", "Samples", "check_outputs", "check_target_size", "target_designs"]
 
 # A Gram matrix costs a pass over X per this many features, and spares about this many
 # passes for each fit that it serves, and as many again in checking X and gathering columns.
@@ -43,6 +41,8 @@ TARGET_VALUES = 2**16
 # Held-out products beat predictions up to this many features for each model.
 FEATURES_PER_MODEL = 2
 TRAIN, TEST = 0, 1  # in a split
+# A weight under this share of the largest counts as zero, as its products would underflow.
+LEAST_WEIGHT = 1e-200
 
 
 class Samples(Protocol):
@@ -97,6 +97,11 @@ class Samples(Protocol):
 
     def count_rows(self) -> int:
         """Those with weight."""
+
+
+def floored(weights: Floats) -> Floats:
+    floor = LEAST_WEIGHT * weights.max()
+    return weights * (weights >= floor) if weights.min() < floor else weights
 
 
 def check_outputs(samples: Samples) -> None:
@@ -279,7 +284,7 @@ class ArraySamples:
         return np.bincount(self.y, self.weights, n_classes)
 
     def weighted_by_class(self, factors: Floats) -> "ArraySamples":
-        return replace(self, weights=self.weights * factors[self.y])
+        return replace(self, weights=floored(self.weights * factors[self.y]))
 
     def only(self, rows: Indices) -> "ArraySamples":
         # Weights spare a copy of X. A row that is drawn twice counts twice.

@@ -235,6 +235,17 @@ def test_a_weight_that_would_underflow_counts_as_zero(subject):
     assert weights[0] == 1e-290
 
 
+@each([subject for subject in SINGLE if subject.n_classes])
+def test_balancing_restores_a_class_of_tiny_weights(subject):
+    X, y = subject.data()
+    tiny, small = (
+        subject.exact(X, y, np.where(y == 1, weight, 1), class_weight="balanced")
+        for weight in (1e-250, 1e-20)
+    )
+    assert tiny.coefs.any()
+    assert_same(tiny, small)
+
+
 def separable(subject):
     X, _ = subject.data(density=1)
     X -= X.mean(axis=0)
