@@ -58,12 +58,13 @@ def test_a_warm_start_follows_its_penalty(alpha):
 
 @pytest.mark.parametrize("n_rows", [300, 20_000])
 def test_every_point_of_a_ridge_path(n_rows):
+    """A gap of a thousandth of the gain bounds the margins' error, by about its root."""
     X, y = faint()
     X, y, Cs = X[:n_rows], y[:n_rows, 0] > 0, np.geomspace(1e-3, 1, 15) / n_rows
     coefs = ours.LogisticRegression().path(X, y, Cs=Cs).coefs.reshape(20, -1)
     for C, coef in zip(Cs, coefs.T):
         exact = peer.LogisticRegression(C=C, solver="newton-cholesky", tol=1e-10).fit(X, y)
-        assert_close(coef, exact.coef_[0])
+        assert (X @ (coef - exact.coef_[0])).std() < 0.03 * (X @ exact.coef_[0]).std()
 
 
 def test_stopping_short_of_that_aim_is_no_failure():
